@@ -1,0 +1,56 @@
+interface Registration {
+  fn: (...args: unknown[]) => unknown;
+  context: unknown;
+  once: boolean;
+}
+
+/**
+ * An eventemitter3 emitter, seen from inside. Its `emit` stops at the first listener that throws,
+ * and its `listeners` hides which are `once`, so delivery reads its table directly.
+ */
+interface EmitterTable {
+  _events: Partial<Record<string, Registration | Registration[]>>;
+  _eventsCount: number;
+  removeListener(event: string, fn: unknown, context: undefined, once: true): unknown;
+}
+
+export function hasAnyListener(emitter: object): boolean {
+  return (emitter as EmitterTable)._eventsCount > 0;
+}
+
+export function hasListener(emitter: object, event: string): boolean {
+  return (emitter as EmitterTable)._events[event] !== undefined;
+}
+
+/** Calls every listener. What one throws, or rejects with, goes to `onError`. */
+export function deliver(
+  emitter: object,
+  event: string,
+  args: unknown[],
+  onError: (error: unknown) => void,
+): void {
+  const table = emitter as EmitterTable;
+  const registered = table._events[event];
+  if (registered === undefined) return;
+  for (const { fn, context, once } of Array.isArray(registered) ? [...registered] : [registered]) {
+    if (once) table.removeListener(event, fn, undefined, true);
+    try {
+      const returned = fn.apply(context, args);
+      if (returned instanceof Promise) returned.catch(onError);
+    } catch (error) {
+      onError(error);
+    }
+  }
+}
+
+/** Gives an error to the emitters' `error` listeners, or to the process if they have none. */
+export function deliverError(emitters: readonly object[], error: unknown): void {
+  if (!emitters.some((emitter) => hasListener(emitter, "error"))) throwUncaught(error);
+  for (const emitter of emitters) deliver(emitter, "error", [error], throwUncaught);
+}
+
+function throwUncaught(error: unknown): void {
+  queueMicrotask(() => {
+    throw error;
+  });
+}

@@ -1,0 +1,47 @@
+import { Fifo } from "../collections/fifo.js";
+
+/**
+ * Keeps users' code out of the middle of a state change. A change posts its events and aborts
+ * here, and whoever began the change flushes when it is complete. What a listener causes is
+ * delivered after what was already posted, so every listener sees one order and nothing recurses.
+ */
+class Outbox {
+  readonly #jobs = new Fifo<() => void>();
+  readonly #lastJobs = new Fifo<() => void>();
+  /** From the first post to the end of the flush. */
+  isInUse = false;
+  #isFlushing = false;
+
+  /** The job must not throw. */
+  post(job: () => void): void {
+    this.isInUse = true;
+    this.#jobs.push(job);
+  }
+
+  /** Runs the job now if nothing is posted, otherwise after all else and all that that causes. */
+  whenQuiet(job: () => void): void {
+    if (this.isInUse) this.#lastJobs.push(job);
+    else job();
+  }
+
+  flush(): void {
+    if (this.isInUse && !this.#isFlushing) this.#runJobs();
+  }
+
+  #runJobs(): void {
+    this.#isFlushing = true;
+    try {
+      for (let job = this.#next(); job !== undefined; job = this.#next()) job();
+    } finally {
+      this.#isFlushing = false;
+      this.isInUse = this.#jobs.size + this.#lastJobs.size > 0;
+    }
+  }
+
+  #next(): (() => void) | undefined {
+    return this.#jobs.shift() ?? this.#lastJobs.shift();
+  }
+}
+
+/** Shared by every manager, because pipes and signals reach from one into another. */
+export const outbox = new Outbox();

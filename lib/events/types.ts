@@ -1,0 +1,45 @@
+import type { Task } from "../task/types.js";
+
+/** What a duplicate call brought with it. */
+export interface Duplicate<Data = unknown> {
+  readonly data: Data;
+  readonly name: string | undefined;
+  readonly meta: unknown;
+}
+
+/** The events of a channel. A manager emits those of all its channels. */
+export interface QueueEvents<Data, Result, Source> {
+  /** A task was accepted. */
+  queue: [task: Task<Data, Result>];
+  /** An attempt starts. */
+  run: [task: Task<Data, Result>];
+  /** The task called `ctx.progress`; the value is `task.progress`. */
+  progress: [task: Task<Data, Result>];
+  /** An attempt failed with `task.error`, and another will follow. */
+  retry: [task: Task<Data, Result>];
+  /** The task's function ignored its timeout for `abortGrace`, and its slot was freed. */
+  abandon: [task: Task<Data, Result>];
+  /** A call joined `task` by its `unique` or `stack` key. */
+  duplicate: [task: Task<Data, Result>, duplicate: Duplicate<Data>];
+  /** Comes before the `retry` or `failure` that it causes. */
+  timeout: [task: Task<Data, Result>];
+  success: [task: Task<Data, Result> & { readonly result: Result }];
+  failure: [task: Task<Data, Result>];
+  cancel: [task: Task<Data, Result>];
+  /** Once for each task, after its `success`, `failure` or `cancel`. */
+  done: [task: Task<Data, Result>];
+  /** Every slot is taken. */
+  saturated: [channel: Source];
+  /** Nothing waits any more. */
+  empty: [channel: Source];
+  /** Nothing waits or runs any more. */
+  idle: [channel: Source];
+  pause: [channel: Source];
+  resume: [channel: Source];
+  /** Closing is complete. */
+  close: [channel: Source];
+  /** A listener or a policy function threw. With no listener it is an uncaught exception. */
+  error: [error: unknown];
+}
+
+export type EventName = keyof QueueEvents<unknown, unknown, unknown>;

@@ -1,0 +1,114 @@
+import { inspect } from "node:util";
+import { ConfigError } from "../errors.js";
+
+/** Returns the value to keep, or throws a `ConfigError` about `name`. */
+export type Check<Value = unknown> = (value: unknown, name: string) => Value;
+
+export function show(value: unknown): string {
+  return inspect(value, {
+    depth: 1,
+    breakLength: Infinity,
+    maxArrayLength: 5,
+    maxStringLength: 80,
+  });
+}
+
+export function unexpected(name: string, expected: string, value: unknown): ConfigError {
+  return new ConfigError(`Expected "${name}" to be ${expected}, got ${show(value)}`);
+}
+
+export function conflict(one: string, other: string, why: string): ConfigError {
+  return new ConfigError(`"${one}" can't be combined with "${other}": ${why}`);
+}
+
+export function expecting<Value>(
+  expected: string,
+  test: (value: unknown) => boolean,
+): Check<Value> {
+  return (value, name) => {
+    if (!test(value)) throw unexpected(name, expected, value);
+    return value as Value;
+  };
+}
+
+function number(expected: string, test: (value: number) => boolean): Check<number> {
+  return expecting(expected, (value) => typeof value === "number" && test(value));
+}
+
+export const anything: Check = (value) => value;
+export const boolean = expecting<boolean>("true or false", (value) => typeof value === "boolean");
+export const string = expecting<string>("a string", (value) => typeof value === "string");
+export const callable = expecting("a function", (value) => typeof value === "function");
+export const count = number("a positive integer", (n) => Number.isInteger(n) && n > 0);
+export const countOrInfinity = number(
+  "a positive integer or Infinity",
+  (n) => n > 0 && Math.floor(n) === n,
+);
+export const countOrZero = number("an integer, 0 or more", (n) => n >= 0 && Math.floor(n) === n);
+export const weight = number("a finite number, 0 or more", (n) => n >= 0 && n < Infinity);
+export const time = number("finite milliseconds, 0 or more", (n) => n >= 0 && n < Infinity);
+export const timeOrInfinity = number("milliseconds, 0 or more, or Infinity", (n) => n >= 0);
+export const period = number("finite milliseconds above 0", (n) => n > 0 && n < Infinity);
+export const periodOrInfinity = number("milliseconds above 0, or Infinity", (n) => n > 0);
+
+// By shape, because signals also come from other realms and from polyfills.
+export const abortSignal = expecting<AbortSignal>("an AbortSignal", (value) => {
+  const signal = value as Partial<AbortSignal> | null | undefined;
+  return typeof signal?.aborted === "boolean" && typeof signal.addEventListener === "function";
+});
+
+export function oneOf(...choices: string[]): Check<string> {
+  const expected = `one of ${choices.map((choice) => `"${choice}"`).join(", ")}`;
+  return expecting(expected, (value) => choices.includes(value as string));
+}
+
+export type Checks<Options> = Record<keyof Options, Check>;
+
+/** The name under which a call's own options are checked; nested ones are named by their path. */
+const TOP_LEVEL = "options";
+
+/** Checks an object field by field, and returns a copy without its undefined fields. */
+export function fields<Options>(
+  checks: Checks<Options>,
+  required: readonly (keyof Options & string)[] = [],
+): (value: unknown, name?: string) => Options {
+  const known = new Map<string, Check>(Object.entries(checks));
+  return (value, name = TOP_LEVEL) => {
+    if (typeof value !== "object" || value === null || Array.isArray(value)) {
+      throw unexpected(name, "an object", value);
+    }
+    const given = value as Record<string, unknown>;
+    const prefix = name === TOP_LEVEL ? "" : `${name}.`;
+    const copy: Record<string, unknown> = {};
+    for (const key in given) {
+      const check = known.get(key);
+      if (check === undefined) throw unknownOption(prefix, key, [...known.keys()]);
+      if (given[key] !== undefined) copy[key] = check(given[key], prefix + key);
+    }
+    for (const key of required) copy[key] ??= checks[key](given[key], prefix + key);
+    return copy as Options;
+  };
+}
+
+function unknownOption(prefix: string, key: string, known: string[]): ConfigError {
+  const distanceTo = (other: string): number =>
+    editDistance(key.toLowerCase(), other.toLowerCase());
+  const nearest = known.reduce((a, b) => (distanceTo(b) < distanceTo(a) ? b : a));
+  return new ConfigError(
+    `Unknown option ${JSON.stringify(prefix + key)}. Did you mean "${prefix}${nearest}"?`,
+  );
+}
+
+/** Counts insertions and deletions only, which ranks abbreviations and swapped letters well. */
+function editDistance(a: string, b: string): number {
+  let above = Array.from({ length: b.length + 1 }, (_, column) => column);
+  for (let i = 0; i < a.length; i++) {
+    const row = [i + 1];
+    for (let j = 0; j < b.length; j++) {
+      const edited = Math.min(row[j] as number, above[j + 1] as number) + 1;
+      row.push(a[i] === b[j] ? (above[j] as number) : edited);
+    }
+    above = row;
+  }
+  return above[b.length] as number;
+}

@@ -1,0 +1,116 @@
+import { isDate } from "node:util/types";
+import { ConfigError } from "../errors.js";
+import { checkRetry, type Settings } from "./channel-options.js";
+import * as check from "./check.js";
+import type { TaskOptions } from "./types.js";
+
+/** A private copy of a task's options, with the priority as a number. */
+export interface CheckedTaskOptions extends TaskOptions {
+  priority?: number | undefined;
+}
+
+const NAMED_PRIORITIES = new Map<unknown, number>([
+  ["high", 1],
+  ["normal", 0],
+  ["tail", -1],
+]);
+
+export const checkPriority: check.Check<number> = (value, name) => {
+  const priority = Number.isFinite(value) ? (value as number) : NAMED_PRIORITIES.get(value);
+  if (priority !== undefined) return priority;
+  throw check.unexpected(name, `"high", "normal", "tail" or a finite number`, value);
+};
+
+export const TASK_CHECKS: check.Checks<TaskOptions> = {
+  id: check.expecting("a string that isn't empty", (id) => typeof id === "string" && id !== ""),
+  priority: checkPriority,
+  front: check.boolean,
+  group: check.string,
+  unique: check.string,
+  stack: check.string,
+  replace: check.boolean,
+  signal: check.abortSignal,
+  timeout: check.periodOrInfinity,
+  waitTimeout: check.periodOrInfinity,
+  name: check.string,
+  meta: check.anything,
+  cost: check.weight,
+  delay: check.expecting("finite milliseconds, 0 or more, or a valid Date", (delay) =>
+    isDate(delay) ? !Number.isNaN(delay.getTime()) : Number.isFinite(delay) && Number(delay) >= 0,
+  ),
+  debounce: check.time,
+  maxWait: check.timeOrInfinity,
+  throttle: check.time,
+  retry: checkRetry,
+};
+
+export const checkTaskFields = check.fields<CheckedTaskOptions>(TASK_CHECKS);
+
+/** Checks each option, then how they combine with each other and with the channel's. */
+export function checkTaskOptions(
+  options: unknown,
+  settings: Settings,
+): CheckedTaskOptions | undefined {
+  return options === undefined ? undefined : checkTaskPairs(checkTaskFields(options), settings);
+}
+
+export function checkTaskPairs(
+  options: CheckedTaskOptions,
+  settings: Settings,
+): CheckedTaskOptions {
+  const { unique, stack, debounce } = options;
+  if (unique !== undefined && stack !== undefined) {
+    throw check.conflict("unique", "stack", "one joins a running task and the other doesn't");
+  }
+  if (stack === undefined && options.replace === true) throw needs("replace", "stack", options);
+  if (stack === undefined && debounce !== undefined) throw needs("debounce", "stack", options);
+  if (debounce === undefined && options.maxWait !== undefined) {
+    throw needs("maxWait", "debounce", options);
+  }
+  if (unique === undefined && options.throttle !== undefined) {
+    throw needs("throttle", "unique", options);
+  }
+  if (debounce !== undefined && options.replace === false) {
+    throw check.conflict("debounce", "replace", "a debounced task always runs the newest input");
+  }
+  if (settings.batch !== undefined && options.timeout !== undefined) {
+    throw check.conflict("timeout", "batch", "a batch runs as one; set the channel's timeout");
+  }
+  checkCost(options, settings);
+  return options;
+}
+
+/** A task that costs more than a limit could never start. */
+export function checkCost({ cost, group }: CheckedTaskOptions, settings: Settings): void {
+  if (cost === undefined) return;
+  if (settings.batch !== undefined) {
+    throw check.conflict("cost", "batch", "a batch always takes one rate unit");
+  }
+  for (const option of group === undefined
+    ? (["rate"] as const)
+    : (["rate", "groupRate"] as const)) {
+    for (const { limit } of settings[option]) {
+      if (cost > limit)
+        throw check.unexpected("cost", `at most ${limit}, the "${option}" limit`, cost);
+    }
+  }
+}
+
+/** Refuses the options that name one task, for a verb that adds many. */
+export function refuseKeys(verb: string, options: CheckedTaskOptions): void {
+  for (const key of ["id", "unique", "stack"] as const) {
+    if (options[key] !== undefined) throw check.conflict(key, verb, "every input would share it");
+  }
+}
+
+export function checkInput(input: unknown, settings: Settings): void {
+  if (settings.handler === undefined && typeof input !== "function") {
+    throw check.unexpected("input", `a function, since the channel has no "handler"`, input);
+  }
+}
+
+function needs(option: string, other: string, { unique, stack }: TaskOptions): ConfigError {
+  const wrongKey = other === "stack" ? unique : other === "unique" ? stack : undefined;
+  const hint = wrongKey === undefined ? "" : `, not "${other === "stack" ? "unique" : "stack"}"`;
+  return new ConfigError(`"${option}" needs "${other}"${hint}`);
+}

@@ -1,0 +1,148 @@
+/** Higher starts first: `"high"` is 1, `"normal"` 0 and `"tail"` -1. */
+export type Priority = "high" | "normal" | "tail" | number;
+
+/** No window of `interval` milliseconds, wherever it lies, holds more than `limit` starts. */
+export interface Rate {
+  limit: number;
+  interval: number;
+}
+
+export interface RetryOptions {
+  /** The total, the first attempt included. May be `Infinity`. */
+  attempts: number;
+  /**
+   * Milliseconds before the next attempt; a function gets the number of the one that failed.
+   * Default: 100 ms, doubled each time up to 30 s, of which a random 50–100% is used.
+   */
+  backoff?: number | ((attempt: number, error: unknown) => number) | undefined;
+  /** Picks the errors to retry. Default: all, run timeouts too. */
+  when?: ((error: unknown) => boolean) | undefined;
+  /**
+   * Nothing overtakes the task during its backoff; under `groupConcurrency: 1`, nothing of its
+   * group. Default: true where the channel or the task's group is serial.
+   */
+  inOrder?: boolean | undefined;
+}
+
+export interface BreakerOptions {
+  /** The channel pauses after this many failed tasks in a row. */
+  failures: number;
+  /** Milliseconds until one task probes. Default: the channel waits for `resume()`. */
+  cooldown?: number | undefined;
+}
+
+export interface BatchOptions {
+  /** The most items in one call. A batch starts as soon as this many wait. */
+  size: number;
+  /** Starts once the oldest item has waited this many milliseconds. Default 0; none with `quiet`. */
+  wait?: number | undefined;
+  /** Starts once no item has come for this many milliseconds. */
+  quiet?: number | undefined;
+}
+
+/** The options that `configure` can change on a live channel. Times are milliseconds. */
+export interface ChannelLimits {
+  /** How many tasks run at once: a positive integer or `Infinity`. Default 1. */
+  concurrency?: number | undefined;
+  /** How many tasks of one `group` run at once. Tasks without a group are not limited. */
+  groupConcurrency?: number | undefined;
+  /** Tasks of different priorities never run at the same time. Default false. */
+  exclusiveLanes?: boolean | undefined;
+  /** Default false. */
+  paused?: boolean | undefined;
+  /** A limit on one attempt's run. */
+  timeout?: number | undefined;
+  /** A limit on the wait for the first start, counted from the end of any delay. */
+  waitTimeout?: number | undefined;
+  /** How long a timed-out function keeps its slot. Default 1000; `Infinity` never frees it. */
+  abortGrace?: number | undefined;
+  /** How many ended tasks `get` still finds. Default 0. */
+  history?: number | undefined;
+  /** Sliding windows on starts. Every attempt counts. */
+  rate?: Rate | readonly Rate[] | undefined;
+  /** The same, for each `group`. Tasks without a group are not limited. */
+  groupRate?: Rate | readonly Rate[] | undefined;
+  /** The least time from one task's end to the next start in that slot. */
+  gap?: number | undefined;
+  /** Each task becomes due at the next multiple of this, so those of one slot start together. */
+  tick?: number | undefined;
+  retry?: RetryOptions | undefined;
+  breaker?: BreakerOptions | undefined;
+  /** A cap on `size`. */
+  capacity?: number | undefined;
+  /** What gives way at `capacity`: the newcomer (default), or the oldest of the lowest lane. */
+  overflow?: "reject" | "drop-oldest" | undefined;
+}
+
+/** Every channel option but `handler` and `batch`, which decide the channel's types. */
+export interface ChannelOptions extends ChannelLimits {
+  /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
+  order?: "fifo" | "lifo" | "round-robin" | undefined;
+  /** Runs each task in the `AsyncLocalStorage` context of the call that added it. Default true. */
+  asyncContext?: boolean | undefined;
+}
+
+/** Times are milliseconds. */
+export interface TaskOptions {
+  /** Must not be the id of a live task of this manager. Default: generated. */
+  id?: string | undefined;
+  /** Default `"normal"`. */
+  priority?: Priority | undefined;
+  /** Goes to the front of its lane. */
+  front?: boolean | undefined;
+  /** The key for round-robin, `groupConcurrency` and `groupRate`. */
+  group?: string | undefined;
+  /** While a task with this key waits or runs, this call shares its outcome. */
+  unique?: string | undefined;
+  /** At most one task with this key waits, and it starts only after a running one has ended. */
+  stack?: string | undefined;
+  /** With `stack`: this call's input replaces the waiting task's. */
+  replace?: boolean | undefined;
+  /** Rejects this caller. The task is cancelled when its last caller has left. */
+  signal?: AbortSignal | undefined;
+  /** Overrides the channel's; `Infinity` lifts it. */
+  timeout?: number | undefined;
+  /** Overrides the channel's; `Infinity` lifts it. */
+  waitTimeout?: number | undefined;
+  /** Carried to events. */
+  name?: string | undefined;
+  /** Carried to events. */
+  meta?: unknown;
+  /** The task's weight against rates. Default 1. */
+  cost?: number | undefined;
+  /** Not before this time from now, or this date. */
+  delay?: number | Date | undefined;
+  /** With `stack`: starts after this much quiet, with the newest input. */
+  debounce?: number | undefined;
+  /** With `debounce`: starts this long after the first call at the latest. */
+  maxWait?: number | undefined;
+  /** With `unique`: the key and its outcome are also held this long from the start. */
+  throttle?: number | undefined;
+  /** Each field overrides that of the channel's `retry`. */
+  retry?: RetryOptions | undefined;
+}
+
+/** Options for every task of one call, so without those that name a single task. */
+export type BulkOptions = Omit<
+  TaskOptions,
+  "id" | "unique" | "stack" | "replace" | "debounce" | "maxWait" | "throttle"
+>;
+
+export interface MapOptions extends BulkOptions {
+  /** Results come in input order. Default true; false gives each as it is ready. */
+  ordered?: boolean | undefined;
+}
+
+export interface PauseOptions {
+  /** Resumes after this many milliseconds. It never shortens a pause that is already on. */
+  for?: number | undefined;
+}
+
+export interface CloseOptions {
+  /** Milliseconds after which all that is left is cancelled. Default: no limit. */
+  timeout?: number | undefined;
+  /** False cancels the waiting tasks and lets only the running ones finish. Default true. */
+  drain?: boolean | undefined;
+  /** The `cause` that cancelled tasks get. Default: a `ChannelClosedError`. */
+  reason?: unknown;
+}

@@ -1,0 +1,81 @@
+import { Heap, NOT_IN_HEAP, type HeapItem } from "../collections/heap.js";
+import { outbox } from "../events/outbox.js";
+import { now } from "./clock.js";
+
+/** Node fires a longer timer after 1 ms. */
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+export interface Deadline extends HeapItem {
+  readonly at: number;
+  /** Breaks ties: deadlines for one moment fire in the order they were set. */
+  readonly serial: number;
+  keepsAlive: boolean;
+  readonly onDue: (subject: never) => void;
+  readonly subject: unknown;
+}
+
+/** Every deadline of one manager, behind one timer that exists only while a deadline does. */
+export class Deadlines {
+  readonly #heap = new Heap<Deadline>((a, b) =>
+    a.at === b.at ? a.serial < b.serial : a.at < b.at,
+  );
+  #serial = 0;
+  #keepingAlive = 0;
+  #timer: NodeJS.Timeout | undefined = undefined;
+  /** The timer is left running when its deadline is cleared, so it may fire early and for nothing. */
+  #timerAt = Infinity;
+  #isFiring = false;
+
+  /** Passing the subject spares a closure for each deadline. */
+  set<Subject>(at: number, onDue: (subject: Subject) => void, subject: Subject): Deadline {
+    const serial = this.#serial++;
+    const deadline = { at, serial, keepsAlive: true, onDue, subject, heapIndex: NOT_IN_HEAP };
+    this.#heap.put(deadline);
+    this.#keepingAlive++;
+    this.#arm();
+    return deadline;
+  }
+
+  clear(deadline: Deadline | undefined): void {
+    if (deadline === undefined || deadline.heapIndex === NOT_IN_HEAP) return;
+    this.#heap.remove(deadline);
+    if (deadline.keepsAlive) this.#keepingAlive--;
+    this.#arm();
+  }
+
+  /** The deadline still fires, but the process may exit before it does. */
+  unref(deadline: Deadline | undefined): void {
+    if (deadline === undefined || deadline.heapIndex === NOT_IN_HEAP) return;
+    if (deadline.keepsAlive) this.#keepingAlive--;
+    deadline.keepsAlive = false;
+    this.#arm();
+  }
+
+  #arm(): void {
+    if (this.#isFiring) return;
+    const at = this.#heap.first?.at;
+    if (at === undefined || at < this.#timerAt) {
+      clearTimeout(this.#timer);
+      this.#timerAt = at ?? Infinity;
+      this.#timer =
+        at === undefined
+          ? undefined
+          : setTimeout(this.#fire, Math.min(Math.max(Math.ceil(at - now()), 0), LONGEST_TIMER));
+    }
+    if (this.#keepingAlive > 0) this.#timer?.ref();
+    else this.#timer?.unref();
+  }
+
+  readonly #fire = (): void => {
+    this.#isFiring = true;
+    this.#timerAt = Infinity;
+    const time = now();
+    for (let due = this.#heap.first; due !== undefined && due.at <= time; due = this.#heap.first) {
+      this.clear(due);
+      due.onDue(due.subject as never);
+      outbox.flush();
+    }
+    this.#isFiring = false;
+    this.#arm();
+  };
+}
