@@ -1,0 +1,87 @@
+import { outbox } from "../events/outbox.js";
+import { Condition } from "./condition.js";
+import type { Scheduler } from "./scheduler.js";
+
+/** Remembers what was last announced of a channel, so that each change is announced once. */
+export class Activity {
+  readonly #scheduler: Scheduler;
+  readonly #empty = new Condition();
+  readonly #idle = new Condition();
+  #wasEmpty = true;
+  #wasIdle = true;
+  #wasSaturated = false;
+  #wasPaused = false;
+
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+  }
+
+  onEmpty(): Promise<void> {
+    return this.#empty.wait(this.#scheduler.backlog.size === 0);
+  }
+
+  onIdle(): Promise<void> {
+    return this.#idle.wait(this.#scheduler.isIdle);
+  }
+
+  /** A task is entering the backlog, or returning to it. */
+  noteArrival(): void {
+    this.#wasEmpty = false;
+    if (!this.#wasIdle) return;
+    this.#wasIdle = false;
+    this.#scheduler.hub.noteBusy(this.#scheduler);
+  }
+
+  noteStart(): void {
+    this.#reviewEmpty();
+    if (!this.#wasSaturated) this.#reviewSaturated();
+  }
+
+  /** A channel that is made paused hasn't changed, so it announces nothing. */
+  assumePaused(): void {
+    this.#wasPaused = true;
+  }
+
+  notePause(): void {
+    const { policies, events, dispatcher } = this.#scheduler;
+    dispatcher.wake();
+    if (policies.pauses === this.#wasPaused) return;
+    this.#wasPaused = policies.pauses;
+    events.announce(this.#wasPaused ? "pause" : "resume");
+    policies.pauseChanged();
+  }
+
+  /** Call when the dust has settled: a slot that is refilled at once was never free. */
+  review(): void {
+    const scheduler = this.#scheduler;
+    this.#reviewEmpty();
+    this.#reviewSaturated();
+    if (this.#wasIdle || !scheduler.isIdle) return;
+    // Listeners and pipes that are still to run may add more work.
+    outbox.whenQuiet(this.#reviewIdle);
+  }
+
+  #reviewEmpty(): void {
+    if (this.#wasEmpty || this.#scheduler.backlog.size > 0) return;
+    this.#wasEmpty = true;
+    this.#scheduler.dispatcher.setAlarm(Infinity);
+    this.#scheduler.events.announce("empty");
+    this.#empty.announce();
+  }
+
+  #reviewSaturated(): void {
+    const { slotsTaken, settings, events } = this.#scheduler;
+    const isSaturated = slotsTaken >= settings.concurrency;
+    if (isSaturated && !this.#wasSaturated) events.announce("saturated");
+    this.#wasSaturated = isSaturated;
+  }
+
+  readonly #reviewIdle = (): void => {
+    const scheduler = this.#scheduler;
+    if (this.#wasIdle || !scheduler.isIdle) return;
+    this.#wasIdle = true;
+    scheduler.events.announce("idle");
+    this.#idle.announce();
+    scheduler.hub.noteIdle(scheduler);
+  };
+}

@@ -1,0 +1,142 @@
+import { List } from "../collections/list.js";
+import { Groups } from "../order/groups.js";
+import { Lanes } from "../order/lanes.js";
+import type { Order } from "../order/types.js";
+import { Stage, type TaskRecord } from "../task/record.js";
+import { now } from "../time/clock.js";
+import type { Scheduler } from "./scheduler.js";
+
+/** Every task of a channel that waits: the ready ones in their order, the rest set aside. */
+export class Backlog {
+  size = 0;
+  readonly #scheduler: Scheduler;
+  #order: Order = new Lanes();
+  /** The order, once the channel has a reason to tell groups apart. */
+  #groups: Groups | undefined = undefined;
+  /** The delayed and the held. */
+  readonly #aside = new List<TaskRecord>();
+
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+  }
+
+  peek(): TaskRecord | undefined {
+    return this.#order.peek();
+  }
+
+  /** `dueAt` is undefined for a task that asked for no delay. */
+  add(task: TaskRecord, dueAt: number | undefined): void {
+    this.size++;
+    this.#scheduler.activity.noteArrival();
+    if (dueAt !== undefined || this.#scheduler.settings.tick !== undefined) {
+      this.#delay(task, dueAt ?? now());
+    }
+    this.#place(task);
+  }
+
+  remove(task: TaskRecord): void {
+    this.#lift(task);
+    this.#undelay(task);
+    this.size--;
+    this.#scheduler.policies.left(task);
+  }
+
+  /** Removes a task that is about to start. */
+  take(task: TaskRecord): void {
+    this.#groups?.endTurn(task);
+    this.remove(task);
+  }
+
+  /** Something that held the task may have gone. */
+  review(task: TaskRecord): void {
+    if (task.stage !== Stage.Held) return;
+    this.#lift(task);
+    this.#place(task);
+  }
+
+  /** Replaces the task's delay; undefined ends it now. */
+  reschedule(task: TaskRecord, dueAt: number | undefined): void {
+    this.#lift(task);
+    this.#undelay(task);
+    if (dueAt !== undefined) this.#delay(task, dueAt);
+    this.#place(task);
+  }
+
+  setPriority(task: TaskRecord, priority: number): void {
+    if (priority === task.priority) return;
+    this.#lift(task);
+    task.ownDetails().priority = priority;
+    this.#place(task);
+  }
+
+  unblockGroup(group: string): void {
+    this.#groups?.unblock(group);
+  }
+
+  /** The channel's settings are new. */
+  configured(): void {
+    const { settings, policies, dispatcher, hub } = this.#scheduler;
+    const takesTurns = settings.order === "round-robin";
+    const limitsGroups = settings.groupConcurrency < Infinity || settings.groupRate.length > 0;
+    if (this.#groups !== undefined || !(takesTurns || limitsGroups)) {
+      this.#groups?.unblockAll();
+      return;
+    }
+    const gate = {
+      blockedUntil(task: TaskRecord): number | undefined {
+        const obstacle = policies.obstacle("blocksGroup", task);
+        return obstacle && (obstacle.until ?? Infinity);
+      },
+      onUnblocked: dispatcher.wake,
+    };
+    this.#groups = new Groups(takesTurns, gate, hub.deadlines);
+    for (const task of [...this.#order]) {
+      this.#order.remove(task);
+      this.#groups.add(task);
+    }
+    this.#order = this.#groups;
+  }
+
+  /** The ready tasks in start order, then the rest. The backlog must not change meanwhile. */
+  *[Symbol.iterator](): Generator<TaskRecord, undefined> {
+    yield* this.#order;
+    yield* this.#aside;
+  }
+
+  #place(task: TaskRecord): void {
+    const { policies, dispatcher } = this.#scheduler;
+    const { due, unreturned } = task.details;
+    if (due === undefined && unreturned === undefined && policies.holds(task) === undefined) {
+      task.stage = Stage.Ready;
+      this.#order.add(task);
+    } else {
+      task.stage = due === undefined ? Stage.Held : Stage.Delayed;
+      this.#aside.push(task);
+    }
+    policies.placed(task);
+    dispatcher.wake();
+  }
+
+  #lift(task: TaskRecord): void {
+    if (task.stage === Stage.Ready) this.#order.remove(task);
+    else this.#aside.remove(task);
+  }
+
+  #delay(task: TaskRecord, dueAt: number): void {
+    const { settings, hub } = this.#scheduler;
+    const at =
+      settings.tick === undefined ? dueAt : Math.ceil(dueAt / settings.tick) * settings.tick;
+    if (at > now()) task.ownDetails().due = hub.deadlines.set(at, becomeDue, task);
+  }
+
+  #undelay(task: TaskRecord): void {
+    const { due } = task.details;
+    if (due === undefined) return;
+    this.#scheduler.hub.deadlines.clear(due);
+    task.ownDetails().due = undefined;
+  }
+}
+
+function becomeDue(task: TaskRecord): void {
+  task.scheduler.backlog.reschedule(task, undefined);
+}

@@ -1,0 +1,263 @@
+import { EventEmitter } from "eventemitter3";
+import { ConfigError } from "../errors.js";
+import { outbox } from "../events/outbox.js";
+import type { QueueEvents } from "../events/types.js";
+import { all } from "../flow/all.js";
+import { ACCEPTS, checkPipeOptions, inletOf, inlets } from "../flow/inlet.js";
+import type { PipeOptions, PipeTarget } from "../flow/inlet.js";
+import { map } from "../flow/map.js";
+import { channelInlet, Pipes } from "../flow/pipes.js";
+import { wrap } from "../flow/wrap.js";
+import { checkCloseOptions, checkPauseOptions, type Settings } from "../options/channel-options.js";
+import * as check from "../options/check.js";
+import { checkPriority, checkTaskOptions } from "../options/task-options.js";
+import type * as options from "../options/types.js";
+import { Capacity } from "../policy/capacity.js";
+import { Flush } from "../policy/flush.js";
+import { History } from "../policy/history.js";
+import { RateLimit } from "../policy/rate-limit.js";
+import { Steps } from "../policy/steps.js";
+import type { TaskRecord } from "../task/record.js";
+import type { FunctionInput, Task, TaskFunction, TaskPromise } from "../task/types.js";
+import { now } from "../time/clock.js";
+import { Closing } from "./closing.js";
+import { configure, pause, resume } from "./controls.js";
+import { Hub } from "./hub.js";
+import { enqueue, push } from "./intake.js";
+import { Scheduler } from "./scheduler.js";
+import type { ChannelStats, CloseResult, IfFunctions, ResultOf } from "./types.js";
+
+/** A named queue. Get one from `QueueManager.channel`. */
+export class Channel<Input = TaskFunction, Result = unknown>
+  extends EventEmitter<QueueEvents<Input, Result, Channel<Input, Result>>, unknown>
+  implements PipeTarget<Input>
+{
+  declare readonly [ACCEPTS]: (input: Input) => void;
+  readonly #scheduler: Scheduler;
+
+  /** @internal */
+  constructor(name: string, hub: Hub, settings: Settings) {
+    super();
+    if (!(hub instanceof Hub)) throw new ConfigError("Get a channel from QueueManager.channel()");
+    this.#scheduler = new Scheduler(name, hub, settings, this);
+    hub.schedulers.set(name, this.#scheduler);
+    inlets.set(this, channelInlet(this.#scheduler));
+  }
+
+  get name(): string {
+    return this.#scheduler.name;
+  }
+
+  /** Waiting and delayed tasks. */
+  get size(): number {
+    return this.#scheduler.backlog.size;
+  }
+
+  /** Slots taken. A batch takes one, and so do a parent and the subtask that borrows from it. */
+  get running(): number {
+    return this.#scheduler.slotsTaken;
+  }
+
+  /** How many tasks of cost 1 the `rate` would let start now; `Infinity` without one. */
+  get available(): number {
+    return this.#scheduler.policies.find(RateLimit)?.available ?? Infinity;
+  }
+
+  /** By `pause`, or by an open breaker. */
+  get isPaused(): boolean {
+    return this.#scheduler.policies.pauses;
+  }
+
+  get isIdle(): boolean {
+    return this.#scheduler.isIdle;
+  }
+
+  /** True from the call of `close`. */
+  get isClosed(): boolean {
+    return this.#scheduler.isClosed;
+  }
+
+  /** Adds a task and returns a promise of its result. A closed or full channel rejects it. */
+  enqueue<Own>(
+    input: FunctionInput<Input, Own>,
+    options?: options.TaskOptions,
+  ): TaskPromise<Awaited<Own>>;
+  enqueue(input: Input, options?: options.TaskOptions): TaskPromise<Result>;
+  enqueue(input: unknown, options?: unknown): TaskPromise<unknown> {
+    return enqueue(this.#scheduler, input, checkTaskOptions(options, this.#scheduler.settings));
+  }
+
+  /** Adds a task without making a promise. A closed or full channel throws. */
+  push<Own>(
+    input: FunctionInput<Input, Own>,
+    options?: options.TaskOptions,
+  ): Task<Input, Awaited<Own>>;
+  push(input: Input, options?: options.TaskOptions): Task<Input, Result>;
+  push(input: unknown, options?: unknown): Task {
+    return push(this.#scheduler, input, checkTaskOptions(options, this.#scheduler.settings));
+  }
+
+  /** Results in input order. The first failure rejects, and cancels the rest. */
+  all<const Fns extends readonly TaskFunction[]>(
+    inputs: IfFunctions<Input, Fns>,
+    options?: options.BulkOptions,
+  ): Promise<{ -readonly [Index in keyof Fns]: ResultOf<Fns[Index]> }>;
+  all(inputs: Iterable<Input>, options?: options.BulkOptions): Promise<Result[]>;
+  all(inputs: unknown, options?: unknown): Promise<unknown> {
+    return all(this.#scheduler, inputs, options);
+  }
+
+  /** Results of inputs that are pulled as they are needed. Leaving the loop cancels the rest. */
+  map<Own>(
+    inputs: IfFunctions<Input, Iterable<TaskFunction<Own>> | AsyncIterable<TaskFunction<Own>>>,
+    options?: options.MapOptions,
+  ): AsyncIterableIterator<Awaited<Own>>;
+  map(
+    inputs: Iterable<Input> | AsyncIterable<Input>,
+    options?: options.MapOptions,
+  ): AsyncIterableIterator<Result>;
+  map(inputs: unknown, options?: unknown): AsyncIterableIterator<unknown> {
+    return map(this.#scheduler, inputs, options);
+  }
+
+  /** A function with the parameters and `this` of `fn`, whose calls are queued. */
+  wrap<This, Args extends unknown[], Own>(
+    fn: IfFunctions<Input, (this: This, ...args: Args) => Own>,
+    options?: options.TaskOptions,
+  ): (this: This, ...args: Args) => TaskPromise<Awaited<Own>>;
+  wrap(fn: unknown, options?: unknown): unknown {
+    return wrap(this.#scheduler, fn, options);
+  }
+
+  /** A live task of this channel, or an ended one that is in its `history`. */
+  get(id: string): Task<Input, Result> | undefined {
+    const task = this.#live(id) ?? this.#scheduler.policies.find(History)?.get(id);
+    return task as Task<Input, Result> | undefined;
+  }
+
+  /** Drops an ended task from the `history`. Returns whether it was there. */
+  forget(id: string): boolean {
+    return this.#scheduler.policies.find(History)?.forget(check.string(id, "id")) ?? false;
+  }
+
+  /** Returns whether it ended a task. */
+  cancel(id: string, reason?: unknown): boolean {
+    return this.#live(id)?.cancel(reason) ?? false;
+  }
+
+  /** Moves a waiting task to another lane, by its arrival. Returns whether such a task waits. */
+  setPriority(id: string, priority: options.Priority): boolean {
+    const checked = checkPriority(priority, "priority");
+    const task = this.#live(id);
+    if (!task?.isInBacklog) return false;
+    this.#scheduler.backlog.setPriority(task, checked);
+    outbox.flush();
+    return true;
+  }
+
+  /** Cancels the waiting tasks that `filter` picks, or all. Returns how many. */
+  clear(filter?: (task: Task<Input, Result>) => boolean): number {
+    if (filter !== undefined) check.callable(filter, "filter");
+    const picked = [...this.waiting()].filter((task) => filter === undefined || filter(task));
+    const waiting = (picked as unknown as TaskRecord[]).filter((task) => task.isInBacklog);
+    this.#scheduler.cancel(waiting, "the channel was cleared");
+    return waiting.length;
+  }
+
+  /** A snapshot: the ready tasks in the order that they would start, then the delayed and held. */
+  waiting(): IterableIterator<Task<Input, Result>> {
+    return ([...this.#scheduler.backlog] as Task[] as Task<Input, Result>[]).values();
+  }
+
+  stats(): ChannelStats {
+    return { waiting: this.size, running: this.running, ...this.#scheduler.counts };
+  }
+
+  /** Stops new starts. Running tasks go on. */
+  pause(options: options.PauseOptions = {}): void {
+    pause(this.#scheduler, checkPauseOptions(options).for);
+  }
+
+  /** Ends a pause, and closes an open breaker. */
+  resume(): void {
+    resume(this.#scheduler);
+  }
+
+  /** Changes limits live. An option given as `undefined` returns to its default. */
+  configure(options: options.ChannelLimits & { batch?: options.BatchOptions }): void {
+    configure(this.#scheduler, options);
+  }
+
+  /** Runs the next `count` tasks of a paused channel, or as many as there are. */
+  step(count: number = 1): Promise<Result[]> {
+    check.countOrInfinity(count, "count");
+    if (!this.isPaused) throw new ConfigError(`"step" needs a "paused" channel`);
+    return this.#scheduler.policies.use(Steps).step(count) as Promise<Result[]>;
+  }
+
+  /** Starts all that waits, delayed tasks too, ignoring limits and pauses. Returns how many. */
+  flush(): number {
+    const { policies, dispatcher } = this.#scheduler;
+    const isInListener = outbox.isInUse;
+    const count = policies.use(Flush).flush();
+    if (isInListener) dispatcher.wake();
+    else dispatcher.run();
+    return count;
+  }
+
+  /** Resolves when nothing waits. */
+  onEmpty(): Promise<void> {
+    return this.#scheduler.activity.onEmpty();
+  }
+
+  /** Resolves when nothing waits or runs. */
+  onIdle(): Promise<void> {
+    return this.#scheduler.activity.onIdle();
+  }
+
+  /** Resolves when `size` is below `capacity`, or the channel closes. Add the task right away. */
+  onRoom(): Promise<void> {
+    if (this.isClosed || this.#scheduler.settings.capacity === Infinity) return Promise.resolve();
+    return this.#scheduler.policies.use(Capacity).room.wait();
+  }
+
+  /** Makes each result the input of a task in `target`. A full target holds this channel back. */
+  pipe<Output, Target extends PipeTarget<Output>>(
+    target: Target,
+    options: PipeOptions<Input, Result, Output> & { map: object },
+  ): Target;
+  pipe<Target extends PipeTarget<Result>>(
+    target: Target,
+    options?: PipeOptions<Input, Result> & { map?: undefined },
+  ): Target;
+  pipe(target: unknown, options: unknown = {}): unknown {
+    this.#scheduler.policies.use(Pipes).add(inletOf(target), checkPipeOptions(options));
+    return target;
+  }
+
+  /** Removes the pipes into `target`, or all. */
+  unpipe(target?: PipeTarget<never>): this {
+    const inlet = target === undefined ? undefined : inletOf(target);
+    this.#scheduler.policies.find(Pipes)?.remove(inlet);
+    return this;
+  }
+
+  /** Refuses new work, lets the rest finish, and resolves with the tasks that it had to cancel. */
+  close(options: options.CloseOptions = {}): Promise<CloseResult<Input, Result>> {
+    const checked = checkCloseOptions(options);
+    const result: Promise<CloseResult> = this.#scheduler.policies
+      .use(Closing)
+      .close(checked, now());
+    outbox.flush();
+    return result as Promise<CloseResult<Input, Result>>;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  #live(id: string): TaskRecord | undefined {
+    const task = this.#scheduler.hub.registry.get(check.string(id, "id"));
+    return task?.scheduler === this.#scheduler ? task : undefined;
+  }
+}

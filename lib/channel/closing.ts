@@ -1,0 +1,104 @@
+import { ChannelClosedError } from "../errors.js";
+import { outbox } from "../events/outbox.js";
+import type { CloseOptions } from "../options/types.js";
+import { Capacity } from "../policy/capacity.js";
+import { ChannelPolicy } from "../policy/channel-policy.js";
+import type { Policy } from "../policy/types.js";
+import { cancel } from "../task/lifecycle.js";
+import { defer } from "../task/promises.js";
+import type { TaskRecord } from "../task/record.js";
+import type { Deadline } from "../time/deadlines.js";
+
+/** `close()`. As a policy it sees the follow-ups, retries and piped results that arrive late. */
+export class Closing extends ChannelPolicy implements Policy {
+  readonly #unfinished: TaskRecord[] = [];
+  readonly #expiry = defer();
+  #result: Promise<{ unfinished: TaskRecord[] }> | undefined = undefined;
+  #deadline: Deadline | undefined = undefined;
+  #hasExpired = false;
+  #drains = true;
+  #reason: unknown = undefined;
+
+  /** A later call can only make closing stricter. `time` lets channels share one deadline. */
+  close(options: CloseOptions, time: number): Promise<{ unfinished: TaskRecord[] }> {
+    const { scheduler } = this;
+    this.#result ??= this.#complete();
+    if (scheduler.closure === "closed") return this.#result;
+    scheduler.closure = "closing";
+    scheduler.policies.find(Capacity)?.room.dismiss();
+    this.#drains &&= options.drain ?? true;
+    this.#reason = options.reason ?? this.#reason ?? new ChannelClosedError(scheduler.name);
+    const at = time + (options.timeout ?? Infinity);
+    if (options.timeout === 0) {
+      outbox.post(this.#expire);
+    } else if (at < (this.#deadline?.at ?? Infinity)) {
+      scheduler.hub.deadlines.clear(this.#deadline);
+      this.#deadline = scheduler.hub.deadlines.set(at, this.#expire, undefined);
+    }
+    this.pauseChanged();
+    scheduler.dispatcher.wake();
+    return this.#result;
+  }
+
+  pauseChanged(): void {
+    if (this.#isShedding) this.#shedSoon(this.scheduler.backlog);
+  }
+
+  placed(task: TaskRecord): void {
+    if (this.#isShedding) this.#shedSoon([task]);
+  }
+
+  get #isShedding(): boolean {
+    return this.#hasExpired || !this.#drains || this.scheduler.policies.pauses;
+  }
+
+  #shedSoon(candidates: Iterable<TaskRecord>): void {
+    outbox.post(() => {
+      if (!this.#isShedding) return;
+      // Under `drain: false` running tasks may finish, and they can't without their subtasks.
+      const sparesSubtasks = !this.#hasExpired && !this.scheduler.policies.pauses;
+      const isSpared = (task: TaskRecord): boolean =>
+        sparesSubtasks && task.details.awaiters?.some((parent) => parent.isLive) === true;
+      this.#cancel([...candidates].filter((task) => task.isInBacklog && !isSpared(task)));
+    });
+  }
+
+  readonly #expire = (): void => {
+    const { scheduler } = this;
+    this.#hasExpired = true;
+    this.#cancel(scheduler.liveTasks());
+    for (const { extras } of scheduler.attempts) scheduler.hub.deadlines.unref(extras?.deadline);
+    this.#expiry.resolve();
+  };
+
+  #cancel(tasks: Iterable<TaskRecord>): void {
+    for (const task of cancel(tasks, this.#reason)) this.#unfinished.push(task);
+  }
+
+  async #complete(): Promise<{ unfinished: TaskRecord[] }> {
+    const { scheduler } = this;
+    // The first wait lets other channels begin to close in the same tick.
+    let wait: Promise<unknown> | undefined = Promise.resolve();
+    while (wait !== undefined) {
+      await Promise.race([wait, this.#expiry.promise]);
+      wait = this.#hasExpired ? undefined : this.#workToWaitFor();
+    }
+    scheduler.closure = "closed";
+    scheduler.hub.deadlines.clear(this.#deadline);
+    // A function that ignored its signal must not keep the manager from being idle.
+    scheduler.hub.noteIdle(scheduler);
+    scheduler.events.announce("close");
+    outbox.flush();
+    return { unfinished: this.#unfinished.splice(0).sort((a, b) => a.serial - b.serial) };
+  }
+
+  #workToWaitFor(): Promise<unknown> | undefined {
+    const { hub, isIdle, activity, upstream } = this.scheduler;
+    if (hub.isClosing && !hub.isIdle) return hub.onIdle();
+    if (!isIdle) return activity.onIdle();
+    for (const source of upstream) {
+      if (source.closure === "closing") return source.policies.use(Closing).#result;
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,15 @@
+import { defer, type Deferred } from "../task/promises.js";
+
+/** A state to await. It makes a promise only when somebody asks for one. */
+export class Condition {
+  #waiting: Deferred<void> | undefined = undefined;
+
+  wait(isTrue: boolean): Promise<void> {
+    return isTrue ? Promise.resolve() : (this.#waiting ??= defer()).promise;
+  }
+
+  announce(): void {
+    this.#waiting?.resolve();
+    this.#waiting = undefined;
+  }
+}

@@ -1,0 +1,36 @@
+/** Pausing, resuming and reconfiguring a channel. Each is a whole state change. */
+import { outbox } from "../events/outbox.js";
+import { reconfigure } from "../options/channel-options.js";
+import { checkCost } from "../options/task-options.js";
+import { Breaker } from "../policy/breaker.js";
+import { Pause } from "../policy/pause.js";
+import type { Scheduler } from "./scheduler.js";
+
+export function pause(scheduler: Scheduler, duration: number = Infinity): void {
+  scheduler.policies.use(Pause).begin(duration);
+  outbox.flush();
+}
+
+export function startPaused(scheduler: Scheduler, duration: number): void {
+  scheduler.activity.assumePaused();
+  pause(scheduler, duration);
+}
+
+export function resume({ policies }: Scheduler): void {
+  const breaker = policies.find(Breaker);
+  if (breaker?.pauses) breaker.reset();
+  policies.find(Pause)?.end();
+  outbox.flush();
+}
+
+export function configure(scheduler: Scheduler, options: { paused?: boolean | undefined }): void {
+  const { settings: current, hub } = scheduler;
+  const settings = reconfigure(current, hub.defaults, options);
+  if (settings.rate !== current.rate || settings.groupRate !== current.groupRate) {
+    for (const task of scheduler.liveTasks()) checkCost(task.details.options, settings);
+  }
+  scheduler.configure(settings);
+  if (options.paused === true) pause(scheduler);
+  else if (options.paused === false) resume(scheduler);
+  outbox.flush();
+}

@@ -1,0 +1,64 @@
+import { outbox } from "../events/outbox.js";
+import type { Settings } from "../options/channel-options.js";
+import type { History } from "../policy/history.js";
+import type { TaskRecord } from "../task/record.js";
+import { Registry } from "../task/registry.js";
+import { Deadlines } from "../time/deadlines.js";
+import { Condition } from "./condition.js";
+import type { Scheduler } from "./scheduler.js";
+
+/** What the channels of one manager share. */
+export class Hub {
+  /** The emitter that hears every channel. */
+  readonly manager: object;
+  readonly defaults: Settings;
+  readonly schedulers = new Map<string, Scheduler>();
+  readonly deadlines = new Deadlines();
+  readonly registry = new Registry(() => this.#liveTasks());
+  readonly histories = new Set<History>();
+  /** While set, a closing channel waits for all: any of them may yet send it work. */
+  isClosing = false;
+  readonly #busy = new Set<Scheduler>();
+  readonly #idle = new Condition();
+
+  constructor(manager: object, defaults: Settings) {
+    this.defaults = defaults;
+    this.manager = manager;
+  }
+
+  get isIdle(): boolean {
+    return this.#busy.size === 0;
+  }
+
+  onIdle(): Promise<void> {
+    return this.#idle.wait(this.isIdle);
+  }
+
+  /** A live task, or else one in a history. */
+  find(id: string): TaskRecord | undefined {
+    let task = this.registry.get(id);
+    for (const history of this.histories) task ??= history.get(id);
+    return task;
+  }
+
+  noteBusy(scheduler: Scheduler): void {
+    this.#busy.add(scheduler);
+  }
+
+  noteIdle(scheduler: Scheduler): void {
+    this.#busy.delete(scheduler);
+    if (!this.isIdle) return;
+    // A listener of the channel's `idle` may add more work.
+    outbox.whenQuiet(this.#review);
+  }
+
+  readonly #review = (): void => {
+    if (!this.isIdle) return;
+    this.registry.dropIndex();
+    this.#idle.announce();
+  };
+
+  *#liveTasks(): Generator<TaskRecord, undefined> {
+    for (const scheduler of this.#busy) yield* scheduler.liveTasks();
+  }
+}

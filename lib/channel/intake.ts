@@ -1,0 +1,156 @@
+/** The one way in: every verb that adds a task comes through `admit`. */
+import { AsyncResource } from "node:async_hooks";
+import { ChannelClosedError, ChannelFullError, ConfigError } from "../errors.js";
+import { outbox } from "../events/outbox.js";
+import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
+import { DropOldest } from "../policy/drop-oldest.js";
+import { StackKeys } from "../policy/stack-keys.js";
+import { UniqueKeys } from "../policy/unique-keys.js";
+import { wireTask } from "../policy/wiring.js";
+import { addCaller, promiseOf, withId } from "../task/callers.js";
+import { Details, NO_DETAILS } from "../task/details.js";
+import { accept, cancel } from "../task/lifecycle.js";
+import { rejection } from "../task/promises.js";
+import { Origin, TaskRecord } from "../task/record.js";
+import type { TaskPromise } from "../task/types.js";
+import { now } from "../time/clock.js";
+import type { Scheduler } from "./scheduler.js";
+
+/** Where a task comes from, if that is other work. A closing channel still takes these. */
+export interface Source {
+  /** The async context to run in, in place of the current one. */
+  readonly context?: AsyncResource | undefined;
+  /** Set if the new task is to be cancelled on arrival. */
+  readonly doomed?: { readonly reason: unknown } | undefined;
+  /** Called with the task that was made or joined, before anything can end it. */
+  readonly attach?: (task: TaskRecord, isNew: boolean) => void;
+}
+
+export function push(
+  scheduler: Scheduler,
+  input: unknown,
+  options: CheckedTaskOptions | undefined,
+  source?: Source,
+): TaskRecord {
+  const task = admit(scheduler, input, options, source);
+  if (options?.signal !== undefined) addCaller(task, {}, options.signal);
+  outbox.flush();
+  return task;
+}
+
+export function enqueue(
+  scheduler: Scheduler,
+  input: unknown,
+  options: CheckedTaskOptions | undefined,
+  source?: Source,
+): TaskPromise<unknown> {
+  let task: TaskRecord;
+  try {
+    task = admit(scheduler, input, options, source);
+  } catch (error) {
+    if (!(error instanceof ChannelClosedError || error instanceof ChannelFullError)) throw error;
+    const { registry } = scheduler.hub;
+    return withId(rejection(error), options?.id ?? registry.idOf(registry.nextSerial()));
+  }
+  const promise = promiseOf(task, options?.signal);
+  outbox.flush();
+  return promise;
+}
+
+/** Returns the task that was made or joined, or throws and changes nothing. It doesn't flush. */
+export function admit(
+  scheduler: Scheduler,
+  input: unknown,
+  options: CheckedTaskOptions | undefined,
+  source?: Source,
+): TaskRecord {
+  checkInput(input, scheduler.settings);
+  if (scheduler.isClosed && (source === undefined || scheduler.closure === "closed")) {
+    throw new ChannelClosedError(scheduler.name);
+  }
+  let doomed = source?.doomed;
+  if (options !== undefined) {
+    const existing = doomed === undefined ? findByKey(scheduler, options) : undefined;
+    if (existing !== undefined) return join(existing, input, options, source);
+    if (options.id !== undefined) claimId(scheduler, options.id);
+    if (options.signal?.aborted) doomed ??= { reason: options.signal.reason as unknown };
+  }
+  const overflows = doomed === undefined && scheduler.isFull;
+  if (overflows && scheduler.settings.overflow === "reject") {
+    throw new ChannelFullError(scheduler.name, scheduler.settings.capacity);
+  }
+
+  const task = create(scheduler, input, options, source);
+  if (doomed === undefined) accept(task, options && register(task, options));
+  else scheduler.events.announce("queue", task);
+  source?.attach?.(task, true);
+  if (doomed !== undefined) cancel([task], doomed.reason);
+  if (overflows) scheduler.policies.use(DropOldest).drop();
+  return task;
+}
+
+function create(
+  scheduler: Scheduler,
+  input: unknown,
+  options: CheckedTaskOptions | undefined,
+  source: Source | undefined,
+): TaskRecord {
+  const { settings, hub } = scheduler;
+  const context = settings.asyncContext
+    ? (source?.context ?? new AsyncResource("channelq.Task"))
+    : undefined;
+  const origin =
+    context === undefined && options === undefined
+      ? scheduler.plainOrigin
+      : new Origin(scheduler, context, options === undefined ? NO_DETAILS : new Details(options));
+  const serial = hub.registry.nextSerial();
+  const goesFirst = settings.order === "lifo" || options?.front === true;
+  return new TaskRecord(origin, input, goesFirst ? -serial : serial);
+}
+
+function claimId({ hub: { registry } }: Scheduler, id: string): void {
+  if (registry.get(id) !== undefined) {
+    throw new ConfigError(`Expected "id" to be unused, got ${JSON.stringify(id)}, which is live`);
+  }
+  registry.reserve(id);
+}
+
+/** Tells the policies of a new task's options. Returns when it is due, if it asked to wait. */
+function register(task: TaskRecord, options: CheckedTaskOptions): number | undefined {
+  const { policies } = task.scheduler;
+  const { unique, stack, delay } = options;
+  wireTask(policies, options);
+  const dueAt =
+    delay === undefined
+      ? undefined
+      : now() + (typeof delay === "number" ? delay : delay.getTime() - Date.now());
+  if (unique !== undefined) policies.use(UniqueKeys).register(unique, task);
+  return stack === undefined ? dueAt : policies.use(StackKeys).register(stack, task, dueAt);
+}
+
+function findByKey(
+  { policies }: Scheduler,
+  { unique, stack }: CheckedTaskOptions,
+): TaskRecord | undefined {
+  if (unique !== undefined) return policies.use(UniqueKeys).find(unique);
+  return stack === undefined ? undefined : policies.use(StackKeys).find(stack);
+}
+
+function join(
+  task: TaskRecord,
+  input: unknown,
+  options: CheckedTaskOptions,
+  source: Source | undefined,
+): TaskRecord {
+  const { scheduler } = task;
+  const { stack, name, meta, priority = 0, signal } = options;
+  task.ownDetails().interested++;
+  scheduler.counts.duplicates++;
+  scheduler.events.announce("duplicate", task, { data: input, name, meta });
+  // A caller that has already left has no say in the task.
+  if (signal?.aborted) return task;
+  if (task.isInBacklog && priority > task.priority) scheduler.backlog.setPriority(task, priority);
+  if (stack !== undefined) scheduler.policies.use(StackKeys).restack(stack, input, options);
+  source?.attach?.(task, false);
+  return task;
+}

@@ -1,0 +1,81 @@
+/** `ctx.followUp` and `ctx.subtask`. */
+import { ConfigError } from "../errors.js";
+import { fields, string, unexpected } from "../options/check.js";
+import { checkTaskPairs, TASK_CHECKS, type CheckedTaskOptions } from "../options/task-options.js";
+import { Loans } from "../policy/loans.js";
+import type { Attempt } from "../task/attempt.js";
+import { adopt, awaitFrom, findInLineage } from "../task/family.js";
+import { Stage, type TaskRecord } from "../task/record.js";
+import type { TaskPromise } from "../task/types.js";
+import { enqueue, push, type Source } from "./intake.js";
+import type { Scheduler } from "./scheduler.js";
+
+const checkFields = fields<CheckedTaskOptions & { channel?: string }>({
+  ...TASK_CHECKS,
+  channel: string,
+});
+
+export function addFollowUp(parent: Attempt, input: unknown, given?: unknown): TaskRecord {
+  const { scheduler, options } = resolve(parent, given);
+  return push(scheduler, input, options, {
+    doomed: cancellationOf(parent),
+    attach(task, isNew) {
+      if (isNew) adopt(parent, task);
+    },
+  });
+}
+
+export function addSubtask(parent: Attempt, input: unknown, given?: unknown): TaskPromise<unknown> {
+  const { scheduler, options } = resolve(parent, given);
+  const isHere = ({ task }: Attempt): boolean => task.scheduler === scheduler;
+  const lender = findInLineage(parent, isHere);
+  // It is part of its parent's work, so it keeps to its parent's lane.
+  if (lender !== undefined) options.priority ??= lender.task.priority;
+  if (options.stack !== undefined) refuseSelfWait(parent, scheduler, "stack", options.stack);
+  if (options.unique !== undefined) refuseSelfWait(parent, scheduler, "unique", options.unique);
+  return enqueue(scheduler, input, options, {
+    doomed: parent.isLive
+      ? undefined
+      : (cancellationOf(parent) ?? { reason: "its parent has ended" }),
+    attach(task, isNew) {
+      if (isNew) adopt(parent, task);
+      if (task.hasEnded || !parent.isLive) return;
+      awaitFrom(parent, task, isNew);
+      if (lender !== undefined) scheduler.policies.use(Loans).claim(task, lender);
+    },
+  });
+}
+
+function resolve(
+  parent: Attempt,
+  given: unknown = {},
+): { scheduler: Scheduler; options: CheckedTaskOptions } {
+  const options = checkFields(given);
+  const home = parent.task.scheduler;
+  const scheduler = options.channel === undefined ? home : home.hub.schedulers.get(options.channel);
+  if (scheduler === undefined) {
+    throw unexpected("channel", "the name of an existing channel", options.channel);
+  }
+  return { scheduler, options: checkTaskPairs(options, scheduler.settings) };
+}
+
+/** A cancelled function may run on, but what it adds is cancelled like what it added before. */
+function cancellationOf(parent: Attempt): Source["doomed"] {
+  if (!parent.tasks.every((task) => task.stage === Stage.Cancelled)) return undefined;
+  return { reason: (parent.task.error as Error).cause };
+}
+
+function refuseSelfWait(
+  parent: Attempt,
+  scheduler: Scheduler,
+  option: "unique" | "stack",
+  key: string,
+): void {
+  const hasKey = (task: TaskRecord): boolean =>
+    task.scheduler === scheduler && task.details.options[option] === key;
+  if (findInLineage(parent, ({ runningTasks }) => runningTasks.some(hasKey)) === undefined) return;
+  throw new ConfigError(
+    `Expected a subtask's "${option}" key to differ from those of the tasks that await it, got ` +
+      `${JSON.stringify(key)}: it would wait for itself`,
+  );
+}

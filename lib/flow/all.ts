@@ -1,0 +1,56 @@
+import { admit } from "../channel/intake.js";
+import type { Scheduler } from "../channel/scheduler.js";
+import { outbox } from "../events/outbox.js";
+import { unexpected } from "../options/check.js";
+import { checkInput, checkTaskOptions, refuseKeys } from "../options/task-options.js";
+import { addCaller } from "../task/callers.js";
+import { cancel } from "../task/lifecycle.js";
+import { defer } from "../task/promises.js";
+import type { TaskRecord } from "../task/record.js";
+
+export function all(
+  scheduler: Scheduler,
+  given: unknown,
+  givenOptions: unknown,
+): Promise<unknown[]> {
+  if (typeof (given as Partial<Iterable<unknown>> | undefined)?.[Symbol.iterator] !== "function") {
+    throw unexpected("inputs", "an iterable", given);
+  }
+  const options = checkTaskOptions(givenOptions, scheduler.settings);
+  if (options !== undefined) refuseKeys("all", options);
+  const inputs = [...(given as Iterable<unknown>)];
+  for (const input of inputs) checkInput(input, scheduler.settings);
+
+  const { promise, resolve, reject } = defer<unknown[]>();
+  const tasks: TaskRecord[] = [];
+  let unfinished = inputs.length;
+  let hasFailed = false;
+  const recipient = {
+    promise,
+    resolve(): void {
+      if (--unfinished === 0) resolve(tasks.map((task) => task.result));
+    },
+    reject(error: unknown): void {
+      if (hasFailed) return;
+      hasFailed = true;
+      reject(error);
+      // Through the outbox, not the promise: by then a serial channel would have started the next.
+      outbox.post(() => cancel(tasks, error));
+    },
+  };
+  try {
+    for (const input of inputs) {
+      const task = admit(scheduler, input, options);
+      tasks.push(task);
+      addCaller(task, recipient, options?.signal);
+    }
+  } catch (refusal) {
+    // Rejected through a promise of its own, or cancelling the rest would mark it as handled.
+    recipient.reject(refusal);
+    outbox.flush();
+    return promise.then();
+  }
+  if (inputs.length === 0) resolve([]);
+  outbox.flush();
+  return promise;
+}

@@ -1,0 +1,26 @@
+import { callable, oneOf, unexpected } from "../options/check.js";
+import type { Context } from "../task/types.js";
+
+type Handlers = Record<string, (data: never, context: Context) => unknown>;
+
+/** The `{ type, data }` union that a set of handlers takes. */
+export type TypedInput<Routes extends Handlers> = {
+  [Type in keyof Routes]: undefined extends Parameters<Routes[Type]>[0]
+    ? { type: Type; data?: Parameters<Routes[Type]>[0] }
+    : { type: Type; data: Parameters<Routes[Type]>[0] };
+}[keyof Routes];
+
+/** Makes a handler that gives each `{ type, data }` to the handler for its type. */
+export function byType<Routes extends Handlers>(
+  routes: Routes,
+): (input: TypedInput<Routes>, context: Context) => ReturnType<Routes[keyof Routes]> {
+  const handlers = new Map(Object.entries((routes as Routes | undefined) ?? {}));
+  if (handlers.size === 0) throw unexpected("routes", "an object of handlers", routes);
+  for (const [type, handler] of handlers) callable(handler, type);
+  const checkType = oneOf(...handlers.keys());
+  return (input, context) => {
+    const { type, data } = (input as { type?: unknown; data?: unknown } | undefined) ?? {};
+    const handler = handlers.get(checkType(type, "type")) as Handlers[string];
+    return handler.call(routes, data as never, context) as ReturnType<Routes[keyof Routes]>;
+  };
+}

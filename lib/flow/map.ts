@@ -1,0 +1,177 @@
+import { Condition } from "../channel/condition.js";
+import { admit } from "../channel/intake.js";
+import type { Scheduler } from "../channel/scheduler.js";
+import { Fifo } from "../collections/fifo.js";
+import { CancelledError } from "../errors.js";
+import { outbox } from "../events/outbox.js";
+import { boolean, fields, unexpected } from "../options/check.js";
+import * as taskOptions from "../options/task-options.js";
+import { Capacity } from "../policy/capacity.js";
+import { addCaller } from "../task/callers.js";
+import type { TaskRecord } from "../task/record.js";
+import { unwatchSignal, watchSignal } from "../task/signals.js";
+
+type Options = taskOptions.CheckedTaskOptions & { ordered?: boolean };
+type Source = Iterable<unknown> | AsyncIterable<unknown>;
+
+interface Entry {
+  outcome?: { result: unknown } | { error: unknown };
+}
+
+/** Stands in for `concurrency` and `batch.size` where they are Infinity, to keep memory bounded. */
+const WIDTH_WITHOUT_LIMIT = 1024;
+
+const checkFields = fields<Options>({ ...taskOptions.TASK_CHECKS, ordered: boolean });
+
+export function map(
+  scheduler: Scheduler,
+  source: unknown,
+  given: unknown = {},
+): AsyncIterableIterator<unknown> {
+  const iterable = source as Partial<Iterable<unknown> & AsyncIterable<unknown>> | undefined;
+  if (typeof (iterable?.[Symbol.asyncIterator] ?? iterable?.[Symbol.iterator]) !== "function") {
+    throw unexpected("iterable", "a sync or async iterable", source);
+  }
+  const options = taskOptions.checkTaskPairs(checkFields(given), scheduler.settings);
+  taskOptions.refuseKeys("map", options);
+  return new Mapping(scheduler, source as Source, options);
+}
+
+/** Not an async generator, whose `return` would wait behind a `next` that may never settle. */
+class Mapping implements AsyncIterableIterator<unknown> {
+  readonly #scheduler: Scheduler;
+  readonly #source: Source;
+  readonly #options: Options;
+  /** What the consumer gets next: from the task's start if ordered, otherwise from its end. */
+  readonly #entries = new Fifo<Entry>();
+  readonly #live = new Set<TaskRecord>();
+  readonly #changed = new Condition();
+  /** Inputs pulled whose results the consumer hasn't had. */
+  #ahead = 0;
+  #feeding: Promise<void> | undefined = undefined;
+  /** The source has yet to answer, so it can't be waited for. */
+  #isPulling = false;
+  #takesMore = true;
+  #isOver = false;
+
+  constructor(scheduler: Scheduler, source: Source, options: Options) {
+    this.#scheduler = scheduler;
+    this.#source = source;
+    this.#options = options;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  async next(): Promise<IteratorResult<unknown, undefined>> {
+    if (!this.#isOver) this.#feeding ??= this.#feed();
+    while (!this.#isOver && (this.#takesMore || this.#ahead > 0)) {
+      const outcome = this.#entries.at(0)?.outcome;
+      if (outcome === undefined) {
+        await this.#changed.wait(false);
+        continue;
+      }
+      this.#entries.shift();
+      this.#ahead--;
+      this.#changed.announce();
+      if ("result" in outcome) return { done: false, value: outcome.result };
+      await this.return();
+      throw outcome.error;
+    }
+    return { done: true, value: undefined };
+  }
+
+  async return(): Promise<IteratorResult<unknown, undefined>> {
+    this.#isOver = true;
+    this.#stopFeeding();
+    this.#scheduler.cancel(this.#live, "the loop over map() has ended");
+    if (!this.#isPulling) await this.#feeding;
+    return { done: true, value: undefined };
+  }
+
+  async #feed(): Promise<void> {
+    const { signal } = this.#options;
+    try {
+      if (signal?.aborted) throw new CancelledError(signal.reason);
+      if (signal !== undefined) watchSignal(signal, this.#onAbort);
+      this.#isPulling = true;
+      for await (const input of this.#source) {
+        this.#isPulling = false;
+        while (this.#mustWaitForRoom()) await this.#onRoom();
+        if (this.#takesMore) this.#add(input);
+        while (this.#takesMore && this.#ahead >= this.#window()) await this.#changed.wait(false);
+        if (!this.#takesMore) break;
+        this.#isPulling = true;
+      }
+    } catch (error) {
+      this.#failLast(error);
+    }
+    this.#isPulling = false;
+    this.#stopFeeding();
+  }
+
+  #add(input: unknown): void {
+    const entry: Entry = {};
+    const isOrdered = this.#options.ordered ?? true;
+    const task = admit(this.#scheduler, input, this.#options);
+    const settle = (outcome: NonNullable<Entry["outcome"]>): void => {
+      entry.outcome = outcome;
+      this.#live.delete(task);
+      if (!isOrdered) this.#entries.push(entry);
+      if ("error" in outcome) this.#stopFeeding();
+      this.#changed.announce();
+    };
+    this.#ahead++;
+    this.#live.add(task);
+    if (isOrdered) this.#entries.push(entry);
+    const recipient = {
+      resolve: (result: unknown): void => {
+        settle({ result });
+      },
+      reject: (error: unknown): void => {
+        settle({ error });
+      },
+    };
+    addCaller(task, recipient, this.#options.signal);
+    outbox.flush();
+  }
+
+  /** Twice what can run, so that the slots stay busy while the consumer works. */
+  #window(): number {
+    const { concurrency, batch } = this.#scheduler.settings;
+    const bounded = (limit: number): number => (limit < Infinity ? limit : WIDTH_WITHOUT_LIMIT);
+    return 2 * bounded(concurrency) * bounded(batch?.size ?? 1);
+  }
+
+  #mustWaitForRoom(): boolean {
+    return this.#takesMore && this.#scheduler.isFull && !this.#scheduler.isClosed;
+  }
+
+  #onRoom(): Promise<void> {
+    this.#scheduler.policies.use(Capacity).room.once(this.#wake);
+    return this.#changed.wait(false);
+  }
+
+  readonly #wake = (): void => {
+    this.#changed.announce();
+  };
+
+  readonly #onAbort = (): void => {
+    this.#failLast(new CancelledError(this.#options.signal?.reason));
+    this.#stopFeeding();
+  };
+
+  /** The consumer gets this error after the results that are already in line. */
+  #failLast(error: unknown): void {
+    this.#ahead++;
+    this.#entries.push({ outcome: { error } });
+  }
+
+  #stopFeeding(): void {
+    this.#takesMore = false;
+    const { signal } = this.#options;
+    if (signal !== undefined) unwatchSignal(signal, this.#onAbort);
+    this.#changed.announce();
+  }
+}

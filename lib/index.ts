@@ -1,0 +1,38 @@
+export { Channel } from "./channel/channel.js";
+export type {
+  BatchHandlerOptions,
+  ChannelStats,
+  CloseResult,
+  Handler,
+  HandlerOptions,
+  ManagerStats,
+} from "./channel/types.js";
+export {
+  CancelledError,
+  ChannelClosedError,
+  ChannelFullError,
+  ConfigError,
+  QueueError,
+  TimeoutError,
+} from "./errors.js";
+export type { Duplicate, QueueEvents } from "./events/types.js";
+export { byType, type TypedInput } from "./flow/by-type.js";
+export { callbackHandler, fromCallback, type Done } from "./flow/callbacks.js";
+export type { PipeOptions, PipeTarget } from "./flow/inlet.js";
+export { Mailbox, type MailboxEvents, type MailboxOptions } from "./flow/mailbox.js";
+export { QueueManager, type ManagerOptions } from "./manager.js";
+export type {
+  BatchOptions,
+  BreakerOptions,
+  BulkOptions,
+  ChannelLimits,
+  ChannelOptions,
+  CloseOptions,
+  MapOptions,
+  PauseOptions,
+  Priority,
+  Rate,
+  RetryOptions,
+  TaskOptions,
+} from "./options/types.js";
+export type { Context, Task, TaskFunction, TaskPromise, TaskState } from "./task/types.js";

@@ -1,0 +1,205 @@
+import { EventEmitter } from "eventemitter3";
+import { Channel } from "./channel/channel.js";
+import { Closing } from "./channel/closing.js";
+import { startPaused } from "./channel/controls.js";
+import { Hub } from "./channel/hub.js";
+import type { Scheduler } from "./channel/scheduler.js";
+import type * as types from "./channel/types.js";
+import { outbox } from "./events/outbox.js";
+import type { QueueEvents } from "./events/types.js";
+import * as channelOptions from "./options/channel-options.js";
+import { fields, string } from "./options/check.js";
+import type { BatchOptions, ChannelOptions, CloseOptions, PauseOptions } from "./options/types.js";
+import { History } from "./policy/history.js";
+import type { Context, Task } from "./task/types.js";
+import { now } from "./time/clock.js";
+
+export interface ManagerOptions {
+  /** Options for every channel, unless it has its own. */
+  defaults?: ChannelOptions | undefined;
+}
+
+/** Channels' names, each with the signature of its handler. */
+export type ChannelMap<Channels> = Record<keyof Channels, (data: never, context: never) => unknown>;
+
+type DataOf<Fn> = Fn extends (data: infer Data, context: never) => unknown ? Data : never;
+type ReturnOf<Fn> = Fn extends (data: never, context: never) => infer Value
+  ? Awaited<Value>
+  : never;
+type Eventually<Value> = Value | PromiseLike<Value>;
+
+type DeclaredOptions<Data, Result> =
+  | (ChannelOptions & {
+      handler?: (data: Data, context: Context<Data>) => Eventually<Result>;
+      batch?: undefined;
+    })
+  | (ChannelOptions & {
+      handler: (
+        items: Data[],
+        context: Context<Data>,
+      ) => Eventually<readonly (Result | Error)[] | (undefined extends Result ? void : never)>;
+      batch: BatchOptions;
+    });
+
+type Undeclared<Name, Channels> = Name extends keyof Channels ? never : Name;
+
+interface Entry {
+  readonly channel: Channel<unknown>;
+  readonly scheduler: Scheduler;
+  /** Kept so that the call that made the channel can be repeated after `configure`. */
+  readonly firstSettings: channelOptions.Settings;
+}
+
+const checkOptions = fields<{ defaults?: Partial<channelOptions.Settings> }>({
+  defaults: channelOptions.checkChannelOptions,
+});
+
+/** Owns named channels, hears all their events, and keeps task ids unique among them. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- no channel is declared
+export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends EventEmitter<
+  QueueEvents<unknown, unknown, Channel<unknown>>,
+  unknown
+> {
+  readonly #hub: Hub;
+  readonly #entries = new Map<string, Entry>();
+  /** A channel made before this moment starts paused. */
+  #pausedUntil = -Infinity;
+
+  constructor(options: ManagerOptions = {}) {
+    super();
+    const { defaults = {} } = checkOptions(options);
+    this.#hub = new Hub(this, channelOptions.combine(channelOptions.DEFAULT_SETTINGS, defaults));
+  }
+
+  /** In the order that they were made. */
+  get channels(): Channel<unknown>[] {
+    return Array.from(this.#entries.values(), ({ channel }) => channel);
+  }
+
+  /** Gets or creates a channel. Options that differ from an existing one's are a `ConfigError`. */
+  channel<Name extends keyof Channels & string>(
+    name: Name,
+    options?: DeclaredOptions<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>,
+  ): Channel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+  channel<Data, Returned extends types.BatchReturn, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: types.BatchHandlerOptions<Data, Returned>,
+  ): Channel<Data, types.ItemResult<Awaited<Returned>>>;
+  channel<Data, Returned, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: types.HandlerOptions<Data, Returned>,
+  ): Channel<Data, Awaited<Returned>>;
+  channel<Name extends string>(
+    name?: Undeclared<Name, Channels>,
+    options?: ChannelOptions & { handler?: undefined; batch?: undefined },
+  ): Channel;
+  channel(name: string = "default", options: unknown = {}): unknown {
+    string(name, "name");
+    const checked = channelOptions.checkChannelOptions(options);
+    const existing = this.#entries.get(name);
+    if (existing === undefined) {
+      return this.#create(name, channelOptions.combine(this.#hub.defaults, checked));
+    }
+    channelOptions.requireSame(name, checked, [
+      existing.scheduler.settings,
+      existing.firstSettings,
+    ]);
+    return existing.channel;
+  }
+
+  has(name: string): boolean {
+    return this.#entries.has(name);
+  }
+
+  /** Closes the channel, then forgets it, so that its name is free again. */
+  remove(name: string, options: CloseOptions = {}): Promise<types.CloseResult> {
+    channelOptions.checkCloseOptions(options);
+    const entry = this.#entries.get(string(name, "name"));
+    if (entry === undefined) return Promise.resolve({ unfinished: [] });
+    return entry.channel.close(options).then((result) => {
+      if (this.#entries.get(name) !== entry) return result;
+      this.#entries.delete(name);
+      this.#hub.schedulers.delete(name);
+      const history = entry.scheduler.policies.find(History);
+      if (history !== undefined) this.#hub.histories.delete(history);
+      entry.channel.unpipe();
+      return result;
+    });
+  }
+
+  /** A live task of any channel, or an ended one that is in a channel's `history`. */
+  get(id: string): Task | undefined {
+    return this.#hub.find(string(id, "id"));
+  }
+
+  /** Returns whether it ended a task. */
+  cancel(id: string, reason?: unknown): boolean {
+    return this.#hub.registry.get(string(id, "id"))?.cancel(reason) ?? false;
+  }
+
+  /** Pauses every channel, and those made before the pause ends. */
+  pause(options: PauseOptions = {}): void {
+    const { for: duration = Infinity } = channelOptions.checkPauseOptions(options);
+    this.#pausedUntil = Math.max(this.#pausedUntil, now() + duration);
+    for (const channel of this.channels) channel.pause(options);
+  }
+
+  resume(): void {
+    this.#pausedUntil = -Infinity;
+    for (const channel of this.channels) channel.resume();
+  }
+
+  /** Resolves when every channel is idle, and never between two hops of a pipe or follow-up. */
+  onIdle(): Promise<void> {
+    return this.#hub.onIdle();
+  }
+
+  /** Totals, and the figures of each channel. */
+  stats(): types.ManagerStats {
+    const byName = this.channels.map((channel) => [channel.name, channel.stats()] as const);
+    const totals = {
+      waiting: 0,
+      running: 0,
+      succeeded: 0,
+      failed: 0,
+      cancelled: 0,
+      duplicates: 0,
+      retries: 0,
+    };
+    for (const [, stats] of byName) {
+      for (const key of Object.keys(totals) as (keyof types.ChannelStats)[])
+        totals[key] += stats[key];
+    }
+    return { ...totals, channels: Object.fromEntries(byName) };
+  }
+
+  /** Closes all channels together, so that work still flows between them. */
+  close(options: CloseOptions = {}): Promise<types.CloseResult> {
+    const checked = channelOptions.checkCloseOptions(options);
+    const time = now();
+    this.#hub.isClosing = true;
+    const closings = Array.from(this.#entries.values(), ({ scheduler }) =>
+      scheduler.policies.use(Closing).close(checked, time),
+    );
+    outbox.flush();
+    return Promise.all(closings).then((results) => ({
+      unfinished: results
+        .flatMap(({ unfinished }) => unfinished)
+        .sort((a, b) => a.serial - b.serial),
+    }));
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  #create(name: string, settings: channelOptions.Settings): Channel<unknown> {
+    const channel = new Channel<unknown>(name, this.#hub, settings);
+    const scheduler = this.#hub.schedulers.get(name) as Scheduler;
+    this.#entries.set(name, { channel, scheduler, firstSettings: settings });
+    const pausedFor = settings.paused ? Infinity : this.#pausedUntil - now();
+    if (pausedFor > 0) startPaused(scheduler, pausedFor);
+    if (this.#hub.isClosing) void channel.close();
+    return channel;
+  }
+}

@@ -1,0 +1,146 @@
+import { Heap, NOT_IN_HEAP, type HeapItem } from "../collections/heap.js";
+import type { TaskRecord } from "../task/record.js";
+import type { Deadline, Deadlines } from "../time/deadlines.js";
+import { Lanes } from "./lanes.js";
+import type { Order } from "./types.js";
+
+/** What the order needs to know of the channel's policies. */
+export interface GroupGate {
+  /** When the group of this task may next start: undefined for now, Infinity for when unblocked. */
+  blockedUntil(task: TaskRecord): number | undefined;
+  /** A group's time has come. */
+  onUnblocked(): void;
+}
+
+/** Where a group's next task stands among the other groups'. */
+interface Standing extends HeapItem {
+  priority: number;
+  place: number;
+}
+
+interface Group extends Standing {
+  readonly lanes: Lanes;
+  /** Set while it is blocked until a known time. */
+  deadline: Deadline | undefined;
+}
+
+const byStanding = (a: Standing, b: Standing): boolean =>
+  a.priority === b.priority ? a.place < b.place : a.priority > b.priority;
+
+/**
+ * Tasks by group. A blocked group is set aside whole until it is unblocked, so it neither holds
+ * up the others nor is looked at again.
+ */
+export class Groups implements Order {
+  /** Only groups with a ready task. Tasks without a group form one. */
+  readonly #groups = new Map<string | undefined, Group>();
+  /** Those not known to be blocked. */
+  readonly #candidates = new Heap<Group>(byStanding);
+  readonly #takesTurns: boolean;
+  readonly #gate: GroupGate;
+  readonly #deadlines: Deadlines;
+  #turns = 0;
+
+  constructor(takesTurns: boolean, gate: GroupGate, deadlines: Deadlines) {
+    this.#takesTurns = takesTurns;
+    this.#gate = gate;
+    this.#deadlines = deadlines;
+  }
+
+  peek(): TaskRecord | undefined {
+    for (let group = this.#candidates.first; group !== undefined; group = this.#candidates.first) {
+      const task = group.lanes.peek() as TaskRecord;
+      const until = this.#gate.blockedUntil(task);
+      if (until === undefined) return task;
+      this.#candidates.remove(group);
+      if (until < Infinity) group.deadline = this.#deadlines.set(until, this.#onDue, group);
+    }
+    return undefined;
+  }
+
+  add(task: TaskRecord): void {
+    let group = this.#groups.get(task.group);
+    if (group === undefined) {
+      const lanes = new Lanes();
+      group = { lanes, deadline: undefined, priority: 0, place: 0, heapIndex: NOT_IN_HEAP };
+      this.#groups.set(task.group, group);
+    }
+    const lane = group.lanes.laneFor(task);
+    if (lane.first === undefined) lane.turn = ++this.#turns;
+    lane.add(task);
+    if (group.lanes.peek() === task) this.#reconsider(group);
+  }
+
+  remove(task: TaskRecord): void {
+    const group = this.#groups.get(task.group) as Group;
+    const wasNext = group.lanes.peek() === task;
+    group.lanes.remove(task);
+    if (group.lanes.peek() === undefined) {
+      this.#groups.delete(task.group);
+      this.#candidates.remove(group);
+      this.#deadlines.clear(group.deadline);
+    } else if (wasNext) {
+      this.#reconsider(group);
+    }
+  }
+
+  /** The task is about to start, so its group goes to the back of that lane's round. */
+  endTurn(task: TaskRecord): void {
+    const group = this.#groups.get(task.group) as Group;
+    group.lanes.laneFor(task).turn = ++this.#turns;
+  }
+
+  /** Something that blocked the group has gone. */
+  unblock(name: string): void {
+    const group = this.#groups.get(name);
+    if (group !== undefined && group.heapIndex === NOT_IN_HEAP) this.#reconsider(group);
+  }
+
+  unblockAll(): void {
+    for (const group of this.#groups.values()) this.#reconsider(group);
+  }
+
+  /** The order in which the tasks would start if no group were blocked. */
+  *[Symbol.iterator](): Generator<TaskRecord, undefined> {
+    type Cursor = Standing & { task: TaskRecord; lanes: Lanes; rest?: Iterator<TaskRecord> };
+    const cursors = new Heap<Cursor>(byStanding);
+    for (const { lanes } of this.#groups.values()) {
+      const task = lanes.peek() as TaskRecord;
+      const cursor = { task, lanes, priority: 0, place: 0, heapIndex: NOT_IN_HEAP };
+      cursors.put(this.#stand(cursor, task, lanes.laneFor(task).turn));
+    }
+    let turns = this.#turns;
+    for (let cursor = cursors.first; cursor !== undefined; cursor = cursors.first) {
+      const { task, lanes } = cursor;
+      yield task;
+      if (cursor.rest === undefined) (cursor.rest = lanes[Symbol.iterator]()).next();
+      const following = cursor.rest.next();
+      if (following.done) {
+        cursors.remove(cursor);
+      } else {
+        cursor.task = following.value;
+        const turn = cursor.task.lane === task.lane ? ++turns : lanes.laneFor(cursor.task).turn;
+        cursors.put(this.#stand(cursor, cursor.task, turn));
+      }
+    }
+  }
+
+  #reconsider(group: Group): void {
+    this.#deadlines.clear(group.deadline);
+    group.deadline = undefined;
+    const task = group.lanes.peek() as TaskRecord;
+    this.#candidates.put(this.#stand(group, task, group.lanes.laneFor(task).turn));
+  }
+
+  #stand<Entry extends Standing>(entry: Entry, task: TaskRecord, turn: number): Entry {
+    entry.priority = task.details.pin === "group" ? task.priority : task.lane;
+    // A negative rank is a `front` task's, which doesn't wait for its group's turn.
+    entry.place = this.#takesTurns && task.rank > 0 ? turn : task.rank;
+    return entry;
+  }
+
+  readonly #onDue = (group: Group): void => {
+    this.#reconsider(group);
+    this.#gate.onUnblocked();
+  };
+}

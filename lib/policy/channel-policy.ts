@@ -1,0 +1,10 @@
+import type { Scheduler } from "../channel/scheduler.js";
+
+/** What every policy starts from. It reads the scheduler's settings live, so `configure` just works. */
+export abstract class ChannelPolicy {
+  protected readonly scheduler: Scheduler;
+
+  constructor(scheduler: Scheduler) {
+    this.scheduler = scheduler;
+  }
+}

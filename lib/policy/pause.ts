@@ -1,0 +1,42 @@
+import type { TaskRecord } from "../task/record.js";
+import { now } from "../time/clock.js";
+import type { Deadline } from "../time/deadlines.js";
+import { ChannelPolicy } from "./channel-policy.js";
+import { isStepping } from "./steps.js";
+import type { Obstacle, Policy } from "./types.js";
+
+/** `pause()` and `pause({ for })`. */
+export class Pause extends ChannelPolicy implements Policy {
+  pauses = false;
+  /** Set while the pause will end by itself. */
+  #deadline: Deadline | undefined = undefined;
+
+  /** The longer of this pause and one that is already on wins. */
+  begin(duration: number): void {
+    const until = now() + duration;
+    if (duration === 0 || (this.pauses && until <= (this.#deadline?.at ?? Infinity))) return;
+    const { deadlines } = this.scheduler.hub;
+    deadlines.clear(this.#deadline);
+    this.#deadline = until < Infinity ? deadlines.set(until, end, this) : undefined;
+    // If tasks wait, the dispatcher's own deadline keeps the process alive.
+    deadlines.unref(this.#deadline);
+    this.pauses = true;
+    this.scheduler.activity.notePause();
+  }
+
+  end(): void {
+    this.scheduler.hub.deadlines.clear(this.#deadline);
+    this.#deadline = undefined;
+    this.pauses = false;
+    this.scheduler.activity.notePause();
+  }
+
+  blocks(task: TaskRecord): Obstacle | undefined {
+    if (!this.pauses || isStepping(task)) return undefined;
+    return { reason: "paused", why: "its channel is paused", until: this.#deadline?.at };
+  }
+}
+
+function end(pause: Pause): void {
+  pause.end();
+}

@@ -1,0 +1,75 @@
+import type { Attempt } from "../task/attempt.js";
+import type { TaskRecord } from "../task/record.js";
+
+/** Why a task can't start now. */
+export interface Obstacle {
+  readonly reason:
+    | "paused"
+    | "breaker"
+    | "delay"
+    | "backoff"
+    | "key"
+    | "group"
+    | "lane"
+    | "rate"
+    | "batch"
+    | "downstream"
+    | "concurrency"
+    | "turn";
+  /** Completes "The task waits because …". */
+  readonly why: string;
+  /** When it lifts by itself, on the monotonic clock. Without one, the policy wakes the dispatcher. */
+  readonly until?: number | undefined;
+  /** The tasks in the way. */
+  readonly blockers?: (() => Iterable<TaskRecord>) | undefined;
+}
+
+/** A start that doesn't wait for its turn or for a free slot. */
+export interface Shortcut {
+  readonly task: TaskRecord;
+  /** The attempt whose slot it uses. */
+  readonly lender?: Attempt;
+  /** The rest of its batch. */
+  readonly companions?: readonly TaskRecord[];
+}
+
+/**
+ * One feature of a channel. All that the scheduler knows of a feature is the hooks that it has.
+ * Hooks run inside a state change: to call users' code or to end a task, they post to the outbox.
+ * A `lender` is the attempt whose slot a subtask would borrow.
+ */
+export interface Policy {
+  /** Whether it has the channel paused. */
+  readonly pauses?: boolean;
+
+  /** Keeps a task out of the order. The policy calls `backlog.review` when that ends. */
+  holds?(task: TaskRecord): Obstacle | undefined;
+  /** Stops the task's group. The policy calls `backlog.unblockGroup` when that ends. */
+  blocksGroup?(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined;
+  /** Stops the task that is next, and so all behind it. */
+  blocks?(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined;
+  /** Offers a task to start ahead of the order. Asking changes nothing. */
+  shortcut?(): Shortcut | undefined;
+  /** May add more tasks to an attempt that is about to start. */
+  fill?(attempt: Attempt, shortcut: Shortcut | undefined): void;
+  /** When a failed task should be due again; undefined lets it fail. May call users' code. */
+  planRetry?(task: TaskRecord, attempt: Attempt, error: unknown): number | undefined;
+
+  /** The policy was installed, or the channel's settings changed. */
+  configured?(): void;
+  /** The channel was paused or resumed. */
+  pauseChanged?(): void;
+  /** A task entered the backlog, or changed its stage or priority there. */
+  placed?(task: TaskRecord): void;
+  /** A task left the backlog, to run or for good. */
+  left?(task: TaskRecord): void;
+  /** A task became part of an attempt. */
+  taken?(task: TaskRecord): void;
+  started?(attempt: Attempt, lender: Attempt | undefined): void;
+  /** `attempt` is the one that it was running in, if any. */
+  ended?(task: TaskRecord, attempt: Attempt | undefined): void;
+  /** A task with options has ended, and no function of it still counts as running. */
+  gone?(task: TaskRecord): void;
+  /** An attempt returned or was abandoned. A shared slot stays taken, by `heir`. */
+  released?(attempt: Attempt, heir: Attempt | undefined): void;
+}

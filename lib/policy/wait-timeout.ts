@@ -1,0 +1,34 @@
+import { TimeoutError } from "../errors.js";
+import { fail } from "../task/lifecycle.js";
+import { Stage, type TaskRecord } from "../task/record.js";
+import { now } from "../time/clock.js";
+import { ChannelPolicy } from "./channel-policy.js";
+import type { Policy } from "./types.js";
+
+/** `waitTimeout`. A delay is a wait that the caller asked for, so the clock starts after it. */
+export class WaitTimeout extends ChannelPolicy implements Policy {
+  placed(task: TaskRecord): void {
+    const { options, failure, waitDeadline } = task.details;
+    if (task.stage === Stage.Delayed) {
+      this.left(task);
+      return;
+    }
+    const limit = options.waitTimeout ?? this.scheduler.settings.waitTimeout;
+    if (limit === Infinity || failure !== undefined || waitDeadline !== undefined) return;
+    const { deadlines } = this.scheduler.hub;
+    task.ownDetails().waitDeadline = deadlines.set(now() + limit, timeOut, { task, limit });
+  }
+
+  left(task: TaskRecord): void {
+    const { waitDeadline } = task.details;
+    if (waitDeadline === undefined) return;
+    this.scheduler.hub.deadlines.clear(waitDeadline);
+    task.ownDetails().waitDeadline = undefined;
+  }
+}
+
+function timeOut({ task, limit }: { task: TaskRecord; limit: number }): void {
+  task.scheduler.events.announce("timeout", task);
+  fail(task, new TimeoutError("wait", limit));
+  task.scheduler.noteChange();
+}

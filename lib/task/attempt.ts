@@ -1,0 +1,79 @@
+import { outbox } from "../events/outbox.js";
+import type { Deadline } from "../time/deadlines.js";
+import type { TaskRecord } from "./record.js";
+import type { SlotShare } from "./slot-share.js";
+
+export enum Phase {
+  /** Its outcome will count. */
+  Live,
+  /** Its tasks have moved on, but it keeps the slot until its function returns. */
+  Over,
+  /** It has returned or been abandoned. */
+  Released,
+}
+
+/** The state that only some attempts need. */
+class Extras {
+  /** All its tasks, on a batching channel. */
+  batch: TaskRecord[] | undefined = undefined;
+  cancelledItems = 0;
+  /** Its timeout, and after that the end of `abortGrace`. */
+  deadline: Deadline | undefined = undefined;
+  controller: AbortController | undefined = undefined;
+  aborted: { readonly error: unknown } | undefined = undefined;
+  subtasks: Set<TaskRecord> | undefined = undefined;
+  /** Set once its slot has been lent or borrowed. */
+  share: SlotShare | undefined = undefined;
+}
+
+/** One call of a task's function, or of a handler on one batch. */
+export class Attempt {
+  /** The only task, or the first of the batch. */
+  readonly task: TaskRecord;
+  phase: Phase = Phase.Live;
+  extras: Extras | undefined = undefined;
+  previous: Attempt | undefined = undefined;
+  next: Attempt | undefined = undefined;
+
+  constructor(task: TaskRecord) {
+    this.task = task;
+  }
+
+  get isLive(): boolean {
+    return this.phase === Phase.Live;
+  }
+
+  get tasks(): readonly TaskRecord[] {
+    return this.extras?.batch ?? [this.task];
+  }
+
+  /** Those of its tasks that still wait for its outcome. */
+  get runningTasks(): TaskRecord[] {
+    return this.tasks.filter((task) => task.runner === this);
+  }
+
+  get signal(): AbortSignal {
+    const extras = this.ownExtras();
+    if (extras.controller === undefined) {
+      extras.controller = new AbortController();
+      if (extras.aborted !== undefined) extras.controller.abort(extras.aborted.error);
+    }
+    return extras.controller.signal;
+  }
+
+  ownExtras(): Extras {
+    return (this.extras ??= new Extras());
+  }
+
+  /** `cause.error` is read only if there is a signal to give it to. */
+  abort(cause: { readonly error: unknown }): void {
+    this.phase = Phase.Over;
+    const extras = this.ownExtras();
+    extras.aborted = cause;
+    const { controller } = extras;
+    if (controller === undefined) return;
+    outbox.post(() => {
+      controller.abort(cause.error);
+    });
+  }
+}

@@ -1,0 +1,106 @@
+import { CancelledError } from "../errors.js";
+import { defer, markHandled, rejection } from "./promises.js";
+import { Stage, type TaskRecord } from "./record.js";
+import { unwatchSignal, watchSignal } from "./signals.js";
+import type { TaskPromise } from "./types.js";
+
+/** Who is told a task's outcome. The functions run inside the state change, so aren't users'. */
+export interface Recipient {
+  /** The promise that `reject` rejects, if any. */
+  readonly promise?: Promise<unknown> | undefined;
+  readonly resolve?: ((result: unknown) => void) | undefined;
+  readonly reject?: ((error: unknown) => void) | undefined;
+}
+
+/** One call's own interest in a task, which its signal can withdraw. */
+export interface Caller {
+  readonly recipient: Recipient;
+  readonly signal: AbortSignal | undefined;
+  readonly onAbort: () => void;
+}
+
+export function withId<Value>(promise: Promise<Value>, id: string): TaskPromise<Value> {
+  (promise as { id?: string }).id = id;
+  return promise as TaskPromise<Value>;
+}
+
+/** The promise for one call: its own if it has a signal, otherwise the one that all share. */
+export function promiseOf(task: TaskRecord, signal: AbortSignal | undefined): TaskPromise<unknown> {
+  if (signal !== undefined) {
+    const deferred = defer<unknown>();
+    addCaller(task, deferred, signal);
+    return withId(deferred.promise, task.id);
+  }
+  const origin = task.ownOrigin();
+  if (origin.promise === undefined) {
+    const { promise, resolve, reject } = defer<unknown>();
+    origin.promise = withId(promise, task.id);
+    origin.resolve = resolve;
+    origin.reject = reject;
+    if (task.hasEnded) tell(origin, task);
+  }
+  return origin.promise;
+}
+
+export function addCaller(task: TaskRecord, recipient: Recipient, signal?: AbortSignal): void {
+  const onAbort = (): void => {
+    leave(task, caller);
+  };
+  const caller: Caller = { recipient, signal, onAbort };
+  const isAborted = signal?.aborted === true;
+  if (task.hasEnded) {
+    if (isAborted && task.stage !== Stage.Cancelled) turnAway(caller);
+    else tell(recipient, task);
+    return;
+  }
+  (task.ownDetails().callers ??= new Set()).add(caller);
+  if (isAborted) leave(task, caller);
+  else if (signal !== undefined) watchSignal(signal, onAbort);
+}
+
+function leave(task: TaskRecord, caller: Caller): void {
+  if (task.hasEnded) return;
+  const details = task.ownDetails();
+  if (--details.interested === 0) {
+    task.cancel(caller.signal?.reason);
+  } else {
+    details.callers?.delete(caller);
+    turnAway(caller);
+  }
+}
+
+function turnAway({ recipient, signal }: Caller): void {
+  markHandled(recipient.promise);
+  recipient.reject?.(new CancelledError(signal?.reason));
+}
+
+/** Gives an ended task's outcome to all its callers, and sees that no failure goes unnoticed. */
+export function settleCallers(task: TaskRecord): void {
+  const { origin } = task;
+  let isTold = tell(origin, task);
+  const { callers } = origin.details;
+  if (callers !== undefined) {
+    origin.details.callers = undefined;
+    for (const { recipient, signal, onAbort } of callers) {
+      if (signal !== undefined) unwatchSignal(signal, onAbort);
+      isTold = tell(recipient, task) || isTold;
+    }
+  }
+  if (task.stage === Stage.Failed && !isTold && !origin.scheduler.events.hearsFailures) {
+    void rejection(task.error);
+  }
+}
+
+/** Returns whether there was anyone to tell. */
+function tell(recipient: Recipient, task: TaskRecord): boolean {
+  if (recipient.reject === undefined) return false;
+  if (task.stage === Stage.Succeeded) {
+    recipient.resolve?.(task.result);
+  } else {
+    if (task.stage === Stage.Cancelled || task.scheduler.events.hearsFailures) {
+      markHandled(recipient.promise);
+    }
+    recipient.reject(task.error);
+  }
+  return true;
+}

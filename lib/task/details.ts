@@ -1,0 +1,50 @@
+import { NOT_IN_HEAP } from "../collections/heap.js";
+import type { CheckedTaskOptions } from "../options/task-options.js";
+import type { Deadline } from "../time/deadlines.js";
+import type { Attempt } from "./attempt.js";
+import type { Caller } from "./callers.js";
+import type { TaskRecord } from "./record.js";
+
+const NO_OPTIONS: CheckedTaskOptions = {};
+
+/** The state that only some tasks need. A task gets its own when one of these is first set. */
+export class Details {
+  readonly options: Readonly<CheckedTaskOptions>;
+  priority: number;
+  attempt = 1;
+  progress: unknown = undefined;
+  /** Set from a failed attempt until the next one starts. */
+  failure: { readonly error: unknown } | undefined = undefined;
+
+  /** Puts a retry ahead of every lane: of its group, or of the whole channel. */
+  pin: "group" | "channel" | undefined = undefined;
+  /** Picked by `step` or `flush`: its retries and subtasks run although the channel is paused. */
+  runsPaused = false;
+  heapIndex: number = NOT_IN_HEAP;
+  /** Set while the task is delayed. */
+  due: Deadline | undefined = undefined;
+  waitDeadline: Deadline | undefined = undefined;
+  /** An attempt that the task has left, and whose function may still be running. */
+  unreturned: Attempt | undefined = undefined;
+
+  /** The calls that added or joined the task, less those whose signal has aborted. */
+  interested = 1;
+  /** The callers that don't share the origin's promise. */
+  callers: Set<Caller> | undefined = undefined;
+
+  parentId: string | undefined = undefined;
+  /** The nearest live ancestor, so that cancelling it reaches past the ended ones between. */
+  ancestor: TaskRecord | undefined = undefined;
+  /** The tasks whose `ancestor` this one is. */
+  descendants: Set<TaskRecord> | undefined = undefined;
+  /** The attempts that await it as a subtask. */
+  awaiters: Attempt[] | undefined = undefined;
+
+  constructor(options: CheckedTaskOptions = NO_OPTIONS) {
+    this.options = options;
+    this.priority = options.priority ?? 0;
+  }
+}
+
+/** Shared, and never written. */
+export const NO_DETAILS = new Details();

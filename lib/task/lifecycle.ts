@@ -1,0 +1,112 @@
+/**
+ * The task's state machine: every move into, out of and past the backlog is made here.
+ *
+ *   new ─▶ backlog (delayed, held, ready) ─▶ running ─▶ succeeded | failed | cancelled
+ *             ▲                                 │
+ *             └───────────── retry ─────────────┘
+ *
+ * These functions only post to the outbox. Whoever began the change flushes it.
+ */
+import type { Attempt } from "./attempt.js";
+import { settleCallers } from "./callers.js";
+import { Cancellation } from "./cancellation.js";
+import { NO_DETAILS } from "./details.js";
+import { leaveFamily } from "./family.js";
+import { Stage, type TaskRecord } from "./record.js";
+
+/** From new to the backlog. */
+export function accept(task: TaskRecord, dueAt: number | undefined): void {
+  const { scheduler } = task;
+  scheduler.hub.registry.add(task);
+  scheduler.events.announce("queue", task);
+  scheduler.backlog.add(task, dueAt);
+}
+
+/** From the backlog to running. */
+export function take(task: TaskRecord, attempt: Attempt): void {
+  const { scheduler, details } = task.origin;
+  scheduler.backlog.take(task);
+  task.enter(Stage.Running, attempt);
+  if (details.failure !== undefined) {
+    details.attempt++;
+    details.failure = details.pin = undefined;
+  }
+  scheduler.policies.taken(task);
+}
+
+export function succeed(task: TaskRecord, result: unknown): void {
+  task.scheduler.counts.succeeded++;
+  end(task, Stage.Succeeded, result, "success");
+}
+
+/** For good: from running, or from the backlog at a wait timeout. */
+export function fail(task: TaskRecord, error: unknown): void {
+  task.scheduler.counts.failed++;
+  end(task, Stage.Failed, error, "failure");
+}
+
+/** From running back to the backlog if a policy wants a retry, otherwise to failed. */
+export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown): void {
+  const { scheduler } = task;
+  const dueAt = scheduler.policies.planRetry(task, attempt, error);
+  // Planning calls users' functions, and they may have cancelled the task.
+  if (task.hasEnded) return;
+  if (dueAt === undefined) {
+    fail(task, error);
+    return;
+  }
+  const details = task.ownDetails();
+  details.failure = { error };
+  details.unreturned = attempt;
+  scheduler.counts.retries++;
+  scheduler.events.announce("retry", task);
+  task.enter(Stage.New, undefined);
+  scheduler.backlog.add(task, dueAt);
+}
+
+/** Cancels those of `tasks` that are live, and all their live descendants. Returns them all. */
+export function cancel(tasks: Iterable<TaskRecord>, reason: unknown): TaskRecord[] {
+  const cancellation = new Cancellation(reason);
+  const cancelled: TaskRecord[] = [];
+  // Grows while it is walked: a family can be deeper than the call stack.
+  const doomed = [...tasks];
+  for (const task of doomed) {
+    if (task.hasEnded) continue;
+    task.details.descendants?.forEach((descendant) => doomed.push(descendant));
+    const attempt = task.runner;
+    if (attempt?.isLive && ++attempt.ownExtras().cancelledItems === attempt.tasks.length) {
+      attempt.abort(cancellation);
+      attempt.extras?.subtasks?.forEach((subtask) => doomed.push(subtask));
+    }
+    task.scheduler.counts.cancelled++;
+    end(task, Stage.Cancelled, cancellation, "cancel");
+    cancelled.push(task);
+  }
+  // Only now, so that a channel isn't announced as empty or idle before its tasks' own events.
+  for (const scheduler of new Set(cancelled.map((task) => task.scheduler))) scheduler.noteChange();
+  return cancelled;
+}
+
+function end(
+  task: TaskRecord,
+  stage: Stage,
+  outcome: unknown,
+  event: "success" | "failure" | "cancel",
+): void {
+  const { scheduler } = task;
+  const attempt = task.runner;
+  if (task.isInBacklog) scheduler.backlog.remove(task);
+  task.enter(stage, outcome);
+  scheduler.hub.registry.delete(task);
+  const { details } = task.origin;
+  if (details !== NO_DETAILS) {
+    details.failure = undefined;
+    details.unreturned ??= attempt;
+    leaveFamily(task);
+  }
+  scheduler.events.announce(event, task);
+  scheduler.events.announce("done", task);
+  settleCallers(task);
+  scheduler.policies.ended(task, attempt);
+  if (details !== NO_DETAILS && details.unreturned === undefined) scheduler.policies.gone(task);
+}

@@ -1,0 +1,206 @@
+import type { AsyncResource } from "node:async_hooks";
+import type { Scheduler } from "../channel/scheduler.js";
+import type { Attempt } from "./attempt.js";
+import type { Cancellation } from "./cancellation.js";
+import { Details, NO_DETAILS } from "./details.js";
+import type { Task, TaskPromise, TaskState } from "./types.js";
+
+/** Where a task is. The order matters: backlog, then running, then ended. */
+export enum Stage {
+  New,
+  /** In the backlog until a time. */
+  Delayed,
+  /** In the backlog until other work returns: its key's holder, or its own last attempt. */
+  Held,
+  /** In the backlog and in the order. */
+  Ready,
+  Running,
+  Succeeded,
+  Failed,
+  Cancelled,
+}
+
+const STATES: Record<Stage, TaskState> = {
+  [Stage.New]: "waiting",
+  [Stage.Delayed]: "delayed",
+  [Stage.Held]: "waiting",
+  [Stage.Ready]: "waiting",
+  [Stage.Running]: "running",
+  [Stage.Succeeded]: "succeeded",
+  [Stage.Failed]: "failed",
+  [Stage.Cancelled]: "cancelled",
+};
+
+/** What the adding call gave a task. Tasks that were given nothing share their channel's. */
+export class Origin {
+  readonly scheduler: Scheduler;
+  readonly context: AsyncResource | undefined;
+  details: Details;
+  /** Shared by every caller without a signal. */
+  promise: TaskPromise<unknown> | undefined = undefined;
+  resolve: ((result: unknown) => void) | undefined = undefined;
+  reject: ((error: unknown) => void) | undefined = undefined;
+
+  constructor(scheduler: Scheduler, context: AsyncResource | undefined, details: Details) {
+    this.scheduler = scheduler;
+    this.context = context;
+    this.details = details;
+  }
+}
+
+/**
+ * A task, and the view of it that users get. Millions may wait, so it has six fields; all that
+ * most tasks lack is in its `Origin` and `Details`.
+ */
+export class TaskRecord implements Task {
+  origin: Origin;
+  input: unknown;
+  /** Lower starts first within a lane: the arrival number, negated for `front` and LIFO. */
+  readonly rank: number;
+  stage: Stage = Stage.New;
+  next: TaskRecord | undefined = undefined;
+  /** A task waits, runs or has ended, so one field serves `previous`, `runner` and `outcome`. */
+  #forStage: unknown = undefined;
+
+  constructor(origin: Origin, input: unknown, rank: number) {
+    this.origin = origin;
+    this.input = input;
+    this.rank = rank;
+  }
+
+  get previous(): TaskRecord | undefined {
+    return this.#forStage as TaskRecord | undefined;
+  }
+
+  set previous(task: TaskRecord | undefined) {
+    this.#forStage = task;
+  }
+
+  get runner(): Attempt | undefined {
+    return this.stage === Stage.Running ? (this.#forStage as Attempt) : undefined;
+  }
+
+  /** Enters a stage, with its attempt, result, error or `Cancellation`. */
+  enter(stage: Stage, value: unknown): void {
+    this.stage = stage;
+    this.#forStage = value;
+  }
+
+  get scheduler(): Scheduler {
+    return this.origin.scheduler;
+  }
+
+  get serial(): number {
+    return Math.abs(this.rank);
+  }
+
+  get isInBacklog(): boolean {
+    return this.stage > Stage.New && this.stage < Stage.Running;
+  }
+
+  get hasEnded(): boolean {
+    return this.stage > Stage.Running;
+  }
+
+  /** The priority lane that it waits in. */
+  get lane(): number {
+    const { pin, priority } = this.details;
+    return pin === undefined ? priority : Infinity;
+  }
+
+  get cost(): number {
+    return this.details.options.cost ?? 1;
+  }
+
+  get heapIndex(): number {
+    return this.details.heapIndex;
+  }
+
+  set heapIndex(index: number) {
+    this.ownDetails().heapIndex = index;
+  }
+
+  /** For reading: it may be shared. */
+  get details(): Readonly<Details> {
+    return this.origin.details;
+  }
+
+  ownOrigin(): Origin {
+    const { scheduler } = this.origin;
+    if (this.origin === scheduler.plainOrigin) {
+      this.origin = new Origin(scheduler, undefined, NO_DETAILS);
+    }
+    return this.origin;
+  }
+
+  ownDetails(): Details {
+    const origin = this.ownOrigin();
+    if (origin.details === NO_DETAILS) origin.details = new Details();
+    return origin.details;
+  }
+
+  get id(): string {
+    return this.details.options.id ?? this.scheduler.hub.registry.idOf(this.serial);
+  }
+
+  get channel(): string {
+    return this.scheduler.name;
+  }
+
+  get state(): TaskState {
+    return STATES[this.stage];
+  }
+
+  get data(): unknown {
+    return this.input;
+  }
+
+  get name(): string | undefined {
+    return this.details.options.name;
+  }
+
+  get meta(): unknown {
+    return this.details.options.meta;
+  }
+
+  get priority(): number {
+    return this.details.priority;
+  }
+
+  get group(): string | undefined {
+    return this.details.options.group;
+  }
+
+  get attempt(): number {
+    return this.details.attempt;
+  }
+
+  get progress(): unknown {
+    return this.details.progress;
+  }
+
+  get result(): unknown {
+    return this.stage === Stage.Succeeded ? this.#forStage : undefined;
+  }
+
+  get error(): unknown {
+    if (this.stage === Stage.Cancelled) return (this.#forStage as Cancellation).error;
+    return this.stage === Stage.Failed ? this.#forStage : this.details.failure?.error;
+  }
+
+  get parentId(): string | undefined {
+    return this.details.parentId;
+  }
+
+  cancel(reason?: unknown): boolean {
+    return this.scheduler.cancel([this], reason) > 0;
+  }
+
+  /** So that `unfinished` tasks can be saved as they are. */
+  toJSON(): Omit<Task, "cancel"> {
+    const { id, channel, state, data, name, meta, priority, group } = this;
+    const { attempt, progress, result, error, parentId } = this;
+    const identity = { id, channel, state, data, name, meta, priority, group };
+    return { ...identity, attempt, progress, result, error, parentId };
+  }
+}

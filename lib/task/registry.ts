@@ -1,0 +1,85 @@
+import type { TaskRecord } from "./record.js";
+
+const RADIX = 36;
+const BLOCK = RADIX * RADIX;
+/** Joining two ready-made strings is much cheaper than formatting a number. */
+const ENDINGS = Array.from({ length: BLOCK }, (_, n) => n.toString(RADIX).padStart(2, "0"));
+
+/**
+ * A manager's ids. A generated id is the task's arrival number behind a random prefix, so a task
+ * needs no string until it is asked for one, and no index entry until some id is looked up.
+ */
+export class Registry {
+  readonly #prefix = `${Math.floor(Math.random() * RADIX ** 6)
+    .toString(RADIX)
+    .padStart(6, "0")}-`;
+  readonly #liveTasks: () => Iterable<TaskRecord>;
+  /** Live tasks whose ids users chose. */
+  readonly #named = new Map<string, TaskRecord>();
+  /** All other live tasks, from the first look-up until the manager is next idle. */
+  #index: Map<number, TaskRecord> | undefined = undefined;
+  /** Numbers still to come whose ids a user has already chosen. */
+  readonly #reserved = new Set<number>();
+  #serial = 0;
+  #block = -1;
+  #blockPrefix = "";
+
+  constructor(liveTasks: () => Iterable<TaskRecord>) {
+    this.#liveTasks = liveTasks;
+  }
+
+  nextSerial(): number {
+    this.#serial++;
+    while (this.#reserved.size > 0 && this.#reserved.delete(this.#serial)) this.#serial++;
+    return this.#serial;
+  }
+
+  idOf(serial: number): string {
+    const block = Math.floor(serial / BLOCK);
+    if (block !== this.#block) {
+      this.#block = block;
+      this.#blockPrefix = this.#prefix + block.toString(RADIX);
+    }
+    return this.#blockPrefix + (ENDINGS[serial % BLOCK] as string);
+  }
+
+  /** Keeps a user's id from ever being generated. */
+  reserve(id: string): void {
+    const serial = this.#serialOf(id);
+    if (serial !== undefined && serial > this.#serial) this.#reserved.add(serial);
+  }
+
+  add(task: TaskRecord): void {
+    const { id } = task.details.options;
+    if (id === undefined) this.#index?.set(task.serial, task);
+    else this.#named.set(id, task);
+  }
+
+  delete(task: TaskRecord): void {
+    const { id } = task.details.options;
+    if (id === undefined) this.#index?.delete(task.serial);
+    else this.#named.delete(id);
+  }
+
+  get(id: string): TaskRecord | undefined {
+    const named = this.#named.get(id);
+    const serial = named === undefined ? this.#serialOf(id) : undefined;
+    if (serial === undefined) return named;
+    if (this.#index === undefined) {
+      this.#index = new Map();
+      for (const task of this.#liveTasks()) this.add(task);
+    }
+    return this.#index.get(serial);
+  }
+
+  dropIndex(): void {
+    this.#index = undefined;
+  }
+
+  #serialOf(id: string): number | undefined {
+    if (!id.startsWith(this.#prefix)) return undefined;
+    const digits = id.slice(this.#prefix.length);
+    const serial = parseInt(digits, RADIX);
+    return serial.toString(RADIX).padStart(3, "0") === digits ? serial : undefined;
+  }
+}

@@ -1,0 +1,170 @@
+/** One attempt, from taking a slot to giving it back. */
+import { QueueError, TimeoutError } from "../errors.js";
+import { outbox } from "../events/outbox.js";
+import { show } from "../options/check.js";
+import type { Shortcut } from "../policy/types.js";
+import { now } from "../time/clock.js";
+import { Attempt, Phase } from "./attempt.js";
+import { AttemptContext } from "./context.js";
+import { cancel, failAttempt, succeed, take } from "./lifecycle.js";
+import type { TaskRecord } from "./record.js";
+import { SlotShare } from "./slot-share.js";
+
+export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
+  const { scheduler, context, details } = task.origin;
+  const attempt = new Attempt(task);
+  take(task, attempt);
+  scheduler.policies.fill(attempt, shortcut);
+
+  const lender = shortcut?.lender;
+  if (lender === undefined) scheduler.slotsTaken++;
+  else
+    attempt.ownExtras().share = (lender.ownExtras().share ??= new SlotShare(lender)).lendTo(
+      attempt,
+    );
+  scheduler.attempts.push(attempt);
+  scheduler.policies.started(attempt, lender);
+
+  const timeout = details.options.timeout ?? scheduler.settings.timeout;
+  if (timeout < Infinity) limit(attempt, timeout);
+
+  if (context === undefined) invoke(attempt);
+  else context.runInAsyncScope(invoke, undefined, attempt);
+}
+
+function invoke(attempt: Attempt): void {
+  const { task } = attempt;
+  const { scheduler } = task;
+  const batch = attempt.extras?.batch;
+  if (batch === undefined) scheduler.events.announce("run", task);
+  else for (const item of batch) scheduler.events.announce("run", item);
+  scheduler.activity.noteStart();
+  outbox.flush();
+
+  let returned: unknown;
+  try {
+    // A listener may have cancelled it.
+    returned = attempt.isLive ? call(attempt) : undefined;
+    if (typeof (returned as PromiseLike<unknown> | null | undefined)?.then === "function") {
+      Promise.resolve(returned).then(onReturn.bind(attempt), onThrow.bind(attempt));
+      return;
+    }
+  } catch (error) {
+    onThrow.call(attempt, error);
+    return;
+  }
+  onReturn.call(attempt, returned);
+}
+
+function call(attempt: Attempt): unknown {
+  const { task, extras } = attempt;
+  const { handler } = task.scheduler.settings;
+  const context = new AttemptContext(attempt);
+  const { input } = task;
+  if (handler === undefined) return (input as (context: AttemptContext) => unknown)(context);
+  if (extras?.batch === undefined) return handler(input, context);
+  for (const item of extras.batch) if (item.hasEnded) noteReturn(item, attempt);
+  extras.batch = extras.batch.filter((item) => !item.hasEnded);
+  extras.cancelledItems = 0;
+  const items = extras.batch.map((item) => item.input);
+  return handler(items, context);
+}
+
+function onReturn(this: Attempt, value: unknown): void {
+  if (this.isLive) {
+    conclude(this);
+    const batch = this.extras?.batch;
+    if (batch === undefined) succeed(this.task, value);
+    else handOut(this, batch, value);
+  }
+  release(this);
+  this.task.scheduler.dispatcher.run();
+}
+
+function onThrow(this: Attempt, error: unknown): void {
+  if (this.isLive) {
+    conclude(this);
+    failAll(this, error);
+  }
+  release(this);
+  this.task.scheduler.dispatcher.run();
+}
+
+function conclude(attempt: Attempt): void {
+  attempt.phase = Phase.Over;
+  const subtasks = attempt.extras?.subtasks;
+  if (subtasks !== undefined && subtasks.size > 0) cancel(subtasks, "its parent has ended");
+}
+
+function failAll(attempt: Attempt, error: unknown): void {
+  for (const task of attempt.tasks) if (!task.hasEnded) failAttempt(task, attempt, error);
+}
+
+/** Gives each item of a batch its own outcome. */
+function handOut(attempt: Attempt, batch: TaskRecord[], results: unknown): void {
+  if (results !== undefined && !(Array.isArray(results) && results.length === batch.length)) {
+    const got = Array.isArray(results) ? `${results.length} results` : show(results);
+    const message = `The batch handler returned ${got} for ${batch.length} items; expected one result for each, or nothing`;
+    failAll(attempt, new QueueError("ERR_QUEUE_BATCH_RESULT", message));
+    return;
+  }
+  batch.forEach((task, index) => {
+    if (task.hasEnded) return;
+    const result: unknown = results?.[index];
+    if (result instanceof Error) failAttempt(task, attempt, result);
+    else succeed(task, result);
+  });
+}
+
+function limit(attempt: Attempt, timeout: number): void {
+  const { deadlines } = attempt.task.scheduler.hub;
+  attempt.ownExtras().deadline = deadlines.set(now() + timeout, timeOut, { attempt, timeout });
+}
+
+/** Also reached by a cancelled attempt, which then has only its slot left to lose. */
+function timeOut({ attempt, timeout }: { attempt: Attempt; timeout: number }): void {
+  const { scheduler } = attempt.task;
+  const { abortGrace } = scheduler.settings;
+  const { deadlines } = scheduler.hub;
+  if (abortGrace < Infinity) {
+    const extras = attempt.ownExtras();
+    const { keepsAlive } = extras.deadline ?? {};
+    extras.deadline = deadlines.set(now() + abortGrace, abandon, attempt);
+    if (keepsAlive === false) deadlines.unref(extras.deadline);
+  }
+  if (!attempt.isLive) return;
+  const error = new TimeoutError("run", timeout);
+  attempt.abort({ error });
+  for (const task of attempt.runningTasks) scheduler.events.announce("timeout", task);
+  conclude(attempt);
+  failAll(attempt, error);
+  scheduler.noteChange();
+}
+
+function abandon(attempt: Attempt): void {
+  const { scheduler } = attempt.task;
+  for (const task of attempt.tasks) scheduler.events.announce("abandon", task);
+  release(attempt);
+  scheduler.noteChange();
+}
+
+function release(attempt: Attempt): void {
+  if (attempt.phase === Phase.Released) return;
+  attempt.phase = Phase.Released;
+  const { task, extras } = attempt;
+  const { scheduler } = task;
+  scheduler.attempts.remove(attempt);
+  scheduler.hub.deadlines.clear(extras?.deadline);
+  const heir = extras?.share?.leave();
+  if (heir === undefined) scheduler.slotsTaken--;
+  if (extras?.batch === undefined) noteReturn(task, attempt);
+  else for (const item of extras.batch) noteReturn(item, attempt);
+  scheduler.policies.released(attempt, heir);
+}
+
+function noteReturn(task: TaskRecord, attempt: Attempt): void {
+  if (task.details.unreturned !== attempt) return;
+  task.ownDetails().unreturned = undefined;
+  if (task.isInBacklog) task.scheduler.backlog.review(task);
+  else task.scheduler.policies.gone(task);
+}

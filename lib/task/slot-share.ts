@@ -1,0 +1,37 @@
+import type { Attempt } from "./attempt.js";
+
+/**
+ * One holder of a slot that has been lent on: parent, subtask, the subtask's subtask. Holders may
+ * leave in any order, since a cancelled function returns when it likes.
+ */
+export class SlotShare {
+  readonly #holder: Attempt;
+  #lender: SlotShare | undefined = undefined;
+  #borrower: SlotShare | undefined = undefined;
+
+  constructor(holder: Attempt) {
+    this.#holder = holder;
+  }
+
+  get isLent(): boolean {
+    return this.#borrower !== undefined;
+  }
+
+  /** Returns the borrower's share. */
+  lendTo(borrower: Attempt): SlotShare {
+    this.#borrower = new SlotShare(borrower);
+    this.#borrower.#lender = this;
+    return this.#borrower;
+  }
+
+  /** Returns the holder that the slot stays with, or undefined if it is now free. */
+  leave(): Attempt | undefined {
+    const lender = this.#lender;
+    const borrower = this.#borrower;
+    if (lender !== undefined) lender.#borrower = borrower;
+    if (borrower !== undefined) borrower.#lender = lender;
+    this.#lender = this.#borrower = undefined;
+    const heir = borrower ?? lender;
+    return heir && heir.#holder;
+  }
+}

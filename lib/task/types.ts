@@ -1,0 +1,85 @@
+import type { TaskOptions } from "../options/types.js";
+
+export type TaskState = "delayed" | "waiting" | "running" | "succeeded" | "failed" | "cancelled";
+
+/** A read-only, live view of one task. */
+export interface Task<Data = unknown, Result = unknown> {
+  readonly id: string;
+  /** The name of its channel. */
+  readonly channel: string;
+  readonly state: TaskState;
+  /** The input: the function itself on a channel without a handler. */
+  readonly data: Data;
+  readonly name: string | undefined;
+  readonly meta: unknown;
+  readonly priority: number;
+  readonly group: string | undefined;
+  /** The number of the latest attempt, from 1. */
+  readonly attempt: number;
+  /** The last value given to `ctx.progress`. */
+  readonly progress: unknown;
+  /** Set once the task has succeeded. */
+  readonly result: Result | undefined;
+  /** Why the task failed or was cancelled; while it waits for a retry, why the attempt failed. */
+  readonly error: unknown;
+  /** The task that added it as a follow-up or subtask. */
+  readonly parentId: string | undefined;
+  /** Returns whether this call ended the task. */
+  cancel(reason?: unknown): boolean;
+}
+
+/** A native promise of a task's result, with the task's id. */
+export type TaskPromise<Result> = Promise<Result> & { readonly id: string };
+
+/** What a channel without a handler takes. */
+export type TaskFunction<Result = unknown> = (context: Context<TaskFunction>) => Result;
+
+/** A function task where `Input` is a channel's that takes functions; otherwise nothing. */
+export type FunctionInput<Input, Result> = [Input, TaskFunction] extends [TaskFunction, Input]
+  ? TaskFunction<Result>
+  : never;
+
+type Here = TaskOptions & { channel?: undefined };
+type Elsewhere = TaskOptions & {
+  /** The name of an existing channel of the same manager. Default: this task's. */
+  channel: string;
+};
+
+/** What a running attempt is given. Its members work when destructured. */
+export interface Context<Input = unknown> {
+  readonly id: string;
+  /** The number of this attempt, from 1. */
+  readonly attempt: number;
+  /** Aborts when the task is cancelled or the attempt times out. */
+  readonly signal: AbortSignal;
+  /** Sets `task.progress` and emits `progress`. */
+  progress(this: void, value: unknown): void;
+
+  /** Adds a task that runs in its turn and may outlive this one. */
+  followUp<Result>(
+    this: void,
+    input: TaskFunction<Result> & Input,
+    options?: Here,
+  ): Task<TaskFunction, Awaited<Result>>;
+  followUp(this: void, input: Input, options?: Here): Task<Input>;
+  followUp<Result>(
+    this: void,
+    input: TaskFunction<Result>,
+    options: Elsewhere,
+  ): Task<TaskFunction, Awaited<Result>>;
+  followUp<Data>(this: void, input: Data, options: Elsewhere): Task<Data>;
+
+  /** Adds a task to await. It may borrow this one's slot, and is cancelled when this one ends. */
+  subtask<Result>(
+    this: void,
+    input: TaskFunction<Result> & Input,
+    options?: Here,
+  ): TaskPromise<Awaited<Result>>;
+  subtask<Result = unknown>(this: void, input: Input, options?: Here): TaskPromise<Result>;
+  subtask<Result>(
+    this: void,
+    input: TaskFunction<Result>,
+    options: Elsewhere,
+  ): TaskPromise<Awaited<Result>>;
+  subtask<Result = unknown>(this: void, input: unknown, options: Elsewhere): TaskPromise<Result>;
+}

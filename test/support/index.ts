@@ -1,0 +1,81 @@
+import { execFile } from "node:child_process";
+import { setImmediate as realSetImmediate } from "node:timers";
+import { fileURLToPath } from "node:url";
+import sinon from "sinon";
+
+const nextTurn = realSetImmediate;
+
+export const root = fileURLToPath(new URL("../..", import.meta.url));
+
+/** Gives each test of the enclosing `describe` a fresh fake clock that starts at 0. */
+export function useFakeClock() {
+  let clock: sinon.SinonFakeTimers;
+  beforeEach(() => {
+    clock = sinon.useFakeTimers({ toNotFake: ["nextTick", "queueMicrotask"] });
+  });
+  afterEach(() => clock.restore());
+  return {
+    /** Moves time on, and lets all that follows from it happen. */
+    async tick(ms: number) {
+      await settle();
+      await clock.tickAsync(ms);
+      await settle();
+    },
+    now: () => performance.now(),
+    timers: () => clock.countTimers(),
+    setWallClock: (epochMs: number) => clock.setSystemTime(epochMs),
+  };
+}
+
+/** Lets pending promise jobs run, without moving a fake clock. */
+export function settle() {
+  return new Promise<void>((resolve) => nextTurn(resolve));
+}
+
+/** Resolves after `ms` on whichever clock is installed: for tasks that take fake time. */
+export function takes<Value = void>(ms: number, value?: Value) {
+  return new Promise<Value>((resolve) => setTimeout(resolve, ms, value as Value));
+}
+
+/** A promise that the test settles. */
+export function gate<Value = void>() {
+  let open!: (value: Value) => void;
+  let fail!: (error: unknown) => void;
+  const opened = new Promise<Value>((resolve, reject) => {
+    open = resolve;
+    fail = reject;
+  });
+  return { opened, open, fail };
+}
+
+/** What the promise rejects with. Fails the test if it resolves. */
+export function reasonOf<Reason = Error>(promise: Promise<unknown>) {
+  return promise.then(
+    (value) => Promise.reject(new Error(`Expected a rejection, got ${String(value)}`)),
+    (reason: unknown) => reason as Reason,
+  );
+}
+
+/** Runs full collections, with turns between them for weak references and finalizers. */
+export async function collectGarbage() {
+  for (let round = 0; round < 3; round++) {
+    await settle();
+    (globalThis.gc as () => void)();
+  }
+  await settle();
+}
+
+/** Runs Node in the project's root, where `import "channelq"` gives the source. */
+export function runNode(args: string[]) {
+  return new Promise<{ code: unknown; stdout: string; stderr: string }>((resolve) => {
+    const options = { cwd: root, timeout: 25_000 };
+    execFile(process.execPath, ["--import=tsx", ...args], options, (error, stdout, stderr) => {
+      resolve({ code: error ? (error.code ?? error.signal) : 0, stdout, stderr });
+    });
+  });
+}
+
+/** Runs an ES module in its own process: for exits, crashes and unhandled rejections. */
+export function runScript(source: string) {
+  return runNode(["--input-type=module", "--eval", source]);
+}
