@@ -1,0 +1,24 @@
+export const CONCURRENCY = 16;
+
+let calls = 0;
+
+/** The trivial job that every contender runs. */
+// eslint-disable-next-line @typescript-eslint/require-await -- being async is all that it does
+export async function job(value: number): Promise<number> {
+  calls++;
+  return value + 1;
+}
+
+export function expectEqual(what: string, actual: number, expected: number): void {
+  if (actual !== expected) throw new Error(`Expected ${what} to be ${expected}, got ${actual}`);
+}
+
+export function expectCalls(expected: number): void {
+  expectEqual("the number of jobs run", calls, expected);
+}
+
+/** For the results of the jobs 0 to `count` - 1. */
+export function expectSum(sum: number, count: number): void {
+  expectCalls(count);
+  expectEqual("the sum of the results", sum, (count * (count + 1)) / 2);
+}

@@ -1,0 +1,116 @@
+/** `npm run bench -- [peers] [scaling] [stall] [--rounds N] [--write]` */
+import { writeFileSync } from "node:fs";
+import { drawChart, type Panel } from "./chart.js";
+import { COMPARISONS } from "./comparisons.js";
+import type { ContenderName } from "./contenders.js";
+import { FEATURES, type FeatureName } from "./features.js";
+import type { LoadName } from "./loads.js";
+import { measure } from "./measure.js";
+import { publish, readArguments, table } from "./report.js";
+import type { Sample } from "./sample.js";
+
+const FLOOR = "bare call";
+const SIZES = [100_000, 1_000_000] as const;
+
+const args = readArguments(7);
+const misses: string[] = [];
+
+function medians(samples: Sample[]): number[] {
+  return measure(new URL("sample.js", import.meta.url), samples, args.rounds);
+}
+
+function withUnit(load: LoadName, figure: number): string {
+  return `${figure.toFixed(0)} ${load === "memory" ? "B" : "ms"}`;
+}
+
+function judge(what: string, ratio: number, limit: number): string {
+  if (ratio > limit) misses.push(what);
+  return `${limit.toFixed(2)}${ratio > limit ? " (missed)" : ""}`;
+}
+
+async function peers(): Promise<void> {
+  const figures = new Map<LoadName, Map<ContenderName, number>>();
+  const panels: Panel[] = [];
+  for (const { load, count, title } of COMPARISONS) {
+    if (figures.has(load)) continue;
+    const rows = COMPARISONS.filter((row) => row.load === load);
+    const names = [...new Set(rows.flatMap((row) => [row.ours, ...row.peers]))];
+    if (load !== "memory") names.push(FLOOR);
+    const values = medians(names.map((contender) => ({ load, contender, count })));
+    const byName = new Map(names.map((name, index) => [name, values[index] as number]));
+    figures.set(load, byName);
+    const bars = Array.from(byName, ([label, value]) => {
+      return { label, value, text: withUnit(load, value), isOurs: label.startsWith("channelq") };
+    });
+    panels.push({ title, bars });
+  }
+
+  const rows = COMPARISONS.map(({ title, load, ours, peers, target }) => {
+    const figureOf = (name: ContenderName): number => figures.get(load)?.get(name) as number;
+    const best = peers.reduce((a, b) => (figureOf(b) < figureOf(a) ? b : a));
+    const ratio = figureOf(ours) / figureOf(best);
+    return [
+      title,
+      ours === "channelq" ? "defaults" : "`asyncContext: false`",
+      withUnit(load, figureOf(ours)),
+      `${best}, ${withUnit(load, figureOf(best))}`,
+      `**${ratio.toFixed(2)}**`,
+      target === undefined ? "none" : judge(title, ratio, target),
+    ];
+  });
+  await publish(
+    "peers",
+    table(["Load", "Options", "channelq", "Best peer", "Ratio", "Target"], rows),
+    args,
+  );
+  if (args.write) writeFileSync("docs/performance.svg", drawChart(panels));
+}
+
+async function scaling(): Promise<void> {
+  let floorGrowth: number | undefined;
+  const rows = (Object.keys(FEATURES) as FeatureName[]).map((feature) => {
+    const times = medians(SIZES.map((count) => ({ feature, count })));
+    const [few, many] = SIZES.map((count, index) => ((times[index] as number) * 1e6) / count) as [
+      number,
+      number,
+    ];
+    const growth = Math.max(many / few, few / many);
+    floorGrowth ??= growth;
+    const limit = judge(feature, growth, Math.max(2, floorGrowth));
+    return [
+      feature,
+      `${few.toFixed(0)} ns`,
+      `${many.toFixed(0)} ns`,
+      `**${growth.toFixed(2)}**`,
+      limit,
+    ];
+  });
+  const head = ["Load", "Each of 100,000", "Each of 1,000,000", "Larger ÷ smaller", "Target"];
+  await publish("scaling", table(head, rows), args);
+}
+
+async function stall(): Promise<void> {
+  const names: ContenderName[] = [
+    "channelq",
+    "channelq, no context",
+    "fastq",
+    "fastq.promise",
+    "@henrygd/queue",
+    "async",
+  ];
+  const stalls = medians(names.map((contender) => ({ load: "stall", contender, count: SIZES[1] })));
+  const rows = names.map((name, index) => [name, `${(stalls[index] as number).toFixed(1)} ms`]);
+  await publish("stall", table(["Queue", "Longest stall"], rows), args);
+}
+
+const parts = new Map(Object.entries({ peers, scaling, stall }));
+for (const name of args.parts.length > 0 ? args.parts : parts.keys()) {
+  const part = parts.get(name);
+  if (part === undefined)
+    throw new Error(`Expected one of ${[...parts.keys()].join(", ")}, got ${name}`);
+  await part();
+}
+if (misses.length > 0) {
+  console.error(`Missed: ${misses.join("; ")}`);
+  process.exitCode = 1;
+}

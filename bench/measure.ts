@@ -1,0 +1,26 @@
+import { execFileSync } from "node:child_process";
+import { fileURLToPath } from "node:url";
+
+function median(figures: number[]): number {
+  const sorted = figures.toSorted((a, b) => a - b);
+  const middle = (sorted.length - 1) / 2;
+  return ((sorted[Math.floor(middle)] as number) + (sorted[Math.ceil(middle)] as number)) / 2;
+}
+
+/**
+ * The median figure for each sample. `script` gets a sample as JSON and prints one number. Each run
+ * is a fresh process, and the samples take turns, so that a slow spell of the machine hits them all.
+ */
+export function measure(script: URL, samples: readonly unknown[], rounds: number): number[] {
+  const figures = samples.map((): number[] => []);
+  for (let round = 0; round < rounds; round++) {
+    samples.forEach((sample, index) => {
+      const args = ["--expose-gc", fileURLToPath(script), JSON.stringify(sample)];
+      const printed = execFileSync(process.execPath, args, { encoding: "utf8" });
+      const figure = Number.parseFloat(printed);
+      if (Number.isNaN(figure)) throw new Error(`No figure came for ${JSON.stringify(sample)}`);
+      figures[index]?.push(figure);
+    });
+  }
+  return figures.map(median);
+}

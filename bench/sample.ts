@@ -1,0 +1,19 @@
+/** Takes one sample in a fresh process, and prints the figure. */
+import { CONTENDERS, type ContenderName } from "./contenders.js";
+import type { FeatureName } from "./features.js";
+import { LOADS, type LoadName } from "./loads.js";
+import { longestStall } from "./stall.js";
+
+export type Sample =
+  | { load: LoadName | "stall"; contender: ContenderName; count: number }
+  | { feature: FeatureName; count: number };
+
+const sample = JSON.parse(process.argv[2] as string) as Sample;
+
+if ("feature" in sample) {
+  const { FEATURES } = await import("./features.js");
+  console.log(await FEATURES[sample.feature](sample.count));
+} else {
+  const load = sample.load === "stall" ? longestStall : LOADS[sample.load];
+  console.log(await load(await CONTENDERS[sample.contender](), sample.count));
+}
