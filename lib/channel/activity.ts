@@ -43,12 +43,12 @@ export class Activity {
   }
 
   notePause(): void {
-    const { policies, events, dispatcher } = this.#scheduler;
+    const { policies, hooks, events, dispatcher } = this.#scheduler;
     dispatcher.wake();
     if (policies.pauses === this.#wasPaused) return;
     this.#wasPaused = policies.pauses;
     events.announce(this.#wasPaused ? "pause" : "resume");
-    policies.pauseChanged();
+    hooks.pauseChanged?.();
   }
 
   /** Call when the dust has settled: a slot that is refilled at once was never free. */

@@ -38,7 +38,7 @@ export class Backlog {
     this.#lift(task);
     this.#undelay(task);
     this.size--;
-    this.#scheduler.policies.left(task);
+    this.#scheduler.hooks.left?.(task);
   }
 
   /** Removes a task that is about to start. */
@@ -75,7 +75,7 @@ export class Backlog {
 
   /** The channel's settings are new. */
   configured(): void {
-    const { settings, policies, dispatcher, hub } = this.#scheduler;
+    const { settings, hooks, dispatcher, hub } = this.#scheduler;
     const takesTurns = settings.order === "round-robin";
     const limitsGroups = settings.groupConcurrency < Infinity || settings.groupRate.length > 0;
     if (this.#groups !== undefined || !(takesTurns || limitsGroups)) {
@@ -84,7 +84,7 @@ export class Backlog {
     }
     const gate = {
       blockedUntil(task: TaskRecord): number | undefined {
-        const obstacle = policies.obstacle("blocksGroup", task);
+        const obstacle = hooks.blocksGroup?.(task, undefined);
         return obstacle && (obstacle.until ?? Infinity);
       },
       onUnblocked: dispatcher.wake,
@@ -104,16 +104,16 @@ export class Backlog {
   }
 
   #place(task: TaskRecord): void {
-    const { policies, dispatcher } = this.#scheduler;
+    const { hooks, dispatcher } = this.#scheduler;
     const { due, unreturned } = task.details;
-    if (due === undefined && unreturned === undefined && policies.holds(task) === undefined) {
+    if (due === undefined && unreturned === undefined && hooks.holds?.(task) === undefined) {
       task.stage = Stage.Ready;
       this.#order.add(task);
     } else {
       task.stage = due === undefined ? Stage.Held : Stage.Delayed;
       this.#aside.push(task);
     }
-    policies.placed(task);
+    hooks.placed?.(task);
     dispatcher.wake();
   }
 

@@ -1,5 +1,5 @@
 import { outbox } from "../events/outbox.js";
-import type { Attempt } from "../task/attempt.js";
+import type { Obstacle } from "../policy/types.js";
 import type { TaskRecord } from "../task/record.js";
 import { start } from "../task/run.js";
 import { soon } from "../time/clock.js";
@@ -36,7 +36,7 @@ export class Dispatcher {
     const scheduler = this.#scheduler;
     this.#retryAt = Infinity;
     while (scheduler.backlog.size > 0) {
-      const shortcut = scheduler.policies.shortcut();
+      const shortcut = scheduler.hooks.shortcut?.();
       const task = shortcut === undefined ? this.#nextInOrder() : shortcut.task;
       if (task === undefined) break;
       if (timeSlice.isSpent()) {
@@ -52,9 +52,8 @@ export class Dispatcher {
     outbox.flush();
   }
 
-  /** Asks the policies, and arranges to ask again when an obstacle lifts by itself. */
-  passes(gate: "blocksGroup" | "blocks", task: TaskRecord, lender?: Attempt): boolean {
-    const obstacle = this.#scheduler.policies.obstacle(gate, task, lender);
+  /** Takes a gate's answer, and arranges to ask again when an obstacle lifts by itself. */
+  passes(obstacle: Obstacle | undefined): boolean {
     if (obstacle === undefined) return true;
     this.#retryAt = Math.min(this.#retryAt, obstacle.until ?? Infinity);
     return false;
@@ -70,10 +69,10 @@ export class Dispatcher {
   }
 
   #nextInOrder(): TaskRecord | undefined {
-    const { slotsTaken, settings, backlog } = this.#scheduler;
+    const { slotsTaken, settings, backlog, hooks } = this.#scheduler;
     if (slotsTaken >= settings.concurrency) return undefined;
     const task = backlog.peek();
-    return task !== undefined && this.passes("blocks", task) ? task : undefined;
+    return task !== undefined && this.passes(hooks.blocks?.(task, undefined)) ? task : undefined;
   }
 
   readonly #runScheduled = (): void => {

@@ -2,7 +2,7 @@ import { List } from "../collections/list.js";
 import { Announcer } from "../events/announcer.js";
 import { outbox } from "../events/outbox.js";
 import type { Settings } from "../options/channel-options.js";
-import { Policies } from "../policy/policies.js";
+import { Policies, type Hooks } from "../policy/policies.js";
 import { wireChannel } from "../policy/wiring.js";
 import type { Attempt } from "../task/attempt.js";
 import { NO_DETAILS } from "../task/details.js";
@@ -20,6 +20,7 @@ export class Scheduler {
   settings: Settings;
   readonly events: Announcer;
   readonly policies: Policies = new Policies(this);
+  readonly hooks: Hooks = this.policies.hooks;
   readonly backlog: Backlog = new Backlog(this);
   readonly dispatcher: Dispatcher = new Dispatcher(this);
   readonly activity: Activity = new Activity(this);
@@ -59,7 +60,7 @@ export class Scheduler {
 
   configure(settings: Settings): void {
     this.settings = settings;
-    this.policies.configured();
+    this.hooks.configured?.();
     wireChannel(this.policies, settings);
     this.backlog.configured();
     this.dispatcher.wake();

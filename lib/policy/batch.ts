@@ -50,11 +50,11 @@ export class Batch extends ChannelPolicy implements Policy {
 
   /** Lazy: each task is taken before the next is looked for. */
   *#companions(batch: readonly TaskRecord[]): Generator<TaskRecord, undefined> {
-    const { backlog, policies, settings } = this.scheduler;
+    const { backlog, hooks, settings } = this.scheduler;
     this.#isFilling = true;
     while (batch.length < this.#options.size) {
       const task = backlog.peek();
-      if (task === undefined || policies.obstacle("blocks", task) !== undefined) break;
+      if (task === undefined || hooks.blocks?.(task, undefined) !== undefined) break;
       if (settings.exclusiveLanes && task.priority !== batch[0]?.priority) break;
       yield task;
     }

@@ -91,10 +91,10 @@ export class Loans extends ChannelPolicy implements Policy {
   }
 
   #borrower({ attempt, ready }: Lender): TaskRecord | undefined {
-    const { dispatcher } = this.scheduler;
+    const { dispatcher, hooks } = this.scheduler;
     for (const { task } of ready) {
-      if (!dispatcher.passes("blocksGroup", task, attempt)) continue;
-      return dispatcher.passes("blocks", task, attempt) ? task : undefined;
+      if (!dispatcher.passes(hooks.blocksGroup?.(task, attempt))) continue;
+      return dispatcher.passes(hooks.blocks?.(task, attempt)) ? task : undefined;
     }
     return undefined;
   }

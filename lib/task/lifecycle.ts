@@ -31,7 +31,7 @@ export function take(task: TaskRecord, attempt: Attempt): void {
     details.attempt++;
     details.failure = details.pin = undefined;
   }
-  scheduler.policies.taken(task);
+  scheduler.hooks.taken?.(task);
 }
 
 export function succeed(task: TaskRecord, result: unknown): void {
@@ -48,7 +48,7 @@ export function fail(task: TaskRecord, error: unknown): void {
 /** From running back to the backlog if a policy wants a retry, otherwise to failed. */
 export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown): void {
   const { scheduler } = task;
-  const dueAt = scheduler.policies.planRetry(task, attempt, error);
+  const dueAt = scheduler.hooks.planRetry?.(task, attempt, error);
   // Planning calls users' functions, and they may have cancelled the task.
   if (task.hasEnded) return;
   if (dueAt === undefined) {
@@ -107,6 +107,6 @@ function end(
   scheduler.events.announce(event, task);
   scheduler.events.announce("done", task);
   settleCallers(task);
-  scheduler.policies.ended(task, attempt);
-  if (details !== NO_DETAILS && details.unreturned === undefined) scheduler.policies.gone(task);
+  scheduler.hooks.ended?.(task, attempt);
+  if (details !== NO_DETAILS && details.unreturned === undefined) scheduler.hooks.gone?.(task);
 }

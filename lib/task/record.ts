@@ -60,7 +60,7 @@ export class TaskRecord implements Task {
   stage: Stage = Stage.New;
   next: TaskRecord | undefined = undefined;
   /** A task waits, runs or has ended, so one field serves `previous`, `runner` and `outcome`. */
-  #forStage: unknown = undefined;
+  private forStage: unknown = undefined;
 
   constructor(origin: Origin, input: unknown, rank: number) {
     this.origin = origin;
@@ -69,21 +69,21 @@ export class TaskRecord implements Task {
   }
 
   get previous(): TaskRecord | undefined {
-    return this.#forStage as TaskRecord | undefined;
+    return this.forStage as TaskRecord | undefined;
   }
 
   set previous(task: TaskRecord | undefined) {
-    this.#forStage = task;
+    this.forStage = task;
   }
 
   get runner(): Attempt | undefined {
-    return this.stage === Stage.Running ? (this.#forStage as Attempt) : undefined;
+    return this.stage === Stage.Running ? (this.forStage as Attempt) : undefined;
   }
 
   /** Enters a stage, with its attempt, result, error or `Cancellation`. */
   enter(stage: Stage, value: unknown): void {
     this.stage = stage;
-    this.#forStage = value;
+    this.forStage = value;
   }
 
   get scheduler(): Scheduler {
@@ -180,12 +180,12 @@ export class TaskRecord implements Task {
   }
 
   get result(): unknown {
-    return this.stage === Stage.Succeeded ? this.#forStage : undefined;
+    return this.stage === Stage.Succeeded ? this.forStage : undefined;
   }
 
   get error(): unknown {
-    if (this.stage === Stage.Cancelled) return (this.#forStage as Cancellation).error;
-    return this.stage === Stage.Failed ? this.#forStage : this.details.failure?.error;
+    if (this.stage === Stage.Cancelled) return (this.forStage as Cancellation).error;
+    return this.stage === Stage.Failed ? this.forStage : this.details.failure?.error;
   }
 
   get parentId(): string | undefined {

@@ -14,7 +14,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   const { scheduler, context, details } = task.origin;
   const attempt = new Attempt(task);
   take(task, attempt);
-  scheduler.policies.fill(attempt, shortcut);
+  scheduler.hooks.fill?.(attempt, shortcut);
 
   const lender = shortcut?.lender;
   if (lender === undefined) scheduler.slotsTaken++;
@@ -23,7 +23,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
       attempt,
     );
   scheduler.attempts.push(attempt);
-  scheduler.policies.started(attempt, lender);
+  scheduler.hooks.started?.(attempt, lender);
 
   const timeout = details.options.timeout ?? scheduler.settings.timeout;
   if (timeout < Infinity) limit(attempt, timeout);
@@ -159,12 +159,12 @@ function release(attempt: Attempt): void {
   if (heir === undefined) scheduler.slotsTaken--;
   if (extras?.batch === undefined) noteReturn(task, attempt);
   else for (const item of extras.batch) noteReturn(item, attempt);
-  scheduler.policies.released(attempt, heir);
+  scheduler.hooks.released?.(attempt, heir);
 }
 
 function noteReturn(task: TaskRecord, attempt: Attempt): void {
   if (task.details.unreturned !== attempt) return;
   task.ownDetails().unreturned = undefined;
   if (task.isInBacklog) task.scheduler.backlog.review(task);
-  else task.scheduler.policies.gone(task);
+  else task.scheduler.hooks.gone?.(task);
 }
