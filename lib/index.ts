@@ -21,6 +21,7 @@ export { callbackHandler, fromCallback, type Done } from "./flow/callbacks.js";
 export type { PipeOptions, PipeTarget } from "./flow/inlet.js";
 export { Mailbox, type MailboxEvents, type MailboxOptions } from "./flow/mailbox.js";
 export { QueueManager, type ManagerOptions } from "./manager.js";
+export type { Explanation } from "./observe/types.js";
 export type {
   BatchOptions,
   BreakerOptions,

@@ -1,3 +1,4 @@
+import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
 import { Channel } from "./channel/channel.js";
 import { Closing } from "./channel/closing.js";
@@ -7,10 +8,16 @@ import type { Scheduler } from "./channel/scheduler.js";
 import type * as types from "./channel/types.js";
 import { outbox } from "./events/outbox.js";
 import type { QueueEvents } from "./events/types.js";
+import { explain } from "./observe/explain.js";
+import { memoryProbe } from "./observe/memory-probe.js";
+import { probes } from "./observe/probes.js";
+import { INSPECT, summary } from "./observe/summary.js";
+import type { Explanation } from "./observe/types.js";
 import * as channelOptions from "./options/channel-options.js";
 import { fields, string } from "./options/check.js";
 import type { BatchOptions, ChannelOptions, CloseOptions, PauseOptions } from "./options/types.js";
 import { History } from "./policy/history.js";
+import type { TaskRecord } from "./task/record.js";
 import type { Context, Task } from "./task/types.js";
 import { now } from "./time/clock.js";
 
@@ -64,11 +71,15 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   readonly #entries = new Map<string, Entry>();
   /** A channel made before this moment starts paused. */
   #pausedUntil = -Infinity;
+  /** Kept for channels that are made after them. */
+  readonly #closeCalls: { options: CloseOptions; time: number }[] = [];
+  readonly #closings = new Set<Promise<{ unfinished: TaskRecord[] }>>();
 
   constructor(options: ManagerOptions = {}) {
     super();
     const { defaults = {} } = checkOptions(options);
     this.#hub = new Hub(this, channelOptions.combine(channelOptions.DEFAULT_SETTINGS, defaults));
+    probes.set(this, memoryProbe(this.#hub));
   }
 
   /** In the order that they were made. */
@@ -132,6 +143,11 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     return this.#hub.find(string(id, "id"));
   }
 
+  /** Why a waiting task is not running; undefined for any other. */
+  explain(id: string): Explanation | undefined {
+    return explain(this.#hub.registry.get(string(id, "id")));
+  }
+
   /** Returns whether it ended a task. */
   cancel(id: string, reason?: unknown): boolean {
     return this.#hub.registry.get(string(id, "id"))?.cancel(reason) ?? false;
@@ -176,21 +192,20 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   /** Closes all channels together, so that work still flows between them. */
   close(options: CloseOptions = {}): Promise<types.CloseResult> {
     const checked = channelOptions.checkCloseOptions(options);
-    const time = now();
+    this.#closeCalls.push({ options: checked, time: now() });
     this.#hub.isClosing = true;
-    const closings = Array.from(this.#entries.values(), ({ scheduler }) =>
-      scheduler.policies.use(Closing).close(checked, time),
-    );
+    for (const { scheduler } of this.#entries.values()) this.#closeWithManager(scheduler);
     outbox.flush();
-    return Promise.all(closings).then((results) => ({
-      unfinished: results
-        .flatMap(({ unfinished }) => unfinished)
-        .sort((a, b) => a.serial - b.serial),
-    }));
+    return this.#unfinished();
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
+  }
+
+  /** @internal */
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    return summary("QueueManager", { channels: this.channels }, depth, options);
   }
 
   #create(name: string, settings: channelOptions.Settings): Channel<unknown> {
@@ -199,7 +214,21 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     this.#entries.set(name, { channel, scheduler, firstSettings: settings });
     const pausedFor = settings.paused ? Infinity : this.#pausedUntil - now();
     if (pausedFor > 0) startPaused(scheduler, pausedFor);
-    if (this.#hub.isClosing) void channel.close();
+    this.#closeWithManager(scheduler);
+    outbox.flush();
     return channel;
+  }
+
+  #closeWithManager({ policies }: Scheduler): void {
+    for (const { options, time } of this.#closeCalls) {
+      this.#closings.add(policies.use(Closing).close(options, time));
+    }
+  }
+
+  async #unfinished(): Promise<types.CloseResult> {
+    const results: TaskRecord[][] = [];
+    // The set grows if a task makes a channel meanwhile.
+    for (const closing of this.#closings) results.push((await closing).unfinished);
+    return { unfinished: results.flat().sort((a, b) => a.serial - b.serial) };
   }
 }

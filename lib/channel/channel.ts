@@ -1,3 +1,4 @@
+import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
 import { ConfigError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
@@ -8,6 +9,9 @@ import type { PipeOptions, PipeTarget } from "../flow/inlet.js";
 import { map } from "../flow/map.js";
 import { channelInlet, Pipes } from "../flow/pipes.js";
 import { wrap } from "../flow/wrap.js";
+import { explain } from "../observe/explain.js";
+import { INSPECT, notableCounts, summary } from "../observe/summary.js";
+import type { Explanation } from "../observe/types.js";
 import { checkCloseOptions, checkPauseOptions, type Settings } from "../options/channel-options.js";
 import * as check from "../options/check.js";
 import { checkPriority, checkTaskOptions } from "../options/task-options.js";
@@ -135,6 +139,11 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return task as Task<Input, Result> | undefined;
   }
 
+  /** Why a waiting task is not running; undefined for any other. */
+  explain(id: string): Explanation | undefined {
+    return explain(this.#live(id));
+  }
+
   /** Drops an ended task from the `history`. Returns whether it was there. */
   forget(id: string): boolean {
     return this.#scheduler.policies.find(History)?.forget(check.string(id, "id")) ?? false;
@@ -170,7 +179,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
   }
 
   stats(): ChannelStats {
-    return { waiting: this.size, running: this.running, ...this.#scheduler.counts };
+    return this.#scheduler.stats();
   }
 
   /** Stops new starts. Running tasks go on. */
@@ -254,6 +263,19 @@ export class Channel<Input = TaskFunction, Result = unknown>
 
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
+  }
+
+  /** @internal */
+  [INSPECT](depth: number | null, inspectOptions: InspectOptions): string {
+    const { name, settings } = this.#scheduler;
+    const state = this.isClosed ? "closed" : this.isPaused ? "paused" : undefined;
+    const fields = {
+      name,
+      state,
+      concurrency: settings.concurrency,
+      ...notableCounts(this.stats()),
+    };
+    return summary("Channel", fields, depth, inspectOptions);
   }
 
   #live(id: string): TaskRecord | undefined {

@@ -1,4 +1,5 @@
 import { outbox } from "../events/outbox.js";
+import { Observers } from "../observe/observers.js";
 import type { Settings } from "../options/channel-options.js";
 import type { History } from "../policy/history.js";
 import type { TaskRecord } from "../task/record.js";
@@ -15,6 +16,7 @@ export class Hub {
   readonly schedulers = new Map<string, Scheduler>();
   readonly deadlines = new Deadlines();
   readonly registry = new Registry(() => this.#liveTasks());
+  readonly observers = new Observers();
   readonly histories = new Set<History>();
   /** While set, a closing channel waits for all: any of them may yet send it work. */
   isClosing = false;

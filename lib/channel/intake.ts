@@ -1,5 +1,4 @@
 /** The one way in: every verb that adds a task comes through `admit`. */
-import { AsyncResource } from "node:async_hooks";
 import { ChannelClosedError, ChannelFullError, ConfigError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
@@ -11,15 +10,15 @@ import { addCaller, promiseOf, withId } from "../task/callers.js";
 import { Details, NO_DETAILS } from "../task/details.js";
 import { accept, cancel } from "../task/lifecycle.js";
 import { rejection } from "../task/promises.js";
-import { Origin, TaskRecord } from "../task/record.js";
+import { currentContext, Origin, TaskRecord } from "../task/record.js";
 import type { TaskPromise } from "../task/types.js";
 import { now } from "../time/clock.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** Where a task comes from, if that is other work. A closing channel still takes these. */
 export interface Source {
-  /** The async context to run in, in place of the current one. */
-  readonly context?: AsyncResource | undefined;
+  /** The task whose result it carries, and whose async context it runs in. */
+  readonly pipedFrom?: TaskRecord;
   /** Set if the new task is to be cancelled on arrival. */
   readonly doomed?: { readonly reason: unknown } | undefined;
   /** Called with the task that was made or joined, before anything can end it. */
@@ -81,6 +80,7 @@ export function admit(
   }
 
   const task = create(scheduler, input, options, source);
+  if (scheduler.hub.observers.isWatching) stamp(task, source?.pipedFrom);
   if (doomed === undefined) accept(task, options && register(task, options));
   else scheduler.events.announce("queue", task);
   source?.attach?.(task, true);
@@ -97,7 +97,7 @@ function create(
 ): TaskRecord {
   const { settings, hub } = scheduler;
   const context = settings.asyncContext
-    ? (source?.context ?? new AsyncResource("channelq.Task"))
+    ? (source?.pipedFrom?.origin.context ?? currentContext())
     : undefined;
   const origin =
     context === undefined && options === undefined
@@ -106,6 +106,11 @@ function create(
   const serial = hub.registry.nextSerial();
   const goesFirst = settings.order === "lifo" || options?.front === true;
   return new TaskRecord(origin, input, goesFirst ? -serial : serial);
+}
+
+function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {
+  const stamp = task.scheduler.hub.observers.stamp(task.channel, pipedFrom);
+  if (stamp !== undefined) task.ownDetails().stamp = stamp;
 }
 
 function claimId({ hub: { registry } }: Scheduler, id: string): void {

@@ -12,6 +12,7 @@ import { Activity } from "./activity.js";
 import { Backlog } from "./backlog.js";
 import { Dispatcher } from "./dispatcher.js";
 import type { Hub } from "./hub.js";
+import type { ChannelStats } from "./types.js";
 
 /** The inside of one channel: its parts, and the state that they share. */
 export class Scheduler {
@@ -41,7 +42,7 @@ export class Scheduler {
     this.name = name;
     this.hub = hub;
     this.settings = settings;
-    this.events = new Announcer(channel, hub.manager);
+    this.events = new Announcer(channel, hub.manager, hub.observers);
     wireChannel(this.policies, settings);
     this.backlog.configured();
   }
@@ -58,6 +59,10 @@ export class Scheduler {
     return this.closure !== undefined;
   }
 
+  stats(): ChannelStats {
+    return { waiting: this.backlog.size, running: this.slotsTaken, ...this.counts };
+  }
+
   configure(settings: Settings): void {
     this.settings = settings;
     this.hooks.configured?.();
@@ -71,9 +76,13 @@ export class Scheduler {
     return [...this.attempts].flatMap((attempt) => attempt.tasks);
   }
 
+  *runningTasks(): Generator<TaskRecord, undefined> {
+    for (const attempt of this.attempts) yield* attempt.runningTasks;
+  }
+
   /** Running tasks, then waiting ones. Nothing may change during the iteration. */
   *liveTasks(): Generator<TaskRecord, undefined> {
-    for (const attempt of this.attempts) yield* attempt.runningTasks;
+    yield* this.runningTasks();
     yield* this.backlog;
   }
 

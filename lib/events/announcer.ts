@@ -1,3 +1,5 @@
+import type { Observers } from "../observe/observers.js";
+import type { Task } from "../task/types.js";
 import { deliver, deliverError, hasAnyListener, hasListener } from "./deliver.js";
 import { outbox } from "./outbox.js";
 import type { EventName } from "./types.js";
@@ -6,8 +8,10 @@ import type { EventName } from "./types.js";
 export class Announcer {
   readonly #channel: object;
   readonly #manager: object;
+  readonly #observers: Observers;
 
-  constructor(channel: object, manager: object) {
+  constructor(channel: object, manager: object, observers: Observers) {
+    this.#observers = observers;
     this.#channel = channel;
     this.#manager = manager;
   }
@@ -17,10 +21,14 @@ export class Announcer {
     return this.#isHeard("failure") || this.#isHeard("done");
   }
 
-  /** The subject is the channel unless another is given. */
-  announce(event: EventName, subject: unknown = this.#channel, detail?: unknown): void {
-    if (hasAnyListener(this.#channel) || hasAnyListener(this.#manager)) {
-      this.#post(event, subject, detail);
+  /** Without a task, the event is about the channel. */
+  announce(event: EventName, task?: Task, detail?: unknown): void {
+    if (
+      this.#observers.isWatching ||
+      hasAnyListener(this.#channel) ||
+      hasAnyListener(this.#manager)
+    ) {
+      this.#post(event, task, detail);
     }
   }
 
@@ -31,11 +39,12 @@ export class Announcer {
     });
   };
 
-  #post(event: EventName, subject: unknown, detail: unknown): void {
+  #post(event: EventName, task: Task | undefined, detail: unknown): void {
+    if (task !== undefined) this.#observers.event(event, task);
     // A listener that runs before this event is delivered may yet subscribe to it.
     if (!outbox.isInUse && !this.#isHeard(event)) return;
     outbox.post(() => {
-      const args = detail === undefined ? [subject] : [subject, detail];
+      const args = detail === undefined ? [task ?? this.#channel] : [task, detail];
       deliver(this.#channel, event, args, this.#deliverError);
       deliver(this.#manager, event, args, this.#deliverError);
     });

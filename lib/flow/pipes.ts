@@ -25,7 +25,7 @@ export function channelInlet(scheduler: Scheduler): Inlet {
       scheduler.policies.use(Capacity).room.once(callback);
     },
     accept(value, from) {
-      push(scheduler, value, undefined, { context: from.origin.context });
+      push(scheduler, value, undefined, { pipedFrom: from });
       return undefined;
     },
   };

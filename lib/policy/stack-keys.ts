@@ -1,5 +1,5 @@
 import type { CheckedTaskOptions } from "../options/task-options.js";
-import type { TaskRecord } from "../task/record.js";
+import { currentContext, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import type { Obstacle, Policy } from "./types.js";
@@ -35,7 +35,12 @@ export class StackKeys extends ChannelPolicy implements Policy {
   restack(key: string, input: unknown, options: CheckedTaskOptions): void {
     const waiter = this.#waiters.get(key) as Waiter;
     const dueAt = quietAt(waiter, options, now());
-    if (dueAt !== undefined || options.replace === true) waiter.task.input = input;
+    if (dueAt !== undefined || options.replace === true) {
+      const { origin } = waiter.task;
+      waiter.task.input = input;
+      // One request's input must not run as another request.
+      origin.context &&= currentContext();
+    }
     if (dueAt !== undefined) this.scheduler.backlog.reschedule(waiter.task, dueAt);
   }
 

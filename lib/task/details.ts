@@ -1,4 +1,5 @@
 import { NOT_IN_HEAP } from "../collections/heap.js";
+import type { Stamp } from "../observe/types.js";
 import type { CheckedTaskOptions } from "../options/task-options.js";
 import type { Deadline } from "../time/deadlines.js";
 import type { Attempt } from "./attempt.js";
@@ -13,6 +14,7 @@ export class Details {
   priority: number;
   attempt = 1;
   progress: unknown = undefined;
+  stamp: Stamp | undefined = undefined;
   /** Set from a failed attempt until the next one starts. */
   failure: { readonly error: unknown } | undefined = undefined;
 

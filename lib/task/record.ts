@@ -1,5 +1,7 @@
-import type { AsyncResource } from "node:async_hooks";
+import { AsyncResource } from "node:async_hooks";
+import type { InspectOptions } from "node:util";
 import type { Scheduler } from "../channel/scheduler.js";
+import { INSPECT, summary } from "../observe/summary.js";
 import type { Attempt } from "./attempt.js";
 import type { Cancellation } from "./cancellation.js";
 import { Details, NO_DETAILS } from "./details.js";
@@ -31,10 +33,14 @@ const STATES: Record<Stage, TaskState> = {
   [Stage.Cancelled]: "cancelled",
 };
 
+export function currentContext(): AsyncResource {
+  return new AsyncResource("channelq.Task");
+}
+
 /** What the adding call gave a task. Tasks that were given nothing share their channel's. */
 export class Origin {
   readonly scheduler: Scheduler;
-  readonly context: AsyncResource | undefined;
+  context: AsyncResource | undefined;
   details: Details;
   /** Shared by every caller without a signal. */
   promise: TaskPromise<unknown> | undefined = undefined;
@@ -196,8 +202,11 @@ export class TaskRecord implements Task {
     return this.scheduler.cancel([this], reason) > 0;
   }
 
-  /** So that `unfinished` tasks can be saved as they are. */
-  toJSON(): Omit<Task, "cancel"> {
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    return summary("Task", this.toJSON(), depth, options);
+  }
+
+  toJSON(): ReturnType<Task["toJSON"]> {
     const { id, channel, state, data, name, meta, priority, group } = this;
     const { attempt, progress, result, error, parentId } = this;
     const identity = { id, channel, state, data, name, meta, priority, group };

@@ -44,7 +44,8 @@ function invoke(attempt: Attempt): void {
   let returned: unknown;
   try {
     // A listener may have cancelled it.
-    returned = attempt.isLive ? call(attempt) : undefined;
+    if (attempt.isLive)
+      returned = scheduler.hub.observers.isWatching ? callWatched(attempt) : call(attempt);
     if (typeof (returned as PromiseLike<unknown> | null | undefined)?.then === "function") {
       Promise.resolve(returned).then(onReturn.bind(attempt), onThrow.bind(attempt));
       return;
@@ -54,6 +55,11 @@ function invoke(attempt: Attempt): void {
     return;
   }
   onReturn.call(attempt, returned);
+}
+
+function callWatched(attempt: Attempt): unknown {
+  const items = attempt.runningTasks.map((task) => ({ task, stamp: task.details.stamp }));
+  return attempt.task.scheduler.hub.observers.around(items, () => call(attempt));
 }
 
 function call(attempt: Attempt): unknown {

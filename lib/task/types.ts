@@ -26,6 +26,8 @@ export interface Task<Data = unknown, Result = unknown> {
   readonly parentId: string | undefined;
   /** Returns whether this call ended the task. */
   cancel(reason?: unknown): boolean;
+  /** A plain copy of the fields, so that `unfinished` tasks can be saved as they are. */
+  toJSON(): Omit<Task<Data, Result>, "cancel" | "toJSON">;
 }
 
 /** A native promise of a task's result, with the task's id. */

@@ -1,0 +1,38 @@
+import type { Hub } from "../channel/hub.js";
+import type { Scheduler } from "../channel/scheduler.js";
+import { first } from "../collections/first.js";
+import { Pipes } from "../flow/pipes.js";
+import { explain } from "./explain.js";
+import type { ChannelSummary, Explanation, Probe, TaskSample } from "./types.js";
+
+export function memoryProbe({ observers, schedulers }: Hub): Probe {
+  return {
+    observe: (observer) => observers.add(observer),
+    channels: () => Promise.resolve(Array.from(schedulers.values(), summarize)),
+    tasks(channel, limit) {
+      const scheduler = schedulers.get(channel);
+      return Promise.resolve(scheduler && sample(scheduler, limit));
+    },
+  };
+}
+
+function summarize(scheduler: Scheduler): ChannelSummary {
+  const { name, settings, policies, isClosed } = scheduler;
+  return {
+    name,
+    ...scheduler.stats(),
+    concurrency: settings.concurrency,
+    isPaused: policies.pauses,
+    isClosed,
+    pipesTo: policies.find(Pipes)?.inlets.map((inlet) => inlet.name) ?? [],
+  };
+}
+
+function sample(scheduler: Scheduler, limit: number): TaskSample {
+  return {
+    running: first(limit, scheduler.runningTasks()),
+    waiting: first(limit, scheduler.backlog).map((task) => {
+      return { task, explanation: explain(task) as Explanation };
+    }),
+  };
+}
