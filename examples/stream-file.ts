@@ -1,6 +1,6 @@
 /** Streams a file of orders through `map` and a batching channel. Memory doesn't grow with it. */
-import { createReadStream, createWriteStream } from "node:fs";
-import { mkdtemp, rm, stat } from "node:fs/promises";
+import { createReadStream, createWriteStream, rmSync } from "node:fs";
+import { mkdtemp, stat } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
@@ -47,21 +47,23 @@ function* sampleLines(): Generator<string> {
 
 const megabytes = (bytes: number): string => `${Math.round(bytes / 1e6)} MB`;
 const folder = await mkdtemp(join(tmpdir(), "channelq-orders-"));
-try {
-  const file = join(folder, "orders.jsonl");
-  await pipeline(sampleLines, createWriteStream(file, { highWaterMark: 2 ** 20 }));
+process.on("exit", () => {
+  rmSync(folder, { recursive: true });
+});
+// A signal would otherwise end the process without the "exit" event.
+for (const signal of ["SIGINT", "SIGTERM"]) process.on(signal, () => process.exit(1));
 
-  // Each `map` pulls only as much as its channel can use, so the reader waits for the inserts.
-  const lines = createInterface({ input: createReadStream(file), crlfDelay: Infinity });
-  let stored = 0;
-  let total = 0;
-  for await (const cents of insert.map(parse.map(lines))) {
-    stored++;
-    total += cents;
-  }
+const file = join(folder, "orders.jsonl");
+await pipeline(sampleLines, createWriteStream(file, { highWaterMark: 2 ** 20 }));
 
-  console.log(`stored ${stored} orders worth ${total} cents in ${batches} batches`);
-  console.log(`file ${megabytes((await stat(file)).size)}, peak heap ${megabytes(peakHeap)}`);
-} finally {
-  await rm(folder, { recursive: true });
+// Each `map` pulls only as much as its channel can use, so the reader waits for the inserts.
+const lines = createInterface({ input: createReadStream(file), crlfDelay: Infinity });
+let stored = 0;
+let total = 0;
+for await (const cents of insert.map(parse.map(lines))) {
+  stored++;
+  total += cents;
 }
+
+console.log(`stored ${stored} orders worth ${total} cents in ${batches} batches`);
+console.log(`file ${megabytes((await stat(file)).size)}, peak heap ${megabytes(peakHeap)}`);

@@ -31,7 +31,7 @@ export function decodeHtml(
   if (declared === undefined && encoding !== "utf-8") {
     warning = "declares no known charset and is not UTF-8, so it was read as windows-1252";
   } else if (encoding === "utf-8" && !isUtf8(bytes)) {
-    warning = "declares UTF-8 but is saved in another encoding, so its links may be misread";
+    warning = "declares UTF-8 but holds bytes of another encoding, so its links may be misread";
   } else if (text.includes("\0")) {
     warning = "holds NUL characters, as UTF-32 and binary files do, so links may be missed";
   }

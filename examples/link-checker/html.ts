@@ -33,6 +33,7 @@ export function readHtml(source: string): Html {
   const html: Html = { references: [], anchors: new Set(), base: undefined, charset: undefined };
   // With scripting off, the links inside <noscript> are parsed too.
   const document = parse(source, { sourceCodeLocationInfo: true, scriptingEnabled: false });
+  const offsets = new Set<number>();
   for (const element of elementsOf(document)) {
     const { tagName, attrs, sourceCodeLocation } = element;
     const attributes = new Map(attrs.map(({ name, value }) => [name, value]));
@@ -41,8 +42,9 @@ export function readHtml(source: string): Html {
     }
     if (tagName === "base") html.base ??= attributes.get("href");
     if (tagName === "meta") html.charset ??= declaredCharset(attributes);
-    // The parser's own copies of a misnested tag have no location; the original is reported.
-    if (!sourceCodeLocation) continue;
+    // The parser copies an unclosed or misnested tag, but the page holds it only once.
+    if (!sourceCodeLocation || offsets.has(sourceCodeLocation.startOffset)) continue;
+    offsets.add(sourceCodeLocation.startOffset);
     for (const [name, value] of attributes) {
       const line = (sourceCodeLocation.attrs?.[name] ?? sourceCodeLocation).startLine;
       for (const text of addressesIn(tagName, name, value, attributes)) {
