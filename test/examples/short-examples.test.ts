@@ -2,15 +2,33 @@ import { expect } from "chai";
 import { serveTenants } from "../../examples/tenant-server.js";
 import { runNode } from "../support/index.js";
 
-async function outputOf(...args: string[]) {
-  const { code, stdout, stderr } = await runNode(args);
-  expect({ code, stderr }).to.deep.equal({ code: 0, stderr: "" });
-  return stdout.trimEnd().split("\n");
-}
+const SMALL_HEAP = ["--max-old-space-size=24", "--max-semi-space-size=2"];
 
 describe("the short examples", () => {
+  const runs = new Map<string, ReturnType<typeof runNode>>();
+
+  // They start together, since most of them spend their time waiting.
+  before(() => {
+    for (const name of [
+      "channels",
+      "stacked-saves",
+      "cancel-over-http",
+      "shutdown",
+      "tenant-rates",
+    ]) {
+      runs.set(name, runNode([`examples/${name}.ts`]));
+    }
+    runs.set("stream-file", runNode([...SMALL_HEAP, "examples/stream-file.ts", "50000"]));
+  });
+
+  async function outputOf(name: string) {
+    const { code, stdout, stderr } = await runs.get(name)!;
+    expect({ code, stderr }).to.deep.equal({ code: 0, stderr: "" });
+    return stdout.trimEnd().split("\n");
+  }
+
   it("start the same jobs in each kind of channel's own order", async () => {
-    expect(await outputOf("examples/channels.ts")).to.deep.equal([
+    expect(await outputOf("channels")).to.deep.equal([
       "serial, 1 at a time: ann-1 ann-2 ann-3 bob-1 bob-2 cy-1",
       "parallel, 3 at a time: ann-1 ann-2 ann-3 bob-1 bob-2 cy-1",
       "round-robin, 1 at a time: ann-1 bob-1 cy-1 ann-2 bob-2 ann-3",
@@ -19,7 +37,7 @@ describe("the short examples", () => {
   });
 
   it("turn four saves into two writes, and settle them all", async () => {
-    expect(await outputOf("examples/stacked-saves.ts")).to.have.members([
+    expect(await outputOf("stacked-saves")).to.have.members([
       "writing letter.txt: D",
       "writing letter.txt: Dear",
       'save of "D" settled with "D"',
@@ -30,7 +48,7 @@ describe("the short examples", () => {
   });
 
   it("cancel a waiting and a running job by id over HTTP", async () => {
-    expect(await outputOf("examples/cancel-over-http.ts")).to.deep.equal([
+    expect(await outputOf("cancel-over-http")).to.deep.equal([
       "POST first: 202 accepted",
       "POST second: 202 accepted",
       "GET first: 200 running",
@@ -43,7 +61,7 @@ describe("the short examples", () => {
   });
 
   it("finish what fits after SIGTERM, and hand back the rest", async () => {
-    expect(await outputOf("examples/shutdown.ts")).to.have.members([
+    expect(await outputOf("shutdown")).to.have.members([
       "SIGTERM: closing",
       "sent to ann@example.com",
       "sent to bob@example.com",
@@ -52,7 +70,7 @@ describe("the short examples", () => {
   });
 
   it("serve quiet tenants while most of a flood still waits, with no 429", async () => {
-    const lines = await outputOf("examples/tenant-rates.ts");
+    const lines = await outputOf("tenant-rates");
     expect(lines.map((line) => line.split(", done")[0])).to.have.members([
       "ann: 4 served, 0 refused with 429",
       "bob: 4 served, 0 refused with 429",
@@ -74,8 +92,7 @@ describe("the short examples", () => {
   });
 
   it("stream a file twice the size of the heap", async () => {
-    const smallHeap = ["--max-old-space-size=24", "--max-semi-space-size=2"];
-    const [totals, memory] = await outputOf(...smallHeap, "examples/stream-file.ts", "50000");
+    const [totals, memory] = await outputOf("stream-file");
     const batches = /^stored 50000 orders worth 2475000 cents in (\d+) batches$/.exec(totals)?.[1];
     expect(Number(batches)).to.be.within(100, 1000);
     expect(memory).to.match(/^file 52 MB/);
