@@ -134,6 +134,7 @@ describe("a subtask", () => {
       await end(parent, finish);
       await settle();
       for (const { value } of children) expect(value).to.be.instanceOf(CancelledError);
+      finish.open();
       await clock.tick(20);
       expect(starts).to.eql(["a@0", "next@10"]);
       expect(channel.running).to.equal(0);
