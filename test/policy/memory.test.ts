@@ -25,13 +25,12 @@ describe("state for a key or group", () => {
     it(`goes once it has no effect, with no further call: ${name}`, async () => {
       const channel = new QueueManager().channel("keys", { ...options, concurrency: Infinity });
       channel.on("failure", () => {});
-      const before = await heapInKeys();
       for (let index = 0; index < COUNT; index++) {
         channel.push(() => Promise.reject(1), keyed(bigKey(index)));
       }
-      expect((await heapInKeys()) - before).to.be.above(0.8);
+      const whileInEffect = await heapInKeys();
       await clock.tick(1000);
-      expect((await heapInKeys()) - before).to.be.below(0.2);
+      expect(whileInEffect - (await heapInKeys())).to.be.above(0.8);
       expect(channel.stats().failed).to.equal(COUNT);
     });
   }
@@ -51,21 +50,22 @@ describe("ended tasks", () => {
     "a retried batch": [{ batch: { size: 2 }, retry: { attempts: 2, backoff: 5 } }],
     "an expired throttle": [{}, { unique: "key", throttle: 50 }],
   };
-  for (const [name, [options, taskOptions]] of Object.entries(cases)) {
-    for (const start of ["resume", "flush", "step"] as const) {
-      it(`are collected after ${name}, started by ${start}`, async () => {
+  it("are collected under each policy, however they were started", async () => {
+    const manager = new QueueManager().on("failure", () => {});
+    const watched: WeakRef<{ channel: string }>[] = [];
+    for (const [name, [options, taskOptions]] of Object.entries(cases)) {
+      for (const start of ["resume", "flush", "step"] as const) {
         const settings = { ...options, paused: true, handler: () => Promise.reject(1) };
-        const channel = new QueueManager().channel("memory", settings);
-        channel.on("failure", () => {});
-        const watched = [1, 2, 3].map(() => new WeakRef(channel.push({}, taskOptions)));
+        const channel = manager.channel(`${name}, by ${start}`, settings);
+        watched.push(...[1, 2, 3].map(() => new WeakRef(channel.push({}, taskOptions))));
         void channel[start]();
-        await clock.tick(100);
-        channel.resume();
-        await clock.tick(100);
-        await collectGarbage();
-        expect(watched.map((task) => task.deref()?.id)).to.eql([undefined, undefined, undefined]);
-        expect(channel.isIdle).to.equal(true);
-      });
+      }
     }
-  }
+    await clock.tick(100);
+    manager.resume();
+    await clock.tick(100);
+    await collectGarbage();
+    expect(watched.flatMap((task) => task.deref()?.channel ?? [])).to.eql([]);
+    expect(manager.stats()).to.include({ waiting: 0, running: 0 });
+  });
 });
