@@ -15,10 +15,10 @@ import { INSPECT, summary } from "./observe/summary.js";
 import type { Explanation } from "./observe/types.js";
 import * as channelOptions from "./options/channel-options.js";
 import { fields, string } from "./options/check.js";
-import type { BatchOptions, ChannelOptions, CloseOptions, PauseOptions } from "./options/types.js";
+import type { ChannelOptions, CloseOptions, PauseOptions } from "./options/types.js";
 import { History } from "./policy/history.js";
 import type { TaskRecord } from "./task/record.js";
-import type { Context, Task } from "./task/types.js";
+import type { Task } from "./task/types.js";
 import { now } from "./time/clock.js";
 
 export interface ManagerOptions {
@@ -35,18 +35,8 @@ type ReturnOf<Fn> = Fn extends (data: never, context: never) => infer Value
   : never;
 type Eventually<Value> = Value | PromiseLike<Value>;
 
-type DeclaredOptions<Data, Result> =
-  | (ChannelOptions & {
-      handler?: (data: Data, context: Context<Data>) => Eventually<Result>;
-      batch?: undefined;
-    })
-  | (ChannelOptions & {
-      handler: (
-        items: Data[],
-        context: Context<Data>,
-      ) => Eventually<readonly (Result | Error)[] | (undefined extends Result ? void : never)>;
-      batch: BatchOptions;
-    });
+type Declared<Fn> = Channel<DataOf<Fn>, ReturnOf<Fn>>;
+type BatchResults<Result> = readonly (Result | Error)[] | (undefined extends Result ? void : never);
 
 type Undeclared<Name, Channels> = Name extends keyof Channels ? never : Name;
 
@@ -90,8 +80,17 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   /** Gets or creates a channel. Options that differ from an existing one's are a `ConfigError`. */
   channel<Name extends keyof Channels & string>(
     name: Name,
-    options?: DeclaredOptions<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>,
-  ): Channel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+    options?: Partial<
+      types.HandlerOptions<DataOf<Channels[Name]>, Eventually<ReturnOf<Channels[Name]>>>
+    >,
+  ): Declared<Channels[Name]>;
+  channel<Name extends keyof Channels & string>(
+    name: Name,
+    options: types.BatchHandlerOptions<
+      DataOf<Channels[Name]>,
+      Eventually<BatchResults<ReturnOf<Channels[Name]>>>
+    >,
+  ): Declared<Channels[Name]>;
   channel<Data, Returned extends types.BatchReturn, Name extends string = string>(
     name: Undeclared<Name, Channels> | undefined,
     options: types.BatchHandlerOptions<Data, Returned>,

@@ -5,7 +5,7 @@ import { outbox } from "../events/outbox.js";
 import type { QueueEvents } from "../events/types.js";
 import { all } from "../flow/all.js";
 import { ACCEPTS, checkPipeOptions, inletOf, inlets } from "../flow/inlet.js";
-import type { PipeOptions, PipeTarget } from "../flow/inlet.js";
+import type { InputOf, PipeOptions, PipeTarget } from "../flow/inlet.js";
 import { map } from "../flow/map.js";
 import { channelInlet, Pipes } from "../flow/pipes.js";
 import { wrap } from "../flow/wrap.js";
@@ -106,6 +106,10 @@ export class Channel<Input = TaskFunction, Result = unknown>
     inputs: IfFunctions<Input, Fns>,
     options?: options.BulkOptions,
   ): Promise<{ -readonly [Index in keyof Fns]: ResultOf<Fns[Index]> }>;
+  all<Own>(
+    inputs: IfFunctions<Input, Iterable<TaskFunction<Own>>>,
+    options?: options.BulkOptions,
+  ): Promise<Awaited<Own>[]>;
   all(inputs: Iterable<Input>, options?: options.BulkOptions): Promise<Result[]>;
   all(inputs: unknown, options?: unknown): Promise<unknown> {
     return all(this.#scheduler, inputs, options);
@@ -231,9 +235,9 @@ export class Channel<Input = TaskFunction, Result = unknown>
   }
 
   /** Makes each result the input of a task in `target`. A full target holds this channel back. */
-  pipe<Output, Target extends PipeTarget<Output>>(
+  pipe<Target extends PipeTarget<never>>(
     target: Target,
-    options: PipeOptions<Input, Result, Output> & { map: object },
+    options: PipeOptions<Input, Result, InputOf<Target>> & { map: object },
   ): Target;
   pipe<Target extends PipeTarget<Result>>(
     target: Target,

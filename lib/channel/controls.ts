@@ -23,14 +23,13 @@ export function resume({ policies }: Scheduler): void {
   outbox.flush();
 }
 
-export function configure(scheduler: Scheduler, options: { paused?: boolean | undefined }): void {
+export function configure(scheduler: Scheduler, options: object): void {
   const { settings: current, hub } = scheduler;
   const settings = reconfigure(current, hub.defaults, options);
   if (settings.rate !== current.rate || settings.groupRate !== current.groupRate) {
     for (const task of scheduler.liveTasks()) checkCost(task.details.options, settings);
   }
   scheduler.configure(settings);
-  if (options.paused === true) pause(scheduler);
-  else if (options.paused === false) resume(scheduler);
+  if ("paused" in options) (settings.paused ? pause : resume)(scheduler);
   outbox.flush();
 }

@@ -38,9 +38,14 @@ export class Hub {
 
   /** A live task, or else one in a history. */
   find(id: string): TaskRecord | undefined {
-    let task = this.registry.get(id);
-    for (const history of this.histories) task ??= history.get(id);
-    return task;
+    const live = this.registry.get(id);
+    if (live !== undefined) return live;
+    let latest: TaskRecord | undefined;
+    for (const history of this.histories) {
+      const ended = history.get(id);
+      if (ended !== undefined && ended.serial > (latest?.serial ?? 0)) latest = ended;
+    }
+    return latest;
   }
 
   noteBusy(scheduler: Scheduler): void {

@@ -2,6 +2,7 @@
 import { ChannelClosedError, ChannelFullError, ConfigError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
+import { Capacity } from "../policy/capacity.js";
 import { DropOldest } from "../policy/drop-oldest.js";
 import { StackKeys } from "../policy/stack-keys.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
@@ -74,7 +75,8 @@ export function admit(
     if (options.id !== undefined) claimId(scheduler, options.id);
     if (options.signal?.aborted) doomed ??= { reason: options.signal.reason as unknown };
   }
-  const overflows = doomed === undefined && scheduler.isFull;
+  const overflows =
+    doomed === undefined && scheduler.isFull && !scheduler.policies.use(Capacity).room.isPromised;
   if (overflows && scheduler.settings.overflow === "reject") {
     throw new ChannelFullError(scheduler.name, scheduler.settings.capacity);
   }
@@ -97,7 +99,7 @@ function create(
 ): TaskRecord {
   const { settings, hub } = scheduler;
   const context = settings.asyncContext
-    ? (source?.pipedFrom?.origin.context ?? currentContext())
+    ? (source?.pipedFrom?.origin.context?.runInAsyncScope(currentContext) ?? currentContext())
     : undefined;
   const origin =
     context === undefined && options === undefined

@@ -26,7 +26,10 @@ export function all(
   let unfinished = inputs.length;
   let hasFailed = false;
   const recipient = {
-    promise,
+    // Once it has failed, cancelling the rest must not mark that failure as handled.
+    get promise(): Promise<unknown> | undefined {
+      return hasFailed ? undefined : promise;
+    },
     resolve(): void {
       if (--unfinished === 0) resolve(tasks.map((task) => task.result));
     },
@@ -45,10 +48,7 @@ export function all(
       addCaller(task, recipient, options?.signal);
     }
   } catch (refusal) {
-    // Rejected through a promise of its own, or cancelling the rest would mark it as handled.
     recipient.reject(refusal);
-    outbox.flush();
-    return promise.then();
   }
   if (inputs.length === 0) resolve([]);
   outbox.flush();

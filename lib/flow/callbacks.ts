@@ -2,15 +2,15 @@ import { callable } from "../options/check.js";
 import { defer } from "../task/promises.js";
 import type { Context, TaskFunction } from "../task/types.js";
 
-/** An error-first callback. Only its first call counts. */
+/** An error-first callback: a truthy `error` is a failure. Only its first call counts. */
 export type Done<Result = unknown> = (error?: unknown, result?: Result) => void;
 
 function awaitCallback<Result>(call: (done: Done<Result>) => unknown): Promise<Result> {
   const { promise, resolve, reject } = defer<Result>();
   try {
     const returned = call((error, result) => {
-      if (error === null || error === undefined) resolve(result as Result);
-      else reject(error);
+      if (error) reject(error);
+      else resolve(result as Result);
     });
     // An async function that throws before it calls back would otherwise hang its task.
     if (returned instanceof Promise) returned.catch(reject);

@@ -11,6 +11,8 @@ export interface PipeTarget<Input> {
   readonly [ACCEPTS]: (input: Input) => void;
 }
 
+export type InputOf<Target> = Target extends PipeTarget<infer Input> ? Input : never;
+
 export interface PipeOptions<Data = unknown, Result = unknown, Output = unknown> {
   /** Makes the target's input. Default: the result itself. */
   map?: ((result: Result, task: Task<Data, Result>) => Output) | undefined;

@@ -8,7 +8,8 @@ import { boolean, fields, unexpected } from "../options/check.js";
 import * as taskOptions from "../options/task-options.js";
 import { Capacity } from "../policy/capacity.js";
 import { addCaller } from "../task/callers.js";
-import type { TaskRecord } from "../task/record.js";
+import { markHandled } from "../task/promises.js";
+import { currentContext, type TaskRecord } from "../task/record.js";
 import { unwatchSignal, watchSignal } from "../task/signals.js";
 
 type Options = taskOptions.CheckedTaskOptions & { ordered?: boolean };
@@ -42,6 +43,9 @@ class Mapping implements AsyncIterableIterator<unknown> {
   readonly #scheduler: Scheduler;
   readonly #source: Source;
   readonly #options: Options;
+  /** Its tasks belong to the call of `map`, whoever iterates. */
+  readonly #context = currentContext();
+  #asyncIterator: AsyncIterator<unknown> | undefined = undefined;
   /** What the consumer gets next: from the task's start if ordered, otherwise from its end. */
   readonly #entries = new Fifo<Entry>();
   readonly #live = new Set<TaskRecord>();
@@ -65,7 +69,7 @@ class Mapping implements AsyncIterableIterator<unknown> {
   }
 
   async next(): Promise<IteratorResult<unknown, undefined>> {
-    if (!this.#isOver) this.#feeding ??= this.#feed();
+    if (!this.#isOver) this.#feeding ??= this.#context.runInAsyncScope(() => this.#feed());
     while (!this.#isOver && (this.#takesMore || this.#ahead > 0)) {
       const outcome = this.#entries.at(0)?.outcome;
       if (outcome === undefined) {
@@ -96,7 +100,7 @@ class Mapping implements AsyncIterableIterator<unknown> {
       if (signal?.aborted) throw new CancelledError(signal.reason);
       if (signal !== undefined) watchSignal(signal, this.#onAbort);
       this.#isPulling = true;
-      for await (const input of this.#source) {
+      for await (const input of this.#open()) {
         this.#isPulling = false;
         while (this.#mustWaitForRoom()) await this.#onRoom();
         if (this.#takesMore) this.#add(input);
@@ -109,6 +113,12 @@ class Mapping implements AsyncIterableIterator<unknown> {
     }
     this.#isPulling = false;
     this.#stopFeeding();
+  }
+
+  #open(): Source {
+    const iterator = (this.#source as Partial<AsyncIterable<unknown>>)[Symbol.asyncIterator]?.();
+    this.#asyncIterator = iterator;
+    return iterator === undefined ? this.#source : { [Symbol.asyncIterator]: () => iterator };
   }
 
   #add(input: unknown): void {
@@ -145,7 +155,8 @@ class Mapping implements AsyncIterableIterator<unknown> {
   }
 
   #mustWaitForRoom(): boolean {
-    return this.#takesMore && this.#scheduler.isFull && !this.#scheduler.isClosed;
+    const { policies, isClosed } = this.#scheduler;
+    return this.#takesMore && !isClosed && policies.find(Capacity)?.room.isTaken === true;
   }
 
   #onRoom(): Promise<void> {
@@ -169,6 +180,9 @@ class Mapping implements AsyncIterableIterator<unknown> {
   }
 
   #stopFeeding(): void {
+    // Withdraws a pull that is under way, so that a source such as a mailbox keeps its next item.
+    if (this.#takesMore && this.#isPulling)
+      markHandled(Promise.resolve().then(() => this.#asyncIterator?.return?.()));
     this.#takesMore = false;
     const { signal } = this.#options;
     if (signal !== undefined) unwatchSignal(signal, this.#onAbort);

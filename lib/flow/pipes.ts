@@ -20,7 +20,7 @@ export function channelInlet(scheduler: Scheduler): Inlet {
   return {
     name: scheduler.name,
     scheduler,
-    isFull: () => scheduler.isFull,
+    isFull: () => scheduler.policies.find(Capacity)?.room.isTaken ?? false,
     onceRoom(callback) {
       scheduler.policies.use(Capacity).room.once(callback);
     },

@@ -41,7 +41,7 @@ function foremost(a: Obstacle, b: Obstacle): Obstacle {
 
 function obstaclesOf(task: TaskRecord): Obstacle[] {
   const { policies } = task.scheduler;
-  const lender = policies.find(Loans)?.lendersOf(task)[0];
+  const lender = policies.find(Loans)?.lenderOf(task);
   const fromPolicies = policies.installed.flatMap((policy) => [
     policy.holds?.(task),
     policy.blocksGroup?.(task, lender),

@@ -92,7 +92,7 @@ export function fields<Options>(
 
 function unknownOption(prefix: string, key: string, known: string[]): ConfigError {
   const distanceTo = (other: string): number =>
-    editDistance(key.toLowerCase(), other.toLowerCase());
+    editDistance(key.toLowerCase(), other.toLowerCase()) / (key.length + other.length);
   const nearest = known.reduce((a, b) => (distanceTo(b) < distanceTo(a) ? b : a));
   return new ConfigError(
     `Unknown option ${JSON.stringify(prefix + key)}. Did you mean "${prefix}${nearest}"?`,

@@ -84,10 +84,10 @@ export class Groups implements Order {
     }
   }
 
-  /** The task is about to start, so its group goes to the back of that lane's round. */
+  /** If the task that is about to start was its group's next, the group goes to the back of the round. */
   endTurn(task: TaskRecord): void {
     const group = this.#groups.get(task.group) as Group;
-    group.lanes.laneFor(task).turn = ++this.#turns;
+    if (group.lanes.peek() === task) group.lanes.laneFor(task).turn = ++this.#turns;
   }
 
   /** Something that blocked the group has gone. */

@@ -1,3 +1,4 @@
+import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { Room } from "./room.js";
 import type { Policy } from "./types.js";
@@ -8,6 +9,11 @@ export class Capacity extends ChannelPolicy implements Policy {
 
   configured(): void {
     this.room.notify();
+  }
+
+  /** A retry may return to a space that was promised. The producer's task still gets in. */
+  placed({ details }: TaskRecord): void {
+    if (details.failure === undefined) this.room.isPromised = false;
   }
 
   left(): void {

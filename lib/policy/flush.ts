@@ -1,4 +1,5 @@
-import { Fifo } from "../collections/fifo.js";
+import { first } from "../collections/first.js";
+import { OrderedMap } from "../collections/ordered-map.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import type { Policy, Shortcut } from "./types.js";
@@ -6,8 +7,7 @@ import type { Policy, Shortcut } from "./types.js";
 /** `flush()`. A task still waits for its `stack` key: running it twice at once breaks no mere limit. */
 export class Flush extends ChannelPolicy implements Policy {
   /** Flushed tasks that haven't been taken, in start order. */
-  readonly #queue = new Fifo<TaskRecord>();
-  readonly #flushed = new Set<TaskRecord>();
+  readonly #flushed = new OrderedMap<TaskRecord, TaskRecord>();
 
   /** Returns how many tasks will start. */
   flush(): number {
@@ -17,23 +17,18 @@ export class Flush extends ChannelPolicy implements Policy {
     }
     let count = 0;
     for (const task of backlog) {
-      if (task.stage !== Stage.Ready || this.#flushed.has(task)) continue;
+      if (task.stage !== Stage.Ready || this.#flushed.get(task)) continue;
       task.ownDetails().runsPaused ||= this.scheduler.policies.pauses;
-      this.#flushed.add(task);
-      this.#queue.push(task);
+      this.#flushed.set(task, task);
       count++;
     }
     return count;
   }
 
   shortcut(): Shortcut | undefined {
-    const task = this.#queue.at(0);
-    if (task === undefined) return undefined;
-    const size = this.scheduler.settings.batch?.size ?? 1;
-    const companions = this.#queue
-      .peek(size)
-      .filter((each) => each !== task && this.#flushed.has(each));
-    return { task, companions };
+    if (this.#flushed.size === 0) return undefined;
+    const [task, ...companions] = first(this.scheduler.settings.batch?.size ?? 1, this.#flushed);
+    return { task: task as TaskRecord, companions };
   }
 
   placed(task: TaskRecord): void {
@@ -41,9 +36,6 @@ export class Flush extends ChannelPolicy implements Policy {
   }
 
   left(task: TaskRecord): void {
-    if (!this.#flushed.delete(task)) return;
-    while (this.#queue.size > 0 && !this.#flushed.has(this.#queue.at(0) as TaskRecord)) {
-      this.#queue.shift();
-    }
+    this.#flushed.delete(task);
   }
 }

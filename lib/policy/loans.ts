@@ -1,25 +1,20 @@
-import { Heap, NOT_IN_HEAP, type HeapItem } from "../collections/heap.js";
-import { List, type Linked } from "../collections/list.js";
+import { OrderedMap } from "../collections/ordered-map.js";
+import { SortedSet } from "../collections/sorted-set.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import type { Policy, Shortcut } from "./types.js";
 
 /** A running attempt whose slot subtasks may use. */
-interface Lender extends Linked<Lender> {
+interface Lender {
   readonly attempt: Attempt;
-  /** The claims of its subtasks that are ready. */
-  readonly ready: Heap<Claim>;
-  isOffering: boolean;
+  readonly ready: SortedSet<TaskRecord>;
 }
 
-interface Claim extends HeapItem {
-  readonly task: TaskRecord;
-  readonly lender: Lender;
-}
-
-const startsBefore = ({ task: a }: Claim, { task: b }: Claim): boolean =>
+const startsBefore = (a: TaskRecord, b: TaskRecord): boolean =>
   a.lane === b.lane ? a.rank < b.rank : a.lane > b.lane;
+
+const canLend = (attempt: Attempt): boolean => attempt.isLive && !attempt.extras?.share?.isLent;
 
 /**
  * Lets a subtask use the slot of the attempt that awaits it. The subtask also waits in the order
@@ -27,99 +22,76 @@ const startsBefore = ({ task: a }: Claim, { task: b }: Claim): boolean =>
  */
 export class Loans extends ChannelPolicy implements Policy {
   readonly #lenders = new Map<Attempt, Lender>();
-  /** A task that several subtask calls share by key has a claim from each. */
-  readonly #claims = new Map<TaskRecord, Claim[]>();
-  /** Lenders with a ready subtask, less those whose slot was last seen lent. */
-  readonly #offering = new List<Lender>();
+  /** A task that several subtask calls share by key has a lender for each. */
+  readonly #lendersOf = new Map<TaskRecord, Lender[]>();
+  /** Lenders that may have both a ready subtask and a slot to lend. */
+  readonly #offering = new OrderedMap<Attempt, Lender>();
 
   claim(task: TaskRecord, attempt: Attempt): void {
-    const lender = this.#lenders.get(attempt) ?? {
-      attempt,
-      ready: new Heap(startsBefore),
-      isOffering: false,
-      previous: undefined,
-      next: undefined,
-    };
+    const lender = this.#lenders.get(attempt) ?? { attempt, ready: new SortedSet(startsBefore) };
+    const lenders = this.#lendersOf.get(task) ?? [];
+    lenders.push(lender);
     this.#lenders.set(attempt, lender);
+    this.#lendersOf.set(task, lenders);
     // A stepped task can't finish without its subtasks.
     task.ownDetails().runsPaused ||= attempt.task.details.runsPaused;
-    const claims = this.#claims.get(task) ?? [];
-    const claim = { task, lender, heapIndex: NOT_IN_HEAP };
-    claims.push(claim);
-    this.#claims.set(task, claims);
-    this.#update(claim);
+    this.#update(lender, task);
     this.scheduler.dispatcher.wake();
   }
 
-  /** The attempts whose slot the task may borrow. */
-  lendersOf(task: TaskRecord): Attempt[] {
-    return (this.#claims.get(task) ?? []).map(({ lender }) => lender.attempt).filter(canLend);
+  /** An attempt whose slot the task could borrow now. */
+  lenderOf(task: TaskRecord): Attempt | undefined {
+    return this.#lendersOf.get(task)?.find(({ attempt }) => canLend(attempt))?.attempt;
   }
 
   shortcut(): Shortcut | undefined {
-    for (let lender = this.#offering.first; lender !== undefined;) {
-      const { attempt, next } = lender;
-      if (canLend(attempt) && lender.ready.first !== undefined) {
-        const task = this.#borrower(lender);
-        if (task !== undefined) return { task, lender: attempt };
-      } else {
-        this.#withdraw(lender);
-      }
-      lender = next;
+    if (this.#offering.size === 0) return undefined;
+    const spent: Attempt[] = [];
+    let shortcut: Shortcut | undefined;
+    for (const { attempt, ready } of this.#offering) {
+      if (!canLend(attempt) || ready.first === undefined) spent.push(attempt);
+      else if ((shortcut = this.#loan(attempt, ready)) !== undefined) break;
     }
-    return undefined;
+    for (const attempt of spent) this.#offering.delete(attempt);
+    return shortcut;
   }
 
   placed(task: TaskRecord): void {
-    this.#claims.get(task)?.forEach(this.#update);
+    for (const lender of this.#lendersOf.get(task) ?? []) this.#update(lender, task);
   }
 
   left(task: TaskRecord): void {
-    for (const claim of this.#claims.get(task) ?? []) claim.lender.ready.remove(claim);
+    for (const { ready } of this.#lendersOf.get(task) ?? []) ready.delete(task);
   }
 
   ended(task: TaskRecord): void {
-    this.#claims.delete(task);
+    this.#lendersOf.delete(task);
   }
 
   released(attempt: Attempt, heir: Attempt | undefined): void {
-    const own = this.#lenders.get(attempt);
-    if (own !== undefined) this.#withdraw(own);
+    this.#offering.delete(attempt);
     this.#lenders.delete(attempt);
     const repaid = heir && this.#lenders.get(heir);
     if (repaid !== undefined) this.#offer(repaid);
   }
 
-  #borrower({ attempt, ready }: Lender): TaskRecord | undefined {
+  #loan(lender: Attempt, ready: Iterable<TaskRecord>): Shortcut | undefined {
     const { dispatcher, hooks } = this.scheduler;
-    for (const { task } of ready) {
-      if (!dispatcher.passes(hooks.blocksGroup?.(task, attempt))) continue;
-      return dispatcher.passes(hooks.blocks?.(task, attempt)) ? task : undefined;
+    for (const task of ready) {
+      if (!dispatcher.passes(hooks.blocksGroup?.(task, lender))) continue;
+      return dispatcher.passes(hooks.blocks?.(task, lender)) ? { task, lender } : undefined;
     }
     return undefined;
   }
 
-  readonly #update = (claim: Claim): void => {
-    if (claim.task.stage === Stage.Ready) {
-      claim.lender.ready.put(claim);
-      this.#offer(claim.lender);
-    } else {
-      claim.lender.ready.remove(claim);
-    }
-  };
+  #update(lender: Lender, task: TaskRecord): void {
+    if (task.stage === Stage.Ready) lender.ready.put(task);
+    else lender.ready.delete(task);
+    this.#offer(lender);
+  }
 
   #offer(lender: Lender): void {
-    if (lender.isOffering || !canLend(lender.attempt)) return;
-    lender.isOffering = true;
-    this.#offering.push(lender);
+    const { attempt } = lender;
+    if (canLend(attempt) && !this.#offering.get(attempt)) this.#offering.set(attempt, lender);
   }
-
-  #withdraw(lender: Lender): void {
-    if (lender.isOffering) this.#offering.remove(lender);
-    lender.isOffering = false;
-  }
-}
-
-function canLend(attempt: Attempt): boolean {
-  return attempt.isLive && attempt.extras?.share?.isLent !== true;
 }

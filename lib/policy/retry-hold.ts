@@ -1,3 +1,4 @@
+import { SortedSet } from "../collections/sorted-set.js";
 import type { Attempt } from "../task/attempt.js";
 import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
@@ -7,12 +8,17 @@ import type { Obstacle, Policy } from "./types.js";
 /** A group's name, or undefined for the whole channel. */
 type Scope = string | undefined;
 
-/** `retry.inOrder`: from a task's failure to its next start, nothing else in its scope starts. */
+const byRank = (a: TaskRecord, b: TaskRecord): boolean => a.rank < b.rank;
+
+/** `retry.inOrder`: from a task's failure to its next start, nothing later in its scope starts. */
 export class RetryHold extends ChannelPolicy implements Policy {
-  readonly #holders = new Map<Scope, Set<TaskRecord>>();
+  /** A scope stays, empty, until its last holder has started: a retried batch takes no newcomer. */
+  readonly #holders = new Map<Scope, SortedSet<TaskRecord>>();
 
   hold(task: TaskRecord, scope: Scope): void {
-    this.#holders.set(scope, (this.#holders.get(scope) ?? new Set<TaskRecord>()).add(task));
+    const holders = this.#holders.get(scope) ?? new SortedSet(byRank);
+    holders.put(task);
+    this.#holders.set(scope, holders);
   }
 
   blocks(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
@@ -20,42 +26,48 @@ export class RetryHold extends ChannelPolicy implements Policy {
   }
 
   blocksGroup(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
-    return task.group === undefined ? undefined : this.#obstacle(task.group, task, lender);
+    // The group's holder waits for the channel's, so that one can't wait for it in turn.
+    if (task.group === undefined || task.details.pin === "channel") return undefined;
+    return this.#obstacle(task.group, task, lender);
   }
 
-  // Not `taken`: while a batch is being filled, its holders must keep newcomers out of it.
-  started(attempt: Attempt): void {
-    if (this.#holders.size > 0) for (const task of attempt.tasks) this.ended(task);
+  left(task: TaskRecord): void {
+    this.#holders.get(undefined)?.delete(task);
+    this.#holders.get(task.group)?.delete(task);
   }
 
-  ended(task: TaskRecord): void {
-    this.#lift(undefined, task);
-    if (task.group !== undefined) this.#lift(task.group, task);
+  started({ task }: Attempt): void {
+    this.ended(task);
   }
 
-  #lift(scope: Scope, task: TaskRecord): void {
-    const holders = this.#holders.get(scope);
-    if (!holders?.delete(task) || holders.size > 0) return;
-    this.#holders.delete(scope);
-    if (scope !== undefined) this.scheduler.backlog.unblockGroup(scope);
+  ended({ group }: TaskRecord): void {
+    if (this.#holders.size === 0) return;
+    if (group !== undefined && this.#holders.has(group)) this.scheduler.backlog.unblockGroup(group);
+    for (const scope of [undefined, group]) {
+      if (this.#holders.get(scope)?.first === undefined) this.#holders.delete(scope);
+    }
   }
 
   #obstacle(scope: Scope, task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
     const holders = this.#holders.get(scope);
-    if (holders === undefined || holders.has(task)) return undefined;
-    // A holder may need the lender's slot, so only its own siblings wait for it.
-    if (lender !== undefined && ![...holders].some((holder) => this.#borrowsFrom(holder, lender))) {
-      return undefined;
-    }
+    if (holders === undefined) return undefined;
+    const first =
+      lender === undefined ? holders.first : (this.#firstSibling(holders, lender) ?? task);
+    if (first === task) return undefined;
     return {
       reason: "backoff",
       why: "an earlier task is being retried, and nothing may overtake it",
-      blockers: () => holders,
+      blockers: () => (first === undefined ? [] : [first]),
     };
   }
 
-  #borrowsFrom(task: TaskRecord, lender: Attempt): boolean {
+  /** Any other holder may need the lender's slot, so a subtask waits only for its siblings. */
+  #firstSibling(holders: Iterable<TaskRecord>, lender: Attempt): TaskRecord | undefined {
     const isHere = (attempt: Attempt): boolean => attempt.task.scheduler === this.scheduler;
-    return task.details.awaiters?.some((each) => findInLineage(each, isHere) === lender) ?? false;
+    for (const holder of holders) {
+      const { awaiters } = holder.details;
+      if (awaiters?.some((awaiter) => findInLineage(awaiter, isHere) === lender)) return holder;
+    }
+    return undefined;
   }
 }

@@ -11,8 +11,8 @@ const FIRST_BACKOFF = 100;
 const LONGEST_BACKOFF = 30_000;
 
 /** Exponential and capped, with jitter so that tasks which failed together don't return together. */
-function defaultBackoff(attempt: number): number {
-  return Math.min(FIRST_BACKOFF * 2 ** (attempt - 1), LONGEST_BACKOFF) * (1 - Math.random() / 2);
+function defaultBackoff(attempt: number, jitter: number): number {
+  return Math.min(FIRST_BACKOFF * 2 ** (attempt - 1), LONGEST_BACKOFF) * (1 - jitter / 2);
 }
 
 /**
@@ -23,9 +23,11 @@ export function retryDelay(
   retry: RetryOptions,
   attempt: number,
   error: unknown,
+  jitter: number = Math.random(),
 ): number | undefined {
-  const { attempts, when, backoff = defaultBackoff } = retry;
+  const { attempts, when, backoff } = retry;
   if (attempt >= attempts || (when !== undefined && !when(error))) return undefined;
+  if (backoff === undefined) return defaultBackoff(attempt, jitter);
   return typeof backoff === "number" ? backoff : time(backoff(attempt, error), "retry.backoff()");
 }
 
@@ -33,12 +35,14 @@ interface Plan {
   readonly error: unknown;
   readonly number: number;
   readonly override: RetryOptions | undefined;
-  readonly dueAt: number | undefined;
+  readonly at: number;
+  readonly jitter: number;
+  readonly delay: number | undefined;
 }
 
 /** `retry`. */
 export class Retry extends ChannelPolicy implements Policy {
-  /** The items of a batch that failed alike share one plan, so that they return together. */
+  /** The items of a batch share a moment and a jitter, so that they return together. */
   readonly #plans = new WeakMap<Attempt, Plan>();
 
   planRetry(task: TaskRecord, attempt: Attempt, error: unknown): number | undefined {
@@ -46,18 +50,19 @@ export class Retry extends ChannelPolicy implements Policy {
     const retry = { attempts: 1, ...this.scheduler.settings.retry, ...override };
     let plan = this.#plans.get(attempt);
     if (plan?.number !== task.attempt || plan.error !== error || plan.override !== override) {
-      const dueAt = this.#dueAt(retry, task.attempt, error);
-      plan = { error, number: task.attempt, override, dueAt };
+      const { at = now(), jitter = Math.random() } = plan ?? {};
+      const delay = this.#delay(retry, task.attempt, error, jitter);
+      plan = { error, number: task.attempt, override, at, jitter, delay };
       if (attempt.extras?.batch !== undefined) this.#plans.set(attempt, plan);
     }
-    if (plan.dueAt !== undefined && !task.hasEnded) this.#keepPlace(task, retry.inOrder);
-    return plan.dueAt;
+    if (plan.delay === undefined || task.hasEnded) return undefined;
+    this.#keepPlace(task, retry.inOrder);
+    return plan.at + plan.delay;
   }
 
-  #dueAt(retry: RetryOptions, attempt: number, error: unknown): number | undefined {
+  #delay(retry: RetryOptions, attempt: number, error: unknown, jitter: number): number | undefined {
     try {
-      const delay = retryDelay(retry, attempt, error);
-      return delay === undefined ? undefined : now() + delay;
+      return retryDelay(retry, attempt, error, jitter);
     } catch (policyError) {
       this.scheduler.events.report(policyError);
       return undefined;
@@ -73,6 +78,6 @@ export class Retry extends ChannelPolicy implements Policy {
       policies.use(RetryHold).hold(task, hasSerialGroup ? task.group : undefined);
     }
     // Behind tasks that the pause stops, a stepped task would never finish.
-    if (details.runsPaused && policies.pauses) details.pin = "channel";
+    if (details.runsPaused && policies.pauses && details.pin !== "channel") details.pin = "step";
   }
 }

@@ -4,6 +4,8 @@ import { soon } from "../time/clock.js";
 
 /** Those who wait for space in something that has a capacity. */
 export class Room {
+  /** Set from when a producer is let in until it has used the space or passed it up. */
+  isPromised = false;
   readonly #isFull: () => boolean;
   readonly #pipes = new Set<() => void>();
   readonly #producers = new Fifo<() => void>();
@@ -11,6 +13,11 @@ export class Room {
 
   constructor(isFull: () => boolean) {
     this.#isFull = isFull;
+  }
+
+  /** Whether a pipe must wait. */
+  get isTaken(): boolean {
+    return this.isPromised || this.#isFull();
   }
 
   /** Producers are let in one by one, each after the last has had its chance to take the space. */
@@ -28,7 +35,7 @@ export class Room {
 
   /** Call when there may be space. */
   notify(): void {
-    if (this.#isFull()) return;
+    if (this.isTaken) return;
     for (const callback of this.#pipes) outbox.post(callback);
     if (this.#pipes.size > 0) this.#pipes.clear();
     if (this.#producers.size > 0) this.#admitSoon();
@@ -47,8 +54,13 @@ export class Room {
 
   readonly #admit = (): void => {
     this.#isAdmitting = false;
-    if (this.#producers.size === 0 || this.#isFull()) return;
-    this.#producers.shift()?.();
-    this.#admitSoon();
+    this.isPromised = this.#producers.size > 0 && !this.#isFull();
+    if (this.isPromised) {
+      this.#producers.shift()?.();
+      this.#admitSoon();
+    } else {
+      this.notify();
+      outbox.flush();
+    }
   };
 }

@@ -8,6 +8,7 @@ interface Step extends Deferred<unknown[]> {
   /** How many more tasks it may start. */
   permits: number;
   unfinished: number;
+  hasFailed: boolean;
   readonly results: unknown[];
 }
 
@@ -25,7 +26,7 @@ export class Steps extends ChannelPolicy implements Policy {
   }
 
   step(permits: number): Promise<unknown[]> {
-    const step = { ...defer<unknown[]>(), permits, unfinished: 0, results: [] };
+    const step = { ...defer<unknown[]>(), permits, unfinished: 0, hasFailed: false, results: [] };
     this.#steps.push(step);
     this.ended();
     this.scheduler.dispatcher.wake();
@@ -40,12 +41,16 @@ export class Steps extends ChannelPolicy implements Policy {
     step.unfinished++;
     const index = step.results.push(undefined) - 1;
     addCaller(task, {
-      promise: step.promise,
+      // A later cancellation must not mark an earlier failure as handled.
+      get promise() {
+        return step.hasFailed ? undefined : step.promise;
+      },
       resolve: (result) => {
         step.results[index] = result;
         step.unfinished--;
       },
       reject: (error) => {
+        step.hasFailed = true;
         step.permits = 0;
         step.unfinished--;
         step.reject(error);

@@ -3,7 +3,7 @@ import { fail } from "../task/lifecycle.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Policy } from "./types.js";
+import type { Obstacle, Policy } from "./types.js";
 
 /** `waitTimeout`. A delay is a wait that the caller asked for, so the clock starts after it. */
 export class WaitTimeout extends ChannelPolicy implements Policy {
@@ -17,6 +17,12 @@ export class WaitTimeout extends ChannelPolicy implements Policy {
     if (limit === Infinity || failure !== undefined || waitDeadline !== undefined) return;
     const { deadlines } = this.scheduler.hub;
     task.ownDetails().waitDeadline = deadlines.set(now() + limit, timeOut, { task, limit });
+  }
+
+  /** After a stall of the event loop, dispatch can come before the timer that is overdue. */
+  blocks({ details }: TaskRecord): Obstacle | undefined {
+    if (details.waitDeadline === undefined || details.waitDeadline.at >= now()) return undefined;
+    return { reason: "turn", why: "its waitTimeout has passed, and it is about to fail" };
   }
 
   left(task: TaskRecord): void {

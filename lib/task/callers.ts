@@ -1,4 +1,5 @@
 import { CancelledError } from "../errors.js";
+import { outbox } from "../events/outbox.js";
 import { defer, markHandled, rejection } from "./promises.js";
 import { Stage, type TaskRecord } from "./record.js";
 import { unwatchSignal, watchSignal } from "./signals.js";
@@ -6,7 +7,7 @@ import type { TaskPromise } from "./types.js";
 
 /** Who is told a task's outcome. The functions run inside the state change, so aren't users'. */
 export interface Recipient {
-  /** The promise that `reject` rejects, if any. */
+  /** The promise that `reject` would reject, if any. */
   readonly promise?: Promise<unknown> | undefined;
   readonly resolve?: ((result: unknown) => void) | undefined;
   readonly reject?: ((error: unknown) => void) | undefined;
@@ -37,7 +38,7 @@ export function promiseOf(task: TaskRecord, signal: AbortSignal | undefined): Ta
     origin.promise = withId(promise, task.id);
     origin.resolve = resolve;
     origin.reject = reject;
-    if (task.hasEnded) tell(origin, task);
+    if (task.hasEnded) tellLate(origin, task);
   }
   return origin.promise;
 }
@@ -50,7 +51,7 @@ export function addCaller(task: TaskRecord, recipient: Recipient, signal?: Abort
   const isAborted = signal?.aborted === true;
   if (task.hasEnded) {
     if (isAborted && task.stage !== Stage.Cancelled) turnAway(caller);
-    else tell(recipient, task);
+    else tellLate(recipient, task);
     return;
   }
   (task.ownDetails().callers ??= new Set()).add(caller);
@@ -77,30 +78,40 @@ function turnAway({ recipient, signal }: Caller): void {
 /** Gives an ended task's outcome to all its callers, and sees that no failure goes unnoticed. */
 export function settleCallers(task: TaskRecord): void {
   const { origin } = task;
-  let isTold = tell(origin, task);
   const { callers } = origin.details;
-  if (callers !== undefined) {
-    origin.details.callers = undefined;
-    for (const { recipient, signal, onAbort } of callers) {
-      if (signal !== undefined) unwatchSignal(signal, onAbort);
-      isTold = tell(recipient, task) || isTold;
-    }
-  }
-  if (task.stage === Stage.Failed && !isTold && !origin.scheduler.events.hearsFailures) {
-    void rejection(task.error);
+  if (task.stage === Stage.Failed) watchFailure(task, callers);
+  tell(origin, task);
+  if (callers === undefined) return;
+  origin.details.callers = undefined;
+  for (const { recipient, signal, onAbort } of callers) {
+    if (signal !== undefined) unwatchSignal(signal, onAbort);
+    tell(recipient, task);
   }
 }
 
-/** Returns whether there was anyone to tell. */
-function tell(recipient: Recipient, task: TaskRecord): boolean {
-  if (recipient.reject === undefined) return false;
+/** Decides just before `failure` is delivered, since an earlier event may use up a `once` listener. */
+function watchFailure(task: TaskRecord, callers: Iterable<Caller> = []): void {
+  const recipients = [task.origin, ...Array.from(callers, ({ recipient }) => recipient)];
+  const promises = recipients.map(({ promise }) => promise);
+  const isTold = recipients.some(({ reject }) => reject !== undefined);
+  outbox.post(() => {
+    if (task.scheduler.events.hearsFailures) promises.forEach(markHandled);
+    else if (!isTold) void rejection(task.error);
+  });
+}
+
+function tell(recipient: Recipient, task: TaskRecord): void {
+  if (recipient.reject === undefined) return;
   if (task.stage === Stage.Succeeded) {
     recipient.resolve?.(task.result);
   } else {
-    if (task.stage === Stage.Cancelled || task.scheduler.events.hearsFailures) {
-      markHandled(recipient.promise);
-    }
+    if (task.stage === Stage.Cancelled) markHandled(recipient.promise);
     recipient.reject(task.error);
   }
-  return true;
+}
+
+/** For a caller that joins a task which has already ended. */
+function tellLate(recipient: Recipient, task: TaskRecord): void {
+  if (task.scheduler.events.hearsFailures) markHandled(recipient.promise);
+  tell(recipient, task);
 }

@@ -18,8 +18,11 @@ export class Details {
   /** Set from a failed attempt until the next one starts. */
   failure: { readonly error: unknown } | undefined = undefined;
 
-  /** Puts a retry ahead of every lane: of its group, or of the whole channel. */
-  pin: "group" | "channel" | undefined = undefined;
+  /**
+   * Puts a retry ahead of every priority: within its group, or in the whole channel. A stepped
+   * task's retry comes second only to one that holds the channel.
+   */
+  pin: "group" | "step" | "channel" | undefined = undefined;
   /** Picked by `step` or `flush`: its retries and subtasks run although the channel is paused. */
   runsPaused = false;
   heapIndex: number = NOT_IN_HEAP;

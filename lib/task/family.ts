@@ -15,12 +15,18 @@ export function awaitFrom(parent: Attempt, task: TaskRecord, isOwn: boolean): vo
   if (isOwn) (parent.ownExtras().subtasks ??= new Set()).add(task);
 }
 
+/** The attempt that added the task as its subtask. */
+export function ownerOf(task: TaskRecord): Attempt | undefined {
+  const first = task.details.awaiters?.[0];
+  return first?.extras?.subtasks?.has(task) ? first : undefined;
+}
+
 /** Unlinks an ended task, and hands its descendants to its own ancestor. */
 export function leaveFamily(task: TaskRecord): void {
   const details = task.ownDetails();
-  const { ancestor, descendants, awaiters } = details;
+  const { ancestor, descendants } = details;
+  ownerOf(task)?.extras?.subtasks?.delete(task);
   details.ancestor = details.descendants = details.awaiters = undefined;
-  awaiters?.[0]?.extras?.subtasks?.delete(task);
   ancestor?.details.descendants?.delete(task);
   if (descendants === undefined) return;
   for (const descendant of descendants) link(ancestor, descendant);

@@ -104,9 +104,9 @@ function end(
     details.unreturned ??= attempt;
     leaveFamily(task);
   }
+  settleCallers(task);
   scheduler.events.announce(event, task);
   scheduler.events.announce("done", task);
-  settleCallers(task);
   scheduler.hooks.ended?.(task, attempt);
   if (details !== NO_DETAILS && details.unreturned === undefined) scheduler.hooks.gone?.(task);
 }

@@ -111,7 +111,8 @@ export class TaskRecord implements Task {
   /** The priority lane that it waits in. */
   get lane(): number {
     const { pin, priority } = this.details;
-    return pin === undefined ? priority : Infinity;
+    if (pin === undefined) return priority;
+    return pin === "channel" ? Infinity : Number.MAX_VALUE;
   }
 
   get cost(): number {

@@ -6,6 +6,7 @@ import type { Shortcut } from "../policy/types.js";
 import { now } from "../time/clock.js";
 import { Attempt, Phase } from "./attempt.js";
 import { AttemptContext } from "./context.js";
+import { ownerOf } from "./family.js";
 import { cancel, failAttempt, succeed, take } from "./lifecycle.js";
 import type { TaskRecord } from "./record.js";
 import { SlotShare } from "./slot-share.js";
@@ -26,7 +27,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   scheduler.hooks.started?.(attempt, lender);
 
   const timeout = details.options.timeout ?? scheduler.settings.timeout;
-  if (timeout < Infinity) limit(attempt, timeout);
+  if (timeout < Infinity || details.awaiters !== undefined) limit(attempt, timeout);
 
   if (context === undefined) invoke(attempt);
   else context.runInAsyncScope(invoke, undefined, attempt);
@@ -122,9 +123,16 @@ function handOut(attempt: Attempt, batch: TaskRecord[], results: unknown): void 
   });
 }
 
+/** A subtask can't outlast its parent's timeout, or hanging in one would defeat that timeout. */
 function limit(attempt: Attempt, timeout: number): void {
-  const { deadlines } = attempt.task.scheduler.hub;
-  attempt.ownExtras().deadline = deadlines.set(now() + timeout, timeOut, { attempt, timeout });
+  const { task, extras } = attempt;
+  const parent = extras?.batch === undefined ? ownerOf(task) : undefined;
+  const at = Math.min(now() + timeout, parent?.extras?.deadline?.at ?? Infinity);
+  if (at === Infinity) return;
+  attempt.ownExtras().deadline = task.scheduler.hub.deadlines.set(at, timeOut, {
+    attempt,
+    timeout,
+  });
 }
 
 /** Also reached by a cancelled attempt, which then has only its slot left to lose. */
