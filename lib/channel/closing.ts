@@ -87,6 +87,9 @@ export class Closing extends ChannelPolicy implements Policy {
     scheduler.hub.deadlines.clear(this.#deadline);
     // A function that ignored its signal must not keep the manager from being idle.
     scheduler.hub.noteIdle(scheduler);
+    if (scheduler.releaseHandler !== undefined) {
+      await scheduler.releaseHandler().catch(scheduler.events.report);
+    }
     scheduler.events.announce("close");
     outbox.flush();
     return { unfinished: this.#unfinished.splice(0).sort((a, b) => a.serial - b.serial) };

@@ -11,6 +11,7 @@ import { Origin, type TaskRecord } from "../task/record.js";
 import { Activity } from "./activity.js";
 import { Backlog } from "./backlog.js";
 import { Dispatcher } from "./dispatcher.js";
+import { handlerResources } from "./handler-resources.js";
 import type { Hub } from "./hub.js";
 import type { ChannelStats } from "./types.js";
 
@@ -36,6 +37,7 @@ export class Scheduler {
   handovers = 0;
   /** Set by `close`: first to "closing", and to "closed" when that is complete. */
   closure: "closing" | "closed" | undefined = undefined;
+  readonly releaseHandler: (() => Promise<void>) | undefined;
   readonly counts = { succeeded: 0, failed: 0, cancelled: 0, duplicates: 0, retries: 0 };
 
   constructor(name: string, hub: Hub, settings: Settings, channel: object) {
@@ -43,6 +45,7 @@ export class Scheduler {
     this.hub = hub;
     this.settings = settings;
     this.events = new Announcer(channel, hub.manager, hub.observers);
+    this.releaseHandler = settings.handler && handlerResources.get(settings.handler)?.open();
     wireChannel(this.policies, settings);
     this.backlog.configured();
   }
