@@ -1,0 +1,101 @@
+import { spawn, spawnSync, type ChildProcess } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { createServer, type AddressInfo } from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+const HOW_TO_GET =
+  "Put redis-server on PATH: `apt-get install redis-server` or `brew install redis`.";
+
+export const hasRedis = spawnSync("redis-server", ["--version"]).status === 0;
+
+const leftOut: string[] = [];
+
+/** `describe`, for tests that need redis-server. Without one they are named, and fail only in CI. */
+export function describeWithRedis(title: string, body: (this: Mocha.Suite) => void) {
+  if (hasRedis) {
+    describe(title, body);
+  } else if (process.env.CI) {
+    it(title, () => Promise.reject(new Error(`CI must run the Redis tests. ${HOW_TO_GET}`)));
+  } else if (leftOut.push(title) === 1) {
+    process.once("exit", () => {
+      const list = leftOut.map((each) => `  - ${each}\n`).join("");
+      console.log(`Left out, because redis-server was not found:\n${list}${HOW_TO_GET}`);
+    });
+  }
+}
+
+async function freePort() {
+  const server = createServer().listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), "close");
+  return port;
+}
+
+/** Resolves with undefined if another process took the port first. */
+function launch(args: string[]) {
+  const child = spawn("redis-server", args, { stdio: ["ignore", "pipe", "inherit"] });
+  const kill = () => child.kill("SIGKILL");
+  process.once("exit", kill);
+  return new Promise<ChildProcess | undefined>((resolve, reject) => {
+    let log = "";
+    child.stdout.on("data", (chunk) => {
+      log += chunk;
+      if (log.includes("Ready to accept connections")) resolve(child);
+    });
+    child.on("error", reject).on("close", () => {
+      process.off("exit", kill);
+      if (log.includes("Address already in use")) resolve(undefined);
+      else reject(new Error(`redis-server ended:\n${log}`));
+    });
+  });
+}
+
+/** Starts a real redis-server on a free loopback port. `durable` syncs every write to an AOF. */
+export async function startRedis({ durable = false, password = "" } = {}) {
+  const folder = mkdtempSync(join(tmpdir(), "channelq-redis-"));
+  const args = ["--bind", "127.0.0.1", "--dir", folder, "--save", "", "--requirepass", password];
+  if (durable) args.push("--appendonly", "yes", "--appendfsync", "always");
+  let port = 0;
+  let child: ChildProcess | undefined;
+  while (child === undefined) {
+    port = await freePort();
+    child = await launch([...args, "--port", String(port)]);
+  }
+  const server = {
+    port,
+    url: `redis://${password && `:${password}@`}127.0.0.1:${port}`,
+    /** As a crash would. */
+    async kill() {
+      const running = child;
+      child = undefined;
+      if (running?.kill("SIGKILL")) await once(running, "close");
+    },
+    /** On the same port and files. */
+    async restart() {
+      await server.kill();
+      while (child === undefined) child = await launch([...args, "--port", String(port)]);
+    },
+    /** SIGSTOP makes it hang with its sockets open, and SIGCONT ends that. */
+    signal: (name: NodeJS.Signals) => child?.kill(name),
+    async stop() {
+      await server.kill();
+      rmSync(folder, { recursive: true, force: true });
+    },
+  };
+  return server;
+}
+
+export type RedisServer = Awaited<ReturnType<typeof startRedis>>;
+
+/** One server for the enclosing `describe`. Its members are there once the tests run. */
+export function useRedis(options?: Parameters<typeof startRedis>[0]) {
+  const server = {} as RedisServer;
+  before(async () => {
+    Object.assign(server, await startRedis(options));
+  });
+  after(() => server.stop());
+  return server;
+}
