@@ -1,0 +1,66 @@
+/** What runs in each worker. tinypool calls the default export, one attempt at a time. */
+import { isMainThread } from "node:worker_threads";
+import { QueueError } from "../errors.js";
+import { show } from "../options/check.js";
+import { messageOf, sending } from "./cloning.js";
+import { type Assignment, openUplink, type Report, type Uplink } from "./link.js";
+import { pack } from "./packing.js";
+import { followParent } from "./parent.js";
+import type { WorkerContext } from "./types.js";
+
+type Job = (data: unknown, context: WorkerContext) => unknown;
+
+/** A worker serves one module all its life. */
+let job: Job | undefined;
+let current: Uplink | undefined;
+
+if (isMainThread) followParent();
+
+// An exit code is all that the parent would otherwise learn from a process.
+process.on("uncaughtExceptionMonitor", (error) => {
+  if (process.listenerCount("uncaughtException") > 0 || current === undefined) return;
+  reportThrown(current, "crashed", error);
+});
+
+export default async function run({ module, id, attempt, parcel }: Assignment): Promise<void> {
+  const uplink = (current = openUplink(parcel));
+  const progress = (value: unknown): void => {
+    // A callback that outlives its attempt must not speak for the next one.
+    if (current === uplink) report(uplink, "progress", "progress", value);
+  };
+  try {
+    job ??= await load(module);
+    report(uplink, "returned", "result", await job(uplink.data, { id, attempt, progress }));
+  } catch (error) {
+    reportThrown(uplink, "threw", error);
+  } finally {
+    current = undefined;
+  }
+}
+
+function report(uplink: Uplink, kind: Report["kind"], what: string, value: unknown): void {
+  sending(what, () => {
+    uplink.send({ kind, value: pack(value) }, value);
+  });
+}
+
+function reportThrown(uplink: Uplink, kind: Report["kind"], thrown: unknown): void {
+  try {
+    report(uplink, kind, "thrown value", thrown);
+  } catch (cloneError) {
+    uplink.send({ kind, value: pack(cloneError) });
+  }
+}
+
+async function load(module: string): Promise<Job> {
+  const fault = (problem: string, options?: ErrorOptions): QueueError =>
+    new QueueError("ERR_QUEUE_WORKER_MODULE", `The worker module ${module} ${problem}`, options);
+  const exported = (await import(module).catch((cause: unknown) => {
+    throw fault(`could not be loaded: ${messageOf(cause)}`, { cause });
+  })) as { default?: { default?: unknown } | null };
+  if (!("default" in exported)) throw fault("has no default export");
+  // TypeScript's CommonJS output puts it one level down.
+  const found = [exported.default, exported.default?.default].find((x) => typeof x === "function");
+  if (found !== undefined) return found as Job;
+  throw fault(`has a default export that is not a function: ${show(exported.default)}`);
+}

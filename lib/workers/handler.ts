@@ -1,0 +1,51 @@
+import { availableParallelism } from "node:os";
+import { isAbsolute } from "node:path";
+import { pathToFileURL } from "node:url";
+import { handlerResources } from "../channel/handler-resources.js";
+import { count, expecting, fields, oneOf, unexpected } from "../options/check.js";
+import { resolvePeer } from "../peers.js";
+import type { CallerContext, WorkerOptions } from "./types.js";
+import { Workers } from "./workers.js";
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+const checkOptions = fields<WorkerOptions>({
+  runtime: oneOf("thread", "process"),
+  size: count,
+  idleTimeout: expecting(
+    `milliseconds from 0 to ${LONGEST_TIMER}`,
+    (value) => typeof value === "number" && value >= 0 && value <= LONGEST_TIMER,
+  ),
+  maxHeapMb: count,
+});
+
+/**
+ * Makes a channel's handler that runs the default export of a module, `(data, ctx) => result`, in
+ * worker threads or child processes. A timeout or cancellation ends the task's worker.
+ *
+ * @param moduleUrl A `file:` or `data:` URL, or an absolute path.
+ */
+export function workerHandler<Data = unknown, Result = unknown>(
+  moduleUrl: URL | string,
+  options: WorkerOptions = {},
+): (data: Data, context: CallerContext) => Promise<Result> {
+  const workers = new Workers(locate(moduleUrl), {
+    runtime: "thread",
+    size: availableParallelism(),
+    idleTimeout: 10_000,
+    ...checkOptions(options),
+  });
+  resolvePeer("channelq/workers", "tinypool");
+  const handler = workers.run.bind(workers);
+  handlerResources.set(handler, workers);
+  return handler as (...args: Parameters<typeof handler>) => Promise<Result>;
+}
+
+/** A relative name is refused: it would mean the working directory, not the caller's file. */
+function locate(given: unknown): string {
+  if (typeof given === "string" && isAbsolute(given)) return pathToFileURL(given).href;
+  const href = given instanceof URL ? given.href : given;
+  if (typeof href === "string" && /^(file|data):/.test(href) && URL.canParse(href)) return href;
+  const expected = 'an absolute path or a file URL, such as new URL("./job.js", import.meta.url)';
+  throw unexpected("moduleUrl", expected, href);
+}

@@ -1,0 +1,3 @@
+export { workerHandler } from "./handler.js";
+export { transfer } from "./transfer.js";
+export type { WorkerContext, WorkerOptions } from "./types.js";

@@ -1,0 +1,18 @@
+import type { Context } from "../task/types.js";
+
+export interface WorkerOptions {
+  /** Worker threads, or child processes. Default: `"thread"`. */
+  runtime?: "thread" | "process";
+  /** The most workers at a time. Each starts when a task needs it. Default: the number of cores. */
+  size?: number;
+  /** Milliseconds without a task after which a worker ends. Default: 10,000. */
+  idleTimeout?: number;
+  /** A cap on each worker's JavaScript heap, in MiB. Buffers don't count. Default: Node's. */
+  maxHeapMb?: number;
+}
+
+/** The second argument of a worker module's default export. */
+export type WorkerContext = Pick<Context, "id" | "attempt" | "progress">;
+
+/** What the handler needs of the context that a channel gives it. */
+export type CallerContext = WorkerContext & Pick<Context, "signal">;

@@ -1,0 +1,62 @@
+import type { Tinypool, TinypoolWorker } from "tinypool";
+import { QueueError } from "../errors.js";
+import { messageOf } from "./cloning.js";
+
+/** One of the pool's workers, with what tinypool doesn't tell: whether and why it has ended. */
+export class WatchedWorker {
+  /** Resolves when the thread or process is gone. */
+  readonly ended: Promise<void>;
+  hasStarted = false;
+  /** Whether it ended without being told to. */
+  hasDied = false;
+  readonly #worker: TinypoolWorker;
+  readonly #pool: Tinypool;
+  readonly #noun: "thread" | "process";
+  #wasStopped = false;
+  #error: { cause: unknown } | undefined;
+  #exit = "";
+
+  constructor(worker: TinypoolWorker, pool: Tinypool) {
+    this.#worker = worker;
+    this.#pool = pool;
+    this.#noun = worker.runtime === "child_process" ? "process" : "thread";
+    // Only `once` reaches the thread or process itself: `on` would repeat its messages.
+    worker.once("message", () => (this.hasStarted = true));
+    this.ended = new Promise((resolve) => {
+      worker.once("error", (cause) => {
+        const neverSpawned = (worker.threadId as number | undefined) === undefined;
+        if (neverSpawned) resolve();
+        if (this.#wasStopped) return;
+        this.hasDied = true;
+        // tinypool makes up an error for the exit of a process, but the exit itself says more.
+        if (this.#noun === "thread" || neverSpawned) this.#error = { cause };
+      });
+      worker.once("exit", (code: number | null, signal?: string | null) => {
+        this.#exit = signal ? `was killed by ${signal}` : `exited with code ${String(code)}`;
+        if (signal === "SIGABRT") this.#exit += ", as when it runs out of memory";
+        // tinypool misses the exit of a thread, and would wait for its task for ever.
+        this.hasDied ||= this.isInPool;
+        this.stop();
+        resolve();
+      });
+    });
+  }
+
+  /** False from the moment that it begins to end. */
+  get isInPool(): boolean {
+    return this.#pool.threads.includes(this.#worker);
+  }
+
+  /** Has the pool drop it and terminate it, which is what the pool does with a worker that errs. */
+  stop(): void {
+    if (!this.isInPool) return;
+    this.#wasStopped = true;
+    this.#worker.emit("error", new Error("The worker is being stopped"));
+  }
+
+  /** Why it is gone. `crash` is an uncaught error that it reported itself. */
+  loss(crash = this.#error): QueueError {
+    const how = crash === undefined ? this.#exit : `died of an error: ${messageOf(crash.cause)}`;
+    return new QueueError("ERR_QUEUE_WORKER_LOST", `The worker ${this.#noun} ${how}`, crash);
+  }
+}

@@ -1,0 +1,76 @@
+import { AsyncResource } from "node:async_hooks";
+import type { HandlerResource } from "../channel/handler-resources.js";
+import { poolOptions, type Settings } from "./launch.js";
+import { linkToProcess, linkToThread, type Report } from "./link.js";
+import { unpack } from "./packing.js";
+import { Turns } from "./turns.js";
+import type { CallerContext } from "./types.js";
+import { WatchedPool } from "./watched-pool.js";
+
+/** The workers of one handler, for however many channels use it. */
+export class Workers implements HandlerResource {
+  readonly #module: string;
+  readonly #settings: Settings;
+  /** Attempts wait here and not in tinypool's queue, which stalls when a worker is lost. */
+  readonly #turns: Turns;
+  #pool: Promise<WatchedPool> | undefined;
+  #openChannels = 0;
+
+  constructor(module: string, settings: Settings) {
+    this.#module = module;
+    this.#settings = settings;
+    this.#turns = new Turns(settings.size);
+  }
+
+  open(): () => Promise<void> {
+    this.#openChannels++;
+    return async () => {
+      this.#openChannels--;
+      const pool = await this.#pool;
+      // Busy workers are spared: they work for a channel that calls the handler through a wrapper.
+      if (this.#openChannels === 0) pool?.stopIdle();
+      await pool?.departures();
+    };
+  }
+
+  async run(data: unknown, context: CallerContext): Promise<unknown> {
+    await this.#turns.take(context.signal);
+    try {
+      this.#pool ??= import("tinypool").then(
+        ({ Tinypool }) => new WatchedPool(new Tinypool(poolOptions(this.#settings))),
+      );
+      return await this.#runOn(await this.#pool, data, context);
+    } finally {
+      this.#turns.giveBack();
+    }
+  }
+
+  async #runOn(pool: WatchedPool, data: unknown, context: CallerContext): Promise<unknown> {
+    const { id, attempt, progress, signal } = context;
+    signal.throwIfAborted();
+    // Listeners of `progress` run in the task's async context, as they do without workers.
+    const scope = new AsyncResource("channelq.worker");
+    let outcome: Report | undefined;
+    const onReport = (report: Report): void => {
+      if (report.kind === "progress") scope.runInAsyncScope(progress, undefined, unpack(report.value));
+      else outcome = report;
+    };
+    const link = (this.#settings.runtime === "thread" ? linkToThread : linkToProcess)(
+      data,
+      onReport,
+    );
+    const lost = await pool
+      .run({ module: this.#module, id, attempt, parcel: link.parcel }, link, signal)
+      .finally(() => {
+        link.close();
+        signal.throwIfAborted();
+      });
+
+    const value = outcome && unpack(outcome.value);
+    if (lost !== undefined) {
+      throw lost.loss(outcome?.kind === "crashed" ? { cause: value } : undefined);
+    }
+    if (outcome?.kind === "returned") return value;
+    throw value;
+  }
+}

@@ -1,0 +1,106 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createInterface } from "node:readline";
+import { expect } from "chai";
+import { byType } from "channelq";
+import { root, runScript } from "../support/index.js";
+import { isAlive, JOBS, nextSpawn, progressOf, RUNTIMES, until, useWorkers } from "./support.js";
+
+const prelude = (runtime: string) => `
+  import { QueueManager } from "channelq";
+  import { workerHandler } from "channelq/workers";
+  const handler = workerHandler("${JOBS.href}", { runtime: "${runtime}", idleTimeout: 1e9 });
+  const channel = new QueueManager().channel("jobs", { handler });
+`;
+
+for (const runtime of RUNTIMES) {
+  describe(`the life of a worker ${runtime}`, () => {
+    const workers = useWorkers(runtime);
+
+    it("is over when close resolves, be it idle or stuck", async () => {
+      const channel = workers.channel({ concurrency: 2 }, { size: 2 });
+      const stuck = await progressOf(channel, channel.push({ job: "spin" }));
+      const idle = await channel.enqueue({ job: "identity" });
+      expect([stuck, idle].map(isAlive)).to.eql([true, true]);
+      const { unfinished } = await channel.close({ timeout: 0 });
+      expect([stuck, idle].map(isAlive)).to.eql([false, false]);
+      expect(unfinished).to.have.length(1);
+    });
+
+    it("lasts until the last channel closes, and begins again for a new one", async () => {
+      const handler = workers.handler({ size: 1 });
+      const open = (name: string) => workers.manager().channel(name, { handler });
+      const [one, two] = [open("one"), open("two")];
+      const worker = await one.enqueue({ job: "identity" });
+      await one.close();
+      expect(await two.enqueue({ job: "identity" })).to.equal(worker);
+      await two.close();
+      expect(isAlive(worker)).to.equal(false);
+      expect(await open("three").enqueue({ job: "identity" })).to.not.equal(worker);
+    });
+
+    it("outlasts others' closing behind a wrapper, and ends at the idle timeout", async () => {
+      const handler = workers.handler({ idleTimeout: 20 });
+      const wrapped = workers.manager().channel("wrapped", { handler: byType({ work: handler }) });
+      const closeAnother = (name: string) => workers.manager().channel(name, { handler }).close();
+      const gate = workers.fileGate();
+      const task = wrapped.enqueue({ type: "work", data: { job: "hold", value: gate.file } });
+      await nextSpawn();
+      await closeAnother("while it starts");
+      const worker = await progressOf(wrapped, task);
+      await closeAnother("while it runs");
+      gate.open();
+      expect(await task).to.equal(worker);
+      await until(() => !isAlive(worker));
+    });
+
+    it("keeps the process alive for a task, but not when idle", async () => {
+      const { code, stdout, stderr } = await runScript(`${prelude(runtime)}
+        await channel.enqueue({ job: "leaveTimer" });
+        channel.enqueue({ job: "echo", value: "done" }).then(console.log);
+      `);
+      expect({ code, stdout, stderr }).to.eql({ code: 0, stdout: "done\n", stderr: "" });
+    });
+  });
+}
+
+describe("a worker process and its parent", () => {
+  const workers = useWorkers("process");
+
+  /** Starts a parent in a process group of its own, as a shell does. It prints all progress. */
+  function startParent(source: string) {
+    const script = `${prelude("process")}
+      channel.on("progress", (task) => console.log(task.progress));
+      ${source}`;
+    const parent = spawn(process.execPath, ["--import=tsx", "--input-type=module", "-e", script], {
+      cwd: root,
+      detached: true,
+      stdio: ["ignore", "pipe", "inherit"],
+    });
+    const lines = createInterface(parent.stdout)[Symbol.asyncIterator]();
+    return { parent, nextLine: async () => (await lines.next()).value as string };
+  }
+
+  it("ends, though in a busy loop, when the parent is killed", async () => {
+    const { parent, nextLine } = startParent(`channel.push({ job: "spin" });`);
+    const worker = await nextLine();
+    expect(isAlive(worker)).to.equal(true);
+    parent.kill("SIGKILL");
+    await until(() => !isAlive(worker));
+  });
+
+  it("finishes its task when Ctrl-C starts a graceful close", async () => {
+    const gate = workers.fileGate();
+    const { parent, nextLine } = startParent(`
+      process.once("SIGINT", () => { console.log("closing"); channel.close(); });
+      console.log(await channel.enqueue({ job: "hold", value: ${JSON.stringify(gate.file)} }));
+    `);
+    const exit = once(parent, "exit");
+    const worker = await nextLine();
+    process.kill(-parent.pid!, "SIGINT");
+    expect(await nextLine()).to.equal("closing");
+    gate.open();
+    expect(await nextLine()).to.equal(worker);
+    expect(await exit).to.eql([0, null]);
+  });
+});

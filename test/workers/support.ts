@@ -1,0 +1,85 @@
+import { subscribe, unsubscribe } from "node:diagnostics_channel";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { type Channel, type ChannelOptions, QueueManager } from "channelq";
+import { workerHandler, type WorkerOptions } from "channelq/workers";
+
+export const RUNTIMES = ["thread", "process"] as const;
+export const JOBS = new URL("jobs.js", import.meta.url);
+
+export interface Job {
+  job: string;
+  value?: unknown;
+}
+
+/** Makes channels of real workers for the enclosing `describe`, and closes them after each test. */
+export function useWorkers(runtime: WorkerOptions["runtime"]) {
+  let manager: QueueManager;
+  let folder: string;
+  let files = 0;
+  beforeEach(() => {
+    manager = new QueueManager();
+    folder = mkdtempSync(join(tmpdir(), "channelq-"));
+  });
+  afterEach(async () => {
+    await manager.close({ timeout: 0 });
+    rmSync(folder, { recursive: true });
+  });
+  const handler = (options?: WorkerOptions) => workerHandler<Job>(JOBS, { runtime, ...options });
+  return {
+    handler,
+    manager: () => manager,
+    channel: (limits?: ChannelOptions, options?: WorkerOptions) =>
+      manager.channel("jobs", { ...limits, handler: handler(options) }),
+    /** A gate that a worker can see: it is open once the file exists. */
+    fileGate() {
+      const file = join(folder, String(files++));
+      return { file, open: () => writeFileSync(file, "") };
+    },
+  };
+}
+
+/** Resolves with a task's next progress, which the holding jobs give as their worker's identity. */
+export function progressOf<Data>(channel: Channel<Data, unknown>, { id }: { id: string }) {
+  return new Promise<string>((resolve) => {
+    channel.on("progress", (task) => task.id === id && resolve(task.progress as string));
+  });
+}
+
+/** Whether the worker with this identity is still there. */
+export function isAlive(identity: unknown) {
+  const [pid, threadId] = String(identity).split("/").map(Number);
+  if (pid === process.pid) return threads.has(threadId);
+  try {
+    process.kill(pid, 0);
+    // In a container there may be nobody to collect an orphan that has ended.
+    return process.platform !== "linux" || !readFileSync(`/proc/${pid}/stat`).includes(") Z ");
+  } catch {
+    return false;
+  }
+}
+
+const threads = new Set<number>();
+process.on("worker", (worker) => {
+  const { threadId } = worker;
+  threads.add(threadId);
+  worker.prependOnceListener("exit", () => threads.delete(threadId));
+});
+
+/** For what gives no event. The test's own timeout is the limit. */
+export async function until(condition: () => boolean) {
+  while (!condition()) await new Promise((resolve) => setTimeout(resolve, 10));
+}
+
+/** Resolves when the next thread or process has been asked to start. */
+export function nextSpawn() {
+  const names = ["worker_threads", "child_process"];
+  return new Promise<void>((resolve) => {
+    const onSpawn = () => {
+      queueMicrotask(() => names.forEach((name) => unsubscribe(name, onSpawn)));
+      resolve();
+    };
+    for (const name of names) subscribe(name, onSpawn);
+  });
+}
