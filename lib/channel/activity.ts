@@ -24,7 +24,7 @@ export class Activity {
     return this.#idle.wait(this.#scheduler.isIdle);
   }
 
-  /** A task is entering the backlog, or returning to it. */
+  /** A task is entering the empty backlog. */
   noteArrival(): void {
     this.#wasEmpty = false;
     if (!this.#wasIdle) return;
@@ -33,7 +33,7 @@ export class Activity {
   }
 
   noteStart(): void {
-    this.#reviewEmpty();
+    if (this.#scheduler.backlog.size === 0) this.#noteEmpty();
     if (!this.#wasSaturated) this.#reviewSaturated();
   }
 
@@ -54,17 +54,18 @@ export class Activity {
   /** Call when the dust has settled: a slot that is refilled at once was never free. */
   review(): void {
     const scheduler = this.#scheduler;
-    this.#reviewEmpty();
+    const isEmpty = scheduler.backlog.size === 0;
+    if (isEmpty) this.#noteEmpty();
     this.#reviewSaturated();
-    if (this.#wasIdle || !scheduler.isIdle) return;
+    if (!isEmpty || this.#wasIdle || !scheduler.isIdle) return;
     // Listeners and pipes that are still to run may add more work.
     outbox.whenQuiet(this.#reviewIdle);
   }
 
-  #reviewEmpty(): void {
-    if (this.#wasEmpty || this.#scheduler.backlog.size > 0) return;
+  #noteEmpty(): void {
+    if (this.#wasEmpty) return;
     this.#wasEmpty = true;
-    this.#scheduler.dispatcher.setAlarm(Infinity);
+    this.#scheduler.dispatcher.setAlarm(undefined);
     this.#scheduler.events.announce("empty");
     this.#empty.announce();
   }

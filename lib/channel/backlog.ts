@@ -26,25 +26,22 @@ export class Backlog {
 
   /** `dueAt` is undefined for a task that asked for no delay. */
   add(task: TaskRecord, dueAt: number | undefined): void {
-    this.size++;
-    this.#scheduler.activity.noteArrival();
-    if (dueAt !== undefined || this.#scheduler.settings.tick !== undefined) {
-      this.#delay(task, dueAt ?? now());
-    }
+    const { activity, settings } = this.#scheduler;
+    if (this.size++ === 0) activity.noteArrival();
+    if (dueAt !== undefined || settings.tick !== undefined) this.#delay(task, dueAt ?? now());
     this.#place(task);
   }
 
-  remove(task: TaskRecord): void {
-    this.#lift(task);
-    this.#undelay(task);
+  remove(task: TaskRecord, isStarting: boolean): void {
+    if (task.stage === Stage.Ready) {
+      if (isStarting) this.#groups?.endTurn(task);
+      this.#order.remove(task);
+    } else {
+      this.#aside.remove(task);
+      this.#undelay(task);
+    }
     this.size--;
     this.#scheduler.hooks.left?.(task);
-  }
-
-  /** Removes a task that is about to start. */
-  take(task: TaskRecord): void {
-    this.#groups?.endTurn(task);
-    this.remove(task);
   }
 
   /** Something that held the task may have gone. */
@@ -105,7 +102,7 @@ export class Backlog {
 
   #place(task: TaskRecord): void {
     const { hooks, dispatcher } = this.#scheduler;
-    const { due, unreturned } = task.details;
+    const { due, unreturned } = task.origin.details;
     if (due === undefined && unreturned === undefined && hooks.holds?.(task) === undefined) {
       task.stage = Stage.Ready;
       this.#order.add(task);
@@ -114,7 +111,7 @@ export class Backlog {
       this.#aside.push(task);
     }
     hooks.placed?.(task);
-    dispatcher.wake();
+    if (!dispatcher.isAwake) dispatcher.wake();
   }
 
   #lift(task: TaskRecord): void {

@@ -1,6 +1,5 @@
 import { outbox } from "../events/outbox.js";
 import type { Obstacle } from "../policy/types.js";
-import type { TaskRecord } from "../task/record.js";
 import { start } from "../task/run.js";
 import { soon } from "../time/clock.js";
 import type { Deadline } from "../time/deadlines.js";
@@ -10,11 +9,12 @@ import type { Scheduler } from "./scheduler.js";
 /** The dispatch loop. It knows the order, the slots and the policies' gates, and no feature. */
 export class Dispatcher {
   readonly #scheduler: Scheduler;
-  #isScheduled = false;
+  /** A run is scheduled or under way, so `wake` has nothing to do. */
+  isAwake = false;
   /** In the loop, or out of it only to give the event loop its turn. */
   #isBusy = false;
   /** The earliest moment at which an obstacle met in this run lifts. */
-  #retryAt = Infinity;
+  #retryAt: number | undefined = undefined;
   #alarm: Deadline | undefined = undefined;
 
   constructor(scheduler: Scheduler) {
@@ -23,61 +23,59 @@ export class Dispatcher {
 
   /** Runs the loop a microtask from now. */
   readonly wake = (): void => {
-    if (this.#isScheduled || this.#isBusy) return;
-    this.#isScheduled = true;
-    soon(this.#runScheduled);
+    if (this.isAwake) return;
+    this.isAwake = true;
+    soon(this.#runIfAwake);
   };
 
   /** Starts all that may start. Not for use inside a state change or a listener. */
   run(): void {
-    outbox.flush();
+    if (outbox.isInUse) outbox.flush();
     if (this.#isBusy) return;
-    this.#isBusy = true;
+    this.isAwake = this.#isBusy = true;
     const scheduler = this.#scheduler;
-    this.#retryAt = Infinity;
-    while (scheduler.backlog.size > 0) {
-      const shortcut = scheduler.hooks.shortcut?.();
-      const task = shortcut === undefined ? this.#nextInOrder() : shortcut.task;
-      if (task === undefined) break;
+    const { backlog, hooks } = scheduler;
+    this.#retryAt = undefined;
+    while (backlog.size > 0) {
+      const shortcut = hooks.shortcut?.();
+      let task = shortcut?.task;
+      if (task === undefined) {
+        if (scheduler.slotsTaken >= scheduler.settings.concurrency) break;
+        task = backlog.peek();
+        if (task === undefined || (hooks.blocks && !this.passes(hooks.blocks(task, undefined))))
+          break;
+      }
       if (timeSlice.isSpent()) {
         timeSlice.afterTurn(this.#resume);
         return;
       }
       start(task, shortcut);
-      this.#retryAt = Infinity;
+      this.#retryAt = undefined;
     }
-    this.#isBusy = false;
-    this.setAlarm(this.#retryAt);
+    this.isAwake = this.#isBusy = false;
+    if (this.#retryAt !== this.#alarm?.at) this.setAlarm(this.#retryAt);
     scheduler.activity.review();
-    outbox.flush();
+    if (outbox.isInUse) outbox.flush();
   }
 
   /** Takes a gate's answer, and arranges to ask again when an obstacle lifts by itself. */
   passes(obstacle: Obstacle | undefined): boolean {
     if (obstacle === undefined) return true;
-    this.#retryAt = Math.min(this.#retryAt, obstacle.until ?? Infinity);
+    const { until = Infinity } = obstacle;
+    if (until < (this.#retryAt ?? Infinity)) this.#retryAt = until;
     return false;
   }
 
-  /** Infinity turns it off. */
-  setAlarm(at: number): void {
-    if (at === (this.#alarm?.at ?? Infinity)) return;
+  /** Undefined turns it off. */
+  setAlarm(at: number | undefined): void {
     const { deadlines } = this.#scheduler.hub;
     const earlier = this.#alarm;
-    this.#alarm = at < Infinity ? deadlines.set(at, this.#onAlarm, undefined) : undefined;
+    this.#alarm = at === undefined ? undefined : deadlines.set(at, this.#onAlarm, undefined);
     deadlines.clear(earlier);
   }
 
-  #nextInOrder(): TaskRecord | undefined {
-    const { slotsTaken, settings, backlog, hooks } = this.#scheduler;
-    if (slotsTaken >= settings.concurrency) return undefined;
-    const task = backlog.peek();
-    return task !== undefined && this.passes(hooks.blocks?.(task, undefined)) ? task : undefined;
-  }
-
-  readonly #runScheduled = (): void => {
-    this.#isScheduled = false;
-    this.run();
+  readonly #runIfAwake = (): void => {
+    if (this.isAwake) this.run();
   };
 
   readonly #resume = (): void => {

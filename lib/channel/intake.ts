@@ -34,7 +34,7 @@ export function push(
 ): TaskRecord {
   const task = admit(scheduler, input, options, source);
   if (options?.signal !== undefined) addCaller(task, {}, options.signal);
-  outbox.flush();
+  if (outbox.isInUse) outbox.flush();
   return task;
 }
 
@@ -53,7 +53,7 @@ export function enqueue(
     return withId(rejection(error), options?.id ?? registry.idOf(registry.nextSerial()));
   }
   const promise = promiseOf(task, options?.signal);
-  outbox.flush();
+  if (outbox.isInUse) outbox.flush();
   return promise;
 }
 
@@ -64,8 +64,9 @@ export function admit(
   options: CheckedTaskOptions | undefined,
   source?: Source,
 ): TaskRecord {
-  checkInput(input, scheduler.settings);
-  if (scheduler.isClosed && (source === undefined || scheduler.closure === "closed")) {
+  const { settings } = scheduler;
+  if (settings.handler === undefined) checkInput(input, settings);
+  if (scheduler.closure !== undefined && (source === undefined || scheduler.closure === "closed")) {
     throw new ChannelClosedError(scheduler.name);
   }
   let doomed = source?.doomed;
@@ -75,13 +76,15 @@ export function admit(
     if (options.id !== undefined) claimId(scheduler, options.id);
     if (options.signal?.aborted) doomed ??= { reason: options.signal.reason as unknown };
   }
-  const overflows =
-    doomed === undefined && scheduler.isFull && !scheduler.policies.use(Capacity).room.isPromised;
-  if (overflows && scheduler.settings.overflow === "reject") {
-    throw new ChannelFullError(scheduler.name, scheduler.settings.capacity);
-  }
+  const overflows = scheduler.backlog.size >= settings.capacity && !doomed && mustDrop(scheduler);
 
-  const task = create(scheduler, input, options, source);
+  const origin =
+    options === undefined && !settings.asyncContext
+      ? scheduler.plainOrigin
+      : newOrigin(scheduler, options, source);
+  const serial = scheduler.hub.registry.nextSerial();
+  const goesFirst = settings.order === "lifo" || options?.front === true;
+  const task = new TaskRecord(origin, input, goesFirst ? -serial : serial);
   if (scheduler.hub.observers.isWatching) stamp(task, source?.pipedFrom);
   if (doomed === undefined) accept(task, options && register(task, options));
   else scheduler.events.announce("queue", task);
@@ -91,23 +94,22 @@ export function admit(
   return task;
 }
 
-function create(
+/** For a full channel: whether a task must go to make room. Throws if the newcomer is refused. */
+function mustDrop({ name, settings, policies }: Scheduler): boolean {
+  if (policies.use(Capacity).room.isPromised) return false;
+  if (settings.overflow === "reject") throw new ChannelFullError(name, settings.capacity);
+  return true;
+}
+
+function newOrigin(
   scheduler: Scheduler,
-  input: unknown,
   options: CheckedTaskOptions | undefined,
   source: Source | undefined,
-): TaskRecord {
-  const { settings, hub } = scheduler;
-  const context = settings.asyncContext
+): Origin {
+  const context = scheduler.settings.asyncContext
     ? (source?.pipedFrom?.origin.context?.runInAsyncScope(currentContext) ?? currentContext())
     : undefined;
-  const origin =
-    context === undefined && options === undefined
-      ? scheduler.plainOrigin
-      : new Origin(scheduler, context, options === undefined ? NO_DETAILS : new Details(options));
-  const serial = hub.registry.nextSerial();
-  const goesFirst = settings.order === "lifo" || options?.front === true;
-  return new TaskRecord(origin, input, goesFirst ? -serial : serial);
+  return new Origin(scheduler, context, options === undefined ? NO_DETAILS : new Details(options));
 }
 
 function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {

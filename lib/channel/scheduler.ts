@@ -29,6 +29,8 @@ export class Scheduler {
   readonly plainOrigin: Origin = new Origin(this, undefined, NO_DETAILS);
   /** Those that have neither returned nor been abandoned. */
   readonly attempts = new List<Attempt>();
+  /** The attempt that has just returned, while the next start is being looked for. */
+  spareAttempt: Attempt | undefined = undefined;
   /** Fewer than the attempts while subtasks borrow. */
   slotsTaken = 0;
   /** The channels that pipe into this one. */

@@ -1,19 +1,19 @@
 import type { Observers } from "../observe/observers.js";
 import type { Task } from "../task/types.js";
-import { deliver, deliverError, hasAnyListener, hasListener } from "./deliver.js";
+import { deliver, deliverError, hasListener, type EmitterTable } from "./deliver.js";
 import { outbox } from "./outbox.js";
 import type { EventName } from "./types.js";
 
 /** Posts one channel's events to its own listeners, then to its manager's. */
 export class Announcer {
-  readonly #channel: object;
-  readonly #manager: object;
+  readonly #channel: EmitterTable;
+  readonly #manager: EmitterTable;
   readonly #observers: Observers;
 
   constructor(channel: object, manager: object, observers: Observers) {
     this.#observers = observers;
-    this.#channel = channel;
-    this.#manager = manager;
+    this.#channel = channel as EmitterTable;
+    this.#manager = manager as EmitterTable;
   }
 
   /** Whether a user is told of failures, so that they need not be unhandled rejections. */
@@ -23,11 +23,7 @@ export class Announcer {
 
   /** Without a task, the event is about the channel. */
   announce(event: EventName, task?: Task, detail?: unknown): void {
-    if (
-      this.#observers.isWatching ||
-      hasAnyListener(this.#channel) ||
-      hasAnyListener(this.#manager)
-    ) {
+    if (this.#observers.isWatching || this.#channel._eventsCount + this.#manager._eventsCount > 0) {
       this.#post(event, task, detail);
     }
   }

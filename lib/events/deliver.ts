@@ -8,14 +8,10 @@ interface Registration {
  * An eventemitter3 emitter, seen from inside. Its `emit` stops at the first listener that throws,
  * and its `listeners` hides which are `once`, so delivery reads its table directly.
  */
-interface EmitterTable {
+export interface EmitterTable {
   _events: Partial<Record<string, Registration | Registration[]>>;
   _eventsCount: number;
   removeListener(event: string, fn: unknown, context: undefined, once: true): unknown;
-}
-
-export function hasAnyListener(emitter: object): boolean {
-  return (emitter as EmitterTable)._eventsCount > 0;
 }
 
 export function hasListener(emitter: object, event: string): boolean {

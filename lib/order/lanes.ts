@@ -16,13 +16,15 @@ export class Lanes implements Order {
   }
 
   add(task: TaskRecord): void {
-    this.laneFor(task).add(task);
+    const { pin, priority } = task.origin.details;
+    const top = this.#top;
+    (pin === undefined && priority === top.priority ? top : this.laneFor(task)).add(task);
   }
 
   remove(task: TaskRecord): void {
-    const lane = this.laneFor(task);
-    lane.remove(task);
     const lower = this.#lower;
+    const lane = lower === undefined ? this.#top : this.laneFor(task);
+    lane.remove(task);
     if (lower === undefined || lane.first !== undefined) return;
     const leaving = lane === this.#top ? lower.heap.first : lane;
     if (leaving === undefined) return;

@@ -3,7 +3,7 @@ import type { Deadline } from "../time/deadlines.js";
 import type { TaskRecord } from "./record.js";
 import type { SlotShare } from "./slot-share.js";
 
-export enum Phase {
+export const enum Phase {
   /** Its outcome will count. */
   Live,
   /** Its tasks have moved on, but it keeps the slot until its function returns. */
@@ -26,10 +26,16 @@ class Extras {
   share: SlotShare | undefined = undefined;
 }
 
-/** One call of a task's function, or of a handler on one batch. */
+/**
+ * One call of a task's function, or of a handler on one batch. One that succeeds without `extras`
+ * is reused for the next start, so whatever keeps an attempt for later must give it some.
+ */
 export class Attempt {
   /** The only task, or the first of the batch. */
-  readonly task: TaskRecord;
+  task: TaskRecord;
+  /** Made once, however often it is reused. */
+  callbacks: { onReturn: (value: unknown) => void; onThrow: (error: unknown) => void } | undefined =
+    undefined;
   phase: Phase = Phase.Live;
   extras: Extras | undefined = undefined;
   previous: Attempt | undefined = undefined;

@@ -1,30 +1,37 @@
+import type { InspectOptions } from "node:util";
 import { addFollowUp, addSubtask } from "../channel/offspring.js";
 import { outbox } from "../events/outbox.js";
-import type { Attempt } from "./attempt.js";
+import { INSPECT, summary } from "../observe/summary.js";
+import { Attempt, Phase } from "./attempt.js";
+import type { TaskRecord } from "./record.js";
 import type { Context } from "./types.js";
 
 /** Members are getters, so an attempt pays only for those that its function uses. */
 export class AttemptContext implements Context {
-  readonly #attempt: Attempt;
   /** Fixed here: the task's own count moves on if this attempt is abandoned and retried. */
   readonly attempt: number;
+  // Not #private fields, which cost Node 20 a further call for each context.
+  private readonly task: TaskRecord;
+  private source: Attempt;
 
-  constructor(attempt: Attempt) {
-    this.#attempt = attempt;
-    this.attempt = attempt.task.attempt;
+  constructor(source: Attempt, attempt: number) {
+    this.attempt = attempt;
+    this.task = source.task;
+    this.source = source;
   }
 
   get id(): string {
-    return this.#attempt.task.id;
+    return this.task.id;
   }
 
   get signal(): AbortSignal {
-    return this.#attempt.signal;
+    return this.keep().signal;
   }
 
   get progress(): (value: unknown) => void {
+    const attempt = this.keep();
     return (value) => {
-      for (const task of this.#attempt.runningTasks) {
+      for (const task of attempt.runningTasks) {
         task.ownDetails().progress = value;
         task.scheduler.events.announce("progress", task);
       }
@@ -33,10 +40,24 @@ export class AttemptContext implements Context {
   }
 
   get followUp(): Context["followUp"] {
-    return addFollowUp.bind(undefined, this.#attempt) as Context["followUp"];
+    return addFollowUp.bind(undefined, this.keep()) as Context["followUp"];
   }
 
   get subtask(): Context["subtask"] {
-    return addSubtask.bind(undefined, this.#attempt);
+    return addSubtask.bind(undefined, this.keep());
+  }
+
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    return summary("Context", { id: this.id, attempt: this.attempt }, depth, options);
+  }
+
+  /** The attempt, kept from reuse; or a stand-in, if the context has outlived it and it was reused. */
+  private keep(): Attempt {
+    if (this.source.task !== this.task) {
+      this.source = new Attempt(this.task);
+      this.source.phase = Phase.Released;
+    }
+    this.source.ownExtras();
+    return this.source;
   }
 }

@@ -16,8 +16,9 @@ import { Stage, type TaskRecord } from "./record.js";
 
 /** From new to the backlog. */
 export function accept(task: TaskRecord, dueAt: number | undefined): void {
-  const { scheduler } = task;
-  scheduler.hub.registry.add(task);
+  const { scheduler, details } = task.origin;
+  const { registry } = scheduler.hub;
+  if (details !== NO_DETAILS || registry.isIndexing) registry.add(task);
   scheduler.events.announce("queue", task);
   scheduler.backlog.add(task, dueAt);
 }
@@ -25,8 +26,9 @@ export function accept(task: TaskRecord, dueAt: number | undefined): void {
 /** From the backlog to running. */
 export function take(task: TaskRecord, attempt: Attempt): void {
   const { scheduler, details } = task.origin;
-  scheduler.backlog.take(task);
-  task.enter(Stage.Running, attempt);
+  scheduler.backlog.remove(task, true);
+  task.stage = Stage.Running;
+  task.link = attempt;
   if (details.failure !== undefined) {
     details.attempt++;
     details.failure = details.pin = undefined;
@@ -35,7 +37,7 @@ export function take(task: TaskRecord, attempt: Attempt): void {
 }
 
 export function succeed(task: TaskRecord, result: unknown): void {
-  task.scheduler.counts.succeeded++;
+  task.origin.scheduler.counts.succeeded++;
   end(task, Stage.Succeeded, result, "success");
 }
 
@@ -60,7 +62,8 @@ export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown):
   details.unreturned = attempt;
   scheduler.counts.retries++;
   scheduler.events.announce("retry", task);
-  task.enter(Stage.New, undefined);
+  task.stage = Stage.New;
+  task.link = undefined;
   scheduler.backlog.add(task, dueAt);
 }
 
@@ -93,20 +96,26 @@ function end(
   outcome: unknown,
   event: "success" | "failure" | "cancel",
 ): void {
-  const { scheduler } = task;
-  const attempt = task.runner;
-  if (task.isInBacklog) scheduler.backlog.remove(task);
-  task.enter(stage, outcome);
-  scheduler.hub.registry.delete(task);
-  const { details } = task.origin;
-  if (details !== NO_DETAILS) {
+  const { scheduler } = task.origin;
+  const { events, hooks, hub } = scheduler;
+  const attempt = task.stage === Stage.Running ? (task.link as Attempt) : undefined;
+  if (attempt === undefined && task.isInBacklog) scheduler.backlog.remove(task, false);
+  task.stage = stage;
+  task.link = outcome;
+
+  const { origin } = task;
+  const { details } = origin;
+  const hasDetails = details !== NO_DETAILS;
+  if (hasDetails || hub.registry.isIndexing) hub.registry.delete(task);
+  if (hasDetails) {
     details.failure = undefined;
     details.unreturned ??= attempt;
     leaveFamily(task);
   }
-  settleCallers(task);
-  scheduler.events.announce(event, task);
-  scheduler.events.announce("done", task);
-  scheduler.hooks.ended?.(task, attempt);
-  if (details !== NO_DETAILS && details.unreturned === undefined) scheduler.hooks.gone?.(task);
+  if (stage === Stage.Succeeded && details.callers === undefined) origin.resolve?.(outcome);
+  else settleCallers(task);
+  events.announce(event, task);
+  events.announce("done", task);
+  hooks.ended?.(task, attempt);
+  if (hasDetails && details.unreturned === undefined) hooks.gone?.(task);
 }

@@ -8,7 +8,7 @@ import { Details, NO_DETAILS } from "./details.js";
 import type { Task, TaskPromise, TaskState } from "./types.js";
 
 /** Where a task is. The order matters: backlog, then running, then ended. */
-export enum Stage {
+export const enum Stage {
   New,
   /** In the backlog until a time. */
   Delayed,
@@ -65,8 +65,8 @@ export class TaskRecord implements Task {
   readonly rank: number;
   stage: Stage = Stage.New;
   next: TaskRecord | undefined = undefined;
-  /** A task waits, runs or has ended, so one field serves `previous`, `runner` and `outcome`. */
-  private forStage: unknown = undefined;
+  /** By stage: the task before it in the backlog, its attempt, or its outcome. */
+  link: unknown = undefined;
 
   constructor(origin: Origin, input: unknown, rank: number) {
     this.origin = origin;
@@ -75,21 +75,15 @@ export class TaskRecord implements Task {
   }
 
   get previous(): TaskRecord | undefined {
-    return this.forStage as TaskRecord | undefined;
+    return this.link as TaskRecord | undefined;
   }
 
   set previous(task: TaskRecord | undefined) {
-    this.forStage = task;
+    this.link = task;
   }
 
   get runner(): Attempt | undefined {
-    return this.stage === Stage.Running ? (this.forStage as Attempt) : undefined;
-  }
-
-  /** Enters a stage, with its attempt, result, error or `Cancellation`. */
-  enter(stage: Stage, value: unknown): void {
-    this.stage = stage;
-    this.forStage = value;
+    return this.stage === Stage.Running ? (this.link as Attempt) : undefined;
   }
 
   get scheduler(): Scheduler {
@@ -187,12 +181,12 @@ export class TaskRecord implements Task {
   }
 
   get result(): unknown {
-    return this.stage === Stage.Succeeded ? this.forStage : undefined;
+    return this.stage === Stage.Succeeded ? this.link : undefined;
   }
 
   get error(): unknown {
-    if (this.stage === Stage.Cancelled) return (this.forStage as Cancellation).error;
-    return this.stage === Stage.Failed ? this.forStage : this.details.failure?.error;
+    if (this.stage === Stage.Cancelled) return (this.link as Cancellation).error;
+    return this.stage === Stage.Failed ? this.link : this.details.failure?.error;
   }
 
   get parentId(): string | undefined {

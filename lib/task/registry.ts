@@ -13,13 +13,15 @@ export class Registry {
   readonly #prefix = `${Math.floor(Math.random() * RADIX ** 6)
     .toString(RADIX)
     .padStart(6, "0")}-`;
+  /** False while `add` and `delete` have nothing to do for a task without options. */
+  isIndexing = false;
   readonly #liveTasks: () => Iterable<TaskRecord>;
   /** Live tasks whose ids users chose. */
   readonly #named = new Map<string, TaskRecord>();
   /** All other live tasks, from the first look-up until the manager is next idle. */
   #index: Map<number, TaskRecord> | undefined = undefined;
   /** Numbers still to come whose ids a user has already chosen. */
-  readonly #reserved = new Set<number>();
+  #reserved: Set<number> | undefined = undefined;
   #serial = 0;
   #block = -1;
   #blockPrefix = "";
@@ -30,7 +32,7 @@ export class Registry {
 
   nextSerial(): number {
     this.#serial++;
-    while (this.#reserved.size > 0 && this.#reserved.delete(this.#serial)) this.#serial++;
+    while (this.#reserved?.delete(this.#serial)) this.#serial++;
     return this.#serial;
   }
 
@@ -46,7 +48,7 @@ export class Registry {
   /** Keeps a user's id from ever being generated. */
   reserve(id: string): void {
     const serial = this.#serialOf(id);
-    if (serial !== undefined && serial > this.#serial) this.#reserved.add(serial);
+    if (serial !== undefined && serial > this.#serial) (this.#reserved ??= new Set()).add(serial);
   }
 
   add(task: TaskRecord): void {
@@ -67,6 +69,7 @@ export class Registry {
     if (serial === undefined) return named;
     if (this.#index === undefined) {
       this.#index = new Map();
+      this.isIndexing = true;
       for (const task of this.#liveTasks()) this.add(task);
     }
     return this.#index.get(serial);
@@ -74,6 +77,7 @@ export class Registry {
 
   dropIndex(): void {
     this.#index = undefined;
+    this.isIndexing = false;
   }
 
   #serialOf(id: string): number | undefined {

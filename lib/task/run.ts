@@ -13,16 +13,17 @@ import { SlotShare } from "./slot-share.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   const { scheduler, context, details } = task.origin;
-  const attempt = new Attempt(task);
+  const spare = scheduler.spareAttempt;
+  const attempt = spare === undefined || spare.extras !== undefined ? new Attempt(task) : spare;
+  scheduler.spareAttempt = undefined;
+  attempt.task = task;
+  attempt.phase = Phase.Live;
   take(task, attempt);
   scheduler.hooks.fill?.(attempt, shortcut);
 
   const lender = shortcut?.lender;
   if (lender === undefined) scheduler.slotsTaken++;
-  else
-    attempt.ownExtras().share = (lender.ownExtras().share ??= new SlotShare(lender)).lendTo(
-      attempt,
-    );
+  else borrowSlot(attempt, lender);
   scheduler.attempts.push(attempt);
   scheduler.hooks.started?.(attempt, lender);
 
@@ -33,22 +34,32 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   else context.runInAsyncScope(invoke, undefined, attempt);
 }
 
+function borrowSlot(attempt: Attempt, lender: Attempt): void {
+  const share = (lender.ownExtras().share ??= new SlotShare(lender));
+  attempt.ownExtras().share = share.lendTo(attempt);
+}
+
 function invoke(attempt: Attempt): void {
   const { task } = attempt;
-  const { scheduler } = task;
+  const { events, activity, hub } = task.origin.scheduler;
   const batch = attempt.extras?.batch;
-  if (batch === undefined) scheduler.events.announce("run", task);
-  else for (const item of batch) scheduler.events.announce("run", item);
-  scheduler.activity.noteStart();
-  outbox.flush();
+  if (batch === undefined) events.announce("run", task);
+  else for (const item of batch) events.announce("run", item);
+  activity.noteStart();
+  if (outbox.isInUse) outbox.flush();
 
   let returned: unknown;
   try {
     // A listener may have cancelled it.
-    if (attempt.isLive)
-      returned = scheduler.hub.observers.isWatching ? callWatched(attempt) : call(attempt);
+    if (attempt.phase === Phase.Live) {
+      returned = hub.observers.isWatching ? callWatched(attempt) : call(attempt);
+    }
     if (typeof (returned as PromiseLike<unknown> | null | undefined)?.then === "function") {
-      Promise.resolve(returned).then(onReturn.bind(attempt), onThrow.bind(attempt));
+      const callbacks = (attempt.callbacks ??= {
+        onReturn: onReturn.bind(attempt),
+        onThrow: onThrow.bind(attempt),
+      });
+      Promise.resolve(returned).then(callbacks.onReturn, callbacks.onThrow);
       return;
     }
   } catch (error) {
@@ -65,27 +76,35 @@ function callWatched(attempt: Attempt): unknown {
 
 function call(attempt: Attempt): unknown {
   const { task, extras } = attempt;
-  const { handler } = task.scheduler.settings;
-  const context = new AttemptContext(attempt);
-  const { input } = task;
+  const { scheduler, details } = task.origin;
+  const { handler } = scheduler.settings;
+  const context = new AttemptContext(attempt, details.attempt);
+  const input = extras?.batch === undefined ? task.input : liveInputs(attempt, extras.batch);
   if (handler === undefined) return (input as (context: AttemptContext) => unknown)(context);
-  if (extras?.batch === undefined) return handler(input, context);
-  for (const item of extras.batch) if (item.hasEnded) noteReturn(item, attempt);
-  extras.batch = extras.batch.filter((item) => !item.hasEnded);
+  return handler(input, context);
+}
+
+/** Leaves the items that a `run` listener cancelled out of the batch. */
+function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
+  const extras = attempt.ownExtras();
+  for (const item of batch) if (item.hasEnded) noteReturn(item, attempt);
+  extras.batch = batch.filter((item) => !item.hasEnded);
   extras.cancelledItems = 0;
-  const items = extras.batch.map((item) => item.input);
-  return handler(items, context);
+  return extras.batch.map((item) => item.input);
 }
 
 function onReturn(this: Attempt, value: unknown): void {
-  if (this.isLive) {
-    conclude(this);
-    const batch = this.extras?.batch;
-    if (batch === undefined) succeed(this.task, value);
-    else handOut(this, batch, value);
+  const { task, extras } = this;
+  if (this.phase === Phase.Live) {
+    if (extras !== undefined) conclude(this);
+    if (extras?.batch === undefined) succeed(task, value);
+    else handOut(this, extras.batch, value);
   }
   release(this);
-  this.task.scheduler.dispatcher.run();
+  const { scheduler } = task.origin;
+  scheduler.spareAttempt = this;
+  scheduler.dispatcher.run();
+  scheduler.spareAttempt = undefined;
 }
 
 function onThrow(this: Attempt, error: unknown): void {
@@ -166,13 +185,13 @@ function release(attempt: Attempt): void {
   if (attempt.phase === Phase.Released) return;
   attempt.phase = Phase.Released;
   const { task, extras } = attempt;
-  const { scheduler } = task;
+  const { scheduler, details } = task.origin;
   scheduler.attempts.remove(attempt);
-  scheduler.hub.deadlines.clear(extras?.deadline);
+  if (extras !== undefined) scheduler.hub.deadlines.clear(extras.deadline);
   const heir = extras?.share?.leave();
   if (heir === undefined) scheduler.slotsTaken--;
-  if (extras?.batch === undefined) noteReturn(task, attempt);
-  else for (const item of extras.batch) noteReturn(item, attempt);
+  if (extras?.batch !== undefined) for (const item of extras.batch) noteReturn(item, attempt);
+  else if (details.unreturned !== undefined) noteReturn(task, attempt);
   scheduler.hooks.released?.(attempt, heir);
 }
 
