@@ -4,7 +4,7 @@ import { pathToFileURL } from "node:url";
 import { handlerResources } from "../channel/handler-resources.js";
 import { count, expecting, fields, oneOf, unexpected } from "../options/check.js";
 import { resolvePeer } from "../peers.js";
-import type { CallerContext, WorkerOptions } from "./types.js";
+import type { WorkerHandler, WorkerOptions } from "./types.js";
 import { Workers } from "./workers.js";
 
 const LONGEST_TIMER = 2 ** 31 - 1;
@@ -28,7 +28,7 @@ const checkOptions = fields<WorkerOptions>({
 export function workerHandler<Data = unknown, Result = unknown>(
   moduleUrl: URL | string,
   options: WorkerOptions = {},
-): (data: Data, context: CallerContext) => Promise<Result> {
+): WorkerHandler<Data, Result> {
   const workers = new Workers(locate(moduleUrl), {
     runtime: "thread",
     size: availableParallelism(),
@@ -38,7 +38,7 @@ export function workerHandler<Data = unknown, Result = unknown>(
   resolvePeer("channelq/workers", "tinypool");
   const handler = workers.run.bind(workers);
   handlerResources.set(handler, workers);
-  return handler as (...args: Parameters<typeof handler>) => Promise<Result>;
+  return handler as WorkerHandler<Data, Result>;
 }
 
 /** A relative name is refused: it would mean the working directory, not the caller's file. */

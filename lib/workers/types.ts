@@ -16,3 +16,5 @@ export type WorkerContext = Pick<Context, "id" | "attempt" | "progress">;
 
 /** What the handler needs of the context that a channel gives it. */
 export type CallerContext = WorkerContext & Pick<Context, "signal">;
+
+export type WorkerHandler<Data, Result> = (data: Data, context: CallerContext) => Promise<Result>;

@@ -25,7 +25,8 @@ export class WatchedWorker {
     this.ended = new Promise((resolve) => {
       worker.once("error", (cause) => {
         const neverSpawned = (worker.threadId as number | undefined) === undefined;
-        if (neverSpawned) resolve();
+        // No exit would come, and tinypool keeps the parent alive until one does.
+        if (neverSpawned) worker.emit("exit", null);
         if (this.#wasStopped) return;
         this.hasDied = true;
         // tinypool makes up an error for the exit of a process, but the exit itself says more.

@@ -52,7 +52,8 @@ export class Workers implements HandlerResource {
     const scope = new AsyncResource("channelq.worker");
     let outcome: Report | undefined;
     const onReport = (report: Report): void => {
-      if (report.kind === "progress") scope.runInAsyncScope(progress, undefined, unpack(report.value));
+      if (report.kind === "progress")
+        scope.runInAsyncScope(progress, undefined, unpack(report.value));
       else outcome = report;
     };
     const link = (this.#settings.runtime === "thread" ? linkToThread : linkToProcess)(

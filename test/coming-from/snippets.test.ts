@@ -4,13 +4,16 @@ import { format } from "node:util";
 import { compileFunction } from "node:vm";
 import { expect } from "chai";
 import * as channelq from "channelq";
+import * as workers from "channelq/workers";
 import { root, useFakeClock } from "../support/index.js";
 
 const page = readFileSync(join(root, "docs/coming-from.md"), "utf8");
 const [introduction = "", ...sections] = page.split(/^## /m);
 const titleOf = (section: string) => section.split("\n")[0];
 const codeOf = (text: string) => /```js\n(.*?)```/s.exec(text)![1]!;
-const prelude = codeOf(introduction).replace(/import (.*) from "channelq"/, "const $1 = channelq");
+const entryPoints = { channelq, "channelq/workers": workers };
+const withoutImports = (code: string) =>
+  code.replace(/import (.*) from (".*")/g, "const $1 = entryPoints[$2]");
 
 describe("docs/coming-from.md", () => {
   const clock = useFakeClock();
@@ -26,9 +29,9 @@ describe("docs/coming-from.md", () => {
       const promised = [...code.matchAll(/console\.log\(.* \/\/ (.*)/g)].map(([, text]) => text);
       const printed: string[] = [];
       const console = { log: (...values: unknown[]) => void printed.push(format(...values)) };
-      const body = `return (async () => { ${prelude}${code} })()`;
-      const run = compileFunction(body, ["channelq", "console"]);
-      await Promise.all([run(channelq, console), clock.tick(60_000)]);
+      const body = `return (async () => { ${withoutImports(codeOf(introduction) + code)} })()`;
+      const run = compileFunction(body, ["entryPoints", "console"]);
+      await Promise.all([run(entryPoints, console), clock.tick(60_000)]);
       expect(printed).to.eql(promised).and.not.be.empty;
     });
   }

@@ -81,6 +81,15 @@ describe("a worker process and its parent", () => {
     return { parent, nextLine: async () => (await lines.next()).value as string };
   }
 
+  it("fails its task if it can't be spawned, and lets the parent exit", async () => {
+    const { code, stdout } = await runScript(`${prelude("process")}
+      process.execPath = "/no/such/node";
+      await channel.enqueue({ job: "identity" }).catch((error) => console.log(error.message));
+    `);
+    expect(code).to.equal(0);
+    expect(stdout).to.include("died of an error: spawn /no/such/node ENOENT");
+  });
+
   it("ends, though in a busy loop, when the parent is killed", async () => {
     const { parent, nextLine } = startParent(`channel.push({ job: "spin" });`);
     const worker = await nextLine();

@@ -1,5 +1,13 @@
 import { execFile } from "node:child_process";
-import { cpSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  mkdirSync,
+  mkdtempSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
@@ -33,6 +41,15 @@ describe("channelq/workers, built and installed, under plain Node", () => {
   it("says how to install the missing pool", async () => {
     const error = await reasonOf(node(`require("channelq/workers").workerHandler("/job.js")`));
     expect(error.message).to.include("npm install tinypool");
+  });
+
+  it("runs the program in docs/workers.md, which prints what it says", async () => {
+    link("tinypool");
+    const page = readFileSync(join(root, "docs/workers.md"), "utf8");
+    for (const [, name, code] of page.matchAll(/^```js\n\/\/ (\S+)\n(.*?)^```/gms))
+      write(name, code);
+    const promised = [...page.matchAll(/console\.log.*; \/\/ (.*\n)/g)].map(([, line]) => line);
+    expect(await node(`import("./main.mjs")`)).to.equal(promised.join("")).and.not.be.empty;
   });
 
   for (const runtime of RUNTIMES) {

@@ -111,7 +111,6 @@ for (const runtime of RUNTIMES) {
 
 describe("stopping and losing a worker process in ways that a thread has not", () => {
   const workers = useWorkers("process");
-  afterEach(() => sinon.restore());
 
   it("names the signal that killed it, and retries", async () => {
     const channel = workers.channel({ retry: { attempts: 2, backoff: 0 } });
@@ -133,12 +132,6 @@ describe("stopping and losing a worker process in ways that a thread has not", (
     const worker = await progressOf(channel, channel.push({ job: "spinDeaf" }));
     await channel.close({ timeout: 0 });
     expect(isAlive(worker)).to.equal(false);
-  });
-
-  it("fails the task when no process can be spawned", async () => {
-    sinon.stub(process, "execPath").value("/no/such/node");
-    const error = await reasonOf(workers.channel().enqueue({ job: "identity" }));
-    expect(error).to.include(LOST).and.have.property("message").that.includes("ENOENT");
   });
 });
 

@@ -1,0 +1,61 @@
+/** `npm run bench:workers -- [--rounds N] [--write]` */
+import { measure } from "../measure.js";
+import { publish, readArguments, table } from "../report.js";
+import job from "./job.js";
+import type { Sample } from "./sample.js";
+
+const JOB_MS = 20;
+const JOBS = 100;
+const SIZE = 2;
+const LEAST_SPEED_UP = 1.6;
+const MOST_OVERHEAD = 1.15;
+
+/** How many steps take `JOB_MS` on this machine. */
+function calibrate(): number {
+  const steps = 5_000_000;
+  const times = Array.from({ length: 20 }, () => {
+    const start = performance.now();
+    // Using the result keeps the compiler from dropping the work.
+    if (job(steps) === 0) throw new Error("The job's state can't be 0");
+    return performance.now() - start;
+  });
+  return Math.round((steps * JOB_MS) / Math.min(...times));
+}
+
+function judged(ratio: number, isMet: boolean): string {
+  if (!isMet) process.exitCode = 1;
+  return `**${ratio.toFixed(2)}**${isMet ? "" : " (missed)"}`;
+}
+
+const args = readArguments(7);
+const load = { size: SIZE, jobs: JOBS, steps: calibrate() };
+const runtimes = ["thread", "process"] as const;
+const samples: Sample[] = [
+  { ...load, contender: "inProcess", runtime: "thread" },
+  ...runtimes.flatMap((runtime): Sample[] => [
+    { ...load, contender: "workers", runtime },
+    { ...load, contender: "barePool", runtime },
+  ]),
+];
+const times = measure(new URL("sample.js", import.meta.url), samples, args.rounds);
+const inProcess = times.shift() as number;
+
+const rows = runtimes.map((runtime) => {
+  const [ours, bare] = times.splice(0, 2) as [number, number];
+  return [
+    runtime,
+    ...[inProcess, bare, ours].map((time) => `${time.toFixed(0)} ms`),
+    judged(inProcess / ours, inProcess / ours >= LEAST_SPEED_UP),
+    judged(ours / bare, ours / bare <= MOST_OVERHEAD),
+  ];
+});
+const head = [
+  "Runtime",
+  "In process",
+  "Bare tinypool",
+  "`workerHandler`",
+  `Throughput ÷ in process (target ≥ ${LEAST_SPEED_UP})`,
+  `Time ÷ bare pool (target ≤ ${MOST_OVERHEAD})`,
+];
+const title = `${JOBS} jobs of ${JOB_MS} ms on ${SIZE} workers that have already started.`;
+await publish("workers", `${title}\n\n${table(head, rows)}`, args);
