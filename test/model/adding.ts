@@ -1,0 +1,96 @@
+/** `push`, `enqueue`, `followUp` and `subtask`: the model says what must happen, then lib is asked. */
+import { ConfigError } from "channelq";
+import { expectDrop } from "./checks/cancelling.js";
+import { checkHandle, debouncedUntil, findOriginal, join } from "./checks/keys.js";
+import { checkPromise, track } from "./checks/outcomes.js";
+import { checkThrows, refusalOf } from "./checks/refusals.js";
+import { now, priorityOf } from "./ledger.js";
+import { accept, noteReadiness } from "./observe.js";
+
+/** `attempt` is the one whose function makes the call, if any. Returns a promise to await. */
+export function add(driver, { on, verb, options: choice, script, awaits }, attempt) {
+  const { ledger } = driver;
+  const line = on === undefined ? attempt.line : driver.lineAt(on);
+  if (line.isFull && line.isAwaited) return undefined;
+  const parent = verb === "followUp" || verb === "subtask" ? attempt : undefined;
+  const { palette } = driver.program;
+  const job = driver.newJob(line, script, { ...palette[choice % palette.length] });
+  const given = optionsToGive(driver, line, job);
+  if (parent !== undefined && on !== undefined) given.channel = line.name;
+  const lender = verb === "subtask" ? parent.lineage.find((each) => each.line === line) : undefined;
+  const isOrphan =
+    verb === "subtask" ? !parent.isLive : parent?.entries.every((e) => e.state === "cancelled");
+  Object.assign(job, { verb, parent, isBornCancelled: isOrphan || job.signal?.aborted });
+  job.priority = priorityOf(job.options.priority) ?? lender?.first.priority ?? 0;
+  ledger.note(`${job.name} is a ${verb} on ${line.name} with ${JSON.stringify(job.options)}`);
+
+  const call = () =>
+    driver.storage.run(job, () =>
+      (parent?.context ?? line.channel)[verb](
+        job.input,
+        Object.keys(given).length ? given : undefined,
+      ),
+    );
+  const original = isOrphan ? undefined : findOriginal(ledger, line, job.options);
+  const refusal = refusalOf(ledger, line, job, original);
+  if (refusal !== undefined) return expectRefusal(ledger, job, refusal, call);
+
+  if (original === undefined) expectTask(ledger, line, job);
+  else join(ledger, original, job);
+  const { entry } = job;
+  if (verb === "subtask" && entry.isLive && !job.isBornCancelled) {
+    entry.awaiters.push(parent);
+    if (lender !== undefined) entry.lenders.push(lender);
+    entry.passesPause ||= lender?.first.passesPause;
+  }
+  const handle = call();
+  if (entry.task === undefined) bindEarly(entry, handle);
+  ledger.pending.push(() => checkHandle(ledger, job, handle));
+  if (!(handle instanceof Promise)) return undefined;
+  const outcome = track(handle);
+  ledger.pending.push(() => checkPromise(ledger, job, outcome));
+  return awaits ? handle.catch(() => undefined) : undefined;
+}
+
+function optionsToGive(driver, line, job) {
+  if (line.options.batch !== undefined) {
+    delete job.options.cost;
+    delete job.options.timeout;
+  }
+  const { asDate, signal, ...given } = job.options;
+  if (asDate) given.delay = new Date(Date.now() + given.delay);
+  if (signal !== undefined) job.signal = given.signal = driver.signalAt(signal);
+  // `replace` changes a task's data, so `meta` says whose it is. A bare task stays bare.
+  return Object.keys(given).length === 0 ? given : { ...given, name: job.name, meta: job };
+}
+
+function expectRefusal(ledger, job, refusal, call) {
+  if (refusal === ConfigError || job.verb === "push" || job.verb === "followUp") {
+    checkThrows(ledger, refusal, call);
+    return;
+  }
+  const outcome = track(call());
+  ledger.pending.push(() => {
+    ledger.require(outcome.error instanceof refusal, `it rejects with a ${refusal.name}`, job);
+  });
+}
+
+function expectTask(ledger, line, job) {
+  const { options, parent, verb, isBornCancelled } = job;
+  const overflows = line.isFull && !isBornCancelled;
+  const entry = accept(ledger, line, job, now() + (options.delay ?? 0));
+  entry.isDoomed = entry.isBornCancelled = isBornCancelled;
+  if (options.debounce !== undefined) entry.dueAt = debouncedUntil(entry, options);
+  if (verb === "subtask") entry.owner = parent;
+  if (parent?.first.isLive && parent.line.options.batch === undefined)
+    entry.ancestor = parent.first;
+  noteReadiness(ledger, entry);
+  if (overflows) expectDrop(ledger, line);
+}
+
+/** In a listener, the call returns before its `queue` event. */
+function bindEarly(entry, handle) {
+  const task = handle instanceof Promise ? entry.line.channel.get(handle.id) : handle;
+  if (task !== undefined) entry.task = task;
+  else entry.endedUnseen = true;
+}

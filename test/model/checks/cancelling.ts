@@ -1,0 +1,66 @@
+/** A task is cancelled when there is a reason for it, and only then. */
+import { CancelledError } from "channelq";
+import { now } from "../ledger.js";
+
+function hasCancelledAncestor({ ancestor }) {
+  return (
+    ancestor !== undefined && (ancestor.state === "cancelled" || hasCancelledAncestor(ancestor))
+  );
+}
+
+/** With `sure`, whether closing must cancel it; otherwise whether it may. */
+function isShed(entry, sure) {
+  const { closing, channel } = entry.line;
+  if (closing === undefined) return false;
+  if (closing.deadline <= now()) return true;
+  if (entry.state === "running" || entry.wasRunning) return false;
+  const isSpared = entry.awaiters.some((awaiter) => sure || awaiter.isLive);
+  return channel.isPaused || (!closing.drains && !isSpared);
+}
+
+function hasReason(entry, sure) {
+  return (
+    entry.isDoomed ||
+    entry.callers.every(({ signal }) => signal?.aborted) ||
+    hasCancelledAncestor(entry) ||
+    (entry.owner !== undefined && !entry.owner.isLive) ||
+    isShed(entry, sure)
+  );
+}
+
+export const mustBeCancelled = (entry) => hasReason(entry, true);
+
+export function checkCancelled(ledger, entry) {
+  const { overflow } = entry;
+  if (overflow === undefined) {
+    ledger.require(hasReason(entry, false), "no task is cancelled without a reason", entry);
+  }
+  ledger.pending.push(() => {
+    ledger.require(entry.task.error instanceof CancelledError, "it has a CancelledError", entry);
+  });
+}
+
+/**
+ * Call before an add that overflows. Tasks added in a listener have no known arrival yet, so any
+ * of the lowest lane may go for now, and the choice is judged later.
+ */
+export function expectDrop(ledger, line) {
+  const lowest = Math.min(...line.waiting.map(({ priority }) => priority));
+  const lane = line.waiting.filter(({ priority }) => priority === lowest);
+  const known = lane.filter(({ arrival }) => arrival !== undefined);
+  const [oldest] = known.sort((a, b) => a.arrival - b.arrival);
+  if (oldest !== undefined) oldest.isDoomed = true;
+  else for (const entry of lane) entry.overflow = true;
+  ledger.pending.push(() => {
+    const [{ task }] = lane.sort((a, b) => a.arrival - b.arrival);
+    const isDropped = task.error?.cause?.name === "ChannelFullError";
+    ledger.require(isDropped, "overflow drops the oldest task of the lowest lane", lane[0]);
+    for (const entry of lane) entry.overflow = undefined;
+  });
+}
+
+export function checkNoneIsSpared(ledger, line) {
+  for (const entry of line.live) {
+    ledger.require(!mustBeCancelled(entry), "a task with a reason to be cancelled is", entry);
+  }
+}

@@ -1,0 +1,77 @@
+/** Events come in the documented order, and agree with what happened. */
+
+/** For each event of a task, those that it may follow. */
+const FOLLOWS = {
+  queue: [undefined],
+  run: ["queue", "retry"],
+  progress: ["run", "progress"],
+  timeout: ["queue", "run", "progress"],
+  retry: ["run", "progress", "timeout"],
+  success: ["run", "progress"],
+  failure: ["run", "progress", "timeout"],
+  cancel: ["queue", "run", "progress", "retry"],
+  done: ["success", "failure", "cancel"],
+};
+
+const ENDINGS = { succeeded: "success", failed: "failure", cancelled: "cancel" };
+
+export const TASK_EVENTS = [...Object.keys(FOLLOWS), "duplicate", "abandon"];
+export const CHANNEL_EVENTS = ["saturated", "empty", "idle", "pause", "resume", "close"];
+
+export function checkTaskEvent(ledger, entry, event) {
+  const { events, line } = entry;
+  if (event === "duplicate") entry.duplicates = (entry.duplicates ?? 0) + 1;
+  if (!(event in FOLLOWS)) return;
+  const last = events.at(-1);
+  ledger.require(FOLLOWS[event].includes(last), `${event} never follows ${last}`, entry);
+  events.push(event);
+  if (event === "queue") entry.arrival = ++ledger.sequence;
+  if (event === "run") entry.ranAt = ++ledger.sequence;
+  if (event === "run" && entry.passesPause) entry.steppedAt ??= entry.ranAt;
+  if (event === "done") line.ended.push(entry);
+  if ((event === "queue" && !entry.isBornCancelled) || event === "retry") {
+    line.announced.empty = line.announced.idle = false;
+  }
+}
+
+export function checkChannelEvent(ledger, line, event) {
+  const { announced } = line;
+  const onChange = `${event} fires on the change`;
+  if (event === "pause" || event === "resume") {
+    ledger.require(announced.paused === (event === "resume"), onChange, line);
+    announced.paused = event === "pause";
+  } else if (event === "saturated") {
+    ledger.require(!announced.saturated || announced.maySaturate, onChange, line);
+    announced.saturated = true;
+    announced.maySaturate = false;
+  } else if (event !== "close") {
+    ledger.require(!announced[event], onChange, line);
+    announced[event] = true;
+  }
+}
+
+export function checkAnnouncements(ledger, line) {
+  const { announced, isPaused, isIdle, waiting, slotsTaken, options } = line;
+  ledger.require(announced.paused === isPaused, "pause and resume are announced", line);
+  ledger.require(announced.empty === (waiting.length === 0), "empty is announced", line);
+  ledger.require(announced.idle === isIdle, "idle is announced", line);
+  const isSaturated = slotsTaken >= options.concurrency;
+  ledger.require(announced.saturated || !isSaturated, "saturated is announced", line);
+  announced.saturated = isSaturated;
+  announced.maySaturate = false;
+}
+
+/** A task's events tell its whole story so far. */
+export function checkStory(ledger, entry) {
+  const { events, attempts, state, task, callers, duplicates = 0 } = entry;
+  const runs = events.filter((event) => event === "run").length;
+  ledger.require(runs === attempts.length, "run fires for each attempt", entry);
+  ledger.require(duplicates === callers.length - 1, "duplicate fires for each", entry);
+  const [ending, last] = events.slice(-2);
+  const isTold = entry.isLive ? last !== "done" : ending === ENDINGS[state] && last === "done";
+  ledger.require(isTold, "an ended task has its outcome's event, then done", entry);
+  ledger.require(entry.isLive || task.state === state, "an ended task stays as it ended", entry);
+  if (state === "failed" && task.error.name === "TimeoutError") {
+    ledger.require(events.at(-3) === "timeout", "timeout precedes its failure", entry);
+  }
+}

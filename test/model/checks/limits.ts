@@ -1,0 +1,108 @@
+/**
+ * Guarantee 2: all that can keep a ready task from starting. `configure` leaves some of it open,
+ * such as whether a new rate counts old starts. So each question has two readings: with `sure`,
+ * what must stop the task, and without it, what may.
+ */
+import { now } from "../ledger.js";
+import { pauseObstacle } from "./pausing.js";
+
+const ratesOf = (line, limit) => [line.options[limit] ?? []].flat();
+
+/** How much cost the rates have room for. */
+export function allowance(line, limit, sure, group = undefined) {
+  const spent = line.spent[limit].filter(
+    (start) => (start.sure || !sure) && (limit === "rate" || start.group === group),
+  );
+  const rooms = ratesOf(line, limit).map((rate) =>
+    spent.reduce(
+      (room, { at, cost }) => room - (at + rate.interval > now() ? cost : 0),
+      rate.limit,
+    ),
+  );
+  return Math.min(...rooms);
+}
+
+/** Call before the options change. */
+export function noteReconfigured(line, change) {
+  for (const limit of ["rate", "groupRate"]) {
+    const memory = Math.max(0, ...ratesOf(line, limit).map((rate) => rate.interval));
+    for (const start of line.spent[limit]) start.sure &&= start.at + memory > now();
+  }
+  if ("gap" in change || "concurrency" in change) {
+    for (const rest of line.spent.gap) rest.sure = false;
+  }
+  // A limit that is turned on during a loan may count the lender and the borrower apart.
+  if ("groupConcurrency" in change || "exclusiveLanes" in change) {
+    for (const attempt of line.attempts) attempt.mayCountApart ||= attempt.hasSharedSlot;
+  }
+}
+
+/** The ancestor whose group slot a borrowing subtask would share. */
+export function groupLender({ line, group }, lender) {
+  const ancestor = lender?.lineage.find((each) => each.line === line && each.first.group === group);
+  return ancestor?.groupSlot.at(-1) === ancestor ? ancestor : undefined;
+}
+
+/** Whether an earlier in-order retry holds this scope. A borrower waits only for its siblings. */
+function waitsForRetry(entry, scope, lender, sure) {
+  if (scope === "group" && entry.holds === "channel") return false;
+  const isInScope = (other) =>
+    other.holds === scope && (scope === "channel" || other.group === entry.group);
+  const isSibling = ({ awaiters }) => (sure ? awaiters.includes(lender) : awaiters.length > 0);
+  // Retries may share a batch with each other, but not with a newcomer.
+  const isEarlier = (holder) => holder.rank < entry.rank && holder.task.state !== "running";
+  return entry.line.live
+    .filter((other) => isInScope(other) && (lender === undefined || isSibling(other)))
+    .some((holder) => !isInScope(entry) || isEarlier(holder));
+}
+
+const isVague = (line) => line.attempts.some((attempt) => attempt.mayCountApart);
+
+/** What stops this task's group, and no other. */
+export function groupObstacle(entry, lender, sure) {
+  const { line, group, cost } = entry;
+  if (group === undefined) return undefined;
+  const { groupConcurrency } = line.options;
+  const attempts = line.attempts.filter((attempt) => attempt.first.group === group);
+  const taken = new Set(attempts.map((attempt) => attempt.groupSlot)).size;
+  const isFull = isVague(line)
+    ? !sure && attempts.length >= groupConcurrency
+    : taken >= groupConcurrency && groupLender(entry, lender) === undefined;
+  if (isFull) return "groupConcurrency";
+  if (cost > allowance(line, "groupRate", sure, group)) return "groupRate";
+  return waitsForRetry(entry, "group", lender, sure) ? "a retry in its group" : undefined;
+}
+
+/** What stops this task, and all behind it, from taking a slot or joining a batch. */
+export function obstacle(entry, lender, sure) {
+  const { line } = entry;
+  const paused = pauseObstacle(entry, lender);
+  if (paused !== undefined) return paused;
+  if (entry.cost > allowance(line, "rate", sure)) return "rate";
+  if (waitsForRetry(entry, "channel", lender, sure)) return "an in-order retry";
+  if (lender !== undefined) return undefined;
+
+  const { concurrency, gap, exclusiveLanes } = line.options;
+  const free = concurrency - line.slotsTaken;
+  if (free <= 0) return "concurrency";
+  const resting = line.spent.gap.filter((rest) => (rest.sure || !sure) && rest.at + gap > now());
+  if (resting.length >= free) return "gap";
+  const mixesLanes = isVague(line)
+    ? !sure
+    : line.attempts.some(({ lane }) => lane !== entry.priority);
+  if (exclusiveLanes && mixesLanes) return "exclusiveLanes";
+  return line.pipes.some(({ target }) => target.isFull || (!sure && target.isAwaited))
+    ? "a full pipe target"
+    : undefined;
+}
+
+/** Whether a batch that began with this task would be early. */
+export function waitsForBatch(entry, sure) {
+  const { line } = entry;
+  if (line.options.batch === undefined || entry.attempt || line.closing) return false;
+  const { size, quiet = Infinity, wait = quiet === Infinity ? 0 : Infinity } = line.options.batch;
+  const times = line.waiting.flatMap(({ ready }) => ready?.at ?? []);
+  // A task may be freed by its key and cancelled by one call, and so be ready without being seen.
+  const lastAt = Math.max(line.lastReadyAt, sure ? -Infinity : (line.lastHeldAt ?? -Infinity));
+  return times.length < size && Math.min(Math.min(...times) + wait, lastAt + quiet) > now();
+}

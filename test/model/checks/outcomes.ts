@@ -1,0 +1,92 @@
+/** Guarantees 1 and 4: how tasks end, retries and timeouts, and what each caller is told. */
+import { CancelledError, TimeoutError } from "channelq";
+import { now } from "../ledger.js";
+
+/** The retry that a task's failed attempt has earned, if any. The driver fixes the jitter at 1. */
+export function retryOf({ line, options, attempts, task }) {
+  const retry = { attempts: 1, ...line.options.retry, ...options.retry };
+  const { backoff = (attempt) => 100 * 2 ** (attempt - 1), when = () => true, inOrder } = retry;
+  if (attempts.length >= retry.attempts || !when(task.error)) return undefined;
+  return { delay: typeof backoff === "number" ? backoff : backoff(attempts.length), inOrder };
+}
+
+const isTimeout = (error, phase) => error instanceof TimeoutError && error.phase === phase;
+
+/** Call before the task enters `state`. */
+export function checkOutcome(ledger, entry, state) {
+  const { task, attempt, line } = entry;
+  if (state === "cancelled") {
+    if (entry.state === "running" && attempt.running.length === 1) {
+      attempt.isAborted ||= attempt.outcomes.size === 0;
+    }
+    return;
+  }
+  if (entry.state === "waiting") {
+    const isDue = entry.waitEndsAt === now() || line.reconfigured.has("waitTimeout");
+    const isRight = isDue && !attempt && isTimeout(task.error, "wait");
+    ledger.require(isRight, "a waiting task fails only at its waitTimeout", entry);
+    return;
+  }
+  const outcome = attempt.outcomes.get(entry);
+  if (state === "succeeded") {
+    ledger.require(outcome && task.result === outcome.result, "it has its own result", entry);
+    return;
+  }
+  attempt.isAborted ||= outcome === undefined;
+  const isRight = outcome
+    ? task.error === outcome.error
+    : attempt.timeoutAt === now() && isTimeout(task.error, "run");
+  ledger.require(isRight, "it fails with what it threw, or at its timeout", entry);
+  const isRetried = retryOf(entry) !== undefined;
+  ledger.require(isRetried === (state === "waiting"), "it is retried as `retry` says", entry);
+}
+
+/** The grace that applies is the one in force at the timeout. */
+export function checkAbandoned(ledger, attempt) {
+  const { line, timeoutAt } = attempt;
+  const isDue = line.reconfigured.has("abortGrace")
+    ? timeoutAt <= now()
+    : timeoutAt + line.options.abortGrace === now();
+  ledger.require(isDue, "an attempt is abandoned at timeout + abortGrace", attempt);
+}
+
+export function checkDeadlines(ledger, line) {
+  for (const entry of line.waiting) {
+    ledger.require(!(entry.waitEndsAt <= now()), "no task outwaits its waitTimeout", entry);
+  }
+  for (const attempt of line.attempts) {
+    const { timeoutAt, isLive, context, isAborted = false } = attempt;
+    const grace = line.reconfigured.has("abortGrace") ? Infinity : line.options.abortGrace;
+    ledger.require(
+      timeoutAt + (isLive ? 0 : grace) > now(),
+      "no attempt outstays its time",
+      attempt,
+    );
+    ledger.require(context !== undefined, "a started task's function is called", attempt);
+    // Reading the signal makes it, so a live attempt's is left for its function to ask for.
+    if (isAborted) ledger.require(context?.signal.aborted, "its signal is aborted", attempt);
+  }
+}
+
+/** Notes how a promise settles. */
+export function track(promise) {
+  const outcome = { isSettled: false };
+  promise.then(
+    (value) => Object.assign(outcome, { isSettled: true, value }),
+    (error) => Object.assign(outcome, { isSettled: true, error }),
+  );
+  return outcome;
+}
+
+/** Returns true while the caller's promise is still to settle. */
+export function checkPromise(ledger, job, { isSettled, value, error }) {
+  const { entry, signal } = job;
+  const isOver = !entry.isLive || signal?.aborted === true;
+  ledger.require(isSettled === isOver, "a promise settles when its task ends or it leaves", job);
+  if (!isSettled) return true;
+  const hasLeft =
+    signal?.aborted && error instanceof CancelledError && error.cause === signal.reason;
+  const isTold = !entry.isLive && value === entry.task.result && error === entry.task.error;
+  ledger.require(hasLeft || isTold, "a caller gets its task's outcome", job);
+  return false;
+}

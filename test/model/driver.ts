@@ -1,0 +1,226 @@
+/** Runs one program against lib and the ledger together, and checks at every beat of the clock. */
+import { QueueManager } from "channelq";
+import { settle } from "../support/index.js";
+import { checkNoneIsSpared } from "./checks/cancelling.js";
+import { checkCloseEvent, checkNotOverdue } from "./checks/closing.js";
+import { checkCounts, checkKeptAlive, checkNoTimer, checkWatches } from "./checks/counts.js";
+import * as events from "./checks/events.js";
+import { checkAbandoned, checkDeadlines } from "./checks/outcomes.js";
+import { checkNoResultIsStuck, checkRefusedResult } from "./checks/pipes.js";
+import { checkNothingIsFree } from "./checks/starts.js";
+import { BEAT } from "./choices.js";
+import { Ledger, Line, now, remove } from "./ledger.js";
+import { acceptPiped, observe, release, releaseUncalled } from "./observe.js";
+import { OPERATIONS } from "./operations.js";
+import { work } from "./work.js";
+
+const LINE_CHECKS = [
+  checkNoneIsSpared,
+  checkDeadlines,
+  checkNoResultIsStuck,
+  checkNothingIsFree,
+  checkNotOverdue,
+  checkCounts,
+  events.checkAnnouncements,
+];
+
+/** How long the final close may drain before it is cut short: some functions hang for ever. */
+const CLOSING_BEATS = 10;
+
+export class Driver {
+  ledger = new Ledger();
+  controllers = [new AbortController(), new AbortController()];
+  /** Functions wait on these and not on timers, so that every timer is lib's. */
+  sleepers = [];
+  hanging = [];
+  #jobs = 0;
+  #reactions;
+  #clock;
+
+  constructor(program, clock, storage) {
+    this.program = program;
+    this.storage = storage;
+    this.#clock = clock;
+    this.#reactions = program.reactions.map((reaction) => ({ ...reaction, heard: 0 }));
+    this.ledger.manager = new QueueManager();
+    program.channels.forEach((channel, index) => this.#open("ABC"[index], channel));
+  }
+
+  async run() {
+    const { pipes, steps, ending } = this.program;
+    const close = { kind: "close", on: "manager", ...ending };
+    await this.#step(pipes, 0);
+    for (const { operations, beats } of steps) await this.#step(operations, beats);
+    await this.#step([close], 0);
+    const isOpen = () => this.ledger.lines.some(({ closing }) => !closing.isOver);
+    for (let beat = 0; beat < CLOSING_BEATS && isOpen(); beat++) await this.#step([], 1);
+    await this.#step([{ ...close, timeout: 0 }, { kind: "lookUp" }], 0);
+    while (this.hanging.length + this.sleepers.length > 0) {
+      await this.#step(
+        this.hanging.map(() => ({ kind: "release", task: 0 })),
+        1,
+      );
+    }
+    const { ledger } = this;
+    ledger.require(ledger.live.length + ledger.pending.length === 0, "everything ends");
+    await this.#rest();
+  }
+
+  lineAt(index) {
+    return this.ledger.lines[index % this.ledger.lines.length];
+  }
+
+  /** Mostly a live task. */
+  entryAt(index) {
+    const entries = (index > 0 ? this.ledger.live : this.ledger.entries).filter(({ task }) => task);
+    return entries[index % entries.length];
+  }
+
+  signalAt(index) {
+    return this.controllers[index]?.signal ?? AbortSignal.abort("left early");
+  }
+
+  /** One call's input, options and script. */
+  newJob(line, script, options) {
+    const number = ++this.#jobs;
+    const job = { number, name: `job ${number}`, script, options };
+    const input = line.takesFunctions ? (context) => work(this, [job], context) : {};
+    return Object.assign(job, { context: job, input: Object.assign(input, { job }) });
+  }
+
+  perform(operation, attempt = undefined) {
+    return this.callback(() => {
+      const { kind, ...rest } = operation;
+      if (kind !== "add")
+        this.ledger.note(`${kind} ${JSON.stringify({ ...rest, script: undefined })}`);
+      const wait = OPERATIONS[kind](this, operation, attempt);
+      observe(this.ledger);
+      return wait;
+    })();
+  }
+
+  /** Wraps code that lib calls: it sees the latest state, and what it throws is a fault. */
+  callback(fn, before = () => observe(this.ledger)) {
+    return (...args) => {
+      try {
+        before(...args);
+        return fn(...args);
+      } catch (error) {
+        if (!this.ledger.isUndecidable) this.ledger.fault ??= error;
+        return undefined;
+      }
+    };
+  }
+
+  hears(event) {
+    return this.#reactions.some((reaction) => reaction.event === event);
+  }
+
+  react(event) {
+    let throws = false;
+    for (const reaction of this.#reactions) {
+      if (reaction.event !== event) continue;
+      const { skips, times, operation } = reaction;
+      if (++reaction.heard <= skips || reaction.heard > skips + times) continue;
+      if (operation.kind === "throw") throws = event !== "abort";
+      else this.perform(operation);
+    }
+    if (!throws) return;
+    this.ledger.owedErrors.push(new Error(`A ${event} listener threw`));
+    throw this.ledger.owedErrors.at(-1);
+  }
+
+  #open(name, { options, takesFunctions }) {
+    const { ledger } = this;
+    const line = new Line(name, options, takesFunctions);
+    const handler = (data, context) =>
+      work(
+        this,
+        [data].flat().map(({ job }) => job),
+        context,
+      );
+    line.channel = ledger.manager.channel(name, takesFunctions ? options : { ...options, handler });
+    ledger.lines.push(line);
+    const listen = (event, listener) =>
+      line.channel.on(
+        event,
+        this.callback(listener, () => {}),
+      );
+    for (const event of events.TASK_EVENTS) listen(event, (task) => this.#onTaskEvent(event, task));
+    for (const event of events.CHANNEL_EVENTS)
+      listen(event, () => this.#onChannelEvent(event, line));
+    listen("error", (error) => {
+      observe(ledger);
+      if (ledger.owedErrors.includes(error)) remove(ledger.owedErrors, error);
+      else checkRefusedResult(ledger, line, error);
+    });
+    for (const event of [...events.TASK_EVENTS, ...events.CHANNEL_EVENTS]) {
+      if (this.hears(event)) line.channel.on(event, () => this.react(event));
+    }
+  }
+
+  #onTaskEvent(event, task) {
+    const { ledger } = this;
+    const job = task.meta ?? task.data.job;
+    ledger.note(`${event} event of ${job.name} on ${task.channel}`);
+    if (job.entry === undefined) acceptPiped(ledger, task);
+    job.entry.task = task;
+    if (event === "abandon") {
+      checkAbandoned(ledger, job.entry.attempt);
+      release(job.entry.attempt);
+    }
+    observe(ledger, event === "run" ? job.entry : undefined);
+    events.checkTaskEvent(ledger, job.entry, event);
+  }
+
+  #onChannelEvent(event, line) {
+    const { ledger } = this;
+    ledger.note(`${event} event of ${line.name}`);
+    if (ledger.latest?.line.channel.running < ledger.latest?.line.slotsTaken)
+      releaseUncalled(ledger);
+    observe(ledger);
+    events.checkChannelEvent(ledger, line, event);
+    if (event === "close") checkCloseEvent(ledger, line);
+    if (event === "idle") checkNoTimer(ledger, this.#clock.timers());
+  }
+
+  async #step(operations, beats) {
+    for (const operation of operations) this.perform(operation);
+    if (operations.length > 0) await this.#rest();
+    for (let beat = 0; beat < beats; beat++) {
+      this.#clock.tick(BEAT);
+      observe(this.ledger);
+      const due = this.sleepers.filter(({ at }) => at <= now());
+      this.sleepers = this.sleepers.filter(({ at }) => at > now());
+      for (const { wake } of due) wake();
+      await this.#rest();
+    }
+  }
+
+  /** Waits until nothing more will happen at this time, then checks all that holds at rest. */
+  async #rest() {
+    const { ledger } = this;
+    // The second turn ends lib's time slice, so that real time has no say in a run.
+    await settle();
+    await settle();
+    this.callback(
+      () => {
+        for (const line of ledger.lines) for (const check of LINE_CHECKS) check(ledger, line);
+        for (const entry of ledger.entries) events.checkStory(ledger, entry);
+        ledger.pending = ledger.pending.filter((check) => check());
+        ledger.require(ledger.owedErrors.length === 0, "what a listener throws is reported");
+        checkWatches(ledger);
+        checkKeptAlive(ledger, this.#clock.timers());
+        checkNoTimer(ledger, this.#clock.timers());
+      },
+      () => {
+        releaseUncalled(ledger);
+        observe(ledger);
+      },
+    )();
+    if (ledger.fault === undefined) return;
+    throw new Error(`${ledger.fault.message}, after:\n${ledger.trace.join("\n")}`, {
+      cause: ledger.fault,
+    });
+  }
+}

@@ -1,0 +1,222 @@
+/**
+ * What the model knows: what was asked through the public API, and what was seen through it. It
+ * is all plain lists that are scanned anew for each question, so it shares no cleverness with lib.
+ */
+export const now = () => performance.now();
+
+export const priorityOf = (given) => ({ high: 1, normal: 0, tail: -1 })[given] ?? given;
+
+const DEFAULTS = {
+  concurrency: 1,
+  groupConcurrency: Infinity,
+  timeout: Infinity,
+  waitTimeout: Infinity,
+  abortGrace: 1000,
+  history: 0,
+  gap: 0,
+  capacity: Infinity,
+};
+
+export function withDefaults(options) {
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  return { ...DEFAULTS, ...Object.fromEntries(given) };
+}
+
+export class Ledger {
+  manager;
+  lines = [];
+  entries = [];
+  live = [];
+  /** The attempt that started last. */
+  latest;
+  /** Tells the order of things that happen at one time. */
+  sequence = 0;
+  /** Checks to run when the current step has settled. Those that return true run again. */
+  pending = [];
+  /** The errors that the `error` event still owes. */
+  owedErrors = [];
+  /** Calls of `onIdle`, `onEmpty` and `onRoom` that have yet to resolve. */
+  watches = [];
+  isClosing = false;
+  /** The contract left lib a choice that can't be seen from outside, so the model is lost. */
+  isUndecidable = false;
+  trace = [];
+  fault;
+
+  note(text) {
+    if (this.fault === undefined) this.trace.push(`${now()} ms: ${text}`);
+  }
+
+  /** Records the fault, since lib would catch what a listener or a task throws. */
+  require(isTrue, rule, subject = undefined) {
+    if (isTrue || this.isUndecidable) return;
+    this.fault ??= new Error(`Broken${subject ? ` by ${subject.name}` : ""}: ${rule}`);
+  }
+}
+
+/** The model of one channel. */
+export class Line {
+  live = [];
+  /** Those that have neither returned nor been abandoned. */
+  attempts = [];
+  /** For `rate`, `groupRate` and `gap`. One that isn't `sure` predates the limit, so may not count. */
+  spent = { rate: [], groupRate: [], gap: [] };
+  /** Round-robin's turns. A start by a loan or a flush isn't `sure` to count as one. */
+  turns = [];
+  lastReadyAt = -Infinity;
+  breaker = { failures: 0, openedAt: undefined, probe: undefined };
+  steps = [];
+  pipes = [];
+  /** Every pipe that ever led here. */
+  inlets = [];
+  /** Results that have left a task and not yet reached their target. */
+  handovers = [];
+  /** While `onRoom` is awaited, a space may be kept for its caller for a few microtasks. */
+  isAwaited = false;
+  closing;
+  /** In the order of their `done` events. */
+  ended = [];
+  counts = { succeeded: 0, failed: 0, cancelled: 0, duplicates: 0, retries: 0 };
+  reconfigured = new Set();
+
+  constructor(name, options, takesFunctions) {
+    this.name = name;
+    this.options = withDefaults(options);
+    this.takesFunctions = takesFunctions;
+    this.pausedUntil = options.paused ? Infinity : -Infinity;
+    this.announced = { paused: options.paused, empty: true, idle: true, saturated: false };
+  }
+
+  get waiting() {
+    return this.live.filter((entry) => entry.state === "waiting");
+  }
+
+  get slotsTaken() {
+    return new Set(this.attempts.map((attempt) => attempt.slot)).size;
+  }
+
+  get isPaused() {
+    return this.pausedUntil > now() || this.breaker.openedAt !== undefined;
+  }
+
+  get isFull() {
+    return this.waiting.length >= this.options.capacity;
+  }
+
+  get isIdle() {
+    return this.live.length + this.attempts.length + this.handovers.length === 0;
+  }
+
+  /** Rounds a due time up to the channel's `tick`. */
+  align(time) {
+    const { tick } = this.options;
+    return tick === undefined ? time : Math.ceil(time / tick) * tick;
+  }
+}
+
+/** The model of one accepted task. */
+export class Entry {
+  /** The public view of it. */
+  task;
+  /** "waiting" covers delayed tasks too. */
+  state = "waiting";
+  /** The order of its `queue` event. */
+  arrival;
+  /** Set while it is due and not held. */
+  ready;
+  attempts = [];
+  /** The calls that made or joined it. */
+  callers = [];
+  /** The task whose cancellation cancels it, and the attempt whose end does. */
+  ancestor;
+  owner;
+  /** The attempts that await it, and those whose slots it may borrow. */
+  awaiters = [];
+  lenders = [];
+  /** "channel" or "group", while nothing there may overtake its retry. */
+  holds;
+  events = [];
+
+  constructor(line, job) {
+    this.name = job.name;
+    this.line = line;
+    this.job = job;
+    /** The job whose input runs: a duplicate's, after `replace`. */
+    this.runs = job;
+    this.options = job.options;
+    this.group = job.options.group;
+    this.cost = job.options.cost ?? 1;
+    this.priority = job.priority;
+    this.addedAt = now();
+  }
+
+  get isLive() {
+    return this.state === "waiting" || this.state === "running";
+  }
+
+  /** Lower starts first within a lane. */
+  get rank() {
+    return this.line.options.order === "lifo" || this.options.front ? -this.arrival : this.arrival;
+  }
+
+  get attempt() {
+    return this.attempts.at(-1);
+  }
+
+  /** By its own last attempt, which hasn't returned, or by a started task with its `stack` key. */
+  get isHeld() {
+    const { line, options } = this;
+    if (line.attempts.some((attempt) => attempt.entries.includes(this))) return true;
+    if (options.stack === undefined) return false;
+    return [...line.live, ...line.attempts.flatMap((attempt) => attempt.entries)].some(
+      (other) => other !== this && other.attempt && other.options.stack === options.stack,
+    );
+  }
+}
+
+/** The model of one call of a function, or of a handler on one batch. */
+export class Attempt {
+  /** The attempts that share its slot and its group's slot, lenders first. */
+  slot = [];
+  groupSlot = [];
+  /** Set once its function has been called. */
+  context;
+  /** What the function gave each task. */
+  outcomes = new Map();
+
+  constructor(entries) {
+    this.entries = entries;
+    this.first = entries[0];
+    this.name = this.first.name;
+    this.line = this.first.line;
+    const { timeout, batch } = this.line.options;
+    const inherited = (batch ? undefined : this.first.owner?.timeoutAt) ?? Infinity;
+    this.timeoutAt = Math.min(now() + (this.first.options.timeout ?? timeout), inherited);
+  }
+
+  get running() {
+    return this.entries.filter((entry) => entry.state === "running" && entry.attempt === this);
+  }
+
+  get isLive() {
+    return this.running.length > 0;
+  }
+
+  get canLend() {
+    return this.isLive && this.slot.at(-1) === this;
+  }
+
+  /** Itself and the live attempts that await it, however indirectly, nearest first. */
+  get lineage() {
+    const found = new Set(this.isLive ? [this] : []);
+    for (const attempt of found) {
+      const awaiters = attempt.running.flatMap((entry) => entry.awaiters);
+      for (const awaiter of awaiters) if (awaiter.isLive) found.add(awaiter);
+    }
+    return [...found];
+  }
+}
+
+export function remove(list, item) {
+  if (list.includes(item)) list.splice(list.indexOf(item), 1);
+}

@@ -1,0 +1,70 @@
+/**
+ * MODEL_RUNS sets the number of programs and MODEL_SEED the seed. A failure prints the shrunk
+ * program, the rule that it broke and a trace of what led there. MODEL_SHRINK=0 skips shrinking.
+ */
+import { AsyncLocalStorage } from "node:async_hooks";
+import fc from "fast-check";
+import sinon from "sinon";
+import { Driver } from "./driver.js";
+import { program } from "./program.js";
+
+const numRuns = Number(process.env.MODEL_RUNS ?? 600);
+const seed = Number(process.env.MODEL_SEED ?? 1);
+const endOnFailure = process.env.MODEL_SHRINK === "0";
+
+/** A fake clock that can list the timers that are set. */
+function installClock() {
+  const clock = sinon.useFakeTimers({
+    toFake: ["setTimeout", "clearTimeout", "performance", "Date"],
+  });
+  const { setTimeout: set, clearTimeout: clear } = globalThis;
+  const timers = new Set();
+  globalThis.setTimeout = (callback, delay) => {
+    const timer = set(() => {
+      timers.delete(timer);
+      callback();
+    }, delay);
+    timers.add(timer);
+    return timer;
+  };
+  globalThis.clearTimeout = (timer) => {
+    timers.delete(timer);
+    clear(timer);
+  };
+  return {
+    tick: (ms) => clock.tick(ms),
+    timers: () => [...timers],
+    restore() {
+      Object.assign(globalThis, { setTimeout: set, clearTimeout: clear });
+      clock.restore();
+    },
+  };
+}
+
+describe("random programs", () => {
+  const storage = new AsyncLocalStorage();
+  before(() => {
+    // Without jitter a default backoff falls on a beat, and a seed always gives the same run.
+    sinon.replace(Math, "random", () => 0);
+    // Mocha lifts the limit, and long stacks for the many expected errors are slow to make.
+    sinon.replace(Error, "stackTraceLimit", 3);
+  });
+  after(() => {
+    sinon.restore();
+    storage.disable();
+  });
+
+  it(`keep every guarantee (${numRuns} programs, seed ${seed})`, async function () {
+    this.timeout(30_000 + 50 * numRuns);
+    const keepsGuarantees = fc.asyncProperty(program, async (each) => {
+      const clock = installClock();
+      try {
+        await new Driver(each, clock, storage).run();
+      } finally {
+        clock.restore();
+      }
+    });
+    const options = { numRuns, seed, endOnFailure, unbiased: true, includeErrorInReport: true };
+    await fc.assert(keepsGuarantees, options);
+  });
+});

@@ -1,0 +1,206 @@
+/** All that a program can do, from anywhere. Each tells the model first, as listeners may follow. */
+import { ConfigError } from "channelq";
+import { add } from "./adding.js";
+import { checkUnfinished, isManagerIdle, noteClose } from "./checks/closing.js";
+import { checkLookUps } from "./checks/counts.js";
+import { movePriority } from "./checks/keys.js";
+import { noteReconfigured } from "./checks/limits.js";
+import { track } from "./checks/outcomes.js";
+import { checkStep, closeBreaker, noteStepEnd } from "./checks/pausing.js";
+import { findHandover } from "./checks/pipes.js";
+import { checkThrows, refusesOptions } from "./checks/refusals.js";
+import { now, priorityOf, remove, withDefaults } from "./ledger.js";
+
+function notePause(line, duration = Infinity) {
+  line.pausedUntil = Math.max(line.pausedUntil, now() + duration);
+}
+
+function noteResume(line) {
+  line.pausedUntil = -Infinity;
+  if (line.breaker.openedAt !== undefined) closeBreaker(line);
+}
+
+/** The manager's verbs go through the channels one by one, and listeners may act in between. */
+function forEachOrAll(driver, on, note, call) {
+  const { ledger, program } = driver;
+  const isWhole = on === "manager" && program.reactions.length === 0;
+  const lines = on === "manager" ? ledger.lines : [driver.lineAt(on)];
+  for (const line of lines) {
+    note(line);
+    if (!isWhole) call(line.channel);
+  }
+  if (isWhole) call(ledger.manager);
+}
+
+export const OPERATIONS = {
+  add,
+
+  cancel(driver, { task: choice, through }) {
+    const { ledger } = driver;
+    const entry = driver.entryAt(choice);
+    if (entry === undefined) return;
+    const { task, line, isLive } = entry;
+    entry.isDoomed = true;
+    const owner = through === "channel" ? line.channel : ledger.manager;
+    // An ended task's id may be another's by now.
+    const byTask = through === "task" || (!isLive && entry.options.id !== undefined);
+    const didEnd = byTask ? task.cancel() : owner.cancel(task.id);
+    ledger.require(didEnd === isLive, "cancel returns whether it ended a task", entry);
+  },
+
+  abort(driver, { signal }) {
+    const controller = driver.controllers[signal];
+    driver.controllers[signal] = new AbortController();
+    controller.abort("left");
+  },
+
+  clear(driver, { on, group }) {
+    const line = driver.lineAt(on);
+    const filter = group && ((task) => task.group === group);
+    const picked = filter ? line.waiting.filter(filter) : line.waiting;
+    for (const entry of picked) entry.isDoomed = true;
+    driver.ledger.require(line.channel.clear(filter) === picked.length, "clear counts", line);
+  },
+
+  setPriority(driver, { task: choice, priority }) {
+    const entry = driver.entryAt(choice);
+    if (!entry?.isLive) return;
+    const waits = entry.state === "waiting";
+    if (waits) movePriority(driver.ledger, entry, priorityOf(priority));
+    const didMove = entry.line.channel.setPriority(entry.task.id, priority);
+    driver.ledger.require(didMove === waits, "setPriority moves only a waiting task", entry);
+  },
+
+  pause(driver, { on, duration }) {
+    const call = (target) => target.pause({ for: duration });
+    forEachOrAll(driver, on, (line) => notePause(line, duration), call);
+  },
+
+  resume(driver, { on }) {
+    forEachOrAll(driver, on, noteResume, (target) => target.resume());
+  },
+
+  configure(driver, { on, change }) {
+    const line = driver.lineAt(on);
+    const options = withDefaults({ ...line.options, ...change });
+    const call = () => line.channel.configure(change);
+    if (refusesOptions(line, options)) return checkThrows(driver.ledger, ConfigError, call);
+    noteReconfigured(line, change);
+    line.options = options;
+    line.announced.maySaturate = true;
+    for (const key of Object.keys(change)) line.reconfigured.add(key);
+    if (options.breaker === undefined) closeBreaker(line);
+    if (change.paused === true) notePause(line);
+    if ("paused" in change && !change.paused) noteResume(line);
+    call();
+  },
+
+  step(driver, { on, count }) {
+    const { ledger } = driver;
+    const line = driver.lineAt(on);
+    const call = () => line.channel.step(count);
+    if (!line.channel.isPaused) return checkThrows(ledger, ConfigError, call);
+    // Nothing shows which items of one batch would belong to which step.
+    if (line.options.batch !== undefined && line.steps.length > 0) return;
+    const step = { permits: count, entries: [] };
+    line.steps.push(step);
+    noteStepEnd(line);
+    const outcome = track(call());
+    ledger.pending.push(() => checkStep(ledger, line, step, outcome));
+  },
+
+  flush(driver, { on }) {
+    const { ledger } = driver;
+    const line = driver.lineAt(on);
+    // An attempt that its `run` listener cancelled may or may not hold its key still.
+    const isUnclear = line.attempts.some(({ context, isLive }) => !context && !isLive);
+    if (isUnclear && line.waiting.some((entry) => entry.isHeld)) return;
+    const picked = line.waiting.filter((entry) => !entry.isHeld && !entry.flush);
+    for (const entry of line.waiting) entry.dueAt = Math.min(entry.dueAt, now());
+    for (const entry of picked) {
+      entry.flush = true;
+      entry.passesPause ||= line.channel.isPaused;
+    }
+    ledger.require(line.channel.flush() === picked.length, "flush counts what it starts", line);
+  },
+
+  pipe(driver, { on, target: onward, filters, script }) {
+    const { ledger } = driver;
+    const [source, target] = [driver.lineAt(on), driver.lineAt(onward)];
+    if (source === target) {
+      return checkThrows(ledger, ConfigError, () => source.channel.pipe(target.channel));
+    }
+    // Pipes lead to later channels only, so that a removed one can't be part of a cycle either.
+    if (source.name > target.name) return;
+    const pipe = { source, target };
+    source.pipes.push(pipe);
+    target.inlets.push(pipe);
+    const filter = driver.callback((result, task) => {
+      const passes = result.number % 3 > 0;
+      if (!passes) remove(source.handovers, findHandover(ledger, pipe, task));
+      return passes;
+    });
+    const map = driver.callback((_result, task) => {
+      const handover = findHandover(ledger, pipe, task);
+      handover.job = Object.assign(driver.newJob(target, script, {}), { pipe, priority: 0 });
+      handover.job.context = source.options.asyncContext && handover.from?.runs.context;
+      return handover.job.input;
+    });
+    source.channel.pipe(target.channel, { map, filter: filters ? filter : undefined });
+  },
+
+  unpipe(driver, { on, target: onward }) {
+    const line = driver.lineAt(on);
+    const target = onward && driver.lineAt(onward);
+    line.pipes = line.pipes.filter((pipe) => target && pipe.target !== target);
+    line.channel.unpipe(target?.channel);
+  },
+
+  close(driver, { on, timeout, drain }) {
+    const { ledger } = driver;
+    const line = on === "manager" ? undefined : driver.lineAt(on);
+    ledger.isClosing ||= line === undefined;
+    for (const each of line ? [line] : ledger.lines) noteClose(each, { timeout, drain });
+    const outcome = track((line?.channel ?? ledger.manager).close({ timeout, drain }));
+    ledger.pending.push(() => checkUnfinished(ledger, line, outcome));
+  },
+
+  watch(driver, { on, until }) {
+    const { ledger } = driver;
+    const line = on === "manager" ? undefined : driver.lineAt(on);
+    const tests = line && {
+      onIdle: () => line.isIdle,
+      onEmpty: () => line.waiting.length === 0,
+      onRoom: () => !line.isFull || line.closing !== undefined,
+    };
+    const isTrue = tests?.[until] ?? (() => isManagerIdle(ledger));
+    const outcome = track(line ? line.channel[until]() : ledger.manager.onIdle());
+    if (line && until === "onRoom") line.isAwaited = true;
+    ledger.watches.push({ line, name: line ? until : "the manager's onIdle", isTrue, outcome });
+  },
+
+  /** An operation and not a constant check, since a look-up makes lib build its index. */
+  lookUp({ ledger }) {
+    ledger.pending.push(() => ledger.lines.forEach((line) => checkLookUps(ledger, line)));
+  },
+
+  /** Lets a hanging function go on. */
+  release({ hanging }, { task: choice }) {
+    hanging.splice(choice % hanging.length, 1)[0]?.();
+  },
+
+  progress(_driver, _operation, { context }) {
+    context.progress("halfway");
+  },
+
+  yield: () => Promise.resolve(),
+
+  sleep: ({ sleepers }, { duration }) =>
+    new Promise((wake) => sleepers.push({ at: now() + duration, wake })),
+
+  hang: ({ hanging }, { heedsSignal }, { context }) =>
+    new Promise((wake) => {
+      hanging.push(wake);
+      if (heedsSignal) context.signal.addEventListener("abort", wake);
+    }),
+};

@@ -1,0 +1,180 @@
+/** Random programs, as plain data, so that fast-check can shrink and print them. */
+import fc from "fast-check";
+import { CHANNEL_EVENTS, TASK_EVENTS } from "./checks/events.js";
+import { conflicts } from "./checks/refusals.js";
+import { BATCHES, LIMITS, PRIORITIES, TASK_FEATURES, THEMES } from "./choices.js";
+
+const pick = fc.constantFrom;
+const index = fc.nat(11);
+const list = (item, maxLength, minLength = 0) =>
+  fc.array(item, { minLength, maxLength, size: "max" });
+const record = (fields) => fc.record(fields, { noNullPrototype: true });
+const weighted = (...pairs) =>
+  fc.oneof(...pairs.map(([weight, arbitrary]) => ({ weight, arbitrary })));
+
+/** One of `values` once in `times`, and otherwise undefined. */
+const onceIn = (times, values) => pick(...Array(values.length * (times - 1)), ...values);
+
+/** An options object in which each key is present once in `times`. */
+function someOf(table, times) {
+  const fields = Object.entries(table).map(([key, values]) => [key, onceIn(times, values)]);
+  return record(Object.fromEntries(fields)).map((options) =>
+    Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)),
+  );
+}
+
+/** A task picks among the program's few sets of options, so that tasks often meet on a key. */
+function palette({ features = [] }) {
+  const others = fc.subarray(Object.keys(TASK_FEATURES), { maxLength: 7 });
+  const sets = fc.array(someOf(TASK_FEATURES, 2), { minLength: 1, maxLength: 8, size: "max" });
+  return fc
+    .tuple(others, sets)
+    .map(([names, chosen]) =>
+      chosen.map((set) => Object.assign({}, ...[...features, ...names].map((name) => set[name]))),
+    );
+}
+
+function channel(overlays = [{}]) {
+  return record({
+    limits: someOf(LIMITS, 4),
+    concurrency: pick(1, 1, 2, 2, 3, Infinity),
+    order: pick("fifo", "fifo", "lifo", "round-robin"),
+    asyncContext: pick(true, true, false),
+    paused: pick(false, false, false, false, false, true),
+    batch: onceIn(6, BATCHES),
+    overlay: pick(...overlays),
+    takesFunctions: fc.boolean(),
+  })
+    .map(({ limits, batch, overlay, takesFunctions, ...rest }) => {
+      const options = { ...rest, ...limits, ...(batch && { batch }), ...overlay };
+      return { options, takesFunctions: takesFunctions && !options.batch };
+    })
+    .filter(({ options }) => !conflicts(options));
+}
+
+const change = pick(
+  ...Object.entries({ ...LIMITS, batch: BATCHES, paused: [true, false] }).flatMap(([key, values]) =>
+    [...values, undefined].map((value) => ({ [key]: value })),
+  ),
+);
+
+const operation = (kind, fields = {}) => record({ kind: fc.constant(kind), ...fields });
+
+/** Most work goes to the first channel, so that it is crowded. */
+const on = pick(0, 0, 0, 0, 1, 1, 2);
+const onOrAll = pick(0, 0, 0, 1, 2, "manager");
+
+/** Each kind of operation, with its usual weight and its fields. */
+const CONTROLS = {
+  cancel: [5, { task: index, through: pick("task", "channel", "manager") }],
+  abort: [3, { signal: pick(0, 1) }],
+  pause: [3, { on: onOrAll, duration: pick(undefined, undefined, 0, 20, 40) }],
+  resume: [4, { on: onOrAll }],
+  configure: [6, { on, change }],
+  clear: [1, { on, group: pick(undefined, "a") }],
+  setPriority: [3, { task: index, priority: pick(...PRIORITIES) }],
+  step: [3, { on, count: pick(1, 2, 3) }],
+  flush: [2, { on }],
+  unpipe: [1, { on, target: pick(undefined, 1, 2) }],
+  release: [2, { task: index }],
+  lookUp: [2, {}],
+  watch: [2, { on: onOrAll, until: pick("onIdle", "onEmpty", "onRoom") }],
+};
+
+function control({ weight = {} }) {
+  const kinds = Object.entries(CONTROLS);
+  return weighted(
+    ...kinds.map(([kind, [usual, fields]]) => [weight[kind] ?? usual, operation(kind, fields)]),
+  );
+}
+
+const closeFields = {
+  timeout: pick(undefined, undefined, 0, 20, 50),
+  drain: pick(true, true, false),
+};
+const close = operation("close", { on: onOrAll, ...closeFields });
+
+/**
+ * What a task's function does: its actions in turn, a long sleep if it `lingers`, so that its
+ * descendants come and go meanwhile, and then it throws on its first `failures` runs.
+ */
+function script(theme, depth) {
+  const waits = [
+    [12, operation("sleep", { duration: pick(10, 10, 20, 40) })],
+    [2, operation("yield")],
+    [1, operation("hang", { heedsSignal: fc.boolean() })],
+    [1, operation("progress")],
+    [2, control(theme)],
+  ];
+  const child = depth > 0 && { options: index, script: script(theme, depth - 1) };
+  const elsewhere = pick(undefined, undefined, undefined, 0, 1, 2);
+  const { followUp = 2, subtask = 5 } = theme.weight ?? {};
+  const children = child && [
+    [1, operation("add", { on, verb: pick("push", "enqueue"), ...child })],
+    [followUp, operation("add", { on: elsewhere, verb: pick("followUp"), ...child })],
+    [
+      subtask,
+      operation("add", { on: elsewhere, verb: pick("subtask"), awaits: fc.boolean(), ...child }),
+    ],
+  ];
+  const action = weighted(...waits, ...(children || []));
+  return record({
+    actions: list(action, depth > 0 ? 3 : 1, depth),
+    lingers: pick(false, depth > 1),
+    failures: pick(0, 0, 0, 0, 1, 1, 3),
+    isFatal: pick(false, false, true),
+  });
+}
+
+function programWith(theme) {
+  const add = operation("add", {
+    on,
+    verb: pick("push", "enqueue"),
+    options: index,
+    script: weighted(
+      [3, script(theme, 0)],
+      [2, script(theme, 1)],
+      [theme.weight?.nested ?? 1, script(theme, 2)],
+    ),
+  });
+  const pipe = operation("pipe", {
+    on: pick(0, 0, 1),
+    target: pick(1, 2),
+    filters: fc.boolean(),
+    script: script(theme, 0),
+  });
+  // A listener that lets `skips` events pass, and then acts on the next `times`.
+  const reaction = record({
+    event: pick(...TASK_EVENTS, ...CHANNEL_EVENTS, "queue", "run", "run", "done", "abort"),
+    skips: fc.nat(3),
+    times: pick(1, 2, 4),
+    operation: weighted(
+      [12, control(theme)],
+      [6, add],
+      [1, close],
+      [1, pipe],
+      [1, operation("throw")],
+    ),
+  });
+  // Operations in one tick, then some beats of the clock.
+  const step = record({
+    operations: list(weighted([60, add], [35, control(theme)], [2, pipe], [1, close]), 6),
+    beats: pick(0, 0, 1, 1, 2, 4),
+  });
+  const needsPipe = theme.others === undefined ? 0 : 1;
+  return record({
+    channels: fc
+      .tuple(channel(theme.first), list(channel(theme.others), 2, needsPipe))
+      .map((channels) => channels.flat()),
+    palette: palette(theme),
+    pipes: list(pipe, 2, needsPipe),
+    reactions: list(reaction, 4),
+    steps: list(step, 14),
+    ending: record(closeFields),
+  });
+}
+
+export const program = weighted(
+  [3, programWith({})],
+  ...Object.values(THEMES).map((theme) => [1, programWith(theme)]),
+);
