@@ -134,8 +134,9 @@ export class Groups implements Order {
 
   #stand<Entry extends Standing>(entry: Entry, task: TaskRecord, turn: number): Entry {
     entry.priority = task.details.pin === "group" ? task.priority : task.lane;
-    // A negative rank is a `front` task's, which doesn't wait for its group's turn.
-    entry.place = this.#takesTurns && task.rank > 0 ? turn : task.rank;
+    // Neither a `front` task, whose rank is negative, nor a retry that holds the channel takes turns.
+    const waitsForTurn = this.#takesTurns && task.rank > 0 && task.details.pin !== "channel";
+    entry.place = waitsForTurn ? turn : task.rank;
     return entry;
   }
 
