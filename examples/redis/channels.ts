@@ -1,0 +1,4 @@
+/** What the producer and the workers agree on. */
+export interface Channels {
+  mail: (letter: { to: string }) => string;
+}

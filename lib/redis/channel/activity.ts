@@ -1,0 +1,72 @@
+import type { ChannelStats } from "../../channel/types.js";
+import type { Census } from "../store/types.js";
+import { sleep } from "../waiting.js";
+import type { Parts } from "./parts.js";
+
+const EVENTS = ["saturated", "empty", "idle"] as const;
+
+/** How busy a channel is. No one process sees all its work, so this is known by asking Redis. */
+export class Activity {
+  #last: Census | undefined = undefined;
+  readonly #parts: Parts;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  get isListenedTo(): boolean {
+    return EVENTS.some((event) => this.#parts.events.hears(event));
+  }
+
+  /** Counts what this process has added, whether or not it awaited that. */
+  async census(): Promise<Census> {
+    await this.#parts.caughtUp();
+    return this.look();
+  }
+
+  async look(): Promise<Census> {
+    const { store, limits } = this.#parts;
+    const census = await store.ledger("census", {});
+    limits.apply(census.status);
+    this.#note(census);
+    return census;
+  }
+
+  /** Asks until the answer passes the test: often at first, then ten times a second. */
+  async until(test: (census: Census) => boolean): Promise<Census> {
+    for (let pause = 2; ; pause = Math.min(pause * 1.5, 100)) {
+      const census = await this.census();
+      // A pipe or follow-up may have begun to add a task since.
+      if (test(census) && this.#parts.intake.isQuiet) return census;
+      await sleep(pause);
+    }
+  }
+
+  #note(census: Census): void {
+    const { events, limits } = this.#parts;
+    const before = this.#last;
+    this.#last = census;
+    // Tasks may have come and gone between two looks.
+    const hasMoved = before !== undefined && endedIn(census) > endedIn(before);
+    const isFull = (seen: Census | undefined): boolean =>
+      (seen?.running ?? 0) >= limits.settings.concurrency;
+    const hadWaiting = before !== undefined && (before.waiting > 0 || left(census) > left(before));
+    if (isFull(census) && !isFull(before)) events.emit("saturated");
+    if (census.waiting === 0 && hadWaiting) events.emit("empty");
+    if (isIdle(census) && (hasMoved || (before && !isIdle(before)))) events.emit("idle");
+  }
+}
+
+export const isIdle = (census: Census): boolean => census.jobs === 0;
+
+export function endedIn({ succeeded, failed, cancelled }: Census): number {
+  return succeeded + failed + cancelled;
+}
+
+/** How many tasks have left the backlog. */
+const left = (census: Census): number => endedIn(census) + census.running;
+
+export function statsOf(census: Census): ChannelStats {
+  const { waiting, running, succeeded, failed, cancelled, duplicates, retries } = census;
+  return { waiting, running, succeeded, failed, cancelled, duplicates, retries };
+}

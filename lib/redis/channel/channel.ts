@@ -1,0 +1,225 @@
+import type { InspectOptions } from "node:util";
+import { EventEmitter } from "eventemitter3";
+import type { ChannelStats } from "../../channel/types.js";
+import { ConfigError } from "../../errors.js";
+import { ACCEPTS, inlets, type InputOf, type PipeTarget } from "../../flow/inlet.js";
+import { INSPECT, summary } from "../../observe/summary.js";
+import type { Explanation } from "../../observe/types.js";
+import { checkPauseOptions } from "../../options/channel-options.js";
+import * as check from "../../options/check.js";
+import type { PauseOptions, Priority } from "../../options/types.js";
+import type { TaskPromise } from "../../task/types.js";
+import { Hub } from "../hub.js";
+import { checkCloseOptions, checkRedisPriority, unsupported, type Settings } from "../options.js";
+import type * as types from "../types.js";
+import { isIdle, statsOf } from "./activity.js";
+import { enqueue, push } from "./callers.js";
+import { clear, configure, setPriority } from "./controls.js";
+import { backlog, explain } from "./explain.js";
+import { relay } from "./many.js";
+import { Parts } from "./parts.js";
+import { inletFor } from "./pipes.js";
+
+/** A named queue in Redis. Get one from `RedisQueueManager.channel`. */
+export class RedisChannel<Data = unknown, Result = unknown>
+  extends EventEmitter<types.RedisEvents<Data, Result, RedisChannel<Data, Result>>, unknown>
+  implements PipeTarget<Data>
+{
+  declare readonly [ACCEPTS]: (input: Data) => void;
+  readonly #parts: Parts;
+
+  /** @internal */
+  constructor(name: string, hub: Hub, settings: Settings, pauseFor: number) {
+    super();
+    if (!(hub instanceof Hub)) throw new ConfigError("Get one from RedisQueueManager.channel()");
+    this.#parts = new Parts(name, hub, settings, this, pauseFor);
+    hub.channels.set(name, this.#parts);
+    inlets.set(this, inletFor(this.#parts));
+  }
+
+  get name(): string {
+    return this.#parts.name;
+  }
+
+  /** Waiting and delayed tasks. */
+  get size(): Promise<number> {
+    return this.#parts.activity.census().then(({ waiting }) => waiting);
+  }
+
+  /** Slots taken, in all processes. */
+  get running(): Promise<number> {
+    return this.#parts.activity.census().then(({ running }) => running);
+  }
+
+  /** How many tasks of cost 1 the `rate` would let start now; `Infinity` without one. */
+  get available(): Promise<number> {
+    return this.#parts.activity.census().then(({ available = Infinity }) => available);
+  }
+
+  get isPaused(): Promise<boolean> {
+    return this.#parts.activity.census().then(({ status }) => status.pausedFor !== 0);
+  }
+
+  get isIdle(): Promise<boolean> {
+    return this.#parts.activity.census().then(isIdle);
+  }
+
+  /** True from this process's call of `close`. */
+  get isClosed(): boolean {
+    return this.#parts.isClosed;
+  }
+
+  /** Adds a task, and resolves with its result from whichever process ran it. */
+  enqueue(data: Data, options?: types.RedisTaskOptions): TaskPromise<Result> {
+    return enqueue(this.#parts, data, options) as TaskPromise<Result>;
+  }
+
+  /** Adds a task, and resolves once it is stored. */
+  push(data: Data, options?: types.RedisTaskOptions): Promise<types.RedisTask<Data, Result>> {
+    return push(this.#parts, data, options) as Promise<types.RedisTask<Data, Result>>;
+  }
+
+  /** Results in input order. The first failure rejects, and cancels the rest. */
+  all(inputs: Iterable<Data>, options?: types.RedisBulkOptions): Promise<Result[]> {
+    const { channel, options: own } = relay(this.#parts, "all", options);
+    return channel.all(inputs, own) as Promise<Result[]>;
+  }
+
+  /** Results of inputs that are pulled as they are needed. Leaving the loop cancels the rest. */
+  map(
+    inputs: Iterable<Data> | AsyncIterable<Data>,
+    options?: types.RedisBulkOptions & { ordered?: boolean | undefined },
+  ): AsyncIterableIterator<Result> {
+    const { channel, options: own } = relay(this.#parts, "map", options);
+    return channel.map(inputs, own) as AsyncIterableIterator<Result>;
+  }
+
+  /** A live task of this channel, or one that ended within the `retention`. */
+  get(id: string): Promise<types.RedisTask<Data, Result> | undefined> {
+    const task = this.#parts.find(check.string(id, "id"));
+    return task as Promise<types.RedisTask<Data, Result> | undefined>;
+  }
+
+  /** Why a waiting task is not running; undefined for any other. */
+  explain(id: string): Promise<Explanation | undefined> {
+    return explain(this.#parts, check.string(id, "id"));
+  }
+
+  /** Resolves with whether it ended a task, wherever that waits or runs. */
+  cancel(id: string, reason?: unknown): Promise<boolean> {
+    return this.get(id).then((task) => task?.cancel(reason) ?? false);
+  }
+
+  /** Moves a waiting task to the back of another lane. Resolves with whether such a task waits. */
+  setPriority(id: string, priority: Priority): Promise<boolean> {
+    return setPriority(this.#parts, check.string(id, "id"), checkRedisPriority(priority));
+  }
+
+  /** Cancels the waiting tasks that `filter` picks, or all. Resolves with how many. */
+  clear(filter: (task: types.RedisTask<Data, Result>) => boolean = () => true): Promise<number> {
+    return clear(this.#parts, check.callable(filter, "filter") as () => boolean);
+  }
+
+  /** Reads the whole backlog: the ready tasks in the order that they would start, then the delayed. */
+  waiting(): Promise<types.RedisTask<Data, Result>[]> {
+    return backlog(this.#parts, Infinity) as Promise<types.RedisTask<Data, Result>[]>;
+  }
+
+  /** The figures of all processes together. */
+  stats(): Promise<ChannelStats> {
+    return this.#parts.activity.census().then(statsOf);
+  }
+
+  /** Stops new starts in every process. Running tasks go on. */
+  pause(options: PauseOptions = {}): Promise<void> {
+    const { for: duration = Infinity } = checkPauseOptions(options);
+    return this.#parts.opened().then(() => this.#parts.limits.pause(duration));
+  }
+
+  resume(): Promise<void> {
+    return this.#parts.opened().then(() => this.#parts.limits.resume());
+  }
+
+  /** Changes limits live. An option given as `undefined` returns to its default. */
+  configure(options: types.RedisChannelLimits): Promise<void> {
+    return configure(this.#parts, options);
+  }
+
+  /** Resolves when nothing waits. */
+  async onEmpty(): Promise<void> {
+    await this.#parts.activity.until(({ waiting }) => waiting === 0);
+  }
+
+  /** Resolves when nothing waits or runs, in any process. */
+  async onIdle(): Promise<void> {
+    await this.#parts.activity.until(isIdle);
+  }
+
+  /** Resolves at once, because a Redis channel has no capacity. */
+  onRoom(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  /** Makes each result of this process the input of a task in `target`. */
+  pipe<Target extends PipeTarget<never>>(
+    target: Target,
+    options: types.RedisPipeOptions<Data, Result, InputOf<Target>> & { map: object },
+  ): Target;
+  pipe<Target extends PipeTarget<Result>>(
+    target: Target,
+    options?: types.RedisPipeOptions<Data, Result> & { map?: undefined },
+  ): Target;
+  pipe(target: unknown, options: unknown = {}): unknown {
+    this.#parts.pipes.add(target, options);
+    return target;
+  }
+
+  /** Removes the pipes into `target`, or all. */
+  unpipe(target?: PipeTarget<never>): this {
+    this.#parts.pipes.remove(target);
+    return this;
+  }
+
+  /** Ends this process's part. Running tasks finish, and waiting ones stay in Redis. */
+  close(options: types.RedisCloseOptions = {}): Promise<types.RedisCloseResult<Data, Result>> {
+    const closed = this.#parts.close(checkCloseOptions(options));
+    return closed.then((tasks) => ({ unfinished: tasks as types.RedisTask<Data, Result>[] }));
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  /** @internal */
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    const { name, limits, worker, settings } = this.#parts;
+    const fields = {
+      name,
+      state: this.isClosed ? "closed" : limits.isPaused ? "paused" : undefined,
+      role: worker === undefined ? "adds" : "works",
+      concurrency: limits.areStored ? limits.settings.concurrency : worker && settings.concurrency,
+      runningHere: worker?.runner.running,
+    };
+    return summary("RedisChannel", fields, depth, options);
+  }
+
+  /** @internal */
+  wrap(): never {
+    throw unsupported("wrap", "a function can't be stored");
+  }
+
+  /** @internal */
+  step(): never {
+    throw unsupported("step");
+  }
+
+  /** @internal */
+  flush(): never {
+    throw unsupported("flush");
+  }
+
+  /** @internal */
+  forget(): never {
+    throw unsupported("forget", `ended tasks go after the manager's "retention"`);
+  }
+}

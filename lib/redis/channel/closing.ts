@@ -1,0 +1,48 @@
+import { ChannelClosedError } from "../../errors.js";
+import type { CloseOptions } from "../../options/types.js";
+import { defer } from "../../task/promises.js";
+import { atMost } from "../waiting.js";
+import type { Parts } from "./parts.js";
+import type { TaskView } from "./task.js";
+
+/** What each step with Redis may add to the `timeout`. After it, locks lapse and do the same job. */
+const GRACE = 500;
+
+/** Stop taking tasks, wait for the running ones, abort and hand back what is left, let go. */
+export class Closing {
+  readonly #parts: Parts;
+  readonly #timedOut = defer<unknown>();
+  readonly #ended = defer();
+  #hasTimeout = false;
+  #result: Promise<TaskView[]> | undefined = undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  /** A later call may shorten the wait. */
+  close({ timeout = Infinity, reason }: CloseOptions): Promise<TaskView[]> {
+    if (timeout < Infinity) {
+      this.#hasTimeout = true;
+      void atMost(timeout, this.#ended.promise).then(() => {
+        this.#timedOut.resolve(reason ?? new ChannelClosedError(this.#parts.name));
+      });
+    }
+    return (this.#result ??= this.#close().finally(this.#ended.resolve));
+  }
+
+  get #grace(): number {
+    return this.#hasTimeout ? GRACE : this.#parts.hub.settings.requestTimeout;
+  }
+
+  async #close(): Promise<TaskView[]> {
+    const { worker } = this.#parts;
+    let unfinished: TaskView[] = [];
+    if (worker !== undefined) {
+      const reason = await Promise.race([worker.stop(), this.#timedOut.promise]);
+      unfinished = await worker.end(reason, this.#grace);
+    }
+    await this.#parts.shut(this.#grace);
+    return unfinished;
+  }
+}

@@ -1,0 +1,60 @@
+/** The verbs that change a live channel or its waiting tasks. */
+import { reconfigure } from "../../options/channel-options.js";
+import * as options from "../options.js";
+import { cancel } from "./ending.js";
+import { backlog } from "./explain.js";
+import type { Parts } from "./parts.js";
+import type { TaskView } from "./task.js";
+
+/** Checks at the call, and resolves when the limits are stored. */
+export function configure(parts: Parts, given: unknown): Promise<void> {
+  const { localConcurrency, ...checked } = options.checkChannelOptions(given);
+  const { worker, limits, hub } = parts;
+  const keys = Object.keys(given as object);
+  const has = (key: string): boolean => keys.includes(key);
+  if (worker === undefined) {
+    const misplaced = ["localConcurrency", "abortGrace"].find(has);
+    if (misplaced !== undefined) throw options.needsHandler(misplaced);
+    options.refuseRetryFunctions(checked.retry);
+  }
+  const { defaults } = hub.settings;
+  const shared = keys.filter((key) => key !== "localConcurrency");
+  const withResets = { ...Object.fromEntries(shared.map((key) => [key, undefined])), ...checked };
+  const settings = options.checkSettings({
+    ...reconfigure(parts.settings, defaults, withResets),
+    localConcurrency: has("localConcurrency")
+      ? (localConcurrency ?? defaults.localConcurrency)
+      : parts.settings.localConcurrency,
+  });
+  parts.settings = settings;
+  worker?.runner.configure({ abortGrace: settings.abortGrace });
+  worker?.reconsider();
+  return parts.opened().then(async () => {
+    if (has("paused") && settings.paused) await limits.pause(Infinity);
+    const stored = (["concurrency", "rate", "waitTimeout"] as const).filter(has);
+    if (stored.length > 0) await limits.store(settings, stored);
+    if (has("paused") && !settings.paused) await limits.resume();
+  });
+}
+
+export async function setPriority(parts: Parts, id: string, priority: number): Promise<boolean> {
+  const { store, tracker, limits } = parts;
+  const task = await parts.find(id);
+  if (task === undefined) return false;
+  const hasRounds = limits.settings.order === "round-robin" || !limits.areStored;
+  const group = hasRounds ? JSON.stringify(task.group ?? null) : undefined;
+  const { task: record, place } = await store.ledger("prioritize", {
+    key: task.key,
+    priority,
+    group,
+  });
+  tracker.apply(record, task);
+  if (place !== undefined) await store.move(task.key, priority, place);
+  return place !== undefined;
+}
+
+export async function clear(parts: Parts, filter: (task: TaskView) => boolean): Promise<number> {
+  const picked = (await backlog(parts, Infinity)).filter((task) => filter(task));
+  const ended = picked.map((task) => cancel(parts, task, "the channel was cleared", "waiting"));
+  return (await Promise.all(ended)).filter(Boolean).length;
+}

@@ -1,0 +1,92 @@
+/** How tasks end: the first ending that reaches Redis is the outcome, in every process. */
+import { CancelledError, TimeoutError } from "../../errors.js";
+import { rejection } from "../../task/promises.js";
+import { limitOf, newKey } from "../store/format.js";
+import { encodeThrown } from "../store/thrown.js";
+import type { Ending } from "../store/types.js";
+import { LONGEST_TIMER } from "../waiting.js";
+import type { Parts } from "./parts.js";
+import type { TaskView } from "./task.js";
+
+/** Resolves with whether this call ended the task. */
+export async function finish(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
+  const given = { key: task.key, call: newKey(), envelope: JSON.stringify(task.envelope) };
+  const { task: record, changed = false } = await parts.store.ledger("finish", {
+    ...given,
+    ...ending,
+  });
+  task.isHandledHere ||= changed;
+  parts.tracker.apply(record, task);
+  return changed;
+}
+
+/** A running job is locked, so it isn't removed: its worker hears of the outcome, and drops it. */
+async function finishFromOutside(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
+  if (task.hasEnded || !(await finish(parts, task, ending))) return false;
+  await parts.store.bull((queue) => queue.remove(task.key));
+  return true;
+}
+
+export async function cancel(
+  parts: Parts,
+  task: TaskView,
+  reason: unknown,
+  only?: "waiting",
+): Promise<boolean> {
+  const error = encodeThrown(new CancelledError(reason));
+  if (!(await finishFromOutside(parts, task, { state: "cancelled", error, only }))) return false;
+  await cancelDescendants(parts, task, reason);
+  return true;
+}
+
+async function cancelDescendants(parts: Parts, task: TaskView, reason: unknown): Promise<void> {
+  if (task.record?.isParent !== true) return;
+  const cancelled = (await parts.store.childrenOf(task.key)).map(([channel, key]) =>
+    parts.borrow(channel, async (home) => {
+      const child = await home.tracker.load(key);
+      if (child === undefined || (await cancel(home, child, reason))) return;
+      await cancelDescendants(home, child, reason);
+    }),
+  );
+  await Promise.all(cancelled);
+}
+
+export function waitLimitOf(parts: Parts, { envelope }: TaskView): number {
+  return limitOf(envelope.waitTimeout) ?? parts.limits.settings.waitTimeout;
+}
+
+/** Milliseconds until its `waitTimeout`. */
+export function waitLeft(parts: Parts, task: TaskView): number {
+  const { due = 0, stamp } = task.envelope;
+  return Math.max(due, stamp.addedAt) + waitLimitOf(parts, task) - Date.now();
+}
+
+export function waitedTooLong(parts: Parts, task: TaskView): Ending {
+  const error = encodeThrown(new TimeoutError("wait", waitLimitOf(parts, task)));
+  return { state: "failed", error, timedOut: true, only: "unstarted" };
+}
+
+/** The adder fails the task on time. If the adder has gone, the worker that it reaches does. */
+export function watchWait(parts: Parts, task: TaskView): void {
+  const left = waitLeft(parts, task);
+  if (left > LONGEST_TIMER) return;
+  const timer = setTimeout(
+    () => {
+      stopWaiting();
+      if (task.record?.attempt !== undefined) return;
+      finishFromOutside(parts, task, waitedTooLong(parts, task)).then(() => {
+        raiseIfUnheard(task);
+      }, parts.hub.warn);
+    },
+    Math.max(left, 0),
+  );
+  const stopWaiting = parts.tracker.whenEnded(task, () => {
+    clearTimeout(timer);
+  });
+}
+
+/** No failure is silent. */
+export function raiseIfUnheard(task: TaskView): void {
+  if (task.isUnheard) void rejection(task.error);
+  task.isUnheard = false;
+}

@@ -1,0 +1,43 @@
+import { deliver, deliverError, hasListener } from "../../events/deliver.js";
+import { outbox } from "../../events/outbox.js";
+import type { EventName } from "../../events/types.js";
+
+/** The events that may come after a task has been stored. */
+const LATER_EVENTS = "run progress retry timeout success failure cancel done".split(
+  " ",
+) as EventName[];
+
+/** Gives one channel's events to its own listeners, then to its manager's. */
+export class Events {
+  readonly #emitters: readonly [channel: object, manager: object];
+
+  constructor(channel: object, manager: object) {
+    this.#emitters = [channel, manager];
+  }
+
+  get hearsTasks(): boolean {
+    return LATER_EVENTS.some((event) => this.hears(event));
+  }
+
+  get hearsFailures(): boolean {
+    return this.hears("failure") || this.hears("done");
+  }
+
+  hears(event: EventName): boolean {
+    return this.#emitters.some((emitter) => hasListener(emitter, event));
+  }
+
+  /** Without arguments, the event is about the channel. */
+  emit(event: EventName, args: unknown[] = [this.#emitters[0]]): void {
+    if (!this.hears(event)) return;
+    outbox.post(() => {
+      for (const emitter of this.#emitters) deliver(emitter, event, args, this.report);
+    });
+    outbox.flush();
+  }
+
+  /** For an error that no task's caller can be given. */
+  readonly report = (error: unknown): void => {
+    deliverError(this.#emitters, error);
+  };
+}

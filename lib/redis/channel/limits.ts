@@ -1,0 +1,103 @@
+import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
+import type { Rate } from "../../options/types.js";
+import { now } from "../../time/clock.js";
+import { fromJson } from "../store/json.js";
+import type { Status } from "../store/types.js";
+import { ignore, LONGEST_TIMER } from "../waiting.js";
+import type { Parts } from "./parts.js";
+
+export const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;
+
+/** The limits and the pause that hold in every process, as this one last heard of them. */
+export class Limits {
+  /** The defaults, until a worker has stored its own. */
+  settings: Settings = DEFAULT_SETTINGS;
+  /** On the monotonic clock. */
+  pausedUntil = -Infinity;
+  status: Status | undefined = undefined;
+  readonly #parts: Parts;
+  #pauseTimer: NodeJS.Timeout | undefined = undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  get isPaused(): boolean {
+    return this.pausedUntil > now();
+  }
+
+  /** Whether a worker has ever opened the channel. */
+  get areStored(): boolean {
+    return this.status?.order !== undefined;
+  }
+
+  async refresh(): Promise<void> {
+    this.apply(await this.#parts.store.ledger("status", {}));
+  }
+
+  async store(settings: Settings, keys: readonly (typeof SHARED)[number][]): Promise<void> {
+    const { store } = this.#parts;
+    const { concurrency } = settings;
+    if (keys.includes("concurrency")) {
+      await store.bull((queue) =>
+        concurrency === Infinity
+          ? queue.removeGlobalConcurrency()
+          : queue.setGlobalConcurrency(concurrency),
+      );
+    }
+    const fields = keys.map((key): [string, string] => [
+      key,
+      key === "order" ? settings.order : JSON.stringify(settings[key]),
+    ]);
+    this.apply(await store.ledger("configure", Object.fromEntries(fields)));
+    await store.nudge();
+  }
+
+  async pause(duration: number): Promise<void> {
+    const given = duration === Infinity ? {} : { duration: Math.ceil(duration) };
+    this.apply(await this.#parts.store.ledger("pause", given));
+  }
+
+  async resume(): Promise<void> {
+    this.apply(await this.#parts.store.ledger("resume", {}));
+  }
+
+  apply(status: Status): void {
+    const before = this.status;
+    // Version 0 means that Redis has lost its data.
+    if (before !== undefined && status.version > 0 && status.version < before.version) return;
+    this.status = status;
+    const { pausedFor, version } = status;
+    this.pausedUntil = pausedFor === 0 ? -Infinity : pausedFor < 0 ? Infinity : now() + pausedFor;
+    this.stop();
+    if (pausedFor > 0 && !this.#parts.isClosed) {
+      const look = (): void => void this.refresh().catch(ignore);
+      this.#pauseTimer = setTimeout(look, Math.min(pausedFor, LONGEST_TIMER)).unref();
+    }
+    if (version !== before?.version) {
+      this.settings = settingsOf(status);
+      this.#parts.worker?.reconsider();
+    }
+    if (before === undefined || (before.pausedFor === 0) === (pausedFor === 0)) return;
+    this.#parts.events.emit(pausedFor === 0 ? "resume" : "pause");
+  }
+
+  stop(): void {
+    clearTimeout(this.#pauseTimer);
+  }
+}
+
+function settingsOf({
+  concurrency = "1",
+  order = "fifo",
+  rate = "[]",
+  waitTimeout,
+}: Status): Settings {
+  return {
+    ...DEFAULT_SETTINGS,
+    concurrency: (fromJson(concurrency) as number | null) ?? Infinity,
+    order: order as Settings["order"],
+    rate: fromJson(rate) as Rate[],
+    waitTimeout: (fromJson(waitTimeout) as number | null | undefined) ?? Infinity,
+  };
+}

@@ -1,0 +1,32 @@
+import type { Channel } from "../../channel/channel.js";
+import { QueueManager } from "../../manager.js";
+import { unexpected } from "../../options/check.js";
+import { refuseKeys } from "../../options/task-options.js";
+import type { MapOptions } from "../../options/types.js";
+import type { Context } from "../../task/types.js";
+import { checkTaskOptions } from "../options.js";
+import { enqueue } from "./callers.js";
+import type { Parts } from "./parts.js";
+
+/** How many tasks `map` has in Redis at once, at the least and the most. */
+const NARROWEST = 16;
+const WIDEST = 1024;
+
+/** `all` and `map` are the core's, on a private channel whose tasks each await one in Redis. */
+export function relay(
+  parts: Parts,
+  verb: "all" | "map",
+  given: unknown = {},
+): { channel: Channel<unknown>; options: MapOptions } {
+  if (typeof given !== "object" || given === null) throw unexpected("options", "an object", given);
+  const { signal, ordered, ...rest } = given as MapOptions;
+  const forEach = checkTaskOptions(rest, parts.limits.settings);
+  refuseKeys(verb, forEach);
+  const { concurrency } = parts.worker === undefined ? parts.limits.settings : parts.settings;
+  const channel = new QueueManager().channel(parts.name, {
+    concurrency: verb === "all" ? Infinity : Math.min(Math.max(concurrency, NARROWEST), WIDEST),
+    handler: (input: unknown, context: Context) =>
+      enqueue(parts, input, { ...forEach, signal: context.signal }),
+  });
+  return { channel, options: ordered === undefined ? { signal } : { signal, ordered } };
+}

@@ -1,0 +1,125 @@
+import type { InspectOptions } from "node:util";
+import { INSPECT, summary } from "../../observe/summary.js";
+import type { Task, TaskState } from "../../task/types.js";
+import type { Envelope, TaskRecord } from "../store/format.js";
+import { fromJson } from "../store/json.js";
+import { decodeThrown } from "../store/thrown.js";
+import type { RedisTask } from "../types.js";
+
+/** Given an error where the outcome will never be known here. */
+export type OnEnd = (unknowable?: Error) => void;
+
+export interface Owner {
+  readonly name: string;
+  cancel(task: TaskView, reason: unknown): Promise<boolean>;
+}
+
+/** One task as this process knows it: its envelope, and the newest record that has come. */
+export class TaskView implements RedisTask {
+  readonly key: string;
+  readonly envelope: Envelope;
+  record: TaskRecord | undefined = undefined;
+  data: unknown;
+  progress: unknown = undefined;
+  result: unknown = undefined;
+  error: unknown = undefined;
+  /** Its events are emitted where it was added, and where it runs or is ended. */
+  isAddedHere = false;
+  isHandledHere = false;
+  /** Not known to be in Redis yet, so its `queue` event is still to come. */
+  isPending = false;
+  /** It failed by this process's doing, and nobody was told. */
+  isUnheard = false;
+  readonly onEnd = new Set<OnEnd>();
+  readonly #owner: Owner;
+
+  constructor(owner: Owner, key: string, envelope: Envelope) {
+    this.#owner = owner;
+    this.key = key;
+    this.envelope = envelope;
+    this.data = envelope.data;
+  }
+
+  get id(): string {
+    return this.envelope.id ?? this.key;
+  }
+
+  get channel(): string {
+    return this.#owner.name;
+  }
+
+  get state(): TaskState {
+    const state = this.record?.state ?? "waiting";
+    if (state !== "waiting" && state !== "delayed") return state;
+    return this.due > Date.now() ? "delayed" : "waiting";
+  }
+
+  /** The end of its delay or backoff, in milliseconds since the epoch. */
+  get due(): number {
+    return this.record?.due ?? this.envelope.due ?? 0;
+  }
+
+  get isWaiting(): boolean {
+    return !this.hasEnded && this.record?.state !== "running";
+  }
+
+  get hasEnded(): boolean {
+    const state = this.record?.state;
+    return state === "succeeded" || state === "failed" || state === "cancelled";
+  }
+
+  get name(): string | undefined {
+    return this.envelope.name;
+  }
+
+  get meta(): unknown {
+    return this.envelope.meta;
+  }
+
+  get priority(): number {
+    return this.record?.priority ?? this.envelope.priority;
+  }
+
+  get group(): string | undefined {
+    return this.envelope.group;
+  }
+
+  get attempt(): number {
+    return this.record?.attempt ?? 1;
+  }
+
+  get parentId(): string | undefined {
+    return this.envelope.parentId;
+  }
+
+  /** For observers, which only read. */
+  get asTask(): Task {
+    return this as unknown as Task;
+  }
+
+  /** Returns whether the record was news. */
+  update(record: TaskRecord): boolean {
+    const before = this.record;
+    if (before !== undefined && record.revision <= before.revision) return false;
+    this.record = record;
+    if (record.input !== before?.input) this.data = (fromJson(record.input) as Envelope).data;
+    if (record.progress !== before?.progress) this.progress = fromJson(record.progress);
+    this.result = fromJson(record.result);
+    this.error = record.error === undefined ? undefined : decodeThrown(record.error);
+    return true;
+  }
+
+  cancel(reason?: unknown): Promise<boolean> {
+    return this.#owner.cancel(this, reason);
+  }
+
+  toJSON(): ReturnType<Task["toJSON"]> {
+    const { id, channel, state, data, name, meta, priority, group, attempt, progress } = this;
+    const ending = { result: this.result, error: this.error, parentId: this.parentId };
+    return { id, channel, state, data, name, meta, priority, group, attempt, progress, ...ending };
+  }
+
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    return summary("RedisTask", this.toJSON(), depth, options);
+  }
+}

@@ -1,0 +1,174 @@
+import { QueueError } from "../../errors.js";
+import type { EventName } from "../../events/types.js";
+import { show } from "../../options/check.js";
+import { readEnvelope, type Envelope, type TaskRecord } from "../store/format.js";
+import type { Parts } from "./parts.js";
+import { TaskView, type OnEnd } from "./task.js";
+
+const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
+const PAGE = 1000;
+
+/** The live tasks that this process has a view of. Notices keep them current, and sweeps mend gaps. */
+export class Tracker {
+  readonly #parts: Parts;
+  /** Weak, so that a producer doesn't hold in memory the backlog that it leaves to Redis. */
+  readonly #views = new Map<string, WeakRef<TaskView>>();
+  /** Those that somebody waits for. */
+  readonly #held = new Set<TaskView>();
+  readonly #collected = new FinalizationRegistry<string>((key) => {
+    if (this.get(key) === undefined) this.#views.delete(key);
+  });
+  #cursor = this.#views.keys();
+  #closedWith: Error | undefined = undefined;
+
+  constructor(parts: Parts) {
+    this.#parts = parts;
+  }
+
+  get(key: string): TaskView | undefined {
+    return this.#views.get(key)?.deref();
+  }
+
+  track(key: string, envelope: Envelope): TaskView {
+    let task = this.get(key);
+    if (task !== undefined) return task;
+    task = new TaskView(this.#parts, key, envelope);
+    this.#views.set(key, new WeakRef(task));
+    this.#collected.register(task, key);
+    return task;
+  }
+
+  /** Calls back once, at once if the task has ended. Returns the function that stops the wait. */
+  whenEnded(task: TaskView, callback: OnEnd): () => void {
+    if (task.hasEnded) callback();
+    else if (this.#closedWith !== undefined) callback(this.#closedWith);
+    else {
+      task.onEnd.add(callback);
+      this.#held.add(task);
+    }
+    return () => {
+      task.onEnd.delete(callback);
+      if (task.onEnd.size === 0) this.#held.delete(task);
+    };
+  }
+
+  forget(task: TaskView, unknowable?: Error): void {
+    this.#views.delete(task.key);
+    this.#held.delete(task);
+    for (const callback of task.onEnd) callback(unknowable);
+    task.onEnd.clear();
+  }
+
+  /** The task as Redis has it now. */
+  async load(key: string): Promise<TaskView | undefined> {
+    const { store } = this.#parts;
+    let task = this.get(key);
+    if (task === undefined) {
+      const job = await store.bull((queue) => queue.getJob(key));
+      if (job !== undefined) task = this.track(key, readEnvelope(key, job.data));
+    }
+    // Read only once it is tracked, so that no change falls between the two.
+    const { task: record, isGone } = await store.ledger("read", { key, after: -1 });
+    if (record?.envelope !== undefined) {
+      task ??= this.track(key, readEnvelope(key, JSON.parse(record.envelope)));
+    }
+    if (task !== undefined) this.apply(record, task);
+    return isGone === true ? undefined : task;
+  }
+
+  /** Those of the tasks that exist and that this release can read. */
+  async loadAll(keys: readonly string[]): Promise<TaskView[]> {
+    const skipUnreadable = (error: unknown): undefined => {
+      if ((error as QueueError).code !== "ERR_QUEUE_FORMAT") throw error;
+    };
+    const tasks = [];
+    for (let from = 0; from < keys.length; from += PAGE) {
+      const page = keys.slice(from, from + PAGE).map((key) => this.load(key).catch(skipUnreadable));
+      tasks.push(...(await Promise.all(page)));
+    }
+    return tasks.filter((task) => task !== undefined);
+  }
+
+  apply(record: TaskRecord | undefined, task = record && this.get(record.key)): void {
+    if (record === undefined || task === undefined) return;
+    this.accepted(task);
+    if (task.hasEnded || !task.update(record)) return;
+    const { hub, events } = this.#parts;
+    const isOwn = record.by === hub.origin;
+    const isHeard = record.heard === true || task.envelope.heard === true || events.hearsFailures;
+    task.isUnheard = isOwn && task.isHandledHere && record.state === "failed" && !isHeard;
+    // Callers are told first, because how they are told depends on who listens right now.
+    if (record.event === "end") this.forget(task);
+    if (!task.isAddedHere && !task.isHandledHere) return;
+    for (const event of eventsOf(record)) this.announce(event, task, isOwn);
+  }
+
+  /** News of a task may overtake the answer that it was stored; `queue` comes first all the same. */
+  accepted(task: TaskView): void {
+    if (!task.isPending) return;
+    task.isPending = false;
+    this.announce("queue", task, true);
+  }
+
+  /** Observers hear only of this process's own work, so that a cluster counts each event once. */
+  announce(event: EventName, task: TaskView, isOwn: boolean, detail?: unknown): void {
+    const { hub, events } = this.#parts;
+    if (isOwn && hub.observers.isWatching) hub.observers.event(event, task.asTask);
+    events.emit(event, detail === undefined ? [task] : [task, detail]);
+  }
+
+  /** Asks Redis about the next page of tasks. */
+  async sweep(): Promise<void> {
+    const keys = [];
+    while (keys.length < PAGE) {
+      const next = this.#cursor.next();
+      if (next.done === true) break;
+      keys.push(next.value);
+    }
+    if (keys.length < PAGE) this.#cursor = this.#views.keys();
+    await this.#check(keys);
+  }
+
+  async sweepAll(): Promise<void> {
+    const keys = [...this.#views.keys()];
+    for (let from = 0; from < keys.length; from += PAGE) {
+      await this.#check(keys.slice(from, from + PAGE));
+    }
+  }
+
+  /** A last look at the tasks that somebody waits for. */
+  sweepHeld(): Promise<void> {
+    return this.#check(Array.from(this.#held, ({ key }) => key));
+  }
+
+  close(error: Error): void {
+    this.#closedWith = error;
+    for (const task of this.#held) this.forget(task, error);
+    this.#views.clear();
+  }
+
+  async #check(keys: string[]): Promise<void> {
+    const checks = keys.map(async (key) => {
+      const task = this.get(key);
+      if (task === undefined || task.isPending) return;
+      const after = task.record?.revision ?? 0;
+      const { task: record, isGone } = await this.#parts.store.ledger("read", { key, after });
+      this.apply(record, task);
+      if (isGone === true) this.forget(task, lost(task.id));
+    });
+    await Promise.all(checks);
+  }
+}
+
+export function lost(id: string): QueueError {
+  const why = `its data was lost, or it ended longer ago than "retention"`;
+  return new QueueError("ERR_QUEUE_LOST", `Redis no longer has task ${show(id)}: ${why}`);
+}
+
+function eventsOf({ event, state, timedOut }: TaskRecord): EventName[] {
+  if (event === "change") return [];
+  if (event === "run" || event === "progress") return [event];
+  const cause: EventName[] = timedOut === true ? ["timeout"] : [];
+  if (event === "retry") return [...cause, event];
+  return [...cause, OUTCOMES[state as keyof typeof OUTCOMES], "done"];
+}

@@ -1,0 +1,17 @@
+export { RedisChannel } from "./channel/channel.js";
+export { RedisQueueManager } from "./manager.js";
+export type {
+  RedisBulkOptions,
+  RedisChannelLimits,
+  RedisChannelOptions,
+  RedisCloseOptions,
+  RedisCloseResult,
+  RedisContext,
+  RedisEvents,
+  RedisHandler,
+  RedisHandlerOptions,
+  RedisManagerOptions,
+  RedisPipeOptions,
+  RedisTask,
+  RedisTaskOptions,
+} from "./types.js";

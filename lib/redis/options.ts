@@ -1,0 +1,170 @@
+/** The core's checks, and then what Redis can't honour. */
+import { isDeepStrictEqual } from "node:util";
+import { ConfigError } from "../errors.js";
+import * as core from "../options/channel-options.js";
+import * as check from "../options/check.js";
+import { checkPriority, checkTaskFields, checkTaskPairs } from "../options/task-options.js";
+import type { CheckedTaskOptions } from "../options/task-options.js";
+import type { CloseOptions, RetryOptions } from "../options/types.js";
+import { HIGHEST_PRIORITY } from "./store/format.js";
+import type { RedisManagerOptions } from "./types.js";
+
+export interface Settings extends core.Settings {
+  readonly localConcurrency: number;
+}
+
+export type ManagerSettings = Required<Omit<RedisManagerOptions, "defaults">> & {
+  defaults: Settings;
+};
+
+export function unsupported(name: string, instead: string = ""): ConfigError {
+  return new ConfigError(`"${name}" is not available on Redis${instead && `: ${instead}`}`);
+}
+
+/** Accepted only with the value that turns them off. */
+const REFUSED_FOR_CHANNELS = {
+  groupConcurrency: "",
+  groupRate: "",
+  exclusiveLanes: "",
+  gap: `use "rate"`,
+  tick: "",
+  breaker: "",
+  capacity: "",
+  overflow: "",
+  batch: "",
+  history: `ended tasks are kept for the manager's "retention"`,
+};
+
+/** What only a process that runs tasks may set when it opens a channel. */
+const FOR_WORKERS = ["concurrency", "rate", "localConcurrency", "abortGrace"] as const;
+
+const checkLocal = check.fields<Partial<Settings>>({
+  ...(Object.fromEntries(
+    Object.keys(core.DEFAULT_SETTINGS).map((key) => [key, check.anything]),
+  ) as check.Checks<core.Settings>),
+  localConcurrency: check.countOrInfinity,
+});
+
+export function checkChannelOptions(options: unknown, name?: string): Partial<Settings> {
+  const { localConcurrency, ...rest } = checkLocal(options, name);
+  const checked = core.checkChannelOptions(rest, name);
+  for (const [key, instead] of Object.entries(REFUSED_FOR_CHANNELS)) {
+    const [given, off] = [checked, core.DEFAULT_SETTINGS].map((all) => all[key as "gap"]);
+    if (given !== undefined && !isDeepStrictEqual(given, off)) throw unsupported(key, instead);
+  }
+  if (checked.order === "lifo") throw unsupported("order", `"lifo" can't be kept with priorities`);
+  if (checked.asyncContext) throw unsupported("asyncContext", "a context can't leave its process");
+  return localConcurrency === undefined ? checked : { ...checked, localConcurrency };
+}
+
+/** A new channel's settings. One that only adds takes nothing from the manager's defaults. */
+export function settingsFor(defaults: Settings, options: Partial<Settings>): Settings {
+  if (options.handler !== undefined) return checkSettings({ ...defaults, ...options });
+  const misplaced = FOR_WORKERS.find((key) => key in options);
+  if (misplaced !== undefined) throw needsHandler(misplaced);
+  refuseRetryFunctions(options.retry);
+  return { ...DEFAULTS, ...options };
+}
+
+export function needsHandler(name: string): ConfigError {
+  return new ConfigError(
+    `"${name}" needs a "handler": a Redis channel without one only adds tasks`,
+  );
+}
+
+export function checkSettings(settings: Settings): Settings {
+  checkInOrder(settings.retry, settings.concurrency);
+  return settings;
+}
+
+function checkInOrder(retry: RetryOptions | undefined, concurrency: number): void {
+  if (retry?.inOrder === true && concurrency > 1) {
+    throw check.conflict("retry.inOrder", "concurrency", "on Redis it needs a serial channel");
+  }
+}
+
+export function refuseRetryFunctions(retry: RetryOptions | undefined): void {
+  for (const key of ["when", "backoff"] as const) {
+    if (typeof retry?.[key] !== "function") continue;
+    throw unsupported(`retry.${key}`, "a function can't be stored; give it beside the handler");
+  }
+}
+
+export function checkRedisPriority(value: unknown): number {
+  const priority = checkPriority(value, "priority");
+  if (Number.isInteger(priority) && Math.abs(priority) <= HIGHEST_PRIORITY) return priority;
+  const expected = `an integer from -${HIGHEST_PRIORITY} to ${HIGHEST_PRIORITY} on Redis`;
+  throw check.unexpected("priority", expected, value);
+}
+
+export function checkTaskOptions(given: unknown, limits: core.Settings): CheckedTaskOptions {
+  if (given === undefined) return {};
+  const options = checkTaskFields(given);
+  if (options.front === true) throw unsupported("front", `use a higher "priority"`);
+  for (const key of ["debounce", "maxWait", "throttle"] as const) {
+    if (options[key] !== undefined) throw unsupported(key);
+  }
+  if (options.priority !== undefined) checkRedisPriority(options.priority);
+  refuseRetryFunctions(options.retry);
+  checkInOrder(options.retry, limits.concurrency);
+  return checkTaskPairs(options, limits);
+}
+
+export function checkCloseOptions(given: unknown): CloseOptions {
+  const options = core.checkCloseOptions(given);
+  if (options.drain === true) {
+    throw unsupported("drain", "waiting tasks stay for other workers; await onIdle() first");
+  }
+  return options;
+}
+
+const DEFAULTS: Settings = {
+  ...core.DEFAULT_SETTINGS,
+  asyncContext: false,
+  localConcurrency: Infinity,
+};
+
+/** Its error never shows the value, which may hold a password. */
+const url: check.Check<string> = (value, name) => {
+  if (typeof value === "string" && /^rediss?:\/\/./.test(value) && URL.canParse(value))
+    return value;
+  throw new ConfigError(`Expected "${name}" to be a URL like "redis://127.0.0.1:6379"`);
+};
+
+const between = (least: number, most: number): check.Check =>
+  check.expecting(
+    `milliseconds from ${least} to ${most}`,
+    (value) => typeof value === "number" && value >= least && value <= most,
+  );
+
+const checkManager = check.fields<Partial<ManagerSettings> & { url: string }>(
+  {
+    url,
+    prefix: check.expecting(
+      "a string that isn't empty",
+      (text) => typeof text === "string" && !!text,
+    ),
+    defaults: checkChannelOptions,
+    requestTimeout: between(1, 1e9),
+    retention: between(1, 1e12),
+    maxPayload: check.count,
+    lockDuration: between(100, 1e9),
+    maxStalls: check.countOrZero,
+  },
+  ["url"],
+);
+
+export function checkManagerOptions(given: unknown): ManagerSettings {
+  if (typeof given === "string") throw new ConfigError(`Expected "options" to be { url }`);
+  const options = checkManager(given);
+  return {
+    prefix: "channelq",
+    requestTimeout: 5000,
+    retention: 3_600_000,
+    maxPayload: 2 ** 20,
+    lockDuration: 10_000,
+    maxStalls: 10,
+    ...options,
+    defaults: { ...DEFAULTS, ...options.defaults },
+  };
+}

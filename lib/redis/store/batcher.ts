@@ -1,0 +1,55 @@
+import { defer, type Deferred } from "../../task/promises.js";
+import { ignore } from "../waiting.js";
+
+const MOST_ITEMS = 500;
+const MOST_BYTES = 4 * 2 ** 20;
+
+interface Entry<Item, Reply> extends Deferred<Reply> {
+  readonly item: Item;
+  readonly bytes: number;
+}
+
+/** Sends what one turn of the event loop asked for together. One batch at a time keeps the order. */
+export class Batcher<Item, Reply> {
+  readonly #send: (items: Item[]) => Promise<Reply[]>;
+  #entries: Entry<Item, Reply>[] = [];
+  #last: Promise<unknown> | undefined = undefined;
+
+  constructor(send: (items: Item[]) => Promise<Reply[]>) {
+    this.#send = send;
+  }
+
+  add(item: Item, bytes: number): Promise<Reply> {
+    const entry = { item, bytes, ...defer<Reply>() };
+    this.#entries.push(entry);
+    if (this.#last === undefined) setImmediate(() => void this.#drain());
+    return (this.#last = entry.promise);
+  }
+
+  /** Resolves when all that was added so far has been answered. */
+  async settled(): Promise<void> {
+    await this.#last?.catch(ignore);
+  }
+
+  async #drain(): Promise<void> {
+    while (this.#entries.length > 0) {
+      const batch = this.#take();
+      try {
+        const replies = await this.#send(batch.map(({ item }) => item));
+        for (const [index, { resolve }] of batch.entries()) resolve(replies[index] as Reply);
+      } catch (error) {
+        // Those behind fail too, or each batch would add its own deadline to their wait.
+        for (const { reject } of [...batch, ...this.#entries.splice(0)]) reject(error);
+      }
+    }
+    this.#last = undefined;
+  }
+
+  #take(): Entry<Item, Reply>[] {
+    let bytes = 0;
+    const over = this.#entries.findIndex(
+      (entry, index) => (bytes += entry.bytes) > MOST_BYTES || index === MOST_ITEMS,
+    );
+    return this.#entries.splice(0, over === -1 ? Infinity : Math.max(over, 1));
+  }
+}

@@ -1,0 +1,110 @@
+/** Stored format 1. Later releases must read all of it: see "Stored format" in docs/redis.md. */
+import { createHash, randomBytes } from "node:crypto";
+import { QueueError } from "../../errors.js";
+import type { Stamp } from "../../observe/types.js";
+import { show } from "../../options/check.js";
+import type { TaskState } from "../../task/types.js";
+
+export const FORMAT = 1;
+
+/** A BullMQ job's data: what is fixed when the task is added. `null` stands for `Infinity`. */
+export interface Envelope {
+  format: number;
+  /** The caller's own id. Without one, the id is the job's key. */
+  id?: string;
+  data?: unknown;
+  name?: string;
+  meta?: unknown;
+  priority: number;
+  group?: string;
+  stack?: string;
+  cost?: number;
+  /** The end of its delay, in milliseconds since the epoch. */
+  due?: number;
+  timeout?: number | null;
+  waitTimeout?: number | null;
+  retry?: { attempts: number | null; backoff?: number; inOrder?: boolean };
+  parentId?: string;
+  /** Whoever added it awaits it or listens for failures. */
+  heard?: boolean;
+  stamp: Stamp & { addedAt: number };
+}
+
+/** What has happened to a task since. Users' values are JSON text, which Lua never parses. */
+export interface TaskRecord {
+  key: string;
+  /** Grows with each change, so a record that arrives late or twice is recognised. */
+  revision: number;
+  /** The latest change, and the manager that made it. */
+  event: "run" | "progress" | "retry" | "end" | "change";
+  by: string;
+  state: TaskState;
+  attempt?: number;
+  priority?: number;
+  /** The data, once `replace` has changed it: `{ data }`. */
+  input?: string;
+  progress?: string;
+  result?: string;
+  error?: string;
+  timedOut?: boolean;
+  /** The end of its backoff. */
+  due?: number;
+  /** It keeps its slot during the backoff. */
+  inOrder?: boolean;
+  heard?: boolean;
+  /** It has added follow-ups. */
+  isParent?: boolean;
+  /** Kept here once the task has ended, because its job is removed. */
+  envelope?: string;
+}
+
+export function readEnvelope(key: string, data: unknown): Envelope {
+  const format = (data as Partial<Envelope> | null | undefined)?.format;
+  if (format === FORMAT) return data as Envelope;
+  throw new QueueError(
+    "ERR_QUEUE_FORMAT",
+    `Task ${show(key)} is stored in format ${show(format)}, and this release of channelq reads ` +
+      `format ${FORMAT}. The task stays in Redis; upgrade channelq to run it.`,
+  );
+}
+
+/** A stored limit as a number; undefined if there is none. */
+export function limitOf(stored: number | null | undefined): number | undefined {
+  return stored === null ? Infinity : stored;
+}
+
+/** BullMQ allows no ":" in a name, and no empty one. */
+export function queueName(channel: string): string {
+  const escape = (unit: string): string => `%${unit.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return channel.replace(/[^\w.-]/g, escape) || "%";
+}
+
+const TIME_LENGTH = 10;
+const processTag = randomBytes(8).toString("hex");
+let serial = 0;
+
+/** A job's key. They sort by age, which is how BullMQ orders the jobs that are handed back. */
+export function newKey(): string {
+  const count = (serial++).toString(36).padStart(7, "0");
+  return `t${Date.now().toString(36).padStart(9, "0")}${processTag}${count}`;
+}
+
+/** The same for the same parts, so that a parent that runs again adds nothing twice. */
+export function derivedKey(parentKey: string, ...parts: unknown[]): string {
+  const hash = createHash("sha256").update(JSON.stringify([parentKey, ...parts]));
+  return parentKey.slice(0, TIME_LENGTH) + hash.digest("hex").slice(0, 23);
+}
+
+/** Only such text may be looked up as a job: BullMQ keeps its own keys in the same namespace. */
+export function isKey(text: string): boolean {
+  return /^t[\da-z]{32}$/.test(text);
+}
+
+export const HIGHEST_PRIORITY = 100;
+/** BullMQ priorities for each of ours. Place 0 is for tasks that return, the rest for rounds. */
+export const PLACES = 10_000;
+
+/** BullMQ starts the lowest number first. */
+export function jobPriority(priority: number, place: number): number {
+  return 1 + (HIGHEST_PRIORITY - priority) * PLACES + place;
+}

@@ -1,0 +1,159 @@
+import { PLACES } from "./format.js";
+
+/** The first half of the ledger's script: what concerns a whole channel. */
+export const CHANNEL_SCRIPT = /* lua */ `
+local call = redis.call
+local config = cjson.decode(ARGV[1])
+local base, jobs = config.base, config.jobs
+local clock = call("TIME")
+local micros = clock[1] * 1000000 + clock[2]
+local now = math.floor(micros / 1000)
+local notices, operations = {}, {}
+
+local function whole(number) return string.format("%.0f", number) end
+
+local channel = {}
+local fields = call("HGETALL", base .. "channel")
+for index = 1, #fields, 2 do channel[fields[index]] = fields[index + 1] end
+
+local function set(field, value)
+  channel[field] = value
+  call("HSET", base .. "channel", field, value)
+end
+
+local function number(field) return tonumber(channel[field]) or 0 end
+
+local function count(field) set(field, whole(number(field) + 1)) end
+
+local function load(key)
+  local json = call("GET", base .. "task:" .. key)
+  return json and cjson.decode(json) or nil
+end
+
+local function hasJob(key) return call("EXISTS", jobs .. key) == 1 end
+
+local function hasEnded(task)
+  return task.state == "succeeded" or task.state == "failed" or task.state == "cancelled"
+end
+
+-- Milliseconds; -1 is without end.
+local function pausedFor()
+  local stored = number("pausedUntil")
+  return stored < 0 and -1 or math.max(stored - now, 0)
+end
+
+local function status()
+  return { version = number("version"), pausedFor = pausedFor(), renumber = number("renumber"),
+    concurrency = channel.concurrency, order = channel.order, rate = channel.rate,
+    waitTimeout = channel.waitTimeout }
+end
+
+local function announce()
+  -- From the clock, so that it still grows after Redis has lost its data.
+  set("version", whole(math.max(now, number("version") + 1)))
+  notices[#notices + 1] = cjson.encode(status())
+  return status()
+end
+
+-- The log of starts: each member is the total cost before that start, scored by its time.
+local function allowance(cost)
+  local room, wait = math.huge, 0
+  for _, rate in ipairs(cjson.decode(channel.rate or "[]")) do
+    local from = "(" .. whole(micros - rate.interval * 1000)
+    local oldest = call("ZRANGEBYSCORE", base .. "starts", from, "+inf", "WITHSCORES", "LIMIT", 0, 1)
+    local left = rate.limit - (oldest[1] and number("spent") - oldest[1] or 0) + 1e-6
+    room = math.min(room, left)
+    if oldest[1] and cost > left then
+      wait = math.max(wait, math.ceil((oldest[2] - micros) / 1000 + rate.interval))
+    end
+  end
+  return wait, room
+end
+
+local function spend(cost)
+  local longest = 0
+  for _, rate in ipairs(cjson.decode(channel.rate)) do longest = math.max(longest, rate.interval) end
+  local time = math.max(micros, number("spentAt") + 1)
+  call("ZREMRANGEBYSCORE", base .. "starts", "-inf", whole(micros - longest * 1000))
+  call("ZADD", base .. "starts", "NX", whole(time), channel.spent or "0")
+  call("PEXPIRE", base .. "starts", whole(math.min(longest + 1000, 1e15)))
+  set("spent", string.format("%.17g", number("spent") + cost))
+  set("spentAt", whole(time))
+end
+
+-- A group's next task goes one round after its last, and no sooner than the next round.
+local function assignRound(task, group)
+  local rounds = base .. "rounds:" .. task.priority
+  local last = tonumber(call("ZSCORE", rounds, group)) or 0
+  task.round = math.max(last, number("round:" .. task.priority)) + 1
+  call("ZADD", rounds, task.round, group)
+end
+
+-- Rounds grow without end and places don't, so places count from an origin that moves up.
+local function origin(priority)
+  local round = number("round:" .. priority)
+  return round - round % ${PLACES / 2}
+end
+
+local function placeOf(task, order)
+  if not task.round or (order or channel.order) ~= "round-robin" then return 1 end
+  return math.max(1, math.min(task.round - origin(task.priority), ${PLACES - 1}))
+end
+
+local function reachRound(task)
+  if task.round <= number("round:" .. task.priority) then return end
+  local before = origin(task.priority)
+  set("round:" .. task.priority, whole(task.round))
+  call("ZREMRANGEBYSCORE", base .. "rounds:" .. task.priority, "-inf", task.round)
+  if channel.order == "round-robin" and origin(task.priority) > before then
+    count("renumber")
+    announce()
+  end
+end
+
+operations.status = status
+
+function operations.configure(given)
+  if given.order and given.order ~= (channel.order or "fifo") then count("renumber") end
+  for field, value in pairs(given) do set(field, value) end
+  return announce()
+end
+
+function operations.renumbered(given)
+  if number("renumber") == given.renumber then set("renumber", "0") end
+  return announce()
+end
+
+function operations.pause(given)
+  if pausedFor() >= 0 then
+    local later = given.duration and math.max(number("pausedUntil"), now + given.duration)
+    set("pausedUntil", whole(later or -1))
+  end
+  return announce()
+end
+
+function operations.resume()
+  set("pausedUntil", "0")
+  return announce()
+end
+
+-- One consistent view. A job that BullMQ calls active may be in a backoff, or have just ended.
+function operations.census()
+  local active = call("LRANGE", jobs .. "active", 0, -1)
+  local waiting = call("LLEN", jobs .. "wait") + call("ZCARD", jobs .. "prioritized")
+    + call("ZCARD", jobs .. "delayed")
+  local census = { jobs = waiting + #active, waiting = waiting, running = 0, status = status() }
+  for _, key in ipairs(active) do
+    local task = load(key) or {}
+    if task.busy then census.running = census.running + 1 end
+    if task.state ~= "running" and not hasEnded(task) then census.waiting = census.waiting + 1 end
+  end
+  for _, field in ipairs({ "succeeded", "failed", "cancelled", "duplicates", "retries" }) do
+    census[field] = number(field)
+  end
+  local wait, room = allowance(1)
+  census.rateWait = wait
+  if room < math.huge then census.available = math.max(math.floor(room), 0) end
+  return census
+end
+`;

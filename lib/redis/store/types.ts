@@ -1,0 +1,116 @@
+/** The steps of the ledger's script: what each takes, and what it answers. */
+import type { ChannelStats } from "../../channel/types.js";
+import type { TaskRecord } from "./format.js";
+
+/** A channel's stored limits and pause. Limits are JSON text, but for `order`. */
+export interface Status {
+  version: number;
+  /** Milliseconds; -1 is without end. */
+  pausedFor: number;
+  /** Above 0 while the waiting jobs' priorities are out of date. */
+  renumber: number;
+  concurrency?: string;
+  order?: string;
+  rate?: string;
+  waitTimeout?: string;
+}
+
+export interface Census extends ChannelStats {
+  /** Every job that BullMQ still has. With none, the channel is idle. */
+  jobs: number;
+  rateWait: number;
+  available?: number;
+  status: Status;
+}
+
+export interface Ranking {
+  key: string;
+  priority: number;
+  /** Given where the task needs a round. */
+  group?: string;
+  /** Overrides the stored one. */
+  order?: string;
+}
+
+export interface Claim extends Ranking {
+  id?: string;
+  /** The id, if it could be one that was generated. */
+  idAsKey?: string;
+  /** `unique:…` or `stack:…`. */
+  join?: string;
+  input?: string;
+  /** Names a caller that may leave, by its signal. */
+  caller?: string;
+  heard?: boolean;
+}
+
+export type Admission =
+  | { verdict: "new" | "known"; place: number; task?: undefined }
+  | { verdict: "taken" | "unsure"; task?: undefined }
+  | {
+      verdict: "joined";
+      task: TaskRecord;
+      place: number;
+      raised: boolean;
+      /** The first caller's job may not be in Redis yet, or ever. */
+      unstored?: boolean;
+      id?: string;
+    };
+
+export type Start =
+  | { verdict: "go" | "ended"; task: TaskRecord }
+  | { verdict: "lost" | "overdue"; task?: undefined }
+  | Refusal;
+
+export interface Refusal {
+  verdict: "backoff" | "key" | "limit";
+  wait: number;
+  task: TaskRecord;
+}
+
+export interface Ending {
+  state: "succeeded" | "failed" | "cancelled";
+  result?: string;
+  error?: string;
+  timedOut?: boolean;
+  /** The run that ends it; none where it is ended from outside. */
+  owner?: string;
+  /** The function has not returned yet. */
+  busy?: true;
+  only?: "unstarted" | "waiting";
+}
+
+interface Run {
+  key: string;
+  owner: string;
+}
+
+interface Changed {
+  task?: TaskRecord;
+}
+
+type Failure = Pick<Ending, "error" | "timedOut" | "busy">;
+
+export interface Operations {
+  status: [object, Status];
+  configure: [Partial<Record<"concurrency" | "order" | "rate" | "waitTimeout", string>>, Status];
+  renumbered: [{ renumber: number }, Status];
+  pause: [{ duration?: number }, Status];
+  resume: [object, Status];
+  census: [object, Census];
+  admit: [Claim, Admission];
+  stored: [{ key: string }, object];
+  start: [Run & { token: string; cost: number; stack?: string; isOverdue: boolean }, Start];
+  progress: [Run & { progress?: string }, Changed];
+  retry: [Run & Failure & { delay: number; inOrder: boolean }, Changed];
+  release: [Run, Changed];
+  finish: [
+    Ending & { key: string; call: string; envelope: string },
+    Changed & { changed?: boolean },
+  ];
+  leave: [{ key: string; caller: string }, { wasLast?: boolean }];
+  adopt: [{ key: string; child: string }, { isCancelled?: boolean }];
+  prioritize: [Ranking, Changed & { place?: number }];
+  place: [{ key: string }, { priority?: number; place?: number }];
+  read: [{ key: string; after: number }, Changed & { isGone?: boolean }];
+}

@@ -1,0 +1,124 @@
+import type { Duplicate, QueueEvents } from "../events/types.js";
+import type { ChannelOptions, RetryOptions, TaskOptions } from "../options/types.js";
+import type { Task } from "../task/types.js";
+
+/** Times are milliseconds. */
+export interface RedisManagerOptions {
+  /** `redis://[user:password@]host:port[/database]`, or `rediss://` for TLS. */
+  url: string;
+  /** The start of every key. Managers share channels if they share this. Default `"channelq"`. */
+  prefix?: string | undefined;
+  /** Options for every channel that has a handler, unless it has its own. */
+  defaults?: RedisChannelOptions | undefined;
+  /** A request to Redis fails after this long without an answer. Default 5,000. */
+  requestTimeout?: number | undefined;
+  /** How long an ended task is kept. Default 3,600,000: an hour. */
+  retention?: number | undefined;
+  /** The most bytes of JSON in a task's data, meta, progress or result. Default 1 MiB. */
+  maxPayload?: number | undefined;
+  /** A worker that is silent for this long loses its tasks to others. Default 10,000. */
+  lockDuration?: number | undefined;
+  /** A task fails once it has lost its worker more often than this. Default 10. */
+  maxStalls?: number | undefined;
+}
+
+/** The options that `configure` can change. `concurrency` and `rate` hold for all processes. */
+export interface RedisChannelLimits extends Pick<
+  ChannelOptions,
+  "concurrency" | "rate" | "paused" | "timeout" | "waitTimeout" | "abortGrace" | "retry"
+> {
+  /** How many tasks this process runs at once. Default: no limit but `concurrency`. */
+  localConcurrency?: number | undefined;
+}
+
+export interface RedisChannelOptions extends RedisChannelLimits {
+  /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
+  order?: "fifo" | "round-robin" | undefined;
+}
+
+export interface RedisHandlerOptions<Data, Returned> extends RedisChannelOptions {
+  /** Runs tasks in this process. Without it the channel only adds. */
+  handler: RedisHandler<Data, Returned>;
+}
+
+export type RedisHandler<Data = unknown, Result = unknown> = (
+  data: Data,
+  context: RedisContext<Data>,
+) => Result;
+
+/** A `priority` is an integer from -100 to 100, or one of the names. */
+export interface RedisTaskOptions extends Omit<
+  TaskOptions,
+  "front" | "debounce" | "maxWait" | "throttle" | "retry"
+> {
+  /** Each field overrides that of the channel's `retry`. Functions can't be stored. */
+  retry?:
+    (Pick<RetryOptions, "attempts" | "inOrder"> & { backoff?: number | undefined }) | undefined;
+}
+
+export type RedisBulkOptions = Omit<RedisTaskOptions, "id" | "unique" | "stack" | "replace">;
+
+export interface RedisCloseOptions {
+  /** Milliseconds after which running tasks are aborted and handed back. Default: no limit. */
+  timeout?: number | undefined;
+  /** Waiting tasks always stay in Redis. */
+  drain?: false | undefined;
+  /** The `cause` of the abort. Default: a `ChannelClosedError`. */
+  reason?: unknown;
+}
+
+export interface RedisCloseResult<Data = unknown, Result = unknown> {
+  /** The tasks that were aborted. They are back in Redis, so they need no saving. */
+  unfinished: RedisTask<Data, Result>[];
+}
+
+/** A read-only view of one task, which follows it for as long as its channel is open. */
+export interface RedisTask<Data = unknown, Result = unknown> extends Omit<
+  Task<Data, Result>,
+  "cancel"
+> {
+  /** Resolves with whether this call ended the task. */
+  cancel(reason?: unknown): Promise<boolean>;
+}
+
+/** What a running attempt is given. Its members work when destructured. */
+export interface RedisContext<Data = unknown> {
+  readonly id: string;
+  /** The number of this attempt, from 1. A run that is repeated after a crash keeps its number. */
+  readonly attempt: number;
+  /** Aborts on cancellation, a timeout, a lost lock, or the timeout of `close`. */
+  readonly signal: AbortSignal;
+  /** Sets `task.progress` and emits `progress`. The value must be JSON. */
+  progress(this: void, value: unknown): void;
+  /** Adds a task. This one doesn't end before that one is stored, whether or not it is awaited. */
+  followUp(
+    this: void,
+    input: Data,
+    options?: RedisTaskOptions & { channel?: undefined },
+  ): Promise<RedisTask<Data>>;
+  followUp<Other>(
+    this: void,
+    input: Other,
+    options: RedisTaskOptions & { channel: string },
+  ): Promise<RedisTask<Other>>;
+}
+
+/** The core's events, with Redis tasks. */
+export type RedisEvents<Data, Result, Source> = Record<
+  "queue" | "run" | "progress" | "retry" | "abandon" | "timeout" | "failure" | "cancel" | "done",
+  [task: RedisTask<Data, Result>]
+> &
+  Pick<
+    QueueEvents<Data, Result, Source>,
+    "saturated" | "empty" | "idle" | "pause" | "resume" | "close" | "error"
+  > & {
+    duplicate: [task: RedisTask<Data, Result>, duplicate: Duplicate<Data>];
+    success: [task: RedisTask<Data, Result> & { readonly result: Result }];
+  };
+
+export interface RedisPipeOptions<Data = unknown, Result = unknown, Output = unknown> {
+  /** Makes the target's input. Default: the result itself. */
+  map?: ((result: Result, task: RedisTask<Data, Result>) => Output) | undefined;
+  /** Picks the results to pass on. It sees them before `map`. */
+  filter?: ((result: Result, task: RedisTask<Data, Result>) => boolean) | undefined;
+}

@@ -1,0 +1,32 @@
+/** Node fires a longer timer after 1 ms. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
+
+export const ignore = (): undefined => undefined;
+
+export function sleep(milliseconds: number): Promise<void> {
+  return new Promise((resolve) => setTimeout(resolve, milliseconds));
+}
+
+/** Waits for the promise to settle either way, but no longer than this. */
+export function atMost(milliseconds: number, promise: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, Math.min(milliseconds, LONGEST_TIMER));
+    void promise.catch(ignore).then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
+}
+
+/** A sleep for one sleeper, which anybody can cut short. */
+export class Alarm {
+  #wake: () => void = ignore;
+
+  sleep(milliseconds: number): Promise<void> {
+    return atMost(milliseconds, new Promise<void>((resolve) => (this.#wake = resolve)));
+  }
+
+  readonly ring = (): void => {
+    this.#wake();
+  };
+}

@@ -1,0 +1,114 @@
+import { ConfigError } from "../../errors.js";
+import * as check from "../../options/check.js";
+import { markHandled } from "../../task/promises.js";
+import type { Context } from "../../task/types.js";
+import { add } from "../channel/callers.js";
+import { draft } from "../channel/draft.js";
+import type { Parts } from "../channel/parts.js";
+import type { TaskView } from "../channel/task.js";
+import { unsupported } from "../options.js";
+import { derivedKey } from "../store/format.js";
+import { toJson } from "../store/json.js";
+import type { RedisContext } from "../types.js";
+import { isPassing, persist } from "./persist.js";
+
+/** What an attempt's context belongs to. */
+export interface Scope {
+  readonly parts: Parts;
+  readonly task: TaskView;
+  readonly owner: string;
+  /** Follow-ups that must be stored before the task may end. */
+  readonly duties: Promise<unknown>[];
+}
+
+/** Members are getters, so an attempt pays only for those that its handler uses. */
+export class AttemptContext implements RedisContext {
+  readonly id: string;
+  readonly attempt: number;
+  readonly #scope: Scope;
+  readonly #inner: Context;
+  #timesAdded: Map<string, number> | undefined = undefined;
+
+  constructor(scope: Scope, inner: Context) {
+    this.#scope = scope;
+    this.#inner = inner;
+    this.id = scope.task.id;
+    this.attempt = scope.task.attempt;
+  }
+
+  get signal(): AbortSignal {
+    return this.#inner.signal;
+  }
+
+  get progress(): (value: unknown) => void {
+    return (value) => {
+      const { parts, task, owner } = this.#scope;
+      const progress = toJson(value, "progress", parts.hub.settings.maxPayload);
+      parts.store.ledger("progress", { key: task.key, owner, progress }).then((reply) => {
+        parts.tracker.apply(reply.task, task);
+      }, parts.hub.warn);
+    };
+  }
+
+  get followUp(): RedisContext["followUp"] {
+    return this.#followUp.bind(this);
+  }
+
+  /** Left out of the types. */
+  get subtask(): () => never {
+    return () => {
+      throw unsupported("subtask", `a slot can't be lent across processes; use "followUp"`);
+    };
+  }
+
+  #followUp(input: unknown, given: unknown = {}): Promise<TaskView> {
+    const { parts, task: parent, duties } = this.#scope;
+    if (typeof given !== "object" || given === null) {
+      throw check.unexpected("options", "an object", given);
+    }
+    const { channel = parts.name, ...options } = given as { channel?: unknown };
+    const target = parts.hub.channels.get(check.string(channel, "channel"));
+    if (target === undefined) {
+      throw new ConfigError(
+        `Expected "channel" to be one that this manager has opened, got ${check.show(channel)}`,
+      );
+    }
+    const child = draft(target, input, options, { parentId: parent.id });
+    const { data, id, name, meta, group, stack } = child.envelope;
+    child.key = this.#keyFor(
+      target.name,
+      { data, id, name, meta, group, stack },
+      child.options.unique,
+    );
+    child.isDerived = true;
+
+    const storing = persist(parts, async () => {
+      const stored = await add(target, child);
+      // One that joined another task by key is no descendant.
+      if (stored.key !== child.key) return stored;
+      const link = { key: parent.key, child: JSON.stringify([target.name, child.key]) };
+      const { isCancelled } = await parts.store.ledger("adopt", link);
+      if (isCancelled === true) await stored.cancel("its parent was cancelled");
+      return stored;
+    });
+    // A refusal is for the handler to hear. An outage is for the worker, which must not end the task.
+    const duty = storing.catch((error: unknown) => {
+      if (isPassing(error)) throw error;
+    });
+    markHandled(duty);
+    duties.push(duty);
+    const answer: Promise<TaskView> = storing.catch((error: unknown) => {
+      if (!(error instanceof ConfigError)) markHandled(answer);
+      throw error;
+    });
+    return answer;
+  }
+
+  /** By content and not by position: a run that is repeated may add its follow-ups in another order. */
+  #keyFor(...content: unknown[]): string {
+    const first = derivedKey(this.#scope.task.key, this.attempt, ...content);
+    const times = (this.#timesAdded ??= new Map<string, number>()).get(first) ?? 0;
+    this.#timesAdded.set(first, times + 1);
+    return times === 0 ? first : derivedKey(first, times);
+  }
+}

@@ -1,0 +1,23 @@
+import { QueueError } from "../../errors.js";
+import type { Parts } from "../channel/parts.js";
+import { sleep } from "../waiting.js";
+
+const PASSING = ["ERR_QUEUE_UNAVAILABLE", "ERR_QUEUE_REDIS", "ERR_QUEUE_CLOSED"];
+
+/** Whether the request could work at another time. */
+export function isPassing(error: unknown): boolean {
+  return error instanceof QueueError && PASSING.includes(error.code);
+}
+
+/** A worker has no caller to fail, so it waits an outage out. It gives up only when it closes. */
+export async function persist<Reply>(parts: Parts, request: () => Promise<Reply>): Promise<Reply> {
+  for (;;) {
+    try {
+      return await request();
+    } catch (error) {
+      if (!isPassing(error) || parts.isClosed) throw error;
+      parts.hub.warn(error);
+      await sleep(100);
+    }
+  }
+}

@@ -1,0 +1,22 @@
+import type { Parts } from "../channel/parts.js";
+
+const PAGE = 500;
+
+/**
+ * Gives waiting jobs the priorities that their rounds have now: after the order has changed, and
+ * whenever the rounds have used up half of a lane's places. Doing it twice does no harm.
+ */
+export async function renumber({ store, limits }: Parts, renumber: number): Promise<void> {
+  const keys = [
+    ...(await store.keys("prioritized", Infinity)),
+    ...(await store.keys("delayed", Infinity)),
+  ];
+  for (let from = 0; from < keys.length; from += PAGE) {
+    const moves = keys.slice(from, from + PAGE).map(async (key) => {
+      const { priority, place } = await store.ledger("place", { key });
+      if (priority !== undefined && place !== undefined) await store.move(key, priority, place);
+    });
+    await Promise.all(moves);
+  }
+  limits.apply(await store.ledger("renumbered", { renumber }));
+}

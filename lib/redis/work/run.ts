@@ -1,0 +1,167 @@
+import type { Channel } from "../../channel/channel.js";
+import type { CancelledError } from "../../errors.js";
+import { defer } from "../../task/promises.js";
+import type { Context } from "../../task/types.js";
+import { finish, waitedTooLong, waitLeft } from "../channel/ending.js";
+import type { Parts } from "../channel/parts.js";
+import type { TaskView } from "../channel/task.js";
+import { limitOf, newKey, type Envelope } from "../store/format.js";
+import type { Refusal, Start } from "../store/types.js";
+import { Alarm } from "../waiting.js";
+import { Attempt } from "./attempt.js";
+import { AttemptContext, type Scope } from "./context.js";
+import { persist } from "./persist.js";
+import { disqualify, judge } from "./verdict.js";
+
+/** What is to become of the job. */
+export type Fate = "ended" | "lost" | "stopped" | Refusal;
+
+/** One task for as long as this process holds its job's lock: its gate, attempts and outcome. */
+export class Run {
+  readonly task: TaskView;
+  readonly token: string;
+  readonly #parts: Parts;
+  readonly #runner: Channel;
+  readonly #alarm = new Alarm();
+  readonly #gated = defer();
+  #attempt: Attempt | undefined = undefined;
+  #interruption: "lost" | "stopped" | undefined = undefined;
+
+  constructor(parts: Parts, runner: Channel, task: TaskView, token: string) {
+    this.#parts = parts;
+    this.#runner = runner;
+    this.task = task;
+    this.token = token;
+  }
+
+  /** Resolves when the ledger has first said whether it may start. */
+  get gated(): Promise<void> {
+    return this.#gated.promise;
+  }
+
+  async perform(stalls: number): Promise<Fate> {
+    const parts = this.#parts;
+    const { task } = this;
+    const stopWaiting = parts.tracker.whenEnded(task, (unknowable) => {
+      if (unknowable !== undefined) this.interrupt("lost", unknowable);
+      else this.#attempt?.abort((task.error as CancelledError | undefined)?.cause);
+      this.#alarm.ring();
+    });
+    try {
+      const failure = disqualify(parts, task, stalls);
+      if (failure === undefined) return await this.#work();
+      await persist(parts, () => finish(parts, task, failure));
+      return "ended";
+    } finally {
+      stopWaiting();
+      this.#gated.resolve();
+    }
+  }
+
+  /** Gives the task up without an outcome, and without waiting for its function. */
+  interrupt(interruption: "lost" | "stopped", reason: unknown): void {
+    this.#interruption ??= interruption;
+    this.#attempt?.abort(reason);
+    if (interruption === "stopped") this.#attempt?.release();
+    this.#alarm.ring();
+  }
+
+  /** Ends a backoff's sleep, to look again. */
+  wake(): void {
+    this.#alarm.ring();
+  }
+
+  async #work(): Promise<Fate> {
+    const parts = this.#parts;
+    const { task } = this;
+    while (!task.hasEnded) {
+      if (this.#interruption !== undefined) return this.#interruption;
+      if (parts.isClosed) return "stopped";
+      const owner = newKey();
+      const start = await persist(parts, () => this.#ask(owner));
+      this.#gated.resolve();
+      task.isHandledHere ||= start.verdict === "go";
+      parts.tracker.apply(start.task, task);
+      if (start.verdict === "lost") return "lost";
+      if (start.verdict === "go") {
+        await this.#runAttempt({ parts, task, owner, duties: [] });
+      } else if (start.verdict === "overdue") {
+        await persist(parts, () => finish(parts, task, waitedTooLong(parts, task)));
+      } else if ("wait" in start) {
+        // By keeping its lock it keeps the only slot, so nothing overtakes it.
+        if (start.task.inOrder !== true) return start;
+        if (this.#maySleep) await this.#alarm.sleep(start.wait);
+      }
+    }
+    return "ended";
+  }
+
+  get #maySleep(): boolean {
+    return !this.#parts.isClosed && !this.task.hasEnded && this.#interruption === undefined;
+  }
+
+  #ask(owner: string): Promise<Start> {
+    const { task, token } = this;
+    const { cost = 1, stack } = task.envelope;
+    return this.#parts.store.ledger("start", {
+      ...{ key: task.key, owner, token, cost },
+      stack: stack === undefined ? undefined : JSON.stringify(stack),
+      isOverdue: waitLeft(this.#parts, task) < 0,
+    });
+  }
+
+  async #runAttempt(scope: Scope): Promise<void> {
+    const { parts, task, owner } = scope;
+    let isReleased = false;
+    if (!task.hasEnded && this.#interruption === undefined) {
+      const attempt = new Attempt(
+        this.#runner,
+        limitOf(task.envelope.timeout) ?? parts.settings.timeout,
+        (inner) => callHandler(scope, inner),
+        () => {
+          parts.tracker.announce("abandon", task, true);
+        },
+      );
+      this.#attempt = attempt;
+      isReleased = await this.#conclude(scope, attempt);
+      await attempt.released();
+      this.#attempt = undefined;
+    }
+    if (isReleased) return;
+    const released = await persist(parts, () =>
+      parts.store.ledger("release", { key: task.key, owner }),
+    );
+    parts.tracker.apply(released.task, task);
+  }
+
+  /** Stores the outcome. Returns whether that also told the ledger that the function has returned. */
+  async #conclude({ parts, task, owner, duties }: Scope, attempt: Attempt): Promise<boolean> {
+    const outcome = await attempt.outcome;
+    const wasAborted = this.#interruption !== undefined && !("result" in outcome);
+    if (task.hasEnded || wasAborted) return false;
+    if (duties.length > 0) await Promise.all(duties);
+    const verdict = judge(parts, task, outcome);
+    const busy = attempt.isBusy || undefined;
+    if ("state" in verdict) {
+      return (
+        (await persist(parts, () => finish(parts, task, { ...verdict, owner, busy }))) && !busy
+      );
+    }
+    const retry = { ...verdict, key: task.key, owner, busy };
+    const { task: record } = await persist(parts, () => parts.store.ledger("retry", retry));
+    parts.tracker.apply(record, task);
+    return record?.event === "retry" && !busy;
+  }
+}
+
+function callHandler(scope: Scope, inner: Context): unknown {
+  const { parts, task } = scope;
+  const { observers } = parts.hub;
+  // Each attempt gets its own copy, as it would in another process.
+  const json = task.record?.input ?? JSON.stringify({ data: task.envelope.data });
+  const { data } = JSON.parse(json) as Envelope;
+  const { handler } = parts.settings;
+  const call = (): unknown => handler?.(data, new AttemptContext(scope, inner));
+  if (!observers.isWatching) return call();
+  return observers.around([{ task: task.asTask, stamp: task.envelope.stamp }], call);
+}

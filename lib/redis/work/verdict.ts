@@ -1,0 +1,61 @@
+/** What follows from an attempt's outcome, and what keeps a task from having one. */
+import { QueueError } from "../../errors.js";
+import { checkCost } from "../../options/task-options.js";
+import { retryDelay } from "../../policy/retry.js";
+import type { Parts } from "../channel/parts.js";
+import type { TaskView } from "../channel/task.js";
+import { limitOf } from "../store/format.js";
+import { toJson } from "../store/json.js";
+import { encodeThrown } from "../store/thrown.js";
+import type { Ending } from "../store/types.js";
+import type { Outcome } from "./attempt.js";
+
+export interface Retry extends Pick<Ending, "error" | "timedOut"> {
+  delay: number;
+  inOrder: boolean;
+}
+
+/** No backoff is longer than BullMQ can store. */
+const LONGEST_BACKOFF = 1e11;
+
+const failure = (error: unknown): Ending => ({ state: "failed", error: encodeThrown(error) });
+
+export function judge(parts: Parts, task: TaskView, outcome: Outcome): Ending | Retry {
+  if ("result" in outcome) {
+    try {
+      const result = toJson(outcome.result, "result", parts.hub.settings.maxPayload);
+      return { state: "succeeded", result };
+    } catch (error) {
+      // The work was done, so it isn't tried again.
+      return failure(error);
+    }
+  }
+  const own = task.envelope.retry;
+  const retry = { ...parts.settings.retry, ...own };
+  const attempts = limitOf(retry.attempts) ?? 1;
+  const failed = { error: encodeThrown(outcome.error), timedOut: outcome.timedOut || undefined };
+  let delay: number | undefined;
+  try {
+    delay = retryDelay({ ...retry, attempts }, task.attempt, outcome.error);
+  } catch (policyError) {
+    parts.events.report(policyError);
+  }
+  if (delay === undefined) return { state: "failed", ...failed };
+  const inOrder = retry.inOrder ?? parts.limits.settings.concurrency === 1;
+  return { ...failed, delay: Math.min(Math.ceil(delay), LONGEST_BACKOFF), inOrder };
+}
+
+/** The failure of a task that must not be started. */
+export function disqualify(parts: Parts, task: TaskView, stalls: number): Ending | undefined {
+  if (stalls > parts.hub.settings.maxStalls) {
+    const message = `The task lost its worker ${stalls} times, which is more than "maxStalls"`;
+    return failure(new QueueError("ERR_QUEUE_STALLED", message));
+  }
+  try {
+    // Its adder may not have known the rate.
+    checkCost({ cost: task.envelope.cost }, parts.limits.settings);
+    return undefined;
+  } catch (error) {
+    return failure(error);
+  }
+}

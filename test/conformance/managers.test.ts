@@ -1,0 +1,43 @@
+import { QueueManager } from "channelq";
+import { useCluster } from "../redis/support.js";
+import { describeWithRedis } from "../support/redis.js";
+import { flow } from "./flow.js";
+import { keys } from "./keys.js";
+import { ordering } from "./ordering.js";
+import { outcomes } from "./outcomes.js";
+
+/**
+ * Each part gets `open(name, options)`, which returns the channel to add to, with `.worker`, the
+ * channel that has the handler, and `.manager`. Every verb is awaited, so one text fits all.
+ */
+function conform(managers: () => { adder; worker }) {
+  let current: ReturnType<typeof managers>;
+  beforeEach(() => {
+    current = managers();
+  });
+  const open = async (name, options) => {
+    const worker = current.worker.channel(name, options);
+    await worker.stats();
+    const manager = current.adder;
+    return Object.assign(manager.channel(name), { worker, manager });
+  };
+  for (const part of [ordering, keys, outcomes, flow]) part(open);
+}
+
+const both = (manager) => ({ adder: manager, worker: manager });
+
+describe("conformance in memory", () => {
+  let manager: QueueManager;
+  conform(() => both((manager = new QueueManager())));
+  afterEach(() => manager.close({ timeout: 0 }));
+});
+
+describeWithRedis("conformance on Redis, with one manager", () => {
+  const cluster = useCluster();
+  conform(() => both(cluster.manager()));
+});
+
+describeWithRedis("conformance on Redis, with one manager that adds and one that works", () => {
+  const cluster = useCluster();
+  conform(() => ({ adder: cluster.manager(), worker: cluster.manager() }));
+});

@@ -1,0 +1,92 @@
+import { mkdtempSync, readFileSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { setTimeout as pause } from "node:timers/promises";
+import { RedisQueueManager } from "channelq/redis";
+import { startRedis } from "../../support/redis.js";
+import { spawnWorker } from "../processes.js";
+import { range } from "../support.js";
+
+const WORKERS = 3;
+/** An `enqueue` that is unsettled this long after the last task was added counts as hanging. */
+const PATIENCE = 60_000;
+
+/**
+ * Adds `tasks` tasks, half by `push` and half by `enqueue`, while workers are killed `kills` times
+ * and Redis once. One task in 50 is on a serial channel, and one in ten is piped onward.
+ */
+export async function chaos({ tasks, kills }: { tasks: number; kills: number }) {
+  const folder = mkdtempSync(join(tmpdir(), "channelq-chaos-"));
+  const log = join(folder, "runs");
+  const server = await startRedis({ durable: true });
+  const spawn = () => spawnWorker(new URL("worker.ts", import.meta.url), { url: server.url, log });
+  const workers = range(WORKERS).map(spawn);
+  const manager = new RedisQueueManager({ url: server.url }).on("error", () => {});
+  const channelOf = (number: number) => (number % 50 === 7 ? "serial" : "parallel");
+  const acknowledged: number[] = [];
+  const pending = new Set<Promise<unknown>>();
+  const counts = { refused: 0, wrong: 0 };
+
+  function add(number: number) {
+    const channel = manager.channel(channelOf(number));
+    // Every third task takes the longer way, by a claim in the ledger.
+    const options = number % 3 === 0 ? { unique: `key ${number}` } : {};
+    const checked = (result) => void (counts.wrong += Number(result !== number * 2));
+    const call =
+      number % 2 ? channel.enqueue(number, options).then(checked) : channel.push(number, options);
+    const noted = call.then(
+      () => acknowledged.push(number),
+      (error) => counts[error.code === "ERR_QUEUE_UNAVAILABLE" ? "refused" : "wrong"]++,
+    );
+    pending.add(noted);
+    void noted.then(() => pending.delete(noted));
+  }
+
+  try {
+    manager.channel("piped");
+    const perRound = Math.ceil(tasks / kills);
+    for (const round of range(kills)) {
+      const victim = workers[round % WORKERS];
+      await victim.ready;
+      const numbers = range(tasks).slice(round * perRound, (round + 1) * perRound);
+      const half = numbers.splice(numbers.length / 2);
+      const { succeeded } = await manager.stats();
+      numbers.forEach(add);
+      // The blow falls while this round's tasks are being worked on, and more are being added.
+      while ((await manager.stats()).succeeded < succeeded + numbers.length / 2) await pause(5);
+      half.forEach(add);
+      if (round === Math.floor(kills / 2)) await server.restart();
+      await victim.kill();
+      workers[round % WORKERS] = spawn();
+    }
+    const patience = pause(PATIENCE, undefined, { ref: false });
+    await Promise.race([Promise.all([manager.onIdle(), ...pending]), patience]);
+    const runs = readFileSync(log, "utf8").trimEnd().split("\n");
+    const times = new Map<string, number>();
+    for (const run of runs) times.set(run, (times.get(run) ?? 0) + 1);
+    const expected = acknowledged.flatMap((number) => [
+      `${channelOf(number)} ${number}`,
+      ...(number % 10 === 0 ? [`piped ${number}`] : []),
+    ]);
+    const serial = runs
+      .filter((run) => run.startsWith("serial"))
+      .map((run) => Number(run.slice(7)));
+    return {
+      ...counts,
+      acknowledged: acknowledged.length,
+      lost: expected.filter((run) => !times.has(run)).length,
+      hanging: pending.size,
+      outOfOrder: serial.filter((number, index) => number < serial[index - 1]).length,
+      /** Outcomes in Redis, less the tasks that ran: 0 unless one was lost or doubled. */
+      surplus: (await manager.stats()).succeeded - times.size,
+      ran: times.size,
+      ranAgain: [...times.values()].filter((count) => count > 1).length,
+    };
+  } finally {
+    await Promise.all([manager.close({ timeout: 0 }), ...workers.map(({ kill }) => kill())]);
+    await server.stop();
+    rmSync(folder, { recursive: true });
+  }
+}
+
+export const UNHARMED = { lost: 0, hanging: 0, wrong: 0, outOfOrder: 0, surplus: 0 };

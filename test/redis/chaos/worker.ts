@@ -1,0 +1,26 @@
+import { appendFileSync } from "node:fs";
+import { setTimeout as pause } from "node:timers/promises";
+import { RedisQueueManager } from "channelq/redis";
+
+const { url, log } = JSON.parse(process.argv[2]);
+const manager = new RedisQueueManager({ url, lockDuration: 1000, maxStalls: 100 });
+manager.on("error", (error) => {
+  if (error.code !== "ERR_QUEUE_UNAVAILABLE") throw error;
+});
+
+/** Noted outside Redis, and before the work, so that a run that is killed counts too. */
+const logging = (channel: string) => async (number: number) => {
+  appendFileSync(log, `${channel} ${number}\n`);
+  await pause(number % 7);
+  return number * 2;
+};
+
+const piped = manager.channel("piped", { concurrency: 12, handler: logging("piped") });
+manager
+  .channel("parallel", { concurrency: 24, localConcurrency: 12, handler: logging("parallel") })
+  .pipe(piped, { filter: (result) => result % 20 === 0, map: (result) => result / 2 });
+manager.channel("serial", { handler: logging("serial") });
+
+await manager.stats().catch(() => {});
+process.send("ready");
+process.on("disconnect", () => process.exit());
