@@ -1,6 +1,8 @@
 import { first } from "../collections/first.js";
 import { Loans } from "../policy/loans.js";
 import type { Obstacle } from "../policy/types.js";
+import type { Attempt } from "../task/attempt.js";
+import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import type { Explanation } from "./types.js";
@@ -22,14 +24,16 @@ const PRECEDENCE: readonly Obstacle["reason"][] = [
   "turn",
 ];
 
+const TURN: Obstacle = { reason: "turn", why: "its turn has not come yet" };
+
 /** Asks the gates that the dispatcher asks, so the answer can't drift from what happens. */
 export function explain(task: TaskRecord | undefined): Explanation | undefined {
   if (!task?.isInBacklog) return undefined;
   const { reason, why, until = Infinity, blockers } = obstaclesOf(task).reduce(foremost);
   const explanation: Explanation = { reason, message: `The task waits because ${why}.` };
   if (until < Infinity) explanation.until = Date.now() + Math.ceil(until - now());
-  const blockedBy = first(MOST_BLOCKERS, blockers?.() ?? []).map(({ id }) => id);
-  if (blockedBy.length > 0) explanation.blockedBy = blockedBy;
+  const blockedBy = first(MOST_BLOCKERS, inTheWayOf(task, blockers?.() ?? []));
+  if (blockedBy.length > 0) explanation.blockedBy = blockedBy.map(({ id }) => id);
   return explanation;
 }
 
@@ -47,8 +51,9 @@ function obstaclesOf(task: TaskRecord): Obstacle[] {
     policy.blocksGroup?.(task, lender),
     policy.blocks?.(task, lender),
   ]);
-  const slots = lender === undefined ? lackOfSlots(task) : undefined;
-  return [ownWait(task), ...fromPolicies, slots, turnOf(task)].filter((each) => each !== undefined);
+  // A subtask that can borrow a slot needs no free one, and goes ahead of the backlog.
+  const inLine = lender === undefined ? [lackOfSlots(task), turnOf(task)] : [TURN];
+  return [ownWait(task), ...fromPolicies, ...inLine].filter((each) => each !== undefined);
 }
 
 function ownWait({ details, attempt }: TaskRecord): Obstacle | undefined {
@@ -62,26 +67,38 @@ function ownWait({ details, attempt }: TaskRecord): Obstacle | undefined {
     : { reason: "backoff", why: `attempt ${attempt} failed and the next is not due yet`, until };
 }
 
-function lackOfSlots({ scheduler }: TaskRecord): Obstacle | undefined {
+function lackOfSlots(task: TaskRecord): Obstacle | undefined {
+  const { scheduler } = task;
   const { concurrency } = scheduler.settings;
   if (scheduler.slotsTaken < concurrency) return undefined;
   return {
     reason: "concurrency",
     why: concurrency === 1 ? "the only slot is taken" : `all ${concurrency} slots are taken`,
-    blockers: () => scheduler.slotHolders(),
+    *blockers() {
+      for (const attempt of scheduler.attempts) yield* attempt.tasks;
+    },
   };
 }
 
 function turnOf(task: TaskRecord): Obstacle {
   const { backlog, hooks } = task.scheduler;
   return {
-    reason: "turn",
-    why: "its turn has not come yet",
+    ...TURN,
     *blockers() {
-      for (const other of backlog) {
+      // Only the head is looked at: a blocked group may have put a million tasks before this one.
+      for (const other of first(MOST_BLOCKERS, backlog)) {
         if (other === task) return;
-        if (hooks.blocksGroup?.(other, undefined) === undefined) yield other;
+        if (other.group === task.group || !hooks.blocksGroup?.(other, undefined)) yield other;
       }
     },
   };
+}
+
+/** Leaves out the tasks that await this one as a subtask: they wait for it, not it for them. */
+function* inTheWayOf(task: TaskRecord, blockers: Iterable<TaskRecord>): Generator<TaskRecord> {
+  const { awaiters = [] } = task.details;
+  for (const other of blockers) {
+    const isOther = (attempt: Attempt): boolean => attempt === other.runner;
+    if (!awaiters.some((awaiter) => findInLineage(awaiter, isOther))) yield other;
+  }
 }

@@ -1,0 +1,65 @@
+import type { Meter } from "@opentelemetry/api";
+import { ChannelClosedError } from "../errors.js";
+import type { ChannelSummary, Probe } from "../observe/types.js";
+import { api } from "./api.js";
+
+interface Source {
+  /** Weak, so that a provider doesn't keep a manager that its user has dropped. */
+  readonly probe: WeakRef<Probe>;
+  /** Stands in while Redis doesn't answer: an outage must not look like an empty channel. */
+  last: ChannelSummary[];
+}
+
+const sources = new Set<Source>();
+
+/** Has the gauges report a manager's channels. Returns the function that stops it. */
+export function gauge(probe: Probe): () => void {
+  const source = { probe: new WeakRef(probe), last: [] };
+  sources.add(source);
+  return () => sources.delete(source);
+}
+
+export function createGauges(meter: Meter): void {
+  const waiting = meter.createObservableGauge("channelq.waiting", {
+    description: "Waiting and delayed tasks",
+    unit: "{task}",
+  });
+  const running = meter.createObservableGauge("channelq.running", {
+    description: "Slots taken",
+    unit: "{slot}",
+  });
+  let reported: string[] = [];
+  meter.addBatchObservableCallback(
+    async (result) => {
+      const channels = (await Promise.all(Array.from(sources, ask))).flat();
+      // The SDK repeats a series' last value for ever, so a channel that has gone gets a last 0.
+      const sums = new Map(reported.map((name) => [name, { waiting: 0, running: 0 }]));
+      reported = channels.map(({ name }) => name);
+      // Channels of one name in several managers share a series, as their counters do.
+      for (const { name, ...load } of channels) {
+        const sum = sums.get(name) ?? { waiting: 0, running: 0 };
+        sums.set(name, {
+          waiting: sum.waiting + load.waiting,
+          running: sum.running + load.running,
+        });
+      }
+      for (const [channel, sum] of sums) {
+        result.observe(waiting, sum.waiting, { channel });
+        result.observe(running, sum.running, { channel });
+      }
+    },
+    [waiting, running],
+  );
+}
+
+async function ask(source: Source): Promise<ChannelSummary[]> {
+  const probe = source.probe.deref();
+  if (probe === undefined) sources.delete(source);
+  try {
+    source.last = (await probe?.channels()) ?? [];
+  } catch (error) {
+    if (error instanceof ChannelClosedError) source.last = [];
+    else api().diag.warn("channelq/otel could not count a manager's tasks", error);
+  }
+  return source.last;
+}

@@ -1,0 +1,33 @@
+import { probeOf } from "../observe/probes.js";
+import type { Probe } from "../observe/types.js";
+import { api } from "./api.js";
+import { Recorder } from "./recorder.js";
+
+/** A `QueueManager` or a `RedisQueueManager`. */
+interface Manager {
+  readonly channels: readonly { readonly name: string }[];
+  explain(id: string): unknown;
+}
+
+/** One recorder for a manager, however many calls asked for it. */
+const instrumented = new WeakMap<Probe, { recorder: Recorder; calls: Set<object> }>();
+
+/**
+ * Records a span for each attempt, and metrics for each channel, with OpenTelemetry's global
+ * providers. Returns the function that stops it. After several calls for one manager everything is
+ * still recorded once, until each of them has been stopped.
+ */
+export function instrument(manager: Manager): () => void {
+  // A missing peer is reported here, and not swallowed with the faults of a tracer.
+  api();
+  const probe = probeOf(manager);
+  const entry = instrumented.get(probe) ?? { recorder: new Recorder(probe), calls: new Set() };
+  const stop = (): void => {
+    if (!entry.calls.delete(stop) || entry.calls.size > 0) return;
+    instrumented.delete(probe);
+    entry.recorder.stop();
+  };
+  entry.calls.add(stop);
+  instrumented.set(probe, entry);
+  return stop;
+}

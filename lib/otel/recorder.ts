@@ -1,0 +1,101 @@
+import type { EventName } from "../events/types.js";
+import type { Observer, Probe, Stamp, Stamped } from "../observe/types.js";
+import type { Task } from "../task/types.js";
+import { api, guarded } from "./api.js";
+import { contextAfter, TracedAttempt, type Outcome } from "./attempt.js";
+import { pack } from "./carrier.js";
+import { gauge } from "./gauges.js";
+import { instruments } from "./metrics.js";
+
+/** The events that end a task's part in an attempt. A timeout is followed by one of them. */
+const ENDINGS: Partial<Record<EventName, Outcome>> = {
+  success: "succeeded",
+  failure: "failed",
+  retry: "failed",
+  cancel: "cancelled",
+};
+
+/** Turns what one manager does into spans and metrics. */
+export class Recorder implements Observer {
+  readonly #attempts = new WeakMap<Task, TracedAttempt>();
+  #open = 0;
+  #isStopped = false;
+  readonly #stopGauges: () => void;
+  readonly #stopObserving: () => void;
+
+  constructor(probe: Probe) {
+    // The gauges report from now, and not only from the first task.
+    guarded(instruments);
+    this.#stopGauges = gauge(probe);
+    this.#stopObserving = probe.observe(this);
+  }
+
+  /** It goes on observing only until the spans that are open have ended. */
+  stop(): void {
+    this.#isStopped = true;
+    this.#stopGauges();
+    if (this.#open === 0) this.#stopObserving();
+  }
+
+  stamp(_channel: string, from: Task | undefined): Stamp | undefined {
+    if (this.#isStopped) return undefined;
+    const trace = guarded(() => pack(from ? contextAfter(from) : api().context.active()));
+    return { addedAt: Date.now(), trace };
+  }
+
+  around(items: readonly Stamped[], call: () => unknown): unknown {
+    const attempt = this.#isStopped ? undefined : guarded(() => new TracedAttempt(items));
+    if (attempt === undefined) return call();
+    this.#open++;
+    for (const { task } of items) {
+      // Redis may hand a task back to this process before it has let go of the lost attempt.
+      this.left(task);
+      this.#attempts.set(task, attempt);
+    }
+    return api().context.with(attempt.context, timed, undefined, call, attempt.noteReturn);
+  }
+
+  event(name: EventName, task: Task): void {
+    if (!this.#isStopped) {
+      guarded(() => {
+        count(name, task);
+      });
+    }
+    const outcome = ENDINGS[name];
+    if (outcome !== undefined) this.#settle(task, outcome);
+  }
+
+  /** On Redis: another process cancelled the task, or this one lost it or handed it back. */
+  left(task: Task): void {
+    this.#settle(task, task.state === "cancelled" ? "cancelled" : "interrupted");
+  }
+
+  #settle(task: Task, outcome: Outcome): void {
+    const attempt = this.#attempts.get(task);
+    if (attempt === undefined) return;
+    this.#attempts.delete(task);
+    if (attempt.settle(task, outcome) && --this.#open === 0 && this.#isStopped) {
+      this.#stopObserving();
+    }
+  }
+}
+
+function count(name: EventName, { channel, state }: Task): void {
+  if (name === "done") instruments().outcomes.add(1, { channel, outcome: state });
+  else if (name === "duplicate") instruments().duplicates.add(1, { channel });
+  else if (name === "retry") instruments().retries.add(1, { channel });
+}
+
+function timed(call: () => unknown, noteReturn: () => void): unknown {
+  let promise: Promise<unknown> | undefined;
+  try {
+    const returned = call();
+    if (typeof (returned as PromiseLike<unknown> | undefined)?.then !== "function") return returned;
+    // Handed on as a promise, because a lazy thenable does its work again for each `then`.
+    promise = Promise.resolve(returned);
+    promise.then(noteReturn, noteReturn);
+    return promise;
+  } finally {
+    if (promise === undefined) noteReturn();
+  }
+}
