@@ -1,3 +1,4 @@
+import { first } from "../collections/first.js";
 import { List } from "../collections/list.js";
 import { Groups } from "../order/groups.js";
 import { Lanes } from "../order/lanes.js";
@@ -94,6 +95,12 @@ export class Backlog {
     this.#order = this.#groups;
   }
 
+  /** The first `count` tasks, with blocked groups after the others. Its cost follows `count`. */
+  head(count: number): TaskRecord[] {
+    const ready = first(count, this.#groups?.head(count) ?? this.#order);
+    return [...ready, ...first(count - ready.length, this.#aside)];
+  }
+
   /** The ready tasks in start order, then the rest. The backlog must not change meanwhile. */
   *[Symbol.iterator](): Generator<TaskRecord, undefined> {
     yield* this.#order;
@@ -101,7 +108,7 @@ export class Backlog {
   }
 
   #place(task: TaskRecord): void {
-    const { hooks, dispatcher } = this.#scheduler;
+    const { hooks, dispatcher, slotsTaken, settings } = this.#scheduler;
     const { due, unreturned } = task.origin.details;
     if (due === undefined && unreturned === undefined && hooks.holds?.(task) === undefined) {
       task.stage = Stage.Ready;
@@ -111,7 +118,9 @@ export class Backlog {
       this.#aside.push(task);
     }
     hooks.placed?.(task);
-    if (!dispatcher.isAwake) dispatcher.wake();
+    // With every slot taken, the next attempt to return runs the dispatcher anyway.
+    const mayStart = slotsTaken < settings.concurrency || hooks.shortcut !== undefined;
+    if (mayStart && !dispatcher.isAwake) dispatcher.wake();
   }
 
   #lift(task: TaskRecord): void {

@@ -8,10 +8,10 @@ import { StackKeys } from "../policy/stack-keys.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
 import { wireTask } from "../policy/wiring.js";
 import { addCaller, promiseOf, withId } from "../task/callers.js";
-import { Details, NO_DETAILS } from "../task/details.js";
+import { Details } from "../task/details.js";
 import { accept, cancel } from "../task/lifecycle.js";
 import { rejection } from "../task/promises.js";
-import { currentContext, Origin, TaskRecord } from "../task/record.js";
+import { currentContext, newOrigin, TaskRecord, type Origin } from "../task/record.js";
 import type { TaskPromise } from "../task/types.js";
 import { now } from "../time/clock.js";
 import type { Scheduler } from "./scheduler.js";
@@ -81,7 +81,7 @@ export function admit(
   const origin =
     options === undefined && !settings.asyncContext
       ? scheduler.plainOrigin
-      : newOrigin(scheduler, options, source);
+      : originOf(scheduler, options, source);
   const serial = scheduler.hub.registry.nextSerial();
   const goesFirst = settings.order === "lifo" || options?.front === true;
   const task = new TaskRecord(origin, input, goesFirst ? -serial : serial);
@@ -101,7 +101,7 @@ function mustDrop({ name, settings, policies }: Scheduler): boolean {
   return true;
 }
 
-function newOrigin(
+function originOf(
   scheduler: Scheduler,
   options: CheckedTaskOptions | undefined,
   source: Source | undefined,
@@ -109,7 +109,7 @@ function newOrigin(
   const context = scheduler.settings.asyncContext
     ? (source?.pipedFrom?.origin.context?.runInAsyncScope(currentContext) ?? currentContext())
     : undefined;
-  return new Origin(scheduler, context, options === undefined ? NO_DETAILS : new Details(options));
+  return newOrigin(scheduler, context, options && new Details(options));
 }
 
 function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {

@@ -5,9 +5,8 @@ import type { Settings } from "../options/channel-options.js";
 import { Policies, type Hooks } from "../policy/policies.js";
 import { wireChannel } from "../policy/wiring.js";
 import type { Attempt } from "../task/attempt.js";
-import { NO_DETAILS } from "../task/details.js";
 import { cancel } from "../task/lifecycle.js";
-import { Origin, type TaskRecord } from "../task/record.js";
+import { newOrigin, type Origin, type TaskRecord } from "../task/record.js";
 import { Activity } from "./activity.js";
 import { Backlog } from "./backlog.js";
 import { Dispatcher } from "./dispatcher.js";
@@ -26,7 +25,7 @@ export class Scheduler {
   readonly backlog: Backlog = new Backlog(this);
   readonly dispatcher: Dispatcher = new Dispatcher(this);
   readonly activity: Activity = new Activity(this);
-  readonly plainOrigin: Origin = new Origin(this, undefined, NO_DETAILS);
+  readonly plainOrigin: Origin = newOrigin(this);
   /** Those that have neither returned nor been abandoned. */
   readonly attempts = new List<Attempt>();
   /** The attempt that has just returned, while the next start is being looked for. */

@@ -31,7 +31,7 @@ function summarize(scheduler: Scheduler): ChannelSummary {
 function sample(scheduler: Scheduler, limit: number): TaskSample {
   return {
     running: first(limit, scheduler.runningTasks()),
-    waiting: first(limit, scheduler.backlog).map((task) => {
+    waiting: scheduler.backlog.head(limit).map((task) => {
       return { task, explanation: explain(task) as Explanation };
     }),
   };

@@ -34,6 +34,10 @@ export class Observers implements Required<Observer> {
     for (const observer of this.#all) observer.event?.(name, task);
   }
 
+  left(task: Task): void {
+    for (const observer of this.#all) observer.left?.(task);
+  }
+
   #replace(all: readonly Observer[]): void {
     this.#all = all;
     this.isWatching = all.length > 0;

@@ -40,6 +40,8 @@ export interface Observer {
   around?(items: readonly Stamped[], call: () => unknown): unknown;
   /** Each task event of work done in this process, as it happens. */
   event?(name: EventName, task: Task): void;
+  /** On Redis: this process is done with the task's attempt, which may have had no event here. */
+  left?(task: Task): void;
 }
 
 export interface ChannelSummary extends ChannelStats {

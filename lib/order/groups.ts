@@ -1,3 +1,4 @@
+import { first } from "../collections/first.js";
 import { Heap, NOT_IN_HEAP, type HeapItem } from "../collections/heap.js";
 import type { TaskRecord } from "../task/record.js";
 import type { Deadline, Deadlines } from "../time/deadlines.js";
@@ -101,10 +102,24 @@ export class Groups implements Order {
   }
 
   /** The order in which the tasks would start if no group were blocked. */
-  *[Symbol.iterator](): Generator<TaskRecord, undefined> {
+  [Symbol.iterator](): Generator<TaskRecord, undefined> {
+    return this.#merge(this.#groups.values());
+  }
+
+  /** Right for the first `count` tasks, however many groups there are. Blocked groups come last. */
+  *head(count: number): Generator<TaskRecord, undefined> {
+    yield* this.#merge(first(count, this.#candidates));
+    yield* this.#merge(first(count, this.#blocked()));
+  }
+
+  *#blocked(): Generator<Group, undefined> {
+    for (const group of this.#groups.values()) if (group.heapIndex === NOT_IN_HEAP) yield group;
+  }
+
+  *#merge(groups: Iterable<Group>): Generator<TaskRecord, undefined> {
     type Cursor = Standing & { task: TaskRecord; lanes: Lanes; rest?: Iterator<TaskRecord> };
     const cursors = new Heap<Cursor>(byStanding);
-    for (const { lanes } of this.#groups.values()) {
+    for (const { lanes } of groups) {
       const task = lanes.peek() as TaskRecord;
       const cursor = { task, lanes, priority: 0, place: 0, heapIndex: NOT_IN_HEAP };
       cursors.put(this.#stand(cursor, task, lanes.laneFor(task).turn));

@@ -35,12 +35,7 @@ export class StackKeys extends ChannelPolicy implements Policy {
   restack(key: string, input: unknown, options: CheckedTaskOptions): void {
     const waiter = this.#waiters.get(key) as Waiter;
     const dueAt = quietAt(waiter, options, now());
-    if (dueAt !== undefined || options.replace === true) {
-      const { origin } = waiter.task;
-      waiter.task.input = input;
-      // One request's input must not run as another request.
-      origin.context &&= currentContext();
-    }
+    if (dueAt !== undefined || options.replace === true) replaceInput(waiter.task, input);
     if (dueAt !== undefined) this.scheduler.backlog.reschedule(waiter.task, dueAt);
   }
 
@@ -72,6 +67,16 @@ export class StackKeys extends ChannelPolicy implements Policy {
     const waiting = this.find(stack);
     if (waiting !== undefined) this.scheduler.backlog.review(waiting);
   }
+}
+
+/** The context and trace go with the input: one request's input must not run as another request. */
+function replaceInput(task: TaskRecord, input: unknown): void {
+  const { observers } = task.scheduler.hub;
+  task.input = input;
+  task.origin.context &&= currentContext();
+  if (!observers.isWatching) return;
+  const trace = observers.stamp(task.channel, undefined)?.trace;
+  task.ownDetails().stamp = { ...task.details.stamp, trace };
 }
 
 /** When a debounced task is due after a call at `time`; undefined if the call doesn't debounce. */

@@ -1,7 +1,7 @@
 import { CancelledError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
-import { defer, markHandled, rejection } from "./promises.js";
-import { Stage, type TaskRecord } from "./record.js";
+import { defer, markHandled, rejection, rejectThrough } from "./promises.js";
+import { Stage, type Origin, type TaskRecord } from "./record.js";
 import { unwatchSignal, watchSignal } from "./signals.js";
 import type { TaskPromise } from "./types.js";
 
@@ -34,13 +34,18 @@ export function promiseOf(task: TaskRecord, signal: AbortSignal | undefined): Ta
   }
   const origin = task.ownOrigin();
   if (origin.promise === undefined) {
-    const { promise, resolve, reject } = defer<unknown>();
+    const promise = new Promise((resolve) => {
+      origin.resolve = resolve;
+    });
     origin.promise = withId(promise, task.id);
-    origin.resolve = resolve;
-    origin.reject = reject;
-    if (task.hasEnded) tellLate(origin, task);
+    if (task.stage > Stage.Running) tellLate(sharers(origin), task);
   }
   return origin.promise;
+}
+
+/** The callers that share the origin's promise. */
+function sharers({ promise, resolve }: Origin): Recipient {
+  return { promise, resolve, reject: resolve && rejectThrough.bind(undefined, resolve) };
 }
 
 export function addCaller(task: TaskRecord, recipient: Recipient, signal?: AbortSignal): void {
@@ -80,7 +85,7 @@ export function settleCallers(task: TaskRecord): void {
   const { origin } = task;
   const { callers } = origin.details;
   if (task.stage === Stage.Failed) watchFailure(task, callers);
-  tell(origin, task);
+  tell(sharers(origin), task);
   if (callers === undefined) return;
   origin.details.callers = undefined;
   for (const { recipient, signal, onAbort } of callers) {
@@ -91,7 +96,7 @@ export function settleCallers(task: TaskRecord): void {
 
 /** Decides just before `failure` is delivered, since an earlier event may use up a `once` listener. */
 function watchFailure(task: TaskRecord, callers: Iterable<Caller> = []): void {
-  const recipients = [task.origin, ...Array.from(callers, ({ recipient }) => recipient)];
+  const recipients = [sharers(task.origin), ...Array.from(callers, ({ recipient }) => recipient)];
   const promises = recipients.map(({ promise }) => promise);
   const isTold = recipients.some(({ reject }) => reject !== undefined);
   outbox.post(() => {

@@ -28,3 +28,12 @@ export function rejection(error: unknown): Promise<never> {
   reject(error);
   return promise;
 }
+
+/** Rejects a promise, at once, by its `resolve`: reading a `then` that throws does just that. */
+export function rejectThrough(resolve: (value: unknown) => void, error: unknown): void {
+  resolve({
+    get then(): never {
+      throw error;
+    },
+  });
+}

@@ -38,20 +38,23 @@ export function currentContext(): AsyncResource {
 }
 
 /** What the adding call gave a task. Tasks that were given nothing share their channel's. */
-export class Origin {
+export interface Origin {
   readonly scheduler: Scheduler;
   context: AsyncResource | undefined;
   details: Details;
   /** Shared by every caller without a signal. */
-  promise: TaskPromise<unknown> | undefined = undefined;
-  resolve: ((result: unknown) => void) | undefined = undefined;
-  reject: ((error: unknown) => void) | undefined = undefined;
+  promise: TaskPromise<unknown> | undefined;
+  /** Its `reject` isn't kept: that is a sixth of a waiting task's memory. See `rejectThrough`. */
+  resolve: ((result: unknown) => void) | undefined;
+}
 
-  constructor(scheduler: Scheduler, context: AsyncResource | undefined, details: Details) {
-    this.scheduler = scheduler;
-    this.context = context;
-    this.details = details;
-  }
+/** A literal, not a class: V8 then learns to allocate a long backlog's in old space at once. */
+export function newOrigin(
+  scheduler: Scheduler,
+  context?: AsyncResource,
+  details: Details = NO_DETAILS,
+): Origin {
+  return { scheduler, context, details, promise: undefined, resolve: undefined };
 }
 
 /**
@@ -129,7 +132,7 @@ export class TaskRecord implements Task {
   ownOrigin(): Origin {
     const { scheduler } = this.origin;
     if (this.origin === scheduler.plainOrigin) {
-      this.origin = new Origin(scheduler, undefined, NO_DETAILS);
+      this.origin = newOrigin(scheduler);
     }
     return this.origin;
   }
@@ -141,7 +144,8 @@ export class TaskRecord implements Task {
   }
 
   get id(): string {
-    return this.details.options.id ?? this.scheduler.hub.registry.idOf(this.serial);
+    const { scheduler, details } = this.origin;
+    return details.options.id ?? scheduler.hub.registry.idOf(Math.abs(this.rank));
   }
 
   get channel(): string {

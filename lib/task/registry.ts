@@ -37,12 +37,13 @@ export class Registry {
   }
 
   idOf(serial: number): string {
-    const block = Math.floor(serial / BLOCK);
+    const ending = serial % BLOCK;
+    const block = (serial - ending) / BLOCK;
     if (block !== this.#block) {
       this.#block = block;
       this.#blockPrefix = this.#prefix + block.toString(RADIX);
     }
-    return this.#blockPrefix + (ENDINGS[serial % BLOCK] as string);
+    return this.#blockPrefix + (ENDINGS[ending] as string);
   }
 
   /** Keeps a user's id from ever being generated. */
