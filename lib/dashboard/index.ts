@@ -1,0 +1,2 @@
+export { dashboard, type Dashboard } from "./dashboard.js";
+export type { DashboardOptions } from "./options.js";

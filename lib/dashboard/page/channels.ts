@@ -1,0 +1,94 @@
+/** The channels as cards, laid out along their pipes. */
+import type { ChannelName, ChannelView, State } from "../types.js";
+import { element, quoted, type Child } from "./dom.js";
+import { count, short } from "./format.js";
+
+/** A pipe's target that has no card of its own has only a name. */
+type Station = ChannelView | ChannelName;
+
+export function channelMap({ channels, selected }: State): Child[] {
+  if (channels.length === 0) {
+    return [element("p", { class: "empty" }, "No channels yet. They appear as they are made.")];
+  }
+  const cardOf = (station: Station): HTMLElement =>
+    "pipesTo" in station ? card(station, station.key === selected) : outsider(station);
+  return flowsOf(channels).map((stages) =>
+    element(
+      "div",
+      { class: "flow", "data-key": stages[0]?.[0]?.key },
+      ...stages.map((stage) => element("div", { class: "stage" }, ...stage.map(cardOf))),
+    ),
+  );
+}
+
+/** Each set of joined channels, as columns, so that every pipe leads to a later column. */
+function flowsOf(channels: ChannelView[]): Station[][][] {
+  const targets = channels.flatMap(({ pipesTo }) => pipesTo);
+  const stations = new Map<string, Station>(
+    [...channels, ...targets, ...channels].map((station) => [station.key, station]),
+  );
+  const places = new Map([...stations.keys()].map((key, flow) => [key, { flow, stage: 0 }]));
+  // No path is longer than the number of channels.
+  for (let round = 0; round < channels.length; round++) {
+    for (const { key, pipesTo } of channels) {
+      for (const target of pipesTo) {
+        const [from, to] = [places.get(key), places.get(target.key)];
+        if (from === undefined || to === undefined) continue;
+        from.flow = to.flow = Math.min(from.flow, to.flow);
+        to.stage = Math.max(to.stage, from.stage + 1);
+      }
+    }
+  }
+  const flows: Station[][][] = [];
+  for (const [key, { flow, stage }] of places) {
+    ((flows[flow] ??= [])[stage] ??= []).push(stations.get(key) as Station);
+  }
+  return Object.values(flows).map((stages) => Object.values(stages));
+}
+
+function statusOf({ isClosed, isPaused, running, waiting }: ChannelView): string {
+  if (isClosed) return running + waiting > 0 ? "closing" : "closed";
+  if (isPaused) return "paused";
+  if (running > 0) return "running";
+  return waiting > 0 ? "waiting" : "idle";
+}
+
+function card(channel: ChannelView, isSelected: boolean): HTMLElement {
+  const { key, name, waiting, running, concurrency, succeeded, failed, pipesTo } = channel;
+  const status = statusOf(channel);
+  const slots = concurrency === null ? short(running) : `${short(running)}/${short(concurrency)}`;
+  return element(
+    "a",
+    {
+      class: "card",
+      href: isSelected ? "#" : `#${key}`,
+      "aria-current": isSelected ? "true" : undefined,
+      "data-key": key,
+      "data-pipes": pipesTo.map((target) => target.key).join(" "),
+    },
+    line(quoted(name, "name"), element("span", { class: `tag ${status}` }, status)),
+    line(
+      element("span", {}, element("strong", {}, count(waiting)), " waiting"),
+      element("span", {}, `${slots} running`),
+    ),
+    element("progress", { value: running, max: concurrency ?? 1, "aria-hidden": "true" }),
+    line(
+      element("span", {}, `${short(succeeded)} succeeded`),
+      element("span", { class: failed > 0 ? "bad" : undefined }, `${short(failed)} failed`),
+    ),
+    ...pipesTo.map((target) => element("span", { class: "unseen" }, `Pipes into ${target.name}.`)),
+  );
+}
+
+function outsider({ key, name }: ChannelName): HTMLElement {
+  return element(
+    "div",
+    { class: "card outsider", "data-key": key },
+    line(quoted(name, "name")),
+    line("A mailbox, or a channel not shown"),
+  );
+}
+
+function line(...children: Child[]): HTMLElement {
+  return element("span", { class: "line" }, ...children);
+}

@@ -1,0 +1,29 @@
+const exact = new Intl.NumberFormat("en");
+const rough = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const clock = new Intl.DateTimeFormat("en", { timeStyle: "medium", hourCycle: "h23" });
+
+const UNITS = [
+  ["d", 86_400_000],
+  ["h", 3_600_000],
+  ["min", 60_000],
+  ["s", 1000],
+] as const;
+
+export function count(value: number): string {
+  return exact.format(value);
+}
+
+/** 1.23M */
+export function short(value: number): string {
+  return rough.format(value);
+}
+
+export function duration(milliseconds: number): string {
+  const [unit, size] = UNITS.find(([, each]) => milliseconds >= each) ?? ["ms", 1];
+  const amount = milliseconds / size;
+  return `${count(amount < 10 ? Math.round(amount * 10) / 10 : Math.round(amount))} ${unit}`;
+}
+
+export function timeOfDay(epochMilliseconds: number): string {
+  return clock.format(epochMilliseconds);
+}

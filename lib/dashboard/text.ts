@@ -1,0 +1,57 @@
+/** Turns users' values into short texts. Nothing here throws, whatever the value. */
+import { inspect, types } from "node:util";
+import type { Settings } from "./options.js";
+import type { Progress } from "./types.js";
+
+export const LONGEST_NAME = 200;
+const LONGEST_TEXT = 500;
+const UNREADABLE = "(unreadable)";
+
+export function clip(text: string, length: number = LONGEST_NAME): string {
+  // A slice would keep the whole of a long string in memory, so it is copied.
+  return text.length <= length ? text : `${Buffer.from(text.slice(0, length)).toString()}…`;
+}
+
+export function preview(value: unknown): string {
+  const limits = { depth: 2, maxArrayLength: 10, maxStringLength: LONGEST_NAME };
+  try {
+    return clip(inspect(value, { ...limits, breakLength: Infinity, compact: true }), LONGEST_TEXT);
+  } catch {
+    return UNREADABLE;
+  }
+}
+
+export function describeError(error: unknown, { showData, showErrorMessages }: Settings): string {
+  try {
+    if (error instanceof Error || types.isNativeError(error)) {
+      const { name, message } = error;
+      return clip(showErrorMessages && message ? `${name}: ${message}` : name, LONGEST_TEXT);
+    }
+    if (showErrorMessages && typeof error === "string") return clip(error, LONGEST_TEXT);
+    // Anything else that is thrown, such as a response, is data.
+    return showErrorMessages && showData ? preview(error) : `A thrown ${typeof error}`;
+  } catch {
+    return UNREADABLE;
+  }
+}
+
+export function describeProgress(value: unknown, { showData }: Settings): Progress | undefined {
+  if (value === undefined) return undefined;
+  const measured = measure(value);
+  if (!showData || typeof value === "number") return measured;
+  return { ...measured, text: typeof value === "string" ? clip(value) : preview(value) };
+}
+
+function measure(value: unknown): Progress | undefined {
+  if (typeof value === "number") {
+    if (!(value >= 0 && value <= 1)) return { text: String(value) };
+    return { fraction: value, text: `${Math.round(value * 100)}%` };
+  }
+  try {
+    const { done, total } = value as { done?: unknown; total?: unknown };
+    if (typeof done !== "number" || typeof total !== "number" || !(total > 0)) return undefined;
+    return { fraction: Math.min(done / total, 1) || 0, text: `${done} of ${total}` };
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,72 @@
+import { Fifo } from "../collections/fifo.js";
+import type { ChannelSummary } from "../observe/types.js";
+import { now } from "../time/clock.js";
+import type { Point } from "./types.js";
+import { busiest } from "./views.js";
+import type { Waits } from "./waits.js";
+
+const MOST_POINTS = 300;
+
+/** The charts' last five minutes: in total, and for each channel that is shown. */
+export class Timeline {
+  readonly #isShared: boolean;
+  readonly #total = new Fifo<Point>();
+  #byChannel = new Map<string, Fifo<Point>>();
+  #last: { at: number; channels: Map<string, ChannelSummary> } | undefined = undefined;
+
+  constructor(isShared: boolean) {
+    this.#isShared = isShared;
+  }
+
+  points(channel: string | undefined): Point[] {
+    return (channel === undefined ? this.#total : this.#byChannel.get(channel))?.peek() ?? [];
+  }
+
+  add(channels: ChannelSummary[], waits: ReadonlyMap<string, Waits>): void {
+    append(this.#total, this.#pointOf(channels, waits));
+    this.#byChannel = new Map(
+      busiest(channels).map((channel) => {
+        const points = this.#byChannel.get(channel.name) ?? new Fifo();
+        append(points, this.#pointOf([channel], waits));
+        return [channel.name, points];
+      }),
+    );
+    this.#last = { at: now(), channels: new Map(channels.map((each) => [each.name, each])) };
+  }
+
+  #pointOf(channels: ChannelSummary[], waits: ReadonlyMap<string, Waits>): Point {
+    const sum = (of: (channel: ChannelSummary) => number | undefined): number =>
+      channels.reduce((total, channel) => total + (of(channel) ?? 0), 0);
+    const seconds = (now() - (this.#last?.at ?? -Infinity)) / 1000;
+    const timed = sum(({ name }) => waits.get(name)?.count);
+    const longest = channels.reduce((most, { name }) => {
+      return Math.max(most, waits.get(name)?.longest ?? 0);
+    }, 0);
+    return {
+      time: Date.now(),
+      waiting: sum(({ waiting }) => waiting),
+      running: sum(({ running }) => running),
+      succeeded: rounded(sum((channel) => this.#gain(channel, "succeeded")) / seconds),
+      failed: rounded(sum((channel) => this.#gain(channel, "failed")) / seconds),
+      meanWait: timed > 0 ? rounded(sum(({ name }) => waits.get(name)?.sum) / timed) : null,
+      longestWait: timed > 0 ? rounded(longest) : null,
+    };
+  }
+
+  #gain(channel: ChannelSummary, count: "succeeded" | "failed"): number {
+    // A channel that is new here may have a long past in Redis.
+    const unseen = this.#isShared ? channel[count] : 0;
+    const before = this.#last?.channels.get(channel.name)?.[count] ?? unseen;
+    // A count falls when a channel is removed and made again.
+    return Math.max(channel[count] - before, 0);
+  }
+}
+
+function append(points: Fifo<Point>, point: Point): void {
+  points.push(point);
+  if (points.size > MOST_POINTS) points.shift();
+}
+
+function rounded(value: number): number {
+  return Math.round(value * 10) / 10;
+}
