@@ -1,7 +1,10 @@
-// The workers' entry when channelq runs from source, and no part of the build. On Node 20, tsx
-// hooks only the main thread, so a worker thread can't load TypeScript until it asks for itself.
+// The workers' entry when channelq runs from source, and no part of the build.
+import { env } from "node:process";
 import { isMainThread } from "node:worker_threads";
 
-if (!isMainThread) (await import("tsx/esm/api")).register();
+// Tests that start many workers compile the entry once, and name it here.
+const compiled = env.CHANNELQ_COMPILED_ENTRY;
+// On Node 20 tsx hooks only the main thread, so a worker thread has to ask for itself.
+if (compiled === undefined && !isMainThread) (await import("tsx/esm/api")).register();
 
-export default (await import("./entry.js")).default;
+export default (await import(compiled ?? "./entry.js")).default;

@@ -1,6 +1,7 @@
 /* global process, setTimeout, setInterval */
 import { existsSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
+import { takeCoverage } from "node:v8";
 import { threadId } from "node:worker_threads";
 
 const identity = () => `${process.pid}/${threadId}`;
@@ -13,6 +14,8 @@ class QuotaError extends RangeError {
 
 const jobs = {
   identity,
+  /** A worker that is terminated writes none by itself. */
+  saveCoverage: () => takeCoverage(),
   echo: (value) => value,
   context: (_, { id, attempt }) => ({ id, attempt }),
   environment: (name) => process.env[name],

@@ -3,20 +3,20 @@ import { expect } from "chai";
 import { QueueError, QueueManager } from "channelq";
 import { transfer, workerHandler } from "channelq/workers";
 import { reasonOf } from "../support/index.js";
-import { type Job, JOBS, progressOf, RUNTIMES, useWorkers } from "./support.js";
+import { type Job, JOBS, progressOf, RUNTIMES, useFileGates, useWorkers } from "./support.js";
 
 type Coded = Error & { code: unknown; cause: Coded; errors: unknown[] };
 
 for (const runtime of RUNTIMES) {
   describe(`what passes to and from a worker ${runtime}`, () => {
-    const { fileGate } = useWorkers(runtime);
+    const fileGate = useFileGates();
     // No test here ends the worker, so they share one.
     const manager = new QueueManager();
-    const handler = workerHandler<Job>(JOBS, { runtime, size: 1 });
+    const handler = workerHandler<Job | Job[]>(JOBS, { runtime, size: 1 });
     const channel = manager.channel("shared", { handler });
     const run = (job: string, value?: unknown) => channel.enqueue({ job, value });
     afterEach(() => void channel.removeAllListeners());
-    after(() => manager.close());
+    after(() => run("saveCoverage").then(() => manager.close()));
 
     it("runs elsewhere, with the task's id and attempt and the parent's environment", async () => {
       expect(await run("identity")).to.not.equal(`${process.pid}/0`);
@@ -109,10 +109,10 @@ for (const runtime of RUNTIMES) {
 
     it("runs a batch in one call, where an error fails its item alone", async () => {
       const batches = manager.channel("batches", {
-        handler: workerHandler<{ value: number }[], (number | Error)[]>(JOBS, { runtime }),
+        handler: (items: Job[], context) => handler(items, context) as Promise<unknown[]>,
         batch: { size: 3 },
       });
-      const [one, zero, two] = [1, 0, 2].map((value) => batches.enqueue({ value }));
+      const [one, zero, two] = [1, 0, 2].map((value) => batches.enqueue({ job: "echo", value }));
       expect(await reasonOf(zero)).to.include({ name: "QuotaError", code: "E_QUOTA" });
       expect([await one, await two]).to.eql([1, 2]);
     });

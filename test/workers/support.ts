@@ -2,8 +2,11 @@ import { subscribe, unsubscribe } from "node:diagnostics_channel";
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
+import { build } from "esbuild";
 import { type Channel, type ChannelOptions, QueueManager } from "channelq";
 import { workerHandler, type WorkerOptions } from "channelq/workers";
+import { root } from "../support/index.js";
 
 export const RUNTIMES = ["thread", "process"] as const;
 export const JOBS = new URL("jobs.js", import.meta.url);
@@ -13,30 +16,51 @@ export interface Job {
   value?: unknown;
 }
 
+/** Makes gates that a worker can see: one is open once its file exists. */
+export function useFileGates() {
+  let folder: string;
+  let files = 0;
+  before(() => (folder = mkdtempSync(join(tmpdir(), "channelq-"))));
+  after(() => rmSync(folder, { recursive: true }));
+  return () => {
+    const file = join(folder, String(files++));
+    return { file, open: () => writeFileSync(file, "") };
+  };
+}
+
+/** Has workers start without tsx and without coverage, which take most of their starting time. */
+function useCompiledEntry() {
+  const { env, execArgv } = process;
+  let folder: string;
+  before(async () => {
+    folder = mkdtempSync(join(tmpdir(), "channelq-"));
+    const outfile = join(folder, "entry.mjs");
+    const entryPoints = [join(root, "lib/workers/entry.ts")];
+    await build({ entryPoints, outfile, bundle: true, platform: "node", format: "esm" });
+    const entry = pathToFileURL(outfile).href;
+    process.env = { ...env, NODE_V8_COVERAGE: "", CHANNELQ_COMPILED_ENTRY: entry };
+    // With this flag, threads too take their flags from the list and don't inherit mocha's.
+    process.execArgv = ["--input-type=module"];
+  });
+  after(() => {
+    Object.assign(process, { env, execArgv });
+    rmSync(folder, { recursive: true });
+  });
+}
+
 /** Makes channels of real workers for the enclosing `describe`, and closes them after each test. */
 export function useWorkers(runtime: WorkerOptions["runtime"]) {
   let manager: QueueManager;
-  let folder: string;
-  let files = 0;
-  beforeEach(() => {
-    manager = new QueueManager();
-    folder = mkdtempSync(join(tmpdir(), "channelq-"));
-  });
-  afterEach(async () => {
-    await manager.close({ timeout: 0 });
-    rmSync(folder, { recursive: true });
-  });
+  useCompiledEntry();
+  beforeEach(() => void (manager = new QueueManager()));
+  afterEach(() => manager.close({ timeout: 0 }));
   const handler = (options?: WorkerOptions) => workerHandler<Job>(JOBS, { runtime, ...options });
   return {
     handler,
     manager: () => manager,
     channel: (limits?: ChannelOptions, options?: WorkerOptions) =>
       manager.channel("jobs", { ...limits, handler: handler(options) }),
-    /** A gate that a worker can see: it is open once the file exists. */
-    fileGate() {
-      const file = join(folder, String(files++));
-      return { file, open: () => writeFileSync(file, "") };
-    },
+    fileGate: useFileGates(),
   };
 }
 
