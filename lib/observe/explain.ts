@@ -86,7 +86,7 @@ function turnOf(task: TaskRecord): Obstacle {
     ...TURN,
     *blockers() {
       // Only the head is looked at: a blocked group may have put a million tasks before this one.
-      for (const other of first(MOST_BLOCKERS, backlog)) {
+      for (const other of backlog.head(MOST_BLOCKERS)) {
         if (other === task) return;
         if (other.group === task.group || !hooks.blocksGroup?.(other, undefined)) yield other;
       }

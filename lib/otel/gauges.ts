@@ -1,5 +1,5 @@
 import type { Meter } from "@opentelemetry/api";
-import { ChannelClosedError } from "../errors.js";
+import type { QueueError } from "../errors.js";
 import type { ChannelSummary, Probe } from "../observe/types.js";
 import { api } from "./api.js";
 
@@ -58,7 +58,7 @@ async function ask(source: Source): Promise<ChannelSummary[]> {
   try {
     source.last = (await probe?.channels()) ?? [];
   } catch (error) {
-    if (error instanceof ChannelClosedError) source.last = [];
+    if ((error as QueueError).code === "ERR_QUEUE_CLOSED") source.last = [];
     else api().diag.warn("channelq/otel could not count a manager's tasks", error);
   }
   return source.last;

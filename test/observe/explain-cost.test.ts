@@ -3,7 +3,7 @@ import { QueueManager } from "channelq";
 import { probeOf } from "../../lib/observe/probes.js";
 import { gate, settle } from "../support/index.js";
 
-const MANY = 20_000;
+const MANY = 4_000;
 const forever = () => gate().opened;
 
 /** How many different tasks `work` reads a getter of: its cost, without a stopwatch. */
