@@ -37,14 +37,22 @@ export function draft(parts: Parts, input: unknown, given: unknown, source: Sour
   const { observers } = hub;
   const stamp = observers.isWatching ? observers.stamp(parts.name, source.pipedFrom) : undefined;
   const envelope: Envelope = {
-    ...{ format: FORMAT, id, data: fromJson(data), name, meta: fromJson(meta) },
-    ...{ priority, group, stack, cost, parentId: source.parentId },
+    format: FORMAT,
+    id,
+    data: fromJson(data),
+    name,
+    meta: fromJson(meta),
+    priority,
+    group,
+    stack,
+    cost,
+    parentId: source.parentId,
     due: typeof delay === "number" ? addedAt + Math.ceil(delay) : delay?.getTime(),
     timeout: options.timeout ?? finite(own?.timeout),
     waitTimeout: options.waitTimeout ?? finite(own?.waitTimeout),
     retry: retry as Envelope["retry"],
     heard: source.isAwaited === true || parts.events.hearsFailures || undefined,
-    stamp: { ...stamp, addedAt },
+    stamp: stamp === undefined ? { addedAt } : { ...stamp, addedAt },
   };
   const bytes = (data?.length ?? 0) + (meta?.length ?? 0);
   return { key: newKey(), isDerived: false, envelope, options, bytes };

@@ -2,6 +2,7 @@
 import { CancelledError, TimeoutError } from "../../errors.js";
 import { rejection } from "../../task/promises.js";
 import { limitOf, newKey } from "../store/format.js";
+import type { Rider } from "../store/store.js";
 import { encodeThrown } from "../store/thrown.js";
 import type { Ending } from "../store/types.js";
 import { LONGEST_TIMER } from "../waiting.js";
@@ -9,12 +10,15 @@ import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";
 
 /** Resolves with whether this call ended the task. */
-export async function finish(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
+export async function finish(
+  parts: Parts,
+  task: TaskView,
+  ending: Ending,
+  rider?: Rider,
+): Promise<boolean> {
   const given = { key: task.key, call: newKey(), envelope: JSON.stringify(task.envelope) };
-  const { task: record, changed = false } = await parts.store.ledger("finish", {
-    ...given,
-    ...ending,
-  });
+  const reply = await parts.store.ledger("finish", Object.assign(given, ending), rider);
+  const { task: record, changed = false } = reply;
   task.isHandledHere ||= changed;
   parts.tracker.apply(record, task);
   return changed;

@@ -1,7 +1,6 @@
 import { unexpected } from "../../options/check.js";
 import { Batcher } from "../store/batcher.js";
 import { isKey, jobPriority } from "../store/format.js";
-import { JOB_OPTIONS } from "../store/store.js";
 import type { Admission, Claim } from "../store/types.js";
 import { ignore, sleep } from "../waiting.js";
 import type { Draft } from "./draft.js";
@@ -115,12 +114,12 @@ export class Intake {
       claims.map((claim) => (claim ? store.ledger("admit", claim) : Promise.resolve(UNCLAIMED))),
     );
     const jobs = new Map<string, NewJob>();
-    const claimed = new Set<string>();
+    const claimed: NewJob[] = [];
     for (const [index, admission] of admissions.entries()) {
       const job = jobFor(drafts[index] as Draft, admission);
       if (job === undefined || jobs.has(job.opts.jobId)) continue;
       jobs.set(job.opts.jobId, job);
-      if (admission !== UNCLAIMED) claimed.add(job.opts.jobId);
+      if (admission !== UNCLAIMED) claimed.push(job);
     }
     const [first, ...rest] = jobs.values();
     if (first !== undefined) {
@@ -130,14 +129,32 @@ export class Intake {
           : queue.addBulk([first, ...rest]),
       );
     }
-    await Promise.all(Array.from(claimed, (key) => store.ledger("stored", { key })));
+    await Promise.all(claimed.map((job) => this.#confirm(job)));
     return admissions;
   }
 
+  async #confirm({ opts }: NewJob): Promise<void> {
+    const { store } = this.#parts;
+    const { priority, place } = await store.ledger("stored", {
+      key: opts.jobId,
+      order: this.#order,
+    });
+    // A renumbering that began after the claim may have missed the job.
+    if (priority === undefined || place === undefined) return;
+    if (jobPriority(priority, place) !== opts.priority)
+      await store.move(opts.jobId, priority, place);
+  }
+
+  /** A channel that only adds may know the order before any worker has stored it. */
+  get #order(): string | undefined {
+    const { order } = this.#parts.settings;
+    return order === "round-robin" ? order : undefined;
+  }
+
   #claim({ key, isDerived, envelope, options }: Draft): Claim | undefined {
-    const { limits, settings } = this.#parts;
+    const { limits } = this.#parts;
     const { id, unique, stack, signal, replace, group } = options;
-    const order = settings.order === "round-robin" ? settings.order : undefined;
+    const order = this.#order;
     // Until a worker has stored the order, it may yet turn out to be round-robin.
     const needsRound = !limits.areStored || (order ?? limits.settings.order) === "round-robin";
     if (!needsRound && !isDerived && (id ?? unique ?? stack ?? signal) === undefined) return;
@@ -163,7 +180,7 @@ interface NewJob {
 function jobFor({ key, envelope }: Draft, admission: Admission): NewJob | undefined {
   const job = (jobId: string, data: unknown, priority: number, place: number): NewJob => {
     const delay = Math.max((envelope.due ?? 0) - Date.now(), 0);
-    const opts = { ...JOB_OPTIONS, jobId, priority: jobPriority(priority, place), delay };
+    const opts = { jobId, priority: jobPriority(priority, place), delay, removeOnComplete: true };
     return { name: "task", data, opts };
   };
   if (admission.verdict === "new") return job(key, envelope, envelope.priority, admission.place);

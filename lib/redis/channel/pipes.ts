@@ -37,6 +37,10 @@ export class Pipes {
     this.#source = source;
   }
 
+  get isEmpty(): boolean {
+    return this.#pipes.length === 0;
+  }
+
   get targets(): Parts[] {
     return this.#pipes.map(({ target }) => target);
   }

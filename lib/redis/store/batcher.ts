@@ -1,5 +1,4 @@
 import { defer, type Deferred } from "../../task/promises.js";
-import { ignore } from "../waiting.js";
 
 const MOST_ITEMS = 500;
 const MOST_BYTES = 4 * 2 ** 20;
@@ -13,22 +12,19 @@ interface Entry<Item, Reply> extends Deferred<Reply> {
 export class Batcher<Item, Reply> {
   readonly #send: (items: Item[]) => Promise<Reply[]>;
   #entries: Entry<Item, Reply>[] = [];
-  #last: Promise<unknown> | undefined = undefined;
+  #isDraining = false;
 
   constructor(send: (items: Item[]) => Promise<Reply[]>) {
     this.#send = send;
   }
 
   add(item: Item, bytes: number): Promise<Reply> {
-    const entry = { item, bytes, ...defer<Reply>() };
+    const { promise, resolve, reject } = defer<Reply>();
+    const entry = { item, bytes, promise, resolve, reject };
     this.#entries.push(entry);
-    if (this.#last === undefined) setImmediate(() => void this.#drain());
-    return (this.#last = entry.promise);
-  }
-
-  /** Resolves when all that was added so far has been answered. */
-  async settled(): Promise<void> {
-    await this.#last?.catch(ignore);
+    if (!this.#isDraining) setImmediate(() => void this.#drain());
+    this.#isDraining = true;
+    return promise;
   }
 
   async #drain(): Promise<void> {
@@ -42,7 +38,7 @@ export class Batcher<Item, Reply> {
         for (const { reject } of [...batch, ...this.#entries.splice(0)]) reject(error);
       }
     }
-    this.#last = undefined;
+    this.#isDraining = false;
   }
 
   #take(): Entry<Item, Reply>[] {

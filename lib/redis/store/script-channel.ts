@@ -1,6 +1,6 @@
 import { PLACES } from "./format.js";
 
-/** The first half of the ledger's script: what concerns a whole channel. */
+/** The part of the ledger's script that concerns a whole channel. */
 export const CHANNEL_SCRIPT = /* lua */ `
 local call = redis.call
 local config = cjson.decode(ARGV[1])
@@ -90,10 +90,8 @@ local function assignRound(task, group)
 end
 
 -- Rounds grow without end and places don't, so places count from an origin that moves up.
-local function origin(priority)
-  local round = number("round:" .. priority)
-  return round - round % ${PLACES / 2}
-end
+-- Nothing starts from then until the waiting jobs have been renumbered.
+local function origin(priority) return number("origin:" .. priority) end
 
 local function placeOf(task, order)
   if not task.round or (order or channel.order) ~= "round-robin" then return 1 end
@@ -102,13 +100,22 @@ end
 
 local function reachRound(task)
   if task.round <= number("round:" .. task.priority) then return end
-  local before = origin(task.priority)
   set("round:" .. task.priority, whole(task.round))
   call("ZREMRANGEBYSCORE", base .. "rounds:" .. task.priority, "-inf", task.round)
-  if channel.order == "round-robin" and origin(task.priority) > before then
+  local isFar = task.round - origin(task.priority) >= ${PLACES / 2}
+  if isFar and channel.order == "round-robin" and number("renumber") == 0 then
     count("renumber")
     announce()
   end
+end
+
+function operations.moveOrigins()
+  local rounds = {}
+  for field, round in pairs(channel) do
+    if field:sub(1, 6) == "round:" then rounds[field:sub(7)] = round end
+  end
+  for priority, round in pairs(rounds) do set("origin:" .. priority, round) end
+  return {}
 end
 
 operations.status = status

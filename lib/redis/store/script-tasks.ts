@@ -1,4 +1,4 @@
-/** The second half of the ledger's script: what concerns one task. Each step may be sent twice. */
+/** The part of the ledger's script that admits and ends tasks. */
 export const TASKS_SCRIPT = /* lua */ `
 local function fresh(key) return { key = key, revision = 0, state = "waiting" } end
 
@@ -89,80 +89,13 @@ end
 function operations.stored(given)
   local task = load(given.key)
   if task and task.unstored then keep(task) saveQuietly(task) end
-  return {}
-end
-
-function operations.start(given)
-  local task = load(given.key) or fresh(given.key)
-  if hasEnded(task) then return { verdict = "ended", task = task } end
-  if call("GET", jobs .. task.key .. ":lock") ~= given.token then return { verdict = "lost" } end
-  if task.state == "running" and task.owner == given.owner then
-    return { verdict = "go", task = task }
-  end
-  if given.isOverdue and not task.attempt then return { verdict = "overdue" } end
-  local function refuse(verdict, wait) return { verdict = verdict, wait = wait, task = task } end
-  if task.due and task.due > now then return refuse("backoff", task.due - now) end
-  if not channel.order or pausedFor() ~= 0 then return refuse("limit", 100) end
-  local holdPointer = given.stack and base .. "holder:" .. given.stack
-  local holder = holdPointer and call("GET", holdPointer)
-  if holder and holder ~= task.key and hasJob(holder) then return refuse("key", 100) end
-  if channel.rate ~= "[]" and given.cost > 0 then
-    local wait = allowance(given.cost)
-    if wait > 0 then return refuse("limit", wait) end
-    spend(given.cost)
-  end
-
-  if task.unstored then keep(task) end
-  if holdPointer then
-    call("SET", holdPointer, task.key)
-    drop(task.joinPointer, task.key)
-    task.holdPointer, task.joinPointer = holdPointer, nil
-  end
-  if task.round then reachRound(task) end
-  task.state, task.attempt = "running", (task.failures or 0) + 1
-  task.owner, task.busy, task.due, task.error, task.timedOut = given.owner, true, nil, nil, nil
-  save(task, "run")
-  return { verdict = "go", task = task }
-end
-
--- Only the latest run of a task may change it: an earlier one has lost its lock.
-local function ownRun(given)
-  local task = load(given.key)
-  return task, task and task.owner == given.owner and task.state == "running"
-end
-
-function operations.progress(given)
-  local task, isOwn = ownRun(given)
-  if not isOwn then return {} end
-  task.progress = given.progress
-  save(task, "progress")
-  return { task = task }
-end
-
-function operations.retry(given)
-  local task, isOwn = ownRun(given)
-  if not isOwn then return { task = task } end
-  count("retries")
-  task.state, task.failures, task.due = "delayed", task.attempt, now + given.delay
-  task.error, task.timedOut, task.inOrder = given.error, given.timedOut, given.inOrder
-  task.busy = given.busy
-  save(task, "retry")
-  return { task = task }
-end
-
--- The function has returned, been abandoned, or been given up for another worker to run.
-function operations.release(given)
-  local task, isOwn = ownRun(given)
-  if not task or task.owner ~= given.owner then return {} end
-  task.busy = nil
-  if hasEnded(task) then drop(task.holdPointer, task.key) end
-  if not isOwn then saveQuietly(task) return {} end
-  task.state = "waiting"
-  save(task, "change")
-  return { task = task }
+  return operations.place(given)
 end
 
 function operations.finish(given)
+  -- A full Redis refuses a script only at its first write, and never a DEL. It lets BullMQ
+  -- remove the job for that reason, so it must take the outcome too.
+  call("DEL", base .. "nothing")
   local task = load(given.key)
   if not task and not hasJob(given.key) then return {} end
   task = task or fresh(given.key)
@@ -211,7 +144,7 @@ end
 function operations.place(given)
   local task = load(given.key)
   if not task or not task.round or task.attempt then return {} end
-  return { priority = task.priority, place = placeOf(task) }
+  return { priority = task.priority, place = placeOf(task, given.order) }
 end
 
 function operations.read(given)
@@ -219,13 +152,4 @@ function operations.read(given)
   if not task then return { isGone = not hasJob(given.key) } end
   return { task = task.revision > given.after and task or nil }
 end
-
-local replies = {}
-for index = 2, #ARGV, 2 do
-  replies[#replies + 1] = operations[ARGV[index]](cjson.decode(ARGV[index + 1]))
-end
-if #notices > 0 then
-  call("PUBLISH", config.topic, config.origin .. "[" .. table.concat(notices, ",") .. "]")
-end
-return cjson.encode(replies)
 `;

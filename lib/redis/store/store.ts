@@ -1,22 +1,29 @@
 import type { Job, Queue } from "bullmq";
+import type { Redis } from "ioredis";
 import type { ManagerSettings } from "../options.js";
 import { bullmq } from "../peers.js";
 import { ignore } from "../waiting.js";
 import { Batcher } from "./batcher.js";
 import type { Connection } from "./connection.js";
 import { isKey, jobPriority, queueName, type TaskRecord } from "./format.js";
-import { CHANNEL_SCRIPT } from "./script-channel.js";
-import { TASKS_SCRIPT } from "./script-tasks.js";
+import { SCRIPT } from "./script.js";
 import type { Operations, Status } from "./types.js";
 
 /** An ended task lives on in the ledger, where it expires by itself. */
-export const JOB_OPTIONS = { removeOnComplete: true };
+const JOB_OPTIONS = { removeOnComplete: true };
 
 type Notice = TaskRecord | Status;
-type Step = [name: string, json: string];
+
+/** A request that is written right behind a step, on its own client, without awaiting the answer. */
+export interface Rider {
+  readonly client: Redis;
+  depart(): void;
+}
+
+type Step = [name: string, json: string, rider?: Rider];
 
 interface Scripted {
-  channelqLedger?: (args: string[]) => Promise<string>;
+  channelqLedger: (args: string[]) => Promise<string>;
 }
 
 /**
@@ -43,12 +50,6 @@ export class Store {
       skipVersionCheck: true,
       skipMetasUpdate: true,
     }).on("error", ignore);
-    if ((client as Scripted).channelqLedger === undefined) {
-      client.defineCommand("channelqLedger", {
-        numberOfKeys: 0,
-        lua: CHANNEL_SCRIPT + TASKS_SCRIPT,
-      });
-    }
     const jobs = this.queue.toKey("");
     // Topics, unlike keys, are shared by all of a server's databases.
     const topic = `${jobs}cq:notices:${String(client.options.db)}`;
@@ -64,9 +65,20 @@ export class Store {
   ledger<Name extends keyof Operations>(
     name: Name,
     given: Operations[Name][0],
+    rider?: Rider,
   ): Promise<Operations[Name][1]> {
     const json = JSON.stringify(given);
-    return this.#steps.add([name, json], json.length) as Promise<Operations[Name][1]>;
+    return this.#steps.add([name, json, rider], json.length) as Promise<Operations[Name][1]>;
+  }
+
+  /** One step that is written now, behind whatever the client has written. It is not tried again. */
+  async ledgerOn<Name extends keyof Operations>(
+    client: Redis,
+    name: Name,
+    given: Operations[Name][0],
+  ): Promise<Operations[Name][1]> {
+    const [reply] = await this.#run(client, [[name, JSON.stringify(given)]]);
+    return reply as Operations[Name][1];
   }
 
   /** A request to BullMQ, under the connection's deadline. */
@@ -135,14 +147,29 @@ export class Store {
   }
 
   readonly #onMessage = (message: string): void => {
-    if (message.startsWith(this.#config.origin)) return;
+    // This manager has its own tasks' records from the answers, but not every change of status.
+    const isOwn = message.startsWith(this.#config.origin);
+    if (isOwn && !message.includes('"pausedFor":')) return;
     const notices = JSON.parse(message.slice(message.indexOf("["))) as Notice[];
-    for (const notice of notices) this.#onNotice(notice);
+    for (const notice of notices) if (!isOwn || !("key" in notice)) this.#onNotice(notice);
   };
 
-  async #send(steps: Step[]): Promise<unknown[]> {
-    const client = this.#connection.client as unknown as Required<Scripted>;
-    const args = [this.#configJson, ...steps.flat()];
-    return JSON.parse(await this.#connection.call(() => client.channelqLedger(args))) as unknown[];
+  #send(steps: Step[]): Promise<unknown[]> {
+    const riders = steps.flatMap(([, , rider]) => rider ?? []);
+    const client = riders[0]?.client ?? this.#connection.client;
+    return this.#connection.call(() => {
+      const replies = this.#run(client, steps);
+      for (const rider of riders.splice(0)) rider.depart();
+      return replies;
+    }, client);
+  }
+
+  async #run(client: Redis, steps: Step[]): Promise<unknown[]> {
+    if (!("channelqLedger" in client)) {
+      client.defineCommand("channelqLedger", { numberOfKeys: 0, lua: SCRIPT });
+    }
+    const args = [this.#configJson];
+    for (const [name, json] of steps) args.push(name, json);
+    return JSON.parse(await (client as unknown as Scripted).channelqLedger(args)) as unknown[];
   }
 }

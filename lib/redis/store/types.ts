@@ -85,6 +85,8 @@ interface Run {
   owner: string;
 }
 
+type Placed = Pick<Ranking, "key" | "order">;
+
 interface Changed {
   task?: TaskRecord;
 }
@@ -94,13 +96,15 @@ type Failure = Pick<Ending, "error" | "timedOut" | "busy">;
 export interface Operations {
   status: [object, Status];
   configure: [Partial<Record<"concurrency" | "order" | "rate" | "waitTimeout", string>>, Status];
+  moveOrigins: [object, object];
   renumbered: [{ renumber: number }, Status];
   pause: [{ duration?: number }, Status];
   resume: [object, Status];
   census: [object, Census];
   admit: [Claim, Admission];
-  stored: [{ key: string }, object];
+  stored: [Placed, { priority?: number; place?: number }];
   start: [Run & { token: string; cost: number; stack?: string; isOverdue: boolean }, Start];
+  startTaken: [{ owners: Record<string, string>; count: number }, Partial<Record<string, Start>>];
   progress: [Run & { progress?: string }, Changed];
   retry: [Run & Failure & { delay: number; inOrder: boolean }, Changed];
   release: [Run, Changed];
@@ -111,6 +115,6 @@ export interface Operations {
   leave: [{ key: string; caller: string }, { wasLast?: boolean }];
   adopt: [{ key: string; child: string }, { isCancelled?: boolean }];
   prioritize: [Ranking, Changed & { place?: number }];
-  place: [{ key: string }, { priority?: number; place?: number }];
+  place: [Placed, { priority?: number; place?: number }];
   read: [{ key: string; after: number }, Changed & { isGone?: boolean }];
 }

@@ -6,11 +6,13 @@ import { finish, waitedTooLong, waitLeft } from "../channel/ending.js";
 import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";
 import { limitOf, newKey, type Envelope } from "../store/format.js";
+import type { Rider } from "../store/store.js";
 import type { Refusal, Start } from "../store/types.js";
 import { Alarm } from "../waiting.js";
 import { Attempt } from "./attempt.js";
 import { AttemptContext, type Scope } from "./context.js";
 import { persist } from "./persist.js";
+import type { Taken } from "./source.js";
 import { disqualify, judge } from "./verdict.js";
 
 /** What is to become of the job. */
@@ -19,7 +21,9 @@ export type Fate = "ended" | "lost" | "stopped" | Refusal;
 /** One task for as long as this process holds its job's lock: its gate, attempts and outcome. */
 export class Run {
   readonly task: TaskView;
-  readonly token: string;
+  readonly taken: Taken;
+  /** Gives a rider for a success, if the job may go with it. */
+  readonly #shortcut: () => Rider | undefined;
   readonly #parts: Parts;
   readonly #runner: Channel;
   readonly #alarm = new Alarm();
@@ -27,11 +31,18 @@ export class Run {
   #attempt: Attempt | undefined = undefined;
   #interruption: "lost" | "stopped" | undefined = undefined;
 
-  constructor(parts: Parts, runner: Channel, task: TaskView, token: string) {
+  constructor(
+    parts: Parts,
+    runner: Channel,
+    task: TaskView,
+    taken: Taken,
+    shortcut: () => Rider | undefined,
+  ) {
     this.#parts = parts;
     this.#runner = runner;
     this.task = task;
-    this.token = token;
+    this.taken = taken;
+    this.#shortcut = shortcut;
   }
 
   /** Resolves when the ledger has first said whether it may start. */
@@ -39,7 +50,7 @@ export class Run {
     return this.#gated.promise;
   }
 
-  async perform(stalls: number): Promise<Fate> {
+  async perform(): Promise<Fate> {
     const parts = this.#parts;
     const { task } = this;
     const stopWaiting = parts.tracker.whenEnded(task, (unknowable) => {
@@ -48,7 +59,10 @@ export class Run {
       this.#alarm.ring();
     });
     try {
-      const failure = disqualify(parts, task, stalls);
+      const failure =
+        this.taken.head?.start?.verdict === "go"
+          ? undefined
+          : disqualify(parts, task, this.taken.job.stalledCounter);
       if (failure === undefined) return await this.#work();
       await persist(parts, () => finish(parts, task, failure));
       return "ended";
@@ -74,11 +88,12 @@ export class Run {
   async #work(): Promise<Fate> {
     const parts = this.#parts;
     const { task } = this;
-    while (!task.hasEnded) {
-      if (this.#interruption !== undefined) return this.#interruption;
-      if (parts.isClosed) return "stopped";
-      const owner = newKey();
-      const start = await persist(parts, () => this.#ask(owner));
+    // A start that the ledger may have recorded must be seen through, whatever has happened since.
+    for (let { head } = this.taken; head !== undefined || !task.hasEnded; head = undefined) {
+      if (head === undefined && this.#interruption !== undefined) return this.#interruption;
+      if (head === undefined && parts.isClosed) return "stopped";
+      const owner = head?.owner ?? newKey();
+      const start = head?.start ?? (await persist(parts, () => this.#ask(owner)));
       this.#gated.resolve();
       task.isHandledHere ||= start.verdict === "go";
       parts.tracker.apply(start.task, task);
@@ -90,21 +105,24 @@ export class Run {
       } else if ("wait" in start) {
         // By keeping its lock it keeps the only slot, so nothing overtakes it.
         if (start.task.inOrder !== true) return start;
-        if (this.#maySleep) await this.#alarm.sleep(start.wait);
+        if (this.#isWanted) await this.#alarm.sleep(start.wait);
       }
     }
     return "ended";
   }
 
-  get #maySleep(): boolean {
+  get #isWanted(): boolean {
     return !this.#parts.isClosed && !this.task.hasEnded && this.#interruption === undefined;
   }
 
   #ask(owner: string): Promise<Start> {
-    const { task, token } = this;
+    const { task, taken } = this;
     const { cost = 1, stack } = task.envelope;
     return this.#parts.store.ledger("start", {
-      ...{ key: task.key, owner, token, cost },
+      key: task.key,
+      owner,
+      token: taken.token,
+      cost,
       stack: stack === undefined ? undefined : JSON.stringify(stack),
       isOverdue: waitLeft(this.#parts, task) < 0,
     });
@@ -113,7 +131,7 @@ export class Run {
   async #runAttempt(scope: Scope): Promise<void> {
     const { parts, task, owner } = scope;
     let isReleased = false;
-    if (!task.hasEnded && this.#interruption === undefined) {
+    if (this.#isWanted) {
       const attempt = new Attempt(
         this.#runner,
         limitOf(task.envelope.timeout) ?? parts.settings.timeout,
@@ -143,9 +161,10 @@ export class Run {
     const verdict = judge(parts, task, outcome);
     const busy = attempt.isBusy || undefined;
     if ("state" in verdict) {
-      return (
-        (await persist(parts, () => finish(parts, task, { ...verdict, owner, busy }))) && !busy
-      );
+      const ending = Object.assign(verdict, { owner, busy });
+      const ride = (): Rider | undefined =>
+        verdict.state === "succeeded" ? this.#shortcut() : undefined;
+      return (await persist(parts, () => finish(parts, task, ending, ride()))) && !busy;
     }
     const retry = { ...verdict, key: task.key, owner, busy };
     const { task: record } = await persist(parts, () => parts.store.ledger("retry", retry));

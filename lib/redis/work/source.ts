@@ -1,8 +1,11 @@
 import type { Job, JobJson, Worker } from "bullmq";
 import type { Redis } from "ioredis";
+import { soon } from "../../time/clock.js";
 import type { Parts } from "../channel/parts.js";
 import { bullmq } from "../peers.js";
 import { newKey, queueName } from "../store/format.js";
+import type { Rider, Store } from "../store/store.js";
+import type { Start } from "../store/types.js";
 import { ignore } from "../waiting.js";
 
 export interface Taken {
@@ -10,14 +13,30 @@ export interface Taken {
   readonly key: string;
   /** Proves that the job's lock is this process's. */
   readonly token: string;
+  /** The ledger may have been asked already whether it may start, under this name. */
+  readonly head?: { readonly owner: string; readonly start: Start | undefined };
+}
+
+/** An exchange that rides behind a task's outcome. */
+export interface Shortcut extends Rider {
+  /** Set once it has departed. */
+  next: Promise<Taken | undefined> | undefined;
+}
+
+interface Departures {
+  readonly owners: Record<string, string>;
+  readonly started: Promise<Partial<Record<string, Start>>>;
 }
 
 /** Where locked jobs come from: a BullMQ worker that is driven by hand, and finds stalled jobs. */
 export class Source {
   readonly #client: Redis;
   readonly #worker: Worker<unknown>;
+  readonly #store: Store;
+  #departures: Departures | undefined = undefined;
 
-  constructor({ hub, name }: Parts) {
+  constructor({ hub, name, store }: Parts) {
+    this.#store = store;
     const { prefix, lockDuration } = hub.settings;
     // BullMQ wants a client that waits for ever.
     this.#client = hub.connection.open({ maxRetriesPerRequest: null });
@@ -45,6 +64,49 @@ export class Source {
     const [json, key] = (Array.isArray(next) ? next : []) as [JobJson?, string?];
     if (!json || key === undefined) return undefined;
     return { job: bullmq().Job.fromJSON(this.#worker, json, key), key, token };
+  }
+
+  /**
+   * Storing an outcome, exchanging the job and starting the next take one round trip, not three:
+   * they are written in that order on one connection, so Redis does them in that order.
+   */
+  shortcut(taken: Taken): Shortcut {
+    const shortcut: Shortcut = {
+      client: this.#client,
+      next: undefined,
+      depart: () => {
+        shortcut.next = this.#exchangeAndStart(taken).catch(ignore);
+      },
+    };
+    return shortcut;
+  }
+
+  async #exchangeAndStart(taken: Taken): Promise<Taken | undefined> {
+    const { owners, started } = (this.#departures ??= this.#gather());
+    const owner = (owners[taken.token] = newKey());
+    const next = await this.exchange(taken);
+    if (next === undefined) return undefined;
+    const { job, key, token } = next;
+    return { job, key, token, head: { owner, start: (await started)[key] } };
+  }
+
+  #gather(): Departures {
+    const owners = {};
+    const { stream } = this.#client;
+    stream.cork();
+    const started = new Promise<Partial<Record<string, Start>>>((resolve) => {
+      const ask = (): void => {
+        this.#departures = undefined;
+        const given = { owners, count: Object.keys(owners).length };
+        resolve(this.#store.ledgerOn(this.#client, "startTaken", given).catch(() => ({})));
+        stream.uncork();
+      };
+      // After the promise jobs in which BullMQ writes. Were it too early, it would just find nothing.
+      soon(() => {
+        process.nextTick(ask);
+      });
+    });
+    return { owners, started };
   }
 
   /** Ends a `take` that is waiting for a job. */

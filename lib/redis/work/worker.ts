@@ -12,7 +12,7 @@ import { persist } from "./persist.js";
 import { handBack, postpone } from "./putting-back.js";
 import { renumber } from "./renumber.js";
 import { Run, type Fate } from "./run.js";
-import { Source, type Taken } from "./source.js";
+import { Source, type Shortcut, type Taken } from "./source.js";
 
 /** How long a job in an unknown format is left to workers of a newer release. */
 const UNREADABLE_PAUSE = 5000;
@@ -88,6 +88,11 @@ export class Worker {
     return Math.max(this.#heldUntil, limits.pausedUntil) - now();
   }
 
+  /** Whether a slot whose task has ended should take another. */
+  get #wantsNext(): boolean {
+    return this.#holdFor(this.#slots.size - 1) <= 0 && this.#renumbering === 0;
+  }
+
   get #renumbering(): number {
     return this.#parts.limits.status?.renumber ?? 0;
   }
@@ -146,11 +151,14 @@ export class Worker {
       await this.#leaveUnreadable(taken, error);
       return undefined;
     }
+    let shortcut: Shortcut | undefined;
+    const offerShortcut = (): Shortcut | undefined => {
+      if (shortcut !== undefined || !this.#wantsNext || !parts.pipes.isEmpty) return undefined;
+      return (shortcut = source.shortcut(taken));
+    };
     try {
-      const fate = await this.#perform(
-        new Run(parts, this.runner, task, token),
-        job.stalledCounter,
-      );
+      const fate = await this.#perform(new Run(parts, this.runner, task, taken, offerShortcut));
+      if (shortcut?.next !== undefined) return await shortcut.next;
       if (fate === "ended") return await this.#complete(source, taken, task);
       if (fate === "stopped") {
         await handBack(parts, task, token);
@@ -167,12 +175,12 @@ export class Worker {
     }
   }
 
-  async #perform(run: Run, stalls: number): Promise<Fate> {
+  async #perform(run: Run): Promise<Fate> {
     const parts = this.#parts;
     this.#runs.add(run);
     try {
-      const fate = await run.perform(stalls);
-      if (run.task.state !== "succeeded" || fate !== "ended") return fate;
+      const fate = await run.perform();
+      if (run.task.state !== "succeeded" || fate !== "ended" || parts.pipes.isEmpty) return fate;
       // Before the job goes: after a crash it comes back, and hands on the stored result.
       const handovers = parts.pipes.handovers(run.task);
       const stored = handovers.map(({ target, draft }) =>
@@ -187,9 +195,8 @@ export class Worker {
   }
 
   async #complete(source: Source, taken: Taken, task: TaskView): Promise<Taken | undefined> {
-    const wantsNext = this.#holdFor(this.#slots.size - 1) <= 0 && this.#renumbering === 0;
     // A lock that has lapsed is no fault: the job comes back, and is found to have ended.
-    if (wantsNext && !task.isUnheard) return source.exchange(taken).catch(ignore);
+    if (this.#wantsNext && !task.isUnheard) return source.exchange(taken).catch(ignore);
     const { store } = this.#parts;
     await store.job(taken.key, (job) => job.moveToCompleted(null, taken.token, false));
     await store.nudge();
@@ -212,7 +219,7 @@ export class Worker {
       const onAnswer = (renewed: number | undefined): void => {
         if (renewed !== 0) return;
         for (const run of this.#runs) {
-          if (run.task.key === key && run.token === token)
+          if (run.task.key === key && run.taken.token === token)
             run.interrupt("lost", "its lock was lost");
         }
       };

@@ -1,0 +1,65 @@
+import { readFileSync } from "node:fs";
+import { CancelledError } from "channelq";
+import { expect } from "chai";
+import { reasonOf } from "../support/index.js";
+import { describeWithRedis } from "../support/redis.js";
+import { echo, next, useCluster } from "./support.js";
+
+describeWithRedis("the stored format", () => {
+  const cluster = useCluster();
+
+  // The fixture is what the first release left in Redis. It must never be changed or made anew.
+  it("reads and runs format 1", async () => {
+    const client = cluster.client();
+    const fixture = readFileSync(new URL("fixtures/format-1.jsonl", import.meta.url), "utf8");
+    for (const line of fixture.trimEnd().split("\n")) await client.call(...JSON.parse(line));
+
+    const adder = cluster.manager({ prefix: "v1" }).channel("mail: out");
+    const stats = { succeeded: 1, failed: 1, cancelled: 1, duplicates: 1, retries: 1 };
+    expect(await adder.stats()).to.deep.equal({ ...stats, waiting: 7, running: 0 });
+    expect([await adder.isPaused, await adder.available]).to.deep.equal([true, 1000]);
+    expect((await adder.get("done")).toJSON()).to.deep.include({
+      progress: 1,
+      result: { sent: true },
+    });
+    const { error } = await adder.get("failed");
+    expect(error).to.be.instanceOf(RangeError).and.include({ code: "E_ADDRESS" });
+    expect((await adder.get("cancelled")).error).to.be.instanceOf(CancelledError);
+    const joined = await adder.push("ignored", { unique: "ada" });
+    expect(joined.toJSON()).to.deep.include({
+      id: "full",
+      name: "welcome",
+      meta: { by: 1 },
+      group: "a",
+    });
+
+    const ran: unknown[] = [];
+    const worker = cluster.manager({ prefix: "v1" }).channel("mail: out", {
+      order: "round-robin",
+      async handler(data, { attempt, followUp }) {
+        ran.push(attempt === 1 ? data : `${data} ${attempt}`);
+        if (data === "follow-up") await followUp("new follow-up", { priority: -3 });
+      },
+    });
+    await worker.resume();
+    await worker.onIdle();
+    const order = ["retried 2", { to: "ada" }, "follow-up", "a1", "a2", "new", "delayed"];
+    expect(ran).to.deep.equal([...order, "new follow-up"]);
+  });
+
+  it("leaves a task of a newer format in Redis, says so, and runs the others", async () => {
+    const [client, adder] = [cluster.client(), cluster.channel()];
+    const { id } = await adder.push("newer");
+    const job = `${cluster.prefix}:jobs:${id}`;
+    const newer = JSON.stringify({ format: 2, body: "newer" });
+    await client.hset(job, "data", newer);
+    const worker = cluster.channel({ handler: echo });
+    const error = await next(worker, "error");
+    expect(error).to.include({ code: "ERR_QUEUE_FORMAT" });
+    expect(error.message).to.include("format 2").and.include(id);
+    expect(await adder.enqueue("ordinary")).to.equal("ordinary");
+    expect(await reasonOf(worker.get(id))).to.include({ code: "ERR_QUEUE_FORMAT" });
+    expect([await worker.size, await worker.waiting()]).to.deep.equal([1, []]);
+    expect(await client.hget(job, "data")).to.equal(newer);
+  });
+});

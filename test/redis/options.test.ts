@@ -1,0 +1,169 @@
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { inspect } from "node:util";
+import { ConfigError, Mailbox, QueueManager } from "channelq";
+import { RedisChannel, RedisQueueManager } from "channelq/redis";
+import { expect } from "chai";
+import { DEFAULT_SETTINGS } from "../../lib/options/channel-options.js";
+import { TASK_CHECKS } from "../../lib/options/task-options.js";
+import { reasonOf, root, runScript } from "../support/index.js";
+import { describeWithRedis } from "../support/redis.js";
+import { echo, fail, next, useCluster } from "./support.js";
+
+describe("RedisQueueManager's own options", () => {
+  it("refuses bad ones without showing a password", () => {
+    const url = "redis://:secret@127.0.0.1:1";
+    for (const [options, name] of [
+      [url, '"options"'],
+      [{}, '"url"'],
+      [{ url: "http://:secret@127.0.0.1" }, '"url"'],
+      [{ url: "redis://:secret@127.0.0.1:port" }, '"url"'],
+      [{ url, prefix: "" }, '"prefix"'],
+      [{ url, retention: Infinity }, '"retention"'],
+      [{ url, defaults: { gap: 5 } }, '"gap"'],
+    ]) {
+      expect(() => new RedisQueueManager(options))
+        .to.throw(ConfigError, name)
+        .and.satisfy((error) => !inspect(error).includes("secret"));
+    }
+    expect(() => new RedisChannel()).to.throw(ConfigError, "RedisQueueManager.channel()");
+  });
+
+  for (const peer of ["bullmq", "ioredis"]) {
+    it(`says what to install when ${peer} is missing`, async () => {
+      const { stderr } = await runScript(`
+        import Module from "node:module";
+        const resolve = Module._resolveFilename;
+        Module._resolveFilename = (name, ...rest) => resolve(name === "${peer}" ? "absent" : name, ...rest);
+        const { RedisQueueManager } = await import("channelq/redis");
+        new RedisQueueManager({ url: "redis://127.0.0.1:1" });`);
+      expect(stderr).to.include(`${peer}. Install it with: npm install bullmq ioredis`);
+    });
+  }
+
+  it("has every option and verb of the core in its table in the docs", () => {
+    const page = readFileSync(join(root, "docs/redis.md"), "utf8");
+    const table = page.slice(page.indexOf("## Differences")).split("\n## ")[0];
+    const manager = new QueueManager();
+    const verbs = [manager, manager.channel()].flatMap((each) =>
+      Object.getOwnPropertyNames(Object.getPrototypeOf(each)),
+    );
+    const names = [...Object.keys({ ...DEFAULT_SETTINGS, ...TASK_CHECKS }), ...verbs];
+    const missing = names.filter((name) => !new RegExp(`\`${name}\\b`).test(table));
+    expect(new Set(missing)).to.deep.equal(new Set(["constructor"]));
+  });
+});
+
+describeWithRedis("what Redis channels refuse", () => {
+  const cluster = useCluster();
+  const refuses = (name, call) => expect(call).to.throw(ConfigError, `"${name}"`);
+  const rate = { limit: 1, interval: 1 };
+
+  it("names each channel option that it can't honour", () => {
+    const manager = cluster.manager();
+    for (const [name, value] of Object.entries({
+      ...{ groupConcurrency: 1, groupRate: rate, exclusiveLanes: true, gap: 1, tick: 1 },
+      ...{ breaker: { failures: 1 }, capacity: 1, overflow: "drop-oldest", batch: { size: 2 } },
+      ...{ history: 1, order: "lifo", asyncContext: true, localConcurrency: 0 },
+    })) {
+      refuses(name, () => manager.channel("jobs", { handler: echo, [name]: value }));
+    }
+    const inOrder = { handler: echo, concurrency: 2, retry: { attempts: 2, inOrder: true } };
+    refuses("retry.inOrder", () => manager.channel("jobs", inOrder));
+    expect(() => manager.channel("jobs", { localConcurency: 1 })).to.throw('"localConcurrency"?');
+    expect(manager.has("jobs")).to.equal(false);
+  });
+
+  it("names each task option and verb that it can't honour", async () => {
+    const channel = cluster.channel({ handler: (_, { subtask }) => subtask(1) });
+    for (const [name, options] of [
+      ["front", { front: true }],
+      ["debounce", { stack: "k", debounce: 1 }],
+      ["throttle", { unique: "k", throttle: 1 }],
+      ["priority", { priority: 0.5 }],
+      ["priority", { priority: 101 }],
+      ["retry.when", { retry: { attempts: 2, when: echo } }],
+      ["retry.backoff", { retry: { attempts: 2, backoff: echo } }],
+    ]) {
+      refuses(name, () => channel.push(1, options));
+    }
+    for (const verb of ["wrap", "step", "flush", "forget"]) refuses(verb, () => channel[verb]());
+    refuses("drain", () => channel.close({ drain: true }));
+    refuses("pipe", () => channel.pipe(new Mailbox()));
+    refuses("order", () => channel.configure({ order: "round-robin" }));
+    expect((await reasonOf(channel.enqueue(1))).message).to.include('"subtask"');
+  });
+
+  it("names what a channel without a handler can't do", () => {
+    const manager = cluster.manager();
+    refuses("concurrency", () => manager.channel("jobs", { concurrency: 2 }));
+    refuses("rate", () => manager.channel("jobs", { rate }));
+    refuses("localConcurrency", () => manager.channel("jobs").configure({ localConcurrency: 1 }));
+    refuses("pipe", () => manager.channel("jobs").pipe(manager.channel("other")));
+  });
+
+  it("gives the path of what JSON would lose or alter", () => {
+    const channel = cluster.channel();
+    const cycle = { list: [] };
+    cycle.list.push(cycle);
+    const deep = JSON.parse("[".repeat(600) + "]".repeat(600));
+    for (const [data, message] of [
+      [() => {}, "data is a function"],
+      [{ a: [1n] }, "data.a[0] is a BigInt"],
+      [cycle, "data.list[0] is a cycle"],
+      [{ "a b": new Map() }, 'data["a b"] is an instance of Map'],
+      [{ at: new Date() }, "data.at is an instance of Date"],
+      [[NaN], "data[0] is NaN"],
+      [[1, undefined], "data[1] is undefined"],
+      [{ [Symbol()]: 1 }, "data is keyed by a symbol"],
+      [/a/.exec("a"), "data.index is a property of an array"],
+      [deep, "nested more than 500 deep"],
+    ]) {
+      expect(() => channel.enqueue(data)).to.throw(ConfigError, message);
+    }
+    expect(() => channel.push(1, { meta: Symbol() })).to.throw(ConfigError, "meta is a symbol");
+  });
+
+  it("accepts undefined properties and shared objects, and copies data at the call", async () => {
+    const shared = Object.assign(Object.create(null), { a: 1, b: undefined });
+    const result = cluster.channel({ handler: echo }).enqueue([shared, shared]);
+    shared.a = 2;
+    expect(await result).to.deep.equal([{ a: 1 }, { a: 1 }]);
+  });
+
+  it("refuses a payload over maxPayload, in bytes", async () => {
+    const channel = cluster.channel({ handler: echo }, { maxPayload: 10 });
+    expect(await channel.enqueue("12345678")).to.equal("12345678");
+    expect(() => channel.push("1234567é")).to.throw(ConfigError, '"maxPayload", got 11');
+  });
+
+  it("fails a task whose result isn't JSON, without a retry", async () => {
+    const channel = cluster.channel({
+      retry: { attempts: 3 },
+      handler: () => ({ at: new Date() }),
+    });
+    expect((await reasonOf(channel.enqueue(1))).message).to.include("result.at is an instance");
+    expect(await channel.stats()).to.include({ failed: 1, retries: 0 });
+  });
+
+  it("ends a task whatever it throws", async () => {
+    const unreadable = Object.defineProperty(new Error(), "x", { enumerable: true, get: fail });
+    const foreign = Object.assign(new Error("theirs"), { name: "ConfigError", socket: new Map() });
+    const thrown = [undefined, 5n, unreadable, foreign];
+    const channel = cluster.channel({ handler: (index) => Promise.reject(thrown[index]) });
+    const got = await Promise.all(thrown.map((_, index) => reasonOf(channel.enqueue(index))));
+    expect(got.slice(0, 3)).to.deep.equal([undefined, "5n", "An error that could not be read"]);
+    expect(got[3]).to.include({ name: "ConfigError" }).and.not.be.instanceOf(ConfigError);
+    expect(got[3]).not.to.have.property("socket");
+  });
+
+  it("reports a pipe or retry function that throws", async () => {
+    const manager = cluster.manager();
+    const retry = { attempts: 2, when: () => fail("in when") };
+    const channel = manager.channel("jobs", { retry, handler: (data) => data ?? fail() });
+    channel.pipe(manager.channel("other"), { map: () => fail("in map") });
+    const [first] = await Promise.all([next(manager, "error"), channel.enqueue(1)]);
+    const [second] = await Promise.all([next(manager, "error"), reasonOf(channel.enqueue(null))]);
+    expect([first, second].map(({ message }) => message)).to.deep.equal(["in map", "in when"]);
+  });
+});

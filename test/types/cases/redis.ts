@@ -1,0 +1,38 @@
+import { QueueManager, type Explanation, type TaskPromise } from "channelq";
+import { RedisQueueManager, type RedisChannel, type RedisTask } from "channelq/redis";
+import { typeOf } from "../exact.js";
+
+const manager = new RedisQueueManager({ url: "" });
+const lengths = manager.channel("lengths", { handler: async (text: string) => text.length });
+typeOf(lengths).is<RedisChannel<string, number>>();
+typeOf(lengths.enqueue("a")).is<TaskPromise<number>>();
+typeOf(lengths.push("a")).is<Promise<RedisTask<string, number>>>();
+typeOf(lengths.all(["a"])).is<Promise<number[]>>();
+typeOf(lengths.explain("id")).is<Promise<Explanation | undefined>>();
+typeOf(manager.channel("unknown")).is<RedisChannel<unknown, unknown>>();
+lengths.on("success", ({ result }) => typeOf(result).is<number>());
+lengths.on("failure", (task) => typeOf(task.cancel()).is<Promise<boolean>>());
+// @ts-expect-error -- it takes strings
+lengths.push(1);
+// @ts-expect-error -- not on Redis
+lengths.push("a", { front: true });
+// @ts-expect-error -- not on Redis
+manager.channel("other", { capacity: 1 });
+
+const declared = new RedisQueueManager<{ double: (value: number) => Promise<number> }>({ url: "" });
+const double = declared.channel("double");
+typeOf(double).is<RedisChannel<number, number>>();
+declared.channel("double", {
+  handler(value, { followUp }) {
+    typeOf(followUp(value)).is<Promise<RedisTask<number>>>();
+    return value * 2;
+  },
+});
+// @ts-expect-error -- it must return a number
+declared.channel("double", { handler: String });
+
+typeOf(lengths.pipe(double)).is<RedisChannel<number, number>>();
+double.pipe(lengths, { map: (result) => result.toFixed() });
+new QueueManager().channel("memory", { handler: (text: string) => text }).pipe(lengths);
+// @ts-expect-error -- it gives numbers to a channel of strings
+double.pipe(lengths);
