@@ -10,6 +10,7 @@ Finds the broken links of a site. With no site it checks a small bundled one.
   --timeout MS     time for one request (default 10000)
   --attempts N     tries for a request that fails in passing (default 3)
   --strict         exit 1 on warnings too, such as a missing #fragment
+  --dashboard      show the crawl on a local page, until Ctrl-C
   -h, --help       show this text
 
 Exit code: 0 no broken link, 1 broken links, 2 could not check, 130 interrupted.`;
@@ -25,8 +26,12 @@ export interface Limits {
 export interface Arguments extends Limits {
   site: string | undefined;
   strict: boolean;
+  dashboard: boolean;
   help: boolean;
 }
+
+/** At full speed the bundled site would be done before anyone could open the dashboard. */
+const WATCHABLE_RATE = 0.4;
 
 const OPTIONS = {
   concurrency: { type: "string" },
@@ -34,6 +39,7 @@ const OPTIONS = {
   timeout: { type: "string" },
   attempts: { type: "string" },
   strict: { type: "boolean" },
+  dashboard: { type: "boolean" },
   help: { type: "boolean", short: "h" },
 } as const;
 
@@ -58,13 +64,16 @@ export function readArguments(args: string[]): Arguments {
   if (positionals.length > 1) {
     throw new UsageError(`Expected one site, got ${positionals.length}: ${positionals.join(", ")}`);
   }
+  const dashboard = values.dashboard === true;
+  const defaultRate = dashboard && positionals.length === 0 ? WATCHABLE_RATE : undefined;
   return {
     site: positionals[0],
     concurrency: positive("concurrency", values.concurrency, "whole number") ?? 8,
-    rate: positive("rate", values.rate, "number"),
+    rate: positive("rate", values.rate, "number") ?? defaultRate,
     timeout: positive("timeout", values.timeout, "whole number") ?? 10_000,
     attempts: positive("attempts", values.attempts, "whole number") ?? 3,
     strict: values.strict === true,
+    dashboard,
     help: values.help === true,
   };
 }

@@ -55,7 +55,7 @@ export async function check(
 }
 
 /** The listeners stay, since npm passes on a Ctrl-C that this process has already had. */
-function firstSignal(): Promise<NodeJS.Signals> {
+export function firstSignal(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
 }
 

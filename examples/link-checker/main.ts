@@ -4,6 +4,7 @@ import { check } from "./check.js";
 import { openSite } from "./site.js";
 import { Terminal } from "./terminal.js";
 import { UsageError } from "./usage-error.js";
+import { watch } from "./watch.js";
 
 async function main(terminal: Terminal): Promise<number> {
   const options = readArguments(process.argv.slice(2));
@@ -14,7 +15,8 @@ async function main(terminal: Terminal): Promise<number> {
   const site = await openSite(options.site);
   try {
     const manager = new QueueManager();
-    return await check(manager, site, options, terminal);
+    const run = (): Promise<number> => check(manager, site, options, terminal);
+    return await (options.dashboard ? watch(manager, terminal, run) : run());
   } finally {
     site.close();
   }

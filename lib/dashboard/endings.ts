@@ -4,12 +4,12 @@ import type { Settings } from "./options.js";
 import type { EndedView } from "./types.js";
 import { taskView } from "./views.js";
 
-const MOST_KEPT = 100;
-/** For each channel, in each second. */
-const MOST_NOTED = 20;
-const MOST_COUNTED = 50;
+const MOST_KEPT = 200;
+/** Also the most that are noted in a second. */
+const MOST_FOR_CHANNEL = 20;
+const MOST_CHANNELS_A_SECOND = 50;
 
-/** Texts about tasks that ended lately. A flood is sampled, so that it costs no more than a trickle. */
+/** Texts about tasks that ended lately. A flood is sampled, so that it stays cheap. */
 export class Endings {
   readonly #settings: Settings;
   readonly #outcomeOf: (task: Task) => string;
@@ -25,7 +25,8 @@ export class Endings {
 
   note(task: Task): void {
     const noted = this.#noted.get(task.channel) ?? 0;
-    if (noted === 0 ? this.#noted.size >= MOST_COUNTED : noted >= MOST_NOTED) return;
+    if (noted === 0 ? this.#noted.size >= MOST_CHANNELS_A_SECOND : noted >= MOST_FOR_CHANNEL)
+      return;
     this.#noted.set(task.channel, noted + 1);
     // Reading a value may run its getters, which must not happen inside a state change.
     soon(() => {
@@ -46,8 +47,11 @@ export class Endings {
 
   #keep(task: Task): void {
     const ending = { serial: this.#serial++, time: Date.now(), outcome: this.#outcomeOf(task) };
-    if (this.#views.unshift({ ...taskView(task, this.#settings), ...ending }) > MOST_KEPT) {
-      this.#views.pop();
-    }
+    const view = { ...taskView(task, this.#settings), ...ending };
+    this.#views.unshift(view);
+    // A channel's flood pushes out its own, and not the rare ones of other channels.
+    const surplus = this.latest(Infinity, view.channel.key)[MOST_FOR_CHANNEL];
+    if (surplus !== undefined) this.#views.splice(this.#views.indexOf(surplus), 1);
+    if (this.#views.length > MOST_KEPT) this.#views.pop();
   }
 }

@@ -8,8 +8,9 @@ const LONGEST_TEXT = 500;
 const UNREADABLE = "(unreadable)";
 
 export function clip(text: string, length: number = LONGEST_NAME): string {
-  // A slice would keep the whole of a long string in memory, so it is copied.
-  return text.length <= length ? text : `${Buffer.from(text.slice(0, length)).toString()}…`;
+  // Copied, because a slice keeps the whole of its source in memory.
+  const start = Buffer.from(text.slice(0, length), "utf16le").toString("utf16le");
+  return text.length > length ? `${start}…` : start;
 }
 
 export function preview(value: unknown): string {

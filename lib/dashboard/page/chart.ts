@@ -7,6 +7,8 @@ const HEIGHT = 140;
 const SHORTEST_SPAN = 30_000;
 /** Points further apart than this have an outage between them. */
 const LONGEST_STEP = 3500;
+/** An older value is not given as the current one. */
+const RECENT_POINTS = 10;
 const TIME_STEPS = [5, 10, 15, 30, 60, 120, 300, 900, 3600].map((seconds) => seconds * 1000);
 
 interface Line {
@@ -53,7 +55,8 @@ export class Chart {
   #showValues({ cursor, data }: uPlot): void {
     const entries = this.#lines.map(({ label, colour }, index) => {
       const values = (data[index + 1] ?? []) as (number | null)[];
-      const value = values[cursor.idx ?? values.findLastIndex((each) => each !== null)] ?? null;
+      const newest = values.slice(-RECENT_POINTS).findLast((each) => each !== null);
+      const value = (typeof cursor.idx === "number" ? values[cursor.idx] : newest) ?? null;
       const figure = element("strong", {}, value === null ? "–" : this.#format(value));
       return element("span", { class: `key ${colour}` }, figure, ` ${label}`);
     });

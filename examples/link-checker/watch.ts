@@ -1,0 +1,34 @@
+import type { QueueManager } from "channelq";
+import { dashboard } from "channelq/dashboard";
+import { serve } from "../loopback.js";
+import { firstSignal } from "./check.js";
+import type { Terminal } from "./terminal.js";
+
+/** Serves the dashboard during `run`, and after it until Ctrl-C, since a crawl may be brief. */
+export async function watch(
+  manager: QueueManager,
+  terminal: Terminal,
+  run: () => Promise<number>,
+): Promise<number> {
+  const page = dashboard(manager, { title: "Link checker" });
+  const server = await serve((request, response) => {
+    // A web site can point its own name at 127.0.0.1, and would then be able to read the page.
+    if (/^(?:127\.0\.0\.1|localhost):\d+$/.test(request.headers.host ?? ""))
+      page(request, response);
+    else response.writeHead(403).end();
+  });
+  try {
+    terminal.line(`Dashboard: ${server.origin}/`);
+    const signalled = firstSignal();
+    const code = await run();
+    const wasInterrupted = code > 128;
+    if (!wasInterrupted) {
+      terminal.line("");
+      terminal.line(`The dashboard stays at ${server.origin}/ until Ctrl-C.`);
+      await signalled;
+    }
+    return code;
+  } finally {
+    server.close();
+  }
+}

@@ -1,0 +1,48 @@
+import { execFile } from "node:child_process";
+import { cpSync, mkdtempSync, rmSync, symlinkSync, unlinkSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { expect } from "chai";
+import { root } from "../support/index.js";
+import { request, useDashboards } from "./support.js";
+
+const run = promisify(execFile);
+
+describe("the built dashboard", () => {
+  const { open } = useDashboards();
+  let folder: string;
+  before(() => void (folder = mkdtempSync(join(tmpdir(), "channelq-built-"))));
+  after(() => rmSync(folder, { recursive: true }));
+
+  it("serves the same page through import and require, without esbuild or uPlot", async function () {
+    this.timeout(90_000);
+    const copy = (path: string) =>
+      cpSync(join(root, path), join(folder, path), { recursive: true, dereference: true });
+    ["lib", "package.json", "tsconfig.json"].forEach(copy);
+    symlinkSync(join(root, "node_modules"), join(folder, "node_modules"), "junction");
+    // The steps of `npm run build`, without the slow check of types.
+    const options = { cwd: folder, env: { ...process.env, NODE_V8_COVERAGE: "" } };
+    const compile = "node_modules/typescript/bin/tsc -p lib --noCheck --declaration false";
+    await run(process.execPath, compile.split(" "), options);
+    await run(process.execPath, ["--import=tsx", "lib/dashboard/build.ts"], options);
+    unlinkSync(join(folder, "node_modules"));
+    rmSync(join(folder, "lib"), { recursive: true });
+    copy("node_modules/eventemitter3");
+
+    const { body } = await request((await open()).url);
+    for (const load of ["await import", "require"]) {
+      const script = `(async () => {
+        const { QueueManager } = ${load}("channelq");
+        const { dashboard } = ${load}("channelq/dashboard");
+        const server = http.createServer(dashboard(new QueueManager())).listen(0, "127.0.0.1");
+        await events.once(server, "listening");
+        const response = await fetch("http://127.0.0.1:" + server.address().port);
+        process.stdout.write(await response.text());
+        server.close().closeAllConnections();
+      })()`;
+      const { stdout } = await run(process.execPath, ["--eval", script], { cwd: folder });
+      expect(stdout === body, `the page through ${load}`).to.equal(true);
+    }
+  });
+});
