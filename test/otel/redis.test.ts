@@ -86,6 +86,17 @@ describeWithRedis("instrument, on Redis", () => {
     });
   }
 
+  it("keeps the parent for a worker without the propagator that the producer had", async () => {
+    const producer = watched().channel("jobs");
+    await inSpan("ann", () => producer.push(null));
+    await producer.push(null);
+    const [ann] = sdk.spans();
+    sdk.restart({ propagator: null });
+    watched().channel("jobs", { handler: quick });
+    await until(() => sdk.attempts().length === 2);
+    expect(pathsOf([ann, ...sdk.spans()])).to.deep.equal(["ann > process jobs", "process jobs"]);
+  });
+
   it("follows a pipe from memory into Redis", async () => {
     const target = watched().channel("target", { handler: quick });
     const source = sdk.manager().channel("source");
