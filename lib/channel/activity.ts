@@ -56,7 +56,8 @@ export class Activity {
     const scheduler = this.#scheduler;
     const isEmpty = scheduler.backlog.size === 0;
     if (isEmpty) this.#noteEmpty();
-    this.#reviewSaturated();
+    if (scheduler.slotsTaken < scheduler.settings.concurrency) this.#wasSaturated = false;
+    else if (!this.#wasSaturated) this.#reviewSaturated();
     if (!isEmpty || this.#wasIdle || !scheduler.isIdle) return;
     // Listeners and pipes that are still to run may add more work.
     outbox.whenQuiet(this.#reviewIdle);

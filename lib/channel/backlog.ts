@@ -3,6 +3,7 @@ import { List } from "../collections/list.js";
 import { Groups } from "../order/groups.js";
 import { Lanes } from "../order/lanes.js";
 import type { Order } from "../order/types.js";
+import { NO_DETAILS } from "../task/details.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import type { Scheduler } from "./scheduler.js";
@@ -27,10 +28,18 @@ export class Backlog {
 
   /** `dueAt` is undefined for a task that asked for no delay. */
   add(task: TaskRecord, dueAt: number | undefined): void {
-    const { activity, settings } = this.#scheduler;
+    const { activity, settings, hooks, dispatcher } = this.#scheduler;
     if (this.size++ === 0) activity.noteArrival();
     if (dueAt !== undefined || settings.tick !== undefined) this.#delay(task, dueAt ?? now());
-    this.#place(task);
+    if (task.origin.details === NO_DETAILS) {
+      // Nothing can delay or hold a task that has no state of its own.
+      task.stage = Stage.Ready;
+      this.#order.add(task);
+      hooks.placed?.(task);
+      if (!dispatcher.isAwake) dispatcher.wake();
+    } else {
+      this.#place(task);
+    }
   }
 
   remove(task: TaskRecord, isStarting: boolean): void {
@@ -108,7 +117,7 @@ export class Backlog {
   }
 
   #place(task: TaskRecord): void {
-    const { hooks, dispatcher, slotsTaken, settings } = this.#scheduler;
+    const { hooks, dispatcher } = this.#scheduler;
     const { due, unreturned } = task.origin.details;
     if (due === undefined && unreturned === undefined && hooks.holds?.(task) === undefined) {
       task.stage = Stage.Ready;
@@ -118,9 +127,7 @@ export class Backlog {
       this.#aside.push(task);
     }
     hooks.placed?.(task);
-    // With every slot taken, the next attempt to return runs the dispatcher anyway.
-    const mayStart = slotsTaken < settings.concurrency || hooks.shortcut !== undefined;
-    if (mayStart && !dispatcher.isAwake) dispatcher.wake();
+    dispatcher.wake();
   }
 
   #lift(task: TaskRecord): void {

@@ -9,7 +9,7 @@ import { UniqueKeys } from "../policy/unique-keys.js";
 import { wireTask } from "../policy/wiring.js";
 import { addCaller, promiseOf, withId } from "../task/callers.js";
 import { Details } from "../task/details.js";
-import { accept, cancel } from "../task/lifecycle.js";
+import { cancel } from "../task/lifecycle.js";
 import { rejection } from "../task/promises.js";
 import { currentContext, newOrigin, TaskRecord, type Origin } from "../task/record.js";
 import type { TaskPromise } from "../task/types.js";
@@ -86,8 +86,12 @@ export function admit(
   const goesFirst = settings.order === "lifo" || options?.front === true;
   const task = new TaskRecord(origin, input, goesFirst ? -serial : serial);
   if (scheduler.hub.observers.isWatching) stamp(task, source?.pipedFrom);
-  if (doomed === undefined) accept(task, options && register(task, options));
-  else scheduler.events.announce("queue", task);
+  scheduler.events.announce("queue", task);
+  if (doomed === undefined) {
+    const { registry } = scheduler.hub;
+    if (options !== undefined || registry.isIndexing) registry.add(task);
+    scheduler.backlog.add(task, options && register(task, options));
+  }
   source?.attach?.(task, true);
   if (doomed !== undefined) cancel([task], doomed.reason);
   if (overflows) scheduler.policies.use(DropOldest).drop();

@@ -42,7 +42,7 @@ export interface Policy {
   /** Whether it has the channel paused. */
   readonly pauses?: boolean;
 
-  /** Keeps a task out of the order. The policy calls `backlog.review` when that ends. */
+  /** Keeps a task with options out of the order. The policy calls `backlog.review` when that ends. */
   holds?(task: TaskRecord): Obstacle | undefined;
   /** Stops the task's group. The policy calls `backlog.unblockGroup` when that ends. */
   blocksGroup?(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined;

@@ -1,5 +1,5 @@
 /**
- * The task's state machine: every move into, out of and past the backlog is made here.
+ * The task's state machine: every move after `admit` has put it in the backlog is made here.
  *
  *   new ─▶ backlog (delayed, held, ready) ─▶ running ─▶ succeeded | failed | cancelled
  *             ▲                                 │
@@ -13,15 +13,6 @@ import { Cancellation } from "./cancellation.js";
 import { NO_DETAILS } from "./details.js";
 import { leaveFamily } from "./family.js";
 import { Stage, type TaskRecord } from "./record.js";
-
-/** From new to the backlog. */
-export function accept(task: TaskRecord, dueAt: number | undefined): void {
-  const { scheduler, details } = task.origin;
-  const { registry } = scheduler.hub;
-  if (details !== NO_DETAILS || registry.isIndexing) registry.add(task);
-  scheduler.events.announce("queue", task);
-  scheduler.backlog.add(task, dueAt);
-}
 
 /** From the backlog to running. */
 export function take(task: TaskRecord, attempt: Attempt): void {

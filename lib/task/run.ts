@@ -1,13 +1,14 @@
 /** One attempt, from taking a slot to giving it back. */
-import { QueueError, TimeoutError } from "../errors.js";
+import { TimeoutError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
-import { show } from "../options/check.js";
+import type { Stamped } from "../observe/types.js";
 import type { Shortcut } from "../policy/types.js";
 import { now } from "../time/clock.js";
 import { Attempt, Phase } from "./attempt.js";
 import { AttemptContext } from "./context.js";
 import { ownerOf } from "./family.js";
-import { cancel, failAttempt, succeed, take } from "./lifecycle.js";
+import { cancel, succeed, take } from "./lifecycle.js";
+import { failAll, handOut } from "./outcomes.js";
 import type { TaskRecord } from "./record.js";
 import { SlotShare } from "./slot-share.js";
 
@@ -41,7 +42,8 @@ function borrowSlot(attempt: Attempt, lender: Attempt): void {
 
 function invoke(attempt: Attempt): void {
   const { task } = attempt;
-  const { events, activity, hub } = task.origin.scheduler;
+  const { scheduler, details } = task.origin;
+  const { events, activity, hub, settings } = scheduler;
   const batch = attempt.extras?.batch;
   if (batch === undefined) events.announce("run", task);
   else for (const item of batch) events.announce("run", item);
@@ -52,7 +54,12 @@ function invoke(attempt: Attempt): void {
   try {
     // A listener may have cancelled it.
     if (attempt.phase === Phase.Live) {
-      returned = hub.observers.isWatching ? callWatched(attempt) : call(attempt);
+      const handler = settings.handler ?? runFunction;
+      const context = new AttemptContext(attempt, details.attempt);
+      const input = batch === undefined ? task.input : liveInputs(attempt, batch);
+      returned = hub.observers.isWatching
+        ? hub.observers.around(stamped(attempt), handler.bind(undefined, input, context))
+        : handler(input, context);
     }
     if (typeof (returned as PromiseLike<unknown> | null | undefined)?.then === "function") {
       const callbacks = (attempt.callbacks ??= {
@@ -69,19 +76,12 @@ function invoke(attempt: Attempt): void {
   onReturn.call(attempt, returned);
 }
 
-function callWatched(attempt: Attempt): unknown {
-  const items = attempt.runningTasks.map((task) => ({ task, stamp: task.details.stamp }));
-  return attempt.task.scheduler.hub.observers.around(items, () => call(attempt));
+function runFunction(input: unknown, context: unknown): unknown {
+  return (input as (context: unknown) => unknown)(context);
 }
 
-function call(attempt: Attempt): unknown {
-  const { task, extras } = attempt;
-  const { scheduler, details } = task.origin;
-  const { handler } = scheduler.settings;
-  const context = new AttemptContext(attempt, details.attempt);
-  const input = extras?.batch === undefined ? task.input : liveInputs(attempt, extras.batch);
-  if (handler === undefined) return (input as (context: AttemptContext) => unknown)(context);
-  return handler(input, context);
+function stamped(attempt: Attempt): Stamped[] {
+  return attempt.runningTasks.map((task) => ({ task, stamp: task.details.stamp }));
 }
 
 /** Leaves the items that a `run` listener cancelled out of the batch. */
@@ -120,26 +120,6 @@ function conclude(attempt: Attempt): void {
   attempt.phase = Phase.Over;
   const subtasks = attempt.extras?.subtasks;
   if (subtasks !== undefined && subtasks.size > 0) cancel(subtasks, "its parent has ended");
-}
-
-function failAll(attempt: Attempt, error: unknown): void {
-  for (const task of attempt.tasks) if (!task.hasEnded) failAttempt(task, attempt, error);
-}
-
-/** Gives each item of a batch its own outcome. */
-function handOut(attempt: Attempt, batch: TaskRecord[], results: unknown): void {
-  if (results !== undefined && !(Array.isArray(results) && results.length === batch.length)) {
-    const got = Array.isArray(results) ? `${results.length} results` : show(results);
-    const message = `The batch handler returned ${got} for ${batch.length} items; expected one result for each, or nothing`;
-    failAll(attempt, new QueueError("ERR_QUEUE_BATCH_RESULT", message));
-    return;
-  }
-  batch.forEach((task, index) => {
-    if (task.hasEnded) return;
-    const result: unknown = results?.[index];
-    if (result instanceof Error) failAttempt(task, attempt, result);
-    else succeed(task, result);
-  });
 }
 
 /** A subtask can't outlast its parent's timeout, or hanging in one would defeat that timeout. */
