@@ -1,4 +1,5 @@
 /** Prints the tasks per second of one contender under one load. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { Queue, QueueEvents, Worker } from "bullmq";
 import { RedisQueueManager } from "channelq/redis";
 import { Redis } from "ioredis";
@@ -9,6 +10,8 @@ export interface Sample {
   load: keyof typeof loads;
   concurrency: number;
   tasks: number;
+  /** Milliseconds that the handler waits, as for I/O. */
+  wait: number;
 }
 
 interface Contender {
@@ -18,8 +21,11 @@ interface Contender {
   work(onDone: () => void): void;
 }
 
-const { url, contender, load, concurrency, tasks } = JSON.parse(process.argv[2] ?? "") as Sample;
-const handler = (data: unknown): Promise<unknown> => Promise.resolve(data);
+const { url, contender, load, concurrency, tasks, wait } = JSON.parse(
+  process.argv[2] ?? "",
+) as Sample;
+const handler = (data: unknown): Promise<unknown> =>
+  wait === 0 ? Promise.resolve(data) : sleep(wait, data);
 /** Adds in flight, as from a server that has many requests at once. */
 const CALLERS = 100;
 
@@ -34,7 +40,7 @@ const contenders = {
     await Promise.all([queue.waitUntilReady(), events?.setMaxListeners(0).waitUntilReady()]);
     return {
       add: (data) => queue.add("task", data),
-      addAndAwait: async (data) =>
+      addAndAwait: async (data): Promise<unknown> =>
         (await queue.add("task", data)).waitUntilFinished(events as QueueEvents),
       work(onDone) {
         new Worker(name, (job) => handler(job.data), { ...options, concurrency }).on(

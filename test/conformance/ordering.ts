@@ -4,12 +4,12 @@ import { gate } from "../support/index.js";
 
 export function ordering(open) {
   /** Adds the tasks to a paused channel, and returns the order in which they then ran. */
-  async function orderOf(options, tasks, meddle = (_channel) => {}) {
+  async function orderOf(options, tasks, meddle?) {
     const ran: unknown[] = [];
     const handler = (data) => void ran.push(data);
     const channel = await open("jobs", { ...options, paused: true, handler });
     await Promise.all(tasks.map(([data, options]) => channel.push(data, options)));
-    await meddle(channel);
+    await meddle?.(channel);
     await channel.resume();
     await channel.onIdle();
     return ran;

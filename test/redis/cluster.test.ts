@@ -1,7 +1,7 @@
 import { CancelledError, ChannelClosedError, ConfigError, TimeoutError } from "channelq";
 import { expect } from "chai";
 import { handlerResources } from "../../lib/channel/handler-resources.js";
-import { collectGarbage, gate, reasonOf, runScript, settle } from "../support/index.js";
+import { collectGarbage, gate, reasonOf, runScript } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { echo, fail, next, range, until, untilAborted, useCluster } from "./support.js";
 
@@ -31,8 +31,8 @@ describeWithRedis("several managers on one Redis", () => {
 
     it("lets no window hold more starts than the rate, wherever it lies", async () => {
       const rate = { limit: 3, interval: 150 };
-      for (const _ of range(2))
-        await cluster.channel({ concurrency: 8, rate, handler: echo }).stats();
+      const options = { concurrency: 8, rate, handler: echo };
+      await Promise.all(range(2).map(() => cluster.channel(options).stats()));
       const adder = cluster.channel();
       const client = cluster.client();
       // Redis's own log of starts, which a busy machine can't skew.
@@ -242,9 +242,8 @@ describeWithRedis("several managers on one Redis", () => {
     it("holds no pushed task in memory that the caller has dropped", async () => {
       const channel = cluster.channel();
       const task = new WeakRef(await channel.push(1));
-      await settle();
-      await collectGarbage();
-      expect(task.deref()).to.equal(undefined);
+      await until(async () => (await collectGarbage(), task.deref() === undefined));
+      expect(await channel.size).to.equal(1);
     });
 
     it("cancels descendants on channels that the canceller hasn't opened", async () => {

@@ -4,6 +4,7 @@ import { show } from "../../options/check.js";
 import { readEnvelope, type Envelope, type TaskRecord } from "../store/format.js";
 import type { Parts } from "./parts.js";
 import { TaskView, type OnEnd } from "./task.js";
+import { Views } from "./views.js";
 
 const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
 const PAGE = 1000;
@@ -11,14 +12,10 @@ const PAGE = 1000;
 /** The live tasks that this process has a view of. Notices keep them current, and sweeps mend gaps. */
 export class Tracker {
   readonly #parts: Parts;
-  /** Weak, so that a producer doesn't hold in memory the backlog that it leaves to Redis. */
-  readonly #views = new Map<string, WeakRef<TaskView>>();
+  readonly #views = new Views();
   /** Those that somebody waits for. */
   readonly #held = new Set<TaskView>();
-  readonly #collected = new FinalizationRegistry<string>((key) => {
-    if (this.get(key) === undefined) this.#views.delete(key);
-  });
-  #cursor = this.#views.keys();
+  #cursor: Iterator<string> | undefined = undefined;
   #closedWith: Error | undefined = undefined;
 
   constructor(parts: Parts) {
@@ -26,15 +23,14 @@ export class Tracker {
   }
 
   get(key: string): TaskView | undefined {
-    return this.#views.get(key)?.deref();
+    return this.#views.get(key);
   }
 
   track(key: string, envelope: Envelope): TaskView {
     let task = this.get(key);
     if (task !== undefined) return task;
     task = new TaskView(this.#parts, key, envelope);
-    this.#views.set(key, new WeakRef(task));
-    this.#collected.register(task, key);
+    if (this.#closedWith === undefined) this.#views.add(task);
     return task;
   }
 
@@ -119,18 +115,20 @@ export class Tracker {
 
   /** Asks Redis about the next page of tasks. */
   async sweep(): Promise<void> {
+    const all = this.#views.age();
+    const cursor = (this.#cursor ??= all);
     const keys = [];
     while (keys.length < PAGE) {
-      const next = this.#cursor.next();
+      const next = cursor.next();
       if (next.done === true) break;
       keys.push(next.value);
     }
-    if (keys.length < PAGE) this.#cursor = this.#views.keys();
+    if (keys.length < PAGE) this.#cursor = undefined;
     await this.#check(keys);
   }
 
   async sweepAll(): Promise<void> {
-    const keys = [...this.#views.keys()];
+    const keys = [...this.#views.age()];
     for (let from = 0; from < keys.length; from += PAGE) {
       await this.#check(keys.slice(from, from + PAGE));
     }
@@ -144,7 +142,7 @@ export class Tracker {
   close(error: Error): void {
     this.#closedWith = error;
     for (const task of this.#held) this.forget(task, error);
-    this.#views.clear();
+    for (const key of this.#views.age()) this.#views.delete(key);
   }
 
   async #check(keys: string[]): Promise<void> {

@@ -5,7 +5,8 @@ const MOST_BYTES = 4 * 2 ** 20;
 
 interface Entry<Item, Reply> extends Deferred<Reply> {
   readonly item: Item;
-  readonly bytes: number;
+  /** The part of a batch that it takes up. */
+  readonly share: number;
 }
 
 /** Sends what one turn of the event loop asked for together. One batch at a time keeps the order. */
@@ -18,9 +19,10 @@ export class Batcher<Item, Reply> {
     this.#send = send;
   }
 
-  add(item: Item, bytes: number): Promise<Reply> {
+  /** `most` is how many such items may go together. */
+  add(item: Item, bytes: number, most: number = MOST_ITEMS): Promise<Reply> {
     const { promise, resolve, reject } = defer<Reply>();
-    const entry = { item, bytes, promise, resolve, reject };
+    const entry = { item, share: Math.max(bytes / MOST_BYTES, 1 / most), promise, resolve, reject };
     this.#entries.push(entry);
     if (!this.#isDraining) setImmediate(() => void this.#drain());
     this.#isDraining = true;
@@ -42,10 +44,8 @@ export class Batcher<Item, Reply> {
   }
 
   #take(): Entry<Item, Reply>[] {
-    let bytes = 0;
-    const over = this.#entries.findIndex(
-      (entry, index) => (bytes += entry.bytes) > MOST_BYTES || index === MOST_ITEMS,
-    );
+    let taken = 0;
+    const over = this.#entries.findIndex(({ share }) => (taken += share) > 1.001);
     return this.#entries.splice(0, over === -1 ? Infinity : Math.max(over, 1));
   }
 }

@@ -82,11 +82,15 @@ export function queueName(channel: string): string {
 const TIME_LENGTH = 10;
 const processTag = randomBytes(8).toString("hex");
 let serial = 0;
+/** Kept, because writing the time in base 36 is slow. */
+let start = { time: NaN, text: "" };
 
 /** A job's key. They sort by age, which is how BullMQ orders the jobs that are handed back. */
 export function newKey(): string {
-  const count = (serial++).toString(36).padStart(7, "0");
-  return `t${Date.now().toString(36).padStart(9, "0")}${processTag}${count}`;
+  const time = Date.now();
+  if (time !== start.time)
+    start = { time, text: `t${time.toString(36).padStart(9, "0")}${processTag}` };
+  return start.text + (serial++).toString(36).padStart(7, "0");
 }
 
 /** The same for the same parts, so that a parent that runs again adds nothing twice. */

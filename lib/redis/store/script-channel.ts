@@ -8,7 +8,7 @@ local base, jobs = config.base, config.jobs
 local clock = call("TIME")
 local micros = clock[1] * 1000000 + clock[2]
 local now = math.floor(micros / 1000)
-local notices, operations = {}, {}
+local notices, operations, changedFields, hasWritten = {}, {}, {}, false
 
 local function whole(number) return string.format("%.0f", number) end
 
@@ -16,14 +16,12 @@ local channel = {}
 local fields = call("HGETALL", base .. "channel")
 for index = 1, #fields, 2 do channel[fields[index]] = fields[index + 1] end
 
-local function set(field, value)
-  channel[field] = value
-  call("HSET", base .. "channel", field, value)
-end
+-- Written once, when all steps are done.
+local function set(field, value) channel[field], changedFields[field] = value, true end
 
 local function number(field) return tonumber(channel[field]) or 0 end
 
-local function count(field) set(field, whole(number(field) + 1)) end
+local function count(field) set(field, number(field) + 1) end
 
 local function load(key)
   local json = call("GET", base .. "task:" .. key)

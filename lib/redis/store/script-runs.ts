@@ -3,7 +3,9 @@ export const RUNS_SCRIPT = /* lua */ `
 function operations.start(given)
   local task = load(given.key) or fresh(given.key)
   if hasEnded(task) then return { verdict = "ended", task = task } end
-  if call("GET", jobs .. task.key .. ":lock") ~= given.token then return { verdict = "lost" } end
+  if given.token and call("GET", jobs .. task.key .. ":lock") ~= given.token then
+    return { verdict = "lost" }
+  end
   if task.state == "running" and task.owner == given.owner then
     return { verdict = "go", task = task }
   end
@@ -46,7 +48,7 @@ function operations.startTaken(given)
     local job = owner and call("HMGET", jobs .. key, "data", "stc")
     if job and not job[2] and job[1]:sub(1, 12) == '{"format":1,'
       and not job[1]:find('"stack":', 1, true) and not job[1]:find('"waitTimeout":', 1, true) then
-      started[key] = operations.start({ key = key, token = token, owner = owner })
+      started[key] = operations.start({ key = key, owner = owner })
     end
   end
   return started

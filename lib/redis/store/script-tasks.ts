@@ -95,7 +95,7 @@ end
 function operations.finish(given)
   -- A full Redis refuses a script only at its first write, and never a DEL. It lets BullMQ
   -- remove the job for that reason, so it must take the outcome too.
-  call("DEL", base .. "nothing")
+  hasWritten = hasWritten or call("DEL", base .. "nothing")
   local task = load(given.key)
   if not task and not hasJob(given.key) then return {} end
   task = task or fresh(given.key)

@@ -8,6 +8,7 @@ local replies = {}
 for index = 2, #ARGV, 2 do
   replies[#replies + 1] = operations[ARGV[index]](cjson.decode(ARGV[index + 1]))
 end
+for field in pairs(changedFields) do call("HSET", base .. "channel", field, channel[field]) end
 if #notices > 0 then
   call("PUBLISH", config.topic, config.origin .. "[" .. table.concat(notices, ",") .. "]")
 end

@@ -17,6 +17,8 @@ type Notice = TaskRecord | Status;
 /** A request that is written right behind a step, on its own client, without awaiting the answer. */
 export interface Rider {
   readonly client: Redis;
+  /** How many may go in one batch. */
+  readonly most: number;
   depart(): void;
 }
 
@@ -68,7 +70,9 @@ export class Store {
     rider?: Rider,
   ): Promise<Operations[Name][1]> {
     const json = JSON.stringify(given);
-    return this.#steps.add([name, json, rider], json.length) as Promise<Operations[Name][1]>;
+    return this.#steps.add([name, json, rider], json.length, rider?.most) as Promise<
+      Operations[Name][1]
+    >;
   }
 
   /** One step that is written now, behind whatever the client has written. It is not tried again. */

@@ -8,6 +8,8 @@ import type { Rider, Store } from "../store/store.js";
 import type { Start } from "../store/types.js";
 import { ignore } from "../waiting.js";
 
+const LARGEST_WAVE = 32;
+
 export interface Taken {
   readonly job: Job<unknown>;
   readonly key: string;
@@ -70,9 +72,11 @@ export class Source {
    * Storing an outcome, exchanging the job and starting the next take one round trip, not three:
    * they are written in that order on one connection, so Redis does them in that order.
    */
-  shortcut(taken: Taken): Shortcut {
+  shortcut(taken: Taken, slots: number): Shortcut {
     const shortcut: Shortcut = {
       client: this.#client,
+      // In several waves, so that this process and Redis work at the same time, not by turns.
+      most: Math.min(Math.ceil(slots / 2), LARGEST_WAVE),
       next: undefined,
       depart: () => {
         shortcut.next = this.#exchangeAndStart(taken).catch(ignore);

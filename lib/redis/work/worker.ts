@@ -84,7 +84,8 @@ export class Worker {
   /** Milliseconds for which no job should be taken, were this many slots in use. */
   #holdFor(slots: number): number {
     const { isClosed, settings, limits } = this.#parts;
-    if (isClosed || slots >= settings.localConcurrency) return Infinity;
+    const most = Math.min(settings.localConcurrency, limits.settings.concurrency);
+    if (isClosed || slots >= most) return Infinity;
     return Math.max(this.#heldUntil, limits.pausedUntil) - now();
   }
 
@@ -154,7 +155,7 @@ export class Worker {
     let shortcut: Shortcut | undefined;
     const offerShortcut = (): Shortcut | undefined => {
       if (shortcut !== undefined || !this.#wantsNext || !parts.pipes.isEmpty) return undefined;
-      return (shortcut = source.shortcut(taken));
+      return (shortcut = source.shortcut(taken, this.#slots.size));
     };
     try {
       const fate = await this.#perform(new Run(parts, this.runner, task, taken, offerShortcut));
