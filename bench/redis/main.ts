@@ -1,7 +1,8 @@
+import { pathToFileURL } from "node:url";
+import { tsImport } from "tsx/esm/api";
 import { measure } from "../measure.js";
 import { publish, readArguments, table } from "../report.js";
 import type { Sample } from "./sample.js";
-import { startServer } from "./server.js";
 
 const ROWS: (Pick<Sample, "load" | "concurrency"> & { title: string; wait?: number })[] = [
   { load: "flow", concurrency: 100, title: "`push` while working" },
@@ -13,6 +14,11 @@ const ROWS: (Pick<Sample, "load" | "concurrency"> & { title: string; wait?: numb
 ];
 
 const args = readArguments(3);
+// The example's server, which is no part of this build.
+const server = pathToFileURL("examples/redis/server.ts").href;
+const { startServer } = (await tsImport(server, import.meta.url)) as {
+  startServer: () => Promise<string>;
+};
 const url = await startServer();
 const rows = ROWS.filter(({ load }) => args.parts.length === 0 || args.parts.includes(load));
 const lines = rows.map(({ title, load, concurrency, wait = 0 }) => {
