@@ -1,14 +1,5 @@
 /** What the server sends to the page. Every list and text in it has a limit. */
-
-export interface Counts {
-  waiting: number;
-  running: number;
-  succeeded: number;
-  failed: number;
-  cancelled: number;
-  duplicates: number;
-  retries: number;
-}
+import type { ChannelStats } from "../channel/types.js";
 
 export interface ChannelName {
   /** Stands for the name in URLs, since a name may be of any length. */
@@ -16,7 +7,7 @@ export interface ChannelName {
   name: string;
 }
 
-export interface ChannelView extends ChannelName, Counts {
+export interface ChannelView extends ChannelName, ChannelStats {
   /** Null for no limit. */
   concurrency: number | null;
   isPaused: boolean;
@@ -87,7 +78,7 @@ export interface State {
   channels: ChannelView[];
   channelCount: number;
   selected?: string | undefined;
-  counts: Counts;
+  counts: ChannelStats;
   history: Point[];
   running: RunningView[];
   waiting: WaitingView[];

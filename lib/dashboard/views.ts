@@ -1,5 +1,6 @@
 /** Copies of channels and tasks that hold only what may be shown. */
 import { createHash } from "node:crypto";
+import type { ChannelStats } from "../channel/types.js";
 import { first } from "../collections/first.js";
 import type { ChannelSummary, TaskSample } from "../observe/types.js";
 import type { Task } from "../task/types.js";
@@ -26,8 +27,8 @@ export function busiest(channels: ChannelSummary[], most = MOST_CHANNELS): Chann
   return channels.filter((channel) => chosen.has(channel));
 }
 
-export function countsOf(channels: readonly types.Counts[]): types.Counts {
-  const total = (key: keyof types.Counts): number =>
+export function countsOf(channels: readonly ChannelStats[]): ChannelStats {
+  const total = (key: keyof ChannelStats): number =>
     channels.reduce((sum, channel) => sum + channel[key], 0);
   return {
     waiting: total("waiting"),

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { expect } from "chai";
+import { buildSync } from "esbuild";
 import { root } from "../support/index.js";
 import { request, useDashboards } from "./support.js";
 
@@ -15,16 +16,20 @@ describe("the built dashboard", () => {
   before(() => void (folder = mkdtempSync(join(tmpdir(), "channelq-built-"))));
   after(() => rmSync(folder, { recursive: true }));
 
-  it("serves the same page through import and require, without esbuild or uPlot", async function () {
-    this.timeout(90_000);
+  it("serves the same page through import and require, without esbuild or uPlot", async () => {
+    // The copy must not count towards coverage.
+    const options = { cwd: folder, env: { ...process.env, NODE_V8_COVERAGE: "" } };
     const copy = (path: string) =>
       cpSync(join(root, path), join(folder, path), { recursive: true, dereference: true });
     ["lib", "package.json", "tsconfig.json"].forEach(copy);
     symlinkSync(join(root, "node_modules"), join(folder, "node_modules"), "junction");
-    // The steps of `npm run build`, without the slow check of types.
-    const options = { cwd: folder, env: { ...process.env, NODE_V8_COVERAGE: "" } };
-    const compile = "node_modules/typescript/bin/tsc -p lib --noCheck --declaration false";
-    await run(process.execPath, compile.split(" "), options);
+    // esbuild stands in for the build's first step, because tsc takes many seconds.
+    buildSync({
+      absWorkingDir: folder,
+      entryPoints: ["lib/**/*.ts"],
+      outdir: "dist",
+      target: "node20",
+    });
     await run(process.execPath, ["--import=tsx", "lib/dashboard/build.ts"], options);
     unlinkSync(join(folder, "node_modules"));
     rmSync(join(folder, "lib"), { recursive: true });
@@ -41,7 +46,7 @@ describe("the built dashboard", () => {
         process.stdout.write(await response.text());
         server.close().closeAllConnections();
       })()`;
-      const { stdout } = await run(process.execPath, ["--eval", script], { cwd: folder });
+      const { stdout } = await run(process.execPath, ["--eval", script], options);
       expect(stdout === body, `the page through ${load}`).to.equal(true);
     }
   });

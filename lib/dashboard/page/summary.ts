@@ -1,8 +1,8 @@
-import type { Counts, State } from "../types.js";
+import type { State } from "../types.js";
 import { element, quoted, type Child } from "./dom.js";
 import { count } from "./format.js";
 
-const LABELS: [keyof Counts, string][] = [
+const LABELS: [keyof State["counts"], string][] = [
   ["waiting", "Waiting"],
   ["running", "Running"],
   ["succeeded", "Succeeded"],

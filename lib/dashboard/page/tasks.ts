@@ -61,7 +61,7 @@ function runningRow(state: State, task: RunningView): HTMLElement {
 
 function waitingRow(state: State, task: WaitingView): HTMLElement {
   const { reason, message, until, blockedBy, hasMoreBlockers } = task;
-  const blockers = blockedBy.flatMap((id, index) => [index > 0 && ", ", quoted(id, "code")]);
+  const blockers = blockedBy.flatMap((id, index) => [index > 0 && ", ", quoted(id, "code id")]);
   const body = element(
     "p",
     {},
