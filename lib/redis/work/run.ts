@@ -141,7 +141,11 @@ export class Run {
         },
       );
       this.#attempt = attempt;
-      isReleased = await this.#conclude(scope, attempt);
+      try {
+        isReleased = await this.#conclude(scope, attempt);
+      } finally {
+        parts.hub.observers.left(task.asTask);
+      }
       await attempt.released();
       this.#attempt = undefined;
     }
