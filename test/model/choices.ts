@@ -82,12 +82,12 @@ export const TASK_FEATURES = {
  */
 export const THEMES = {
   pipes: {
-    first: [{ concurrency: 3 }],
+    first: [{ concurrency: 3 }, { concurrency: Infinity }],
     others: [
       { capacity: 1, concurrency: 1, gap: 30 },
       { capacity: 1, paused: true },
     ],
-    weight: { unpipe: 10 },
+    weight: { unpipe: 15 },
   },
   families: {
     first: [{ concurrency: 3 }, { concurrency: 2, groupConcurrency: 1 }],

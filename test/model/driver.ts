@@ -51,7 +51,9 @@ export class Driver {
     const close = { kind: "close", on: "manager", ...ending };
     await this.#step(pipes, 0);
     for (const { operations, beats } of steps) await this.#step(operations, beats);
-    await this.#step([close], 0);
+    // Last channel first, so that a pipe's target is closing before its source is.
+    const oneByOne = this.ledger.lines.map((_, on) => ({ ...close, on })).reverse();
+    await this.#step(ending.isOneByOne ? oneByOne : [close], 0);
     const isOpen = () => this.ledger.lines.some(({ closing }) => !closing.isOver);
     for (let beat = 0; beat < CLOSING_BEATS && isOpen(); beat++) await this.#step([], 1);
     await this.#step([{ ...close, timeout: 0 }, { kind: "lookUp" }], 0);
@@ -70,9 +72,16 @@ export class Driver {
     return this.ledger.lines[index % this.ledger.lines.length];
   }
 
-  /** Mostly a live task. */
-  entryAt(index) {
-    const entries = (index > 0 ? this.ledger.live : this.ledger.entries).filter(({ task }) => task);
+  /** A task from `among`, or else a live one. Chance alone seldom hits those in the rarer states. */
+  entryAt(index, among = "live") {
+    const { live, entries: all } = this.ledger;
+    const pool = {
+      all,
+      live,
+      retrying: live.filter(({ state, attempt }) => state === "waiting" && attempt),
+      grandparents: live.flatMap(({ ancestor }) => ancestor?.ancestor ?? []),
+    }[among];
+    const entries = (pool.length > 0 ? pool : live).filter(({ task }) => task);
     return entries[index % entries.length];
   }
 

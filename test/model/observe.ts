@@ -4,7 +4,7 @@
  */
 import { checkCancelled } from "./checks/cancelling.js";
 import { checkOutcome, retryOf } from "./checks/outcomes.js";
-import { noteBreaker, noteStepEnd, noteStepStart } from "./checks/pausing.js";
+import { checkPermits, noteBreaker, noteStepEnd, noteStepStart } from "./checks/pausing.js";
 import { checkArrivalByPipe, noteSuccess } from "./checks/pipes.js";
 import { checkBatch, checkStart, findLender } from "./checks/starts.js";
 import { groupLender } from "./checks/limits.js";
@@ -19,9 +19,10 @@ function seenState({ task, endedUnseen }) {
 export function observe(ledger, first = undefined) {
   const changed = ledger.live.filter((entry) => seenState(entry) !== entry.state);
   const started = changed.filter((entry) => seenState(entry) === "running");
-  // The items of a batch end in the order that they started in.
+  // Subtasks are cancelled before their parent ends, and a batch's items end in their order.
+  const place = (entry) => (seenState(entry) === "cancelled" ? 0 : (entry.ranAt ?? 0));
   const stopped = changed.filter((entry) => !started.includes(entry));
-  stopped.sort((a, b) => (a.ranAt ?? 0) - (b.ranAt ?? 0));
+  stopped.sort((a, b) => place(a) - place(b));
   for (const entry of stopped) noteStop(ledger, entry);
   for (const entry of stopped) if (entry.state === "cancelled") checkCancelled(ledger, entry);
 
@@ -80,8 +81,9 @@ function noteStart(ledger, entries) {
   const lender = findLender(ledger, first);
   const attempt = new Attempt(entries);
   checkStart(ledger, entries, lender);
+  checkPermits(ledger, entries);
   for (const entry of entries) {
-    noteStepStart(ledger, entry);
+    noteStepStart(entry);
     entry.state = "running";
     entry.attempts.push(attempt);
   }

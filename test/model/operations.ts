@@ -35,9 +35,9 @@ function forEachOrAll(driver, on, note, call) {
 export const OPERATIONS = {
   add,
 
-  cancel(driver, { task: choice, through }) {
+  cancel(driver, { task: choice, among, through }) {
     const { ledger } = driver;
-    const entry = driver.entryAt(choice);
+    const entry = driver.entryAt(choice, among);
     if (entry === undefined) return;
     const { task, line, isLive } = entry;
     entry.isDoomed = true;

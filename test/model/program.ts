@@ -34,15 +34,16 @@ function palette({ features = [] }) {
     );
 }
 
-function channel(overlays = [{}]) {
+function channel(overlays) {
   return record({
-    limits: someOf(LIMITS, 4),
+    // A theme needs its tasks to get through, so it meets fewer other limits.
+    limits: someOf(LIMITS, overlays ? 10 : 4),
     concurrency: pick(1, 1, 2, 2, 3, Infinity),
     order: pick("fifo", "fifo", "lifo", "round-robin"),
     asyncContext: pick(true, true, false),
-    paused: pick(false, false, false, false, false, true),
-    batch: onceIn(6, BATCHES),
-    overlay: pick(...overlays),
+    paused: onceIn(overlays ? 15 : 6, [true]).map(Boolean),
+    batch: onceIn(overlays ? 15 : 6, BATCHES),
+    overlay: pick(...(overlays ?? [{}])),
     takesFunctions: fc.boolean(),
   })
     .map(({ limits, batch, overlay, takesFunctions, ...rest }) => {
@@ -62,11 +63,12 @@ const operation = (kind, fields = {}) => record({ kind: fc.constant(kind), ...fi
 
 /** Most work goes to the first channel, so that it is crowded. */
 const on = pick(0, 0, 0, 0, 1, 1, 2);
+const among = pick("live", "all", "retrying", "retrying", "grandparents", "grandparents");
 const onOrAll = pick(0, 0, 0, 1, 2, "manager");
 
 /** Each kind of operation, with its usual weight and its fields. */
 const CONTROLS = {
-  cancel: [5, { task: index, through: pick("task", "channel", "manager") }],
+  cancel: [5, { task: index, among, through: pick("task", "channel", "manager") }],
   abort: [3, { signal: pick(0, 1) }],
   pause: [3, { on: onOrAll, duration: pick(undefined, undefined, 0, 20, 40) }],
   resume: [4, { on: onOrAll }],
@@ -138,7 +140,7 @@ function programWith(theme) {
     ),
   });
   const pipe = operation("pipe", {
-    on: pick(0, 0, 1),
+    on: pick(0, 0, 0, 1),
     target: pick(1, 2),
     filters: fc.boolean(),
     script: script(theme, 0),
@@ -170,7 +172,7 @@ function programWith(theme) {
     pipes: list(pipe, 2, needsPipe),
     reactions: list(reaction, 4),
     steps: list(step, 14),
-    ending: record(closeFields),
+    ending: record({ ...closeFields, isOneByOne: fc.boolean() }),
   });
 }
 

@@ -47,6 +47,10 @@ export function checkChannelEvent(ledger, line, event) {
   } else if (event !== "close") {
     ledger.require(!announced[event], onChange, line);
     announced[event] = true;
+    // It may be empty only within one change: a subtask is cancelled, and its parent is retried.
+    for (const watch of event === "empty" ? ledger.watches : []) {
+      watch.hasBeenTrue ||= watch.line === line && watch.name === "onEmpty";
+    }
   }
 }
 

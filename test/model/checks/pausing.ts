@@ -39,7 +39,17 @@ export function noteBreaker(entry, state) {
   }
 }
 
-export function noteStepStart(ledger, entry) {
+/** A batch can be larger than a step's permits once the pause is over, or by a flush. */
+export function checkPermits(ledger, entries) {
+  const [{ line, flush }] = entries;
+  const needed = entries.filter(({ passesPause }) => !passesPause).length;
+  if (!(needed > openStep(line)?.permits)) return;
+  ledger.require(line.pausedUntil <= now() || flush, "a step starts no more than its count", line);
+  // Nothing shows yet which of the items are the step's.
+  ledger.isUndecidable = true;
+}
+
+export function noteStepStart(entry) {
   const step = openStep(entry.line);
   if (step === undefined || entry.passesPause) return;
   entry.passesPause = true;
