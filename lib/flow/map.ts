@@ -8,7 +8,7 @@ import { boolean, fields, unexpected } from "../options/check.js";
 import * as taskOptions from "../options/task-options.js";
 import { Capacity } from "../policy/capacity.js";
 import { addCaller } from "../task/callers.js";
-import { markHandled } from "../task/promises.js";
+import { markHandled, rejection } from "../task/promises.js";
 import { currentContext, type TaskRecord } from "../task/record.js";
 import { unwatchSignal, watchSignal } from "../task/signals.js";
 
@@ -17,6 +17,8 @@ type Source = Iterable<unknown> | AsyncIterable<unknown>;
 
 interface Entry {
   outcome?: { result: unknown } | { error: unknown };
+  /** Its task failed and no listener heard, so it must not go unread in silence. */
+  hasFailed?: boolean;
 }
 
 /** Stands in for `concurrency` and `batch.size` where they are Infinity, to keep memory bounded. */
@@ -80,18 +82,28 @@ class Mapping implements AsyncIterableIterator<unknown> {
       this.#ahead--;
       this.#changed.announce();
       if ("result" in outcome) return { done: false, value: outcome.result };
-      await this.return();
+      // Like the first failure under Promise.all, it stands for any others.
+      await this.#end();
       throw outcome.error;
     }
     return { done: true, value: undefined };
   }
 
   async return(): Promise<IteratorResult<unknown, undefined>> {
+    const unread = this.#isOver
+      ? undefined
+      : this.#entries.peek().find(({ hasFailed }) => hasFailed);
+    if (unread?.outcome !== undefined && "error" in unread.outcome)
+      void rejection(unread.outcome.error);
+    await this.#end();
+    return { done: true, value: undefined };
+  }
+
+  async #end(): Promise<void> {
     this.#isOver = true;
     this.#stopFeeding();
     this.#scheduler.cancel(this.#live, "the loop over map() has ended");
     if (!this.#isPulling) await this.#feeding;
-    return { done: true, value: undefined };
   }
 
   async #feed(): Promise<void> {
@@ -127,6 +139,7 @@ class Mapping implements AsyncIterableIterator<unknown> {
     const task = admit(this.#scheduler, input, this.#options);
     const settle = (outcome: NonNullable<Entry["outcome"]>): void => {
       entry.outcome = outcome;
+      entry.hasFailed = task.state === "failed" && !this.#scheduler.events.hearsFailures;
       this.#live.delete(task);
       if (!isOrdered) this.#entries.push(entry);
       if ("error" in outcome) this.#stopFeeding();

@@ -47,8 +47,13 @@ export class AttemptContext implements Context {
     return addSubtask.bind(undefined, this.keep());
   }
 
+  /** Keeps the fields above, which may lead to another task, out of logs. */
+  toJSON(): { id: string; attempt: number } {
+    return { id: this.id, attempt: this.attempt };
+  }
+
   [INSPECT](depth: number | null, options: InspectOptions): string {
-    return summary("Context", { id: this.id, attempt: this.attempt }, depth, options);
+    return summary("Context", this.toJSON(), depth, options);
   }
 
   /** The attempt, kept from reuse; or a stand-in, if the context has outlived it and it was reused. */

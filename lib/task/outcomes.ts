@@ -3,6 +3,7 @@ import { QueueError } from "../errors.js";
 import { show } from "../options/check.js";
 import type { Attempt } from "./attempt.js";
 import { failAttempt, succeed } from "./lifecycle.js";
+import { markHandled } from "./promises.js";
 import type { TaskRecord } from "./record.js";
 
 export function failAll(attempt: Attempt, error: unknown): void {
@@ -11,16 +12,31 @@ export function failAll(attempt: Attempt, error: unknown): void {
 
 /** Gives each item of a batch its own outcome. */
 export function handOut(attempt: Attempt, batch: TaskRecord[], results: unknown): void {
-  if (results !== undefined && !(Array.isArray(results) && results.length === batch.length)) {
-    const got = Array.isArray(results) ? `${results.length} results` : show(results);
-    const message = `The batch handler returned ${got} for ${batch.length} items; expected one result for each, or nothing`;
-    failAll(attempt, new QueueError("ERR_QUEUE_BATCH_RESULT", message));
+  const fault = results === undefined ? undefined : faultIn(results, batch.length);
+  if (fault !== undefined) {
+    failAll(
+      attempt,
+      new QueueError("ERR_QUEUE_BATCH_RESULT", `The batch handler returned ${fault}`),
+    );
     return;
   }
   batch.forEach((task, index) => {
     if (task.hasEnded) return;
-    const result: unknown = results?.[index];
+    const result: unknown = (results as unknown[] | undefined)?.[index];
     if (result instanceof Error) failAttempt(task, attempt, result);
     else succeed(task, result);
   });
+}
+
+function faultIn(results: unknown, items: number): string | undefined {
+  if (!Array.isArray(results) || results.length !== items) {
+    const got = Array.isArray(results) ? `${results.length} results` : show(results);
+    return `${got} for ${items} items; expected one result for each, or nothing`;
+  }
+  // Their tasks would count as succeeded before anyone knew.
+  const promises = results.filter((result) => result instanceof Promise);
+  promises.forEach(markHandled);
+  return promises.length === 0
+    ? undefined
+    : "an array of promises; await them, as with Promise.all";
 }

@@ -1,4 +1,5 @@
 import { AsyncResource } from "node:async_hooks";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { HandlerResource } from "../channel/handler-resources.js";
 import { poolOptions, type Settings } from "./launch.js";
 import { linkToProcess, linkToThread, type Report } from "./link.js";
@@ -6,6 +7,9 @@ import { unpack } from "./packing.js";
 import { Turns } from "./turns.js";
 import type { CallerContext } from "./types.js";
 import { WatchedPool } from "./watched-pool.js";
+
+/** A thread inside a blocking native call can't be ended, and `close` must still resolve. */
+const LONGEST_DEPARTURE = 5000;
 
 /** The workers of one handler, for however many channels use it. */
 export class Workers implements HandlerResource {
@@ -29,7 +33,7 @@ export class Workers implements HandlerResource {
       const pool = await this.#pool;
       // Busy workers are spared: they work for a channel that calls the handler through a wrapper.
       if (this.#openChannels === 0) pool?.stopIdle();
-      await pool?.departures();
+      await Promise.race([pool?.departures(), sleep(LONGEST_DEPARTURE, undefined, { ref: false })]);
     };
   }
 
