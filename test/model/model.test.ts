@@ -14,7 +14,8 @@ const endOnFailure = process.env.MODEL_SHRINK === "0";
 
 /** A fake clock that can list the timers that are set. */
 function installClock() {
-  const clock = sinon.useFakeTimers({
+  // The default sandbox would keep every program's clock until the end.
+  const clock = sinon.createSandbox().useFakeTimers({
     toFake: ["setTimeout", "clearTimeout", "performance", "Date"],
   });
   const { setTimeout: set, clearTimeout: clear } = globalThis;
