@@ -15,14 +15,6 @@ export class List<Item extends Linked<Item>> {
     this.last = item;
   }
 
-  unshift(item: Item): void {
-    item.previous = undefined;
-    item.next = this.first;
-    if (this.first === undefined) this.last = item;
-    else this.first.previous = item;
-    this.first = item;
-  }
-
   /** Clears the item's links, so that holding it keeps no neighbour in memory. */
   remove(item: Item): void {
     const { previous, next } = item;
