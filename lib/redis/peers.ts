@@ -2,7 +2,11 @@ import type * as BullMQ from "bullmq";
 import type * as IORedis from "ioredis";
 import { requirePeer } from "../peers.js";
 
-const load = (name: string): unknown => requirePeer("channelq/redis", name, "bullmq ioredis");
+/** Loads at the first call only: finding a package takes longer than running a task. */
+function lazily(name: string): () => unknown {
+  let loaded: unknown;
+  return () => (loaded ??= requirePeer("channelq/redis", name, "bullmq ioredis"));
+}
 
-export const bullmq = (): typeof BullMQ => load("bullmq") as typeof BullMQ;
-export const ioredis = (): typeof IORedis => load("ioredis") as typeof IORedis;
+export const bullmq = lazily("bullmq") as () => typeof BullMQ;
+export const ioredis = lazily("ioredis") as () => typeof IORedis;
