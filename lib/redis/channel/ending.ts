@@ -2,22 +2,21 @@
 import { CancelledError, TimeoutError } from "../../errors.js";
 import { rejection } from "../../task/promises.js";
 import { limitOf, newKey } from "../store/format.js";
-import type { Rider } from "../store/store.js";
 import { encodeThrown } from "../store/thrown.js";
-import type { Ending } from "../store/types.js";
+import type { Ending, Finished } from "../store/types.js";
 import { LONGEST_TIMER } from "../waiting.js";
 import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";
 
 /** Resolves with whether this call ended the task. */
-export async function finish(
-  parts: Parts,
-  task: TaskView,
-  ending: Ending,
-  rider?: Rider,
-): Promise<boolean> {
-  const given = { key: task.key, call: newKey(), envelope: JSON.stringify(task.envelope) };
-  const reply = await parts.store.ledger("finish", Object.assign(given, ending), rider);
+export async function finish(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
+  const call = ending.owner === undefined ? newKey() : undefined;
+  const step = { key: task.key, call, envelope: JSON.stringify(task.envelope) };
+  return noteFinished(parts, task, await parts.store.ledger("finish", Object.assign(step, ending)));
+}
+
+/** Returns whether that request ended the task. */
+export function noteFinished(parts: Parts, task: TaskView, reply: Finished): boolean {
   const { task: record, changed = false } = reply;
   task.isHandledHere ||= changed;
   parts.tracker.apply(record, task);

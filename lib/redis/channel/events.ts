@@ -24,7 +24,7 @@ export class Events {
   }
 
   hears(event: EventName): boolean {
-    return this.#emitters.some((emitter) => hasListener(emitter, event));
+    return hasListener(this.#emitters[0], event) || hasListener(this.#emitters[1], event);
   }
 
   /** Without arguments, the event is about the channel. */
@@ -34,6 +34,12 @@ export class Events {
       for (const emitter of this.#emitters) deliver(emitter, event, args, this.report);
     });
     outbox.flush();
+  }
+
+  /** For trouble that isn't this program's fault, and must not end it. */
+  warn(error: unknown): void {
+    if (this.hears("error")) this.report(error);
+    else process.emitWarning(error as Error);
   }
 
   /** For an error that no task's caller can be given. */

@@ -1,7 +1,7 @@
 import { unexpected } from "../../options/check.js";
 import { Batcher } from "../store/batcher.js";
 import { isKey, jobPriority } from "../store/format.js";
-import type { Admission, Claim } from "../store/types.js";
+import type { Admission, Claim, NewJob } from "../store/types.js";
 import { ignore, sleep } from "../waiting.js";
 import type { Draft } from "./draft.js";
 import { watchWait } from "./ending.js";
@@ -35,7 +35,7 @@ export class Intake {
   /** Resolves with the stored task, which for a duplicate is the one that it joined. */
   submit(draft: Draft): Promise<TaskView> {
     const id = draft.envelope.id ?? draft.key;
-    const stored = this.#submit(draft).finally(() => this.#underWay.delete(id));
+    const stored = this.#submit(draft, id);
     this.#underWay.set(id, stored);
     return stored;
   }
@@ -50,43 +50,41 @@ export class Intake {
     await Promise.allSettled(this.#underWay.values());
   }
 
-  async #submit(draft: Draft): Promise<TaskView> {
+  async #submit(draft: Draft, id: string): Promise<TaskView> {
     const { tracker } = this.#parts;
-    const isTracked = tracker.get(draft.key) !== undefined;
-    const task = tracker.track(draft.key, draft.envelope);
-    task.isPending ||= !isTracked;
+    const known = tracker.get(draft.key);
+    const task = known ?? tracker.track(draft.key, draft.envelope);
+    task.isPending ||= known === undefined;
     task.isAddedHere = true;
-    let admission: Admission;
     try {
-      admission = await this.#admit(draft);
+      let admission = await this.#batcher.add(draft, draft.bytes);
+      // Another call claims the id. Its task will be stored, or its claim will lapse.
+      while (admission.verdict === "unsure") {
+        await sleep(50);
+        admission = await this.#batcher.add(draft, draft.bytes);
+      }
+      if (admission.verdict === "taken") {
+        throw unexpected("id", "one that no live task has", draft.options.id);
+      }
+      if (admission.verdict === "joined") {
+        tracker.forget(task);
+        return await this.#join(draft, admission);
+      }
+      if (admission.verdict === "known") {
+        task.isPending = false;
+        await tracker.load(task.key);
+      }
     } catch (error) {
-      if (!isTracked) tracker.forget(task);
+      // One that is no longer pending was stored after all, and may be running here.
+      if (known === undefined && task.isPending) tracker.forget(task);
       throw error;
-    }
-    if (admission.verdict === "joined") {
-      tracker.forget(task);
-      return this.#join(draft, admission);
-    }
-    if (admission.verdict === "known") {
-      task.isPending = false;
-      await tracker.load(task.key);
+    } finally {
+      this.#underWay.delete(id);
     }
     tracker.accepted(task);
     this.#follow(task);
     watchWait(this.#parts, task);
     return task;
-  }
-
-  async #admit(draft: Draft): Promise<Admission> {
-    for (;;) {
-      const admission = await this.#batcher.add(draft, draft.bytes);
-      if (admission.verdict === "taken") {
-        throw unexpected("id", "one that no live task has", draft.options.id);
-      }
-      // Another call claims the id. Its task will be stored, or its claim will lapse.
-      if (admission.verdict !== "unsure") return admission;
-      await sleep(50);
-    }
   }
 
   async #join({ envelope }: Draft, { task: record, raised, place }: Joined): Promise<TaskView> {
@@ -108,11 +106,13 @@ export class Intake {
 
   async #send(drafts: Draft[]): Promise<Admission[]> {
     const { store } = this.#parts;
-    await this.#parts.opened();
+    await Promise.all([this.#parts.opened(), store.notices.listenToBare()]);
     const claims = drafts.map((draft) => this.#claim(draft));
-    const admissions = await Promise.all(
-      claims.map((claim) => (claim ? store.ledger("admit", claim) : Promise.resolve(UNCLAIMED))),
-    );
+    const admissions = claims.map(() => UNCLAIMED);
+    const admit = async (claim: Claim, index: number): Promise<void> => {
+      admissions[index] = await store.ledger("admit", claim);
+    };
+    await Promise.all(claims.flatMap((claim, index) => (claim ? admit(claim, index) : [])));
     const jobs = new Map<string, NewJob>();
     const claimed: NewJob[] = [];
     for (const [index, admission] of admissions.entries()) {
@@ -121,14 +121,7 @@ export class Intake {
       jobs.set(job.opts.jobId, job);
       if (admission !== UNCLAIMED) claimed.push(job);
     }
-    const [first, ...rest] = jobs.values();
-    if (first !== undefined) {
-      await store.bull<unknown>((queue) =>
-        rest.length === 0
-          ? queue.add(first.name, first.data, first.opts)
-          : queue.addBulk([first, ...rest]),
-      );
-    }
+    if (jobs.size > 0) await store.add([...jobs.values()]);
     await Promise.all(claimed.map((job) => this.#confirm(job)));
     return admissions;
   }
@@ -157,7 +150,9 @@ export class Intake {
     const order = this.#order;
     // Until a worker has stored the order, it may yet turn out to be round-robin.
     const needsRound = !limits.areStored || (order ?? limits.settings.order) === "round-robin";
-    if (!needsRound && !isDerived && (id ?? unique ?? stack ?? signal) === undefined) return;
+    // A task without a record is started unread, which one that may be overdue must not be.
+    const claimed = id ?? unique ?? stack ?? signal ?? envelope.waitTimeout;
+    if (!needsRound && !isDerived && claimed === undefined) return;
     const [kind, name] = unique === undefined ? ["stack", stack] : ["unique", unique];
     return {
       ...{ key, order, priority: envelope.priority, heard: envelope.heard },
@@ -171,17 +166,11 @@ export class Intake {
   }
 }
 
-interface NewJob {
-  name: string;
-  data: unknown;
-  opts: { jobId: string; priority: number; delay: number };
-}
-
 function jobFor({ key, envelope }: Draft, admission: Admission): NewJob | undefined {
   const job = (jobId: string, data: unknown, priority: number, place: number): NewJob => {
-    const delay = Math.max((envelope.due ?? 0) - Date.now(), 0);
-    const opts = { jobId, priority: jobPriority(priority, place), delay, removeOnComplete: true };
-    return { name: "task", data, opts };
+    const opts: NewJob["opts"] = { jobId, priority: jobPriority(priority, place) };
+    if (envelope.due !== undefined) opts.delay = Math.max(envelope.due - Date.now(), 0);
+    return { data, opts };
   };
   if (admission.verdict === "new") return job(key, envelope, envelope.priority, admission.place);
   if (admission.verdict !== "joined" || admission.unstored !== true) return undefined;

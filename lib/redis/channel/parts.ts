@@ -111,7 +111,7 @@ export class Parts {
 
   async #open(): Promise<void> {
     const { store, limits, tracker } = this;
-    await store.listen((notice) => {
+    await store.notices.listen((notice) => {
       if ("key" in notice) tracker.apply(notice);
       else limits.apply(notice);
     });

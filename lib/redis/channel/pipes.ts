@@ -71,8 +71,11 @@ export class Pipes {
     this.#pipes = this.#pipes.filter(({ target }) => inlet && target !== partsByInlet.get(inlet));
   }
 
-  /** What a succeeded task hands on. The keys are the same each time, so nothing is added twice. */
-  handovers(task: TaskView): Handover[] {
+  /**
+   * What a succeeded task hands on. The keys are the same each time, so nothing is added twice.
+   * What users' functions throw is added to `faults`.
+   */
+  handovers(task: TaskView, faults: unknown[]): Handover[] {
     return this.#pipes.flatMap(({ target, filter, map }, index) => {
       try {
         if (filter !== undefined && !filter(task.result, task)) return [];
@@ -82,7 +85,7 @@ export class Pipes {
         const key = derivedKey(task.key, "pipe", target.name, twins.length);
         return [{ target, draft: { ...piped, key, isDerived: true } }];
       } catch (error) {
-        this.#source.events.report(error);
+        faults.push(error);
         return [];
       }
     });

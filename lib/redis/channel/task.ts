@@ -21,7 +21,6 @@ export class TaskView implements RedisTask {
   record: TaskRecord | undefined = undefined;
   data: unknown;
   progress: unknown = undefined;
-  result: unknown = undefined;
   error: unknown = undefined;
   /** Its events are emitted where it was added, and where it runs or is ended. */
   isAddedHere = false;
@@ -30,7 +29,9 @@ export class TaskView implements RedisTask {
   isPending = false;
   /** It failed by this process's doing, and nobody was told. */
   isUnheard = false;
-  readonly onEnd = new Set<OnEnd>();
+  onEnd: Set<OnEnd> | undefined = undefined;
+  /** Parsed when it is first read. */
+  #result: unknown = undefined;
   readonly #owner: Owner;
 
   constructor(owner: Owner, key: string, envelope: Envelope) {
@@ -66,6 +67,10 @@ export class TaskView implements RedisTask {
   get hasEnded(): boolean {
     const state = this.record?.state;
     return state === "succeeded" || state === "failed" || state === "cancelled";
+  }
+
+  get result(): unknown {
+    return (this.#result ??= fromJson(this.record?.result));
   }
 
   get name(): string | undefined {
@@ -104,7 +109,6 @@ export class TaskView implements RedisTask {
     this.record = record;
     if (record.input !== before?.input) this.data = (fromJson(record.input) as Envelope).data;
     if (record.progress !== before?.progress) this.progress = fromJson(record.progress);
-    this.result = fromJson(record.result);
     this.error = record.error === undefined ? undefined : decodeThrown(record.error);
     return true;
   }

@@ -8,6 +8,8 @@ import { Views } from "./views.js";
 
 const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
 const PAGE = 1000;
+/** A sweep is the last resort: after a reconnection, all tasks are checked at once. */
+const SWEPT_AT_ONCE = 100;
 
 /** The live tasks that this process has a view of. Notices keep them current, and sweeps mend gaps. */
 export class Tracker {
@@ -39,25 +41,27 @@ export class Tracker {
     if (task.hasEnded) callback();
     else if (this.#closedWith !== undefined) callback(this.#closedWith);
     else {
-      task.onEnd.add(callback);
+      (task.onEnd ??= new Set()).add(callback);
       this.#held.add(task);
     }
     return () => {
-      task.onEnd.delete(callback);
-      if (task.onEnd.size === 0) this.#held.delete(task);
+      task.onEnd?.delete(callback);
+      if (task.onEnd?.size === 0) this.#held.delete(task);
     };
   }
 
   forget(task: TaskView, unknowable?: Error): void {
     this.#views.delete(task.key);
+    if (task.onEnd === undefined) return;
     this.#held.delete(task);
     for (const callback of task.onEnd) callback(unknowable);
-    task.onEnd.clear();
+    task.onEnd = undefined;
   }
 
   /** The task as Redis has it now. */
   async load(key: string): Promise<TaskView | undefined> {
     const { store } = this.#parts;
+    await store.notices.listenToBare();
     let task = this.get(key);
     if (task === undefined) {
       const job = await store.bull((queue) => queue.getJob(key));
@@ -110,7 +114,7 @@ export class Tracker {
   announce(event: EventName, task: TaskView, isOwn: boolean, detail?: unknown): void {
     const { hub, events } = this.#parts;
     if (isOwn && hub.observers.isWatching) hub.observers.event(event, task.asTask);
-    events.emit(event, detail === undefined ? [task] : [task, detail]);
+    if (events.hears(event)) events.emit(event, detail === undefined ? [task] : [task, detail]);
   }
 
   /** Asks Redis about the next page of tasks. */
@@ -118,12 +122,12 @@ export class Tracker {
     const all = this.#views.age();
     const cursor = (this.#cursor ??= all);
     const keys = [];
-    while (keys.length < PAGE) {
+    while (keys.length < SWEPT_AT_ONCE) {
       const next = cursor.next();
       if (next.done === true) break;
       keys.push(next.value);
     }
-    if (keys.length < PAGE) this.#cursor = undefined;
+    if (keys.length < SWEPT_AT_ONCE) this.#cursor = undefined;
     await this.#check(keys);
   }
 

@@ -19,10 +19,15 @@ export class Batcher<Item, Reply> {
     this.#send = send;
   }
 
-  /** `most` is how many such items may go together. */
-  add(item: Item, bytes: number, most: number = MOST_ITEMS): Promise<Reply> {
+  add(item: Item, bytes: number): Promise<Reply> {
     const { promise, resolve, reject } = defer<Reply>();
-    const entry = { item, share: Math.max(bytes / MOST_BYTES, 1 / most), promise, resolve, reject };
+    const entry = {
+      item,
+      share: Math.max(bytes / MOST_BYTES, 1 / MOST_ITEMS),
+      promise,
+      resolve,
+      reject,
+    };
     this.#entries.push(entry);
     if (!this.#isDraining) setImmediate(() => void this.#drain());
     this.#isDraining = true;

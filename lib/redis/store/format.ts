@@ -40,6 +40,8 @@ export interface TaskRecord {
   by: string;
   state: TaskState;
   attempt?: number;
+  /** Names its latest run. */
+  owner?: string;
   priority?: number;
   /** The data, once `replace` has changed it: `{ data }`. */
   input?: string;
@@ -56,6 +58,22 @@ export interface TaskRecord {
   isParent?: boolean;
   /** Kept here once the task has ended, because its job is removed. */
   envelope?: string;
+}
+
+/** A task that had no record before it started is "bare". These are its first two changes. */
+export function bareStart(key: string, by: string): TaskRecord {
+  return { key, revision: 1, event: "run", by, state: "running", attempt: 1 };
+}
+
+export function bareSuccess(
+  key: string,
+  by: string,
+  result: string | undefined,
+  owner?: string,
+  envelope?: string,
+): TaskRecord {
+  const state = "succeeded";
+  return { key, revision: 2, event: "end", by, state, attempt: 1, owner, result, envelope };
 }
 
 export function readEnvelope(key: string, data: unknown): Envelope {

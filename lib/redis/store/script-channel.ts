@@ -2,9 +2,6 @@ import { PLACES } from "./format.js";
 
 /** The part of the ledger's script that concerns a whole channel. */
 export const CHANNEL_SCRIPT = /* lua */ `
-local call = redis.call
-local config = cjson.decode(ARGV[1])
-local base, jobs = config.base, config.jobs
 local clock = call("TIME")
 local micros = clock[1] * 1000000 + clock[2]
 local now = math.floor(micros / 1000)
@@ -25,7 +22,10 @@ local function count(field) set(field, number(field) + 1) end
 
 local function load(key)
   local json = call("GET", base .. "task:" .. key)
-  return json and cjson.decode(json) or nil
+  if json then return cjson.decode(json) end
+  local owner = call("HGET", running, key)
+  return owner and { key = key, revision = 1, event = "run", by = owner:match("^[^:]*"),
+    state = "running", attempt = 1, owner = owner, busy = true, isBare = true } or nil
 end
 
 local function hasJob(key) return call("EXISTS", jobs .. key) == 1 end

@@ -33,25 +33,7 @@ function operations.start(given)
   if task.round then reachRound(task) end
   task.state, task.attempt = "running", (task.failures or 0) + 1
   task.owner, task.busy, task.due, task.error, task.timedOut = given.owner, true, nil, nil, nil
-  save(task, "run")
-  return { verdict = "go", task = task }
-end
-
--- Starts the jobs that BullMQ has just locked with these tokens, which saves a round trip.
--- Any job whose start depends on its envelope is left for its worker to read first.
-function operations.startTaken(given)
-  local started = {}
-  if channel.rate ~= "[]" or channel.waitTimeout ~= "null" then return started end
-  for _, key in ipairs(call("LRANGE", jobs .. "active", 0, given.count - 1)) do
-    local token = call("GET", jobs .. key .. ":lock")
-    local owner = token and given.owners[token]
-    local job = owner and call("HMGET", jobs .. key, "data", "stc")
-    if job and not job[2] and job[1]:sub(1, 12) == '{"format":1,'
-      and not job[1]:find('"stack":', 1, true) and not job[1]:find('"waitTimeout":', 1, true) then
-      started[key] = operations.start({ key = key, owner = owner })
-    end
-  end
-  return started
+  return '{"verdict":"go","task":' .. save(task, "run") .. "}"
 end
 
 -- Only the latest run of a task may change it: an earlier one has lost its lock.

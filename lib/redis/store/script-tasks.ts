@@ -12,13 +12,21 @@ local function write(task, json)
   end
 end
 
-local function saveQuietly(task) write(task, cjson.encode(task)) end
+-- From its first change on, a bare task has a record like any other.
+local function encode(task)
+  if task.isBare then call("HDEL", running, task.key) end
+  task.isBare = nil
+  return cjson.encode(task)
+end
+
+local function saveQuietly(task) write(task, encode(task)) end
 
 local function save(task, event, envelope)
   task.revision, task.event, task.by = task.revision + 1, event, config.origin
-  local json = cjson.encode(task)
+  local json = encode(task)
   notices[#notices + 1] = json
   write(task, envelope and json:sub(1, -2) .. ',"envelope":' .. cjson.encode(envelope) .. "}" or json)
+  return json
 end
 
 local function drop(pointer, key)
@@ -102,7 +110,9 @@ function operations.finish(given)
   local isSpared = given.only == "unstarted" and task.attempt
     or given.only == "waiting" and task.state == "running"
   if hasEnded(task) or isSpared or given.owner and given.owner ~= task.owner then
-    return { task = task, changed = task.endedBy == given.call }
+    -- The request may be a repeat of the one that ended it.
+    local ender = hasEnded(task) and (task.endedBy or task.owner)
+    return { task = task, changed = ender == (given.call or given.owner) }
   end
   if given.owner then task.busy = given.busy end
   task.state, task.result, task.error = given.state, given.result, given.error
@@ -112,8 +122,7 @@ function operations.finish(given)
   if not task.busy then drop(task.holdPointer, task.key) end
   if task.idPointer then call("PEXPIRE", task.idPointer, config.retention) end
   if task.isParent then call("PEXPIRE", base .. "children:" .. task.key, config.retention) end
-  save(task, "end", given.envelope)
-  return { task = task, changed = true }
+  return '{"changed":true,"task":' .. save(task, "end", given.envelope) .. "}"
 end
 
 function operations.leave(given)

@@ -1,16 +1,30 @@
 import { CHANNEL_SCRIPT } from "./script-channel.js";
 import { RUNS_SCRIPT } from "./script-runs.js";
 import { TASKS_SCRIPT } from "./script-tasks.js";
+import { BARE_SCRIPT, WAVES_SCRIPT } from "./script-waves.js";
 
-/** The ledger. It takes its settings, then steps, each of which may safely be sent twice. */
-export const SCRIPT = /* lua */ `${CHANNEL_SCRIPT}${TASKS_SCRIPT}${RUNS_SCRIPT}
+const PARTS = [BARE_SCRIPT, CHANNEL_SCRIPT, TASKS_SCRIPT, RUNS_SCRIPT, WAVES_SCRIPT];
+
+/**
+ * The ledger. It takes its settings, then "steps" and a list of them, or one step of a wave. Each
+ * may safely be sent twice.
+ */
+export const SCRIPT = /* lua */ `${PARTS.join("")}
 local replies = {}
-for index = 2, #ARGV, 2 do
-  replies[#replies + 1] = operations[ARGV[index]](cjson.decode(ARGV[index + 1]))
+if kind == "succeed" then
+  succeedEach(replies)
+elseif kind == "start" then
+  startEach(replies)
+else
+  for index, step in ipairs(cjson.decode(ARGV[3])) do replies[index] = operations[step[1]](step[2]) end
 end
 for field in pairs(changedFields) do call("HSET", base .. "channel", field, channel[field]) end
 if #notices > 0 then
   call("PUBLISH", config.topic, config.origin .. "[" .. table.concat(notices, ",") .. "]")
 end
-return cjson.encode(replies)
+-- A reply is a table, or its JSON where that was at hand: encoding is most of a step's cost.
+for index, reply in ipairs(replies) do
+  if type(reply) ~= "string" then replies[index] = cjson.encode(reply) end
+end
+return "[" .. table.concat(replies, ",") .. "]"
 `;

@@ -1,31 +1,24 @@
 import type { Job, Queue } from "bullmq";
 import type { Redis } from "ioredis";
+import { markHandled } from "../../task/promises.js";
 import type { ManagerSettings } from "../options.js";
 import { bullmq } from "../peers.js";
 import { ignore } from "../waiting.js";
 import { Batcher } from "./batcher.js";
 import type { Connection } from "./connection.js";
-import { isKey, jobPriority, queueName, type TaskRecord } from "./format.js";
+import { afterPromiseJobs, cork } from "./corking.js";
+import { bareStart, bareSuccess, isKey, jobPriority, queueName } from "./format.js";
+import { Notices } from "./notices.js";
 import { SCRIPT } from "./script.js";
-import type { Operations, Status } from "./types.js";
+import type { Finished, NewJob, Operations, Start, Success } from "./types.js";
 
 /** An ended task lives on in the ledger, where it expires by itself. */
 const JOB_OPTIONS = { removeOnComplete: true };
 
-type Notice = TaskRecord | Status;
-
-/** A request that is written right behind a step, on its own client, without awaiting the answer. */
-export interface Rider {
-  readonly client: Redis;
-  /** How many may go in one batch. */
-  readonly most: number;
-  depart(): void;
-}
-
-type Step = [name: string, json: string, rider?: Rider];
+const JOBS_PER_WRITE = 16;
 
 interface Scripted {
-  channelqLedger: (args: string[]) => Promise<string>;
+  channelqLedger: (config: string, args: string[]) => Promise<string>;
 }
 
 /**
@@ -34,11 +27,13 @@ interface Scripted {
  */
 export class Store {
   readonly queue: Queue;
+  readonly notices: Notices;
   readonly #connection: Connection;
-  readonly #config: Record<"base" | "jobs" | "ids" | "topic" | "origin", string>;
+  readonly #config: Record<"base" | "jobs" | "ids" | "origin", string>;
   readonly #configJson: string;
-  readonly #steps = new Batcher<Step, unknown>((steps) => this.#send(steps));
-  #onNotice: (notice: Notice) => void = ignore;
+  readonly #steps = new Batcher<string, unknown>((steps) =>
+    this.#connection.call(() => this.#run(this.#connection.client, ["steps", `[${steps.join()}]`])),
+  );
 
   constructor(connection: Connection, settings: ManagerSettings, origin: string, channel: string) {
     const { client } = connection;
@@ -53,11 +48,13 @@ export class Store {
       skipMetasUpdate: true,
     }).on("error", ignore);
     const jobs = this.queue.toKey("");
-    // Topics, unlike keys, are shared by all of a server's databases.
-    const topic = `${jobs}cq:notices:${String(client.options.db)}`;
-    this.#config = { jobs, base: `${jobs}cq:`, ids: `${prefix}:@id:`, topic, origin };
+    const base = `${jobs}cq:`;
+    this.notices = new Notices(connection, origin, base);
+    this.#config = { jobs, base, ids: `${prefix}:@id:`, origin };
     this.#configJson = JSON.stringify({
       ...this.#config,
+      topic: this.notices.topic,
+      bareTopic: this.notices.bareTopic,
       retention: String(Math.ceil(retention)),
       lease: String(Math.ceil(2 * requestTimeout) + 1000),
     });
@@ -67,22 +64,32 @@ export class Store {
   ledger<Name extends keyof Operations>(
     name: Name,
     given: Operations[Name][0],
-    rider?: Rider,
   ): Promise<Operations[Name][1]> {
-    const json = JSON.stringify(given);
-    return this.#steps.add([name, json, rider], json.length, rider?.most) as Promise<
-      Operations[Name][1]
-    >;
+    const step = JSON.stringify([name, given]);
+    return this.#steps.add(step, step.length) as Promise<Operations[Name][1]>;
   }
 
-  /** One step that is written now, behind whatever the client has written. It is not tried again. */
-  async ledgerOn<Name extends keyof Operations>(
-    client: Redis,
-    name: Name,
-    given: Operations[Name][0],
-  ): Promise<Operations[Name][1]> {
-    const [reply] = await this.#run(client, [[name, JSON.stringify(given)]]);
-    return reply as Operations[Name][1];
+  /** A wave's first step. It is written now, behind whatever the client has written. */
+  async succeedAll(client: Redis, successes: Success[]): Promise<Finished[]> {
+    const { origin } = this.#config;
+    const notice = origin + JSON.stringify(successes.map(({ key, result }) => [key, result]));
+    const args = ["succeed", notice];
+    const ifBare = successes.map(({ key, owner, result, envelope }): Finished => {
+      const task = bareSuccess(key, origin, result, owner, envelope);
+      args.push(key, owner, JSON.stringify(task));
+      return { task, changed: true };
+    });
+    const replies = await this.#run<Finished[] | true>(client, args);
+    return replies === true ? ifBare : replies;
+  }
+
+  /** A wave's last step: starts what it can of the jobs that were just locked with these tokens. */
+  async startAll(client: Redis, tokens: string[]): Promise<Start[]> {
+    const { origin } = this.#config;
+    const replies = await this.#run<(Start | string)[]>(client, ["start", ...tokens]);
+    return replies.map((reply) =>
+      typeof reply === "string" ? { verdict: "go", task: bareStart(reply, origin) } : reply,
+    );
   }
 
   /** A request to BullMQ, under the connection's deadline. */
@@ -90,10 +97,21 @@ export class Store {
     return this.#connection.call(() => request(this.queue));
   }
 
-  /** Hears the changes that other managers make. They are hints: any of them may be missed. */
-  listen(onNotice: (notice: Notice) => void): Promise<void> {
-    this.#onNotice = onNotice;
-    return this.#connection.subscribe(this.#config.topic, this.#onMessage);
+  /** In order, and in several writes, so that Redis works on one while the next is made. */
+  add(jobs: NewJob[]): Promise<unknown> {
+    return this.bull(async (queue) => {
+      const writes: Promise<unknown>[] = [];
+      for (let from = 0; from < jobs.length; from += JOBS_PER_WRITE) {
+        const uncork = cork(this.#connection.client);
+        const some = jobs.slice(from, from + JOBS_PER_WRITE);
+        const added = Promise.all(some.map(({ data, opts }) => queue.add("task", data, opts)));
+        markHandled(added);
+        writes.push(added);
+        await afterPromiseJobs();
+        uncork();
+      }
+      return Promise.all(writes);
+    });
   }
 
   /** The key of the task that has this id, if it could be one of this channel's. */
@@ -146,34 +164,15 @@ export class Store {
   }
 
   close(): void {
-    this.#connection.unsubscribe(this.#config.topic, this.#onMessage);
+    this.notices.close();
     this.queue.close().catch(ignore);
   }
 
-  readonly #onMessage = (message: string): void => {
-    // This manager has its own tasks' records from the answers, but not every change of status.
-    const isOwn = message.startsWith(this.#config.origin);
-    if (isOwn && !message.includes('"pausedFor":')) return;
-    const notices = JSON.parse(message.slice(message.indexOf("["))) as Notice[];
-    for (const notice of notices) if (!isOwn || !("key" in notice)) this.#onNotice(notice);
-  };
-
-  #send(steps: Step[]): Promise<unknown[]> {
-    const riders = steps.flatMap(([, , rider]) => rider ?? []);
-    const client = riders[0]?.client ?? this.#connection.client;
-    return this.#connection.call(() => {
-      const replies = this.#run(client, steps);
-      for (const rider of riders.splice(0)) rider.depart();
-      return replies;
-    }, client);
-  }
-
-  async #run(client: Redis, steps: Step[]): Promise<unknown[]> {
+  async #run<Reply>(client: Redis, args: string[]): Promise<Reply> {
     if (!("channelqLedger" in client)) {
       client.defineCommand("channelqLedger", { numberOfKeys: 0, lua: SCRIPT });
     }
-    const args = [this.#configJson];
-    for (const [name, json] of steps) args.push(name, json);
-    return JSON.parse(await (client as unknown as Scripted).channelqLedger(args)) as unknown[];
+    const scripted = client as unknown as Scripted;
+    return JSON.parse(await scripted.channelqLedger(this.#configJson, args)) as Reply;
   }
 }

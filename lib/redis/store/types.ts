@@ -23,6 +23,11 @@ export interface Census extends ChannelStats {
   status: Status;
 }
 
+export interface NewJob {
+  data: unknown;
+  opts: { jobId: string; priority: number; delay?: number };
+}
+
 export interface Ranking {
   key: string;
   priority: number;
@@ -91,6 +96,23 @@ interface Changed {
   task?: TaskRecord;
 }
 
+export interface Finish extends Ending {
+  key: string;
+  /** Names a request that has no `owner`, so that one that is sent twice is told the same. */
+  call: string | undefined;
+  envelope: string;
+}
+
+/** The end of a run that succeeded, and has returned. */
+export interface Success {
+  key: string;
+  owner: string;
+  result: string | undefined;
+  envelope: string;
+}
+
+export type Finished = Changed & { changed?: boolean };
+
 type Failure = Pick<Ending, "error" | "timedOut" | "busy">;
 
 export interface Operations {
@@ -104,14 +126,10 @@ export interface Operations {
   admit: [Claim, Admission];
   stored: [Placed, { priority?: number; place?: number }];
   start: [Run & { token: string; cost: number; stack?: string; isOverdue: boolean }, Start];
-  startTaken: [{ owners: Record<string, string>; count: number }, Partial<Record<string, Start>>];
   progress: [Run & { progress?: string }, Changed];
   retry: [Run & Failure & { delay: number; inOrder: boolean }, Changed];
   release: [Run, Changed];
-  finish: [
-    Ending & { key: string; call: string; envelope: string },
-    Changed & { changed?: boolean },
-  ];
+  finish: [Finish, Finished];
   leave: [{ key: string; caller: string }, { wasLast?: boolean }];
   adopt: [{ key: string; child: string }, { isCancelled?: boolean }];
   prioritize: [Ranking, Changed & { place?: number }];

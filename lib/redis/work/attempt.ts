@@ -1,17 +1,20 @@
 import type { Channel } from "../../channel/channel.js";
 import { QueueManager } from "../../manager.js";
-import { defer } from "../../task/promises.js";
-import type { Context } from "../../task/types.js";
+import { defer, type Deferred } from "../../task/promises.js";
+import type { Context, TaskPromise } from "../../task/types.js";
 
 export type Outcome = { result: unknown } | { error: unknown; timedOut: boolean };
 
 /** Attempts run on a private in-memory channel, for its timeouts, `abortGrace` and signals. */
-export function createRunner(abortGrace: number): Channel {
-  const options = { concurrency: Infinity, asyncContext: false, abortGrace };
+export type Runner = Channel<Attempt>;
+
+export function createRunner(abortGrace: number): Runner {
+  const handler = (attempt: Attempt, context: Context): Promise<unknown> => attempt.run(context);
+  const options = { concurrency: Infinity, asyncContext: false, abortGrace, handler };
   const runner = new QueueManager().channel("attempts", options);
-  runner.on("timeout", ({ meta }) => ((meta as Attempt).timedOut = true));
-  runner.on("abandon", ({ meta }) => {
-    (meta as Attempt).abandon();
+  runner.on("timeout", ({ data }) => (data.timedOut = true));
+  runner.on("abandon", ({ data }) => {
+    data.abandon();
   });
   return runner;
 }
@@ -22,41 +25,45 @@ export class Attempt {
   /** Its function has been called, and has neither returned nor been abandoned. */
   isBusy = false;
   timedOut = false;
-  readonly #released = defer();
-  readonly #runner: Channel;
-  readonly #id: string;
+  #released: Deferred<void> | undefined = undefined;
+  #hasOutcome = false;
+  readonly #runner: Runner;
+  readonly #promise: TaskPromise<unknown>;
+  readonly #call: (context: Context) => unknown;
   readonly #onAbandon: () => void;
 
   constructor(
-    runner: Channel,
+    runner: Runner,
     timeout: number,
     call: (context: Context) => unknown,
     onAbandon: () => void,
   ) {
-    const run = async (context: Context): Promise<unknown> => {
-      this.isBusy = true;
-      try {
-        return await call(context);
-      } finally {
-        this.release();
-      }
-    };
-    const promise = runner.enqueue(run, { timeout, meta: this });
     this.#runner = runner;
-    this.#id = promise.id;
+    this.#call = call;
     this.#onAbandon = onAbandon;
-    this.outcome = promise.then(
-      (result) => ({ result }),
-      (error: unknown) => ({ error, timedOut: this.timedOut }),
+    this.#promise = runner.enqueue(this, timeout < Infinity ? { timeout } : undefined);
+    this.outcome = this.#promise.then(
+      (result) => ((this.#hasOutcome = true), { result }),
+      (error: unknown) => ((this.#hasOutcome = true), { error, timedOut: this.timedOut }),
     );
   }
 
-  async released(): Promise<void> {
-    if (this.isBusy) await this.#released.promise;
+  async run(context: Context): Promise<unknown> {
+    this.isBusy = true;
+    try {
+      return await this.#call(context);
+    } finally {
+      this.release();
+    }
+  }
+
+  /** Only for one that is busy. */
+  released(): Promise<void> {
+    return (this.#released ??= defer()).promise;
   }
 
   abort(reason: unknown): void {
-    this.#runner.cancel(this.#id, reason);
+    if (!this.#hasOutcome) this.#runner.cancel(this.#promise.id, reason);
   }
 
   abandon(): void {
@@ -66,6 +73,6 @@ export class Attempt {
 
   release(): void {
     this.isBusy = false;
-    this.#released.resolve();
+    this.#released?.resolve();
   }
 }

@@ -19,6 +19,8 @@ export interface Scope {
   readonly owner: string;
   /** Follow-ups that must be stored before the task may end. */
   readonly duties: Promise<unknown>[];
+  /** The latest report of progress. It doesn't reject. */
+  report: Promise<void> | undefined;
 }
 
 /** Members are getters, so an attempt pays only for those that its handler uses. */
@@ -44,7 +46,8 @@ export class AttemptContext implements RedisContext {
     return (value) => {
       const { parts, task, owner } = this.#scope;
       const progress = toJson(value, "progress", parts.hub.settings.maxPayload);
-      parts.store.ledger("progress", { key: task.key, owner, progress }).then((reply) => {
+      const step = { key: task.key, owner, progress };
+      this.#scope.report = parts.store.ledger("progress", step).then((reply) => {
         parts.tracker.apply(reply.task, task);
       }, parts.hub.warn);
     };

@@ -1,17 +1,16 @@
-import type { Channel } from "../../channel/channel.js";
 import type { CancelledError } from "../../errors.js";
-import { defer } from "../../task/promises.js";
+import { defer, type Deferred } from "../../task/promises.js";
 import type { Context } from "../../task/types.js";
-import { finish, waitedTooLong, waitLeft } from "../channel/ending.js";
+import { finish, noteFinished, waitedTooLong, waitLeft } from "../channel/ending.js";
 import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";
 import { limitOf, newKey, type Envelope } from "../store/format.js";
-import type { Rider } from "../store/store.js";
 import type { Refusal, Start } from "../store/types.js";
 import { Alarm } from "../waiting.js";
-import { Attempt } from "./attempt.js";
+import { Attempt, type Runner } from "./attempt.js";
 import { AttemptContext, type Scope } from "./context.js";
 import { persist } from "./persist.js";
+import type { Slot } from "./slot.js";
 import type { Taken } from "./source.js";
 import { disqualify, judge } from "./verdict.js";
 
@@ -21,54 +20,48 @@ export type Fate = "ended" | "lost" | "stopped" | Refusal;
 /** One task for as long as this process holds its job's lock: its gate, attempts and outcome. */
 export class Run {
   readonly task: TaskView;
-  readonly taken: Taken;
-  /** Gives a rider for a success, if the job may go with it. */
-  readonly #shortcut: () => Rider | undefined;
+  /** What users' policy functions threw, to be reported when the job has been let go. */
+  readonly faults: unknown[] = [];
   readonly #parts: Parts;
-  readonly #runner: Channel;
-  readonly #alarm = new Alarm();
-  readonly #gated = defer();
+  readonly #runner: Runner;
+  readonly #slot: Slot;
+  readonly #taken: Taken;
+  #alarm: Alarm | undefined = undefined;
+  #isGated = false;
+  #gating: Deferred<void> | undefined = undefined;
   #attempt: Attempt | undefined = undefined;
   #interruption: "lost" | "stopped" | undefined = undefined;
 
-  constructor(
-    parts: Parts,
-    runner: Channel,
-    task: TaskView,
-    taken: Taken,
-    shortcut: () => Rider | undefined,
-  ) {
+  constructor(parts: Parts, runner: Runner, slot: Slot, task: TaskView, taken: Taken) {
     this.#parts = parts;
     this.#runner = runner;
+    this.#slot = slot;
     this.task = task;
-    this.taken = taken;
-    this.#shortcut = shortcut;
+    this.#taken = taken;
   }
 
   /** Resolves when the ledger has first said whether it may start. */
-  get gated(): Promise<void> {
-    return this.#gated.promise;
+  gated(): Promise<void> {
+    return this.#isGated ? Promise.resolve() : (this.#gating ??= defer()).promise;
   }
 
   async perform(): Promise<Fate> {
     const parts = this.#parts;
     const { task } = this;
+    const { head, stalls } = this.#taken;
     const stopWaiting = parts.tracker.whenEnded(task, (unknowable) => {
       if (unknowable !== undefined) this.interrupt("lost", unknowable);
       else this.#attempt?.abort((task.error as CancelledError | undefined)?.cause);
-      this.#alarm.ring();
+      this.wake();
     });
     try {
-      const failure =
-        this.taken.head?.start?.verdict === "go"
-          ? undefined
-          : disqualify(parts, task, this.taken.job.stalledCounter);
+      const failure = head?.start?.verdict === "go" ? undefined : disqualify(parts, task, stalls);
       if (failure === undefined) return await this.#work();
       await persist(parts, () => finish(parts, task, failure));
       return "ended";
     } finally {
       stopWaiting();
-      this.#gated.resolve();
+      this.#noteGated();
     }
   }
 
@@ -77,35 +70,40 @@ export class Run {
     this.#interruption ??= interruption;
     this.#attempt?.abort(reason);
     if (interruption === "stopped") this.#attempt?.release();
-    this.#alarm.ring();
+    this.wake();
   }
 
   /** Ends a backoff's sleep, to look again. */
   wake(): void {
-    this.#alarm.ring();
+    this.#alarm?.ring();
+  }
+
+  #noteGated(): void {
+    this.#isGated = true;
+    this.#gating?.resolve();
   }
 
   async #work(): Promise<Fate> {
     const parts = this.#parts;
     const { task } = this;
     // A start that the ledger may have recorded must be seen through, whatever has happened since.
-    for (let { head } = this.taken; head !== undefined || !task.hasEnded; head = undefined) {
+    for (let { head } = this.#taken; head !== undefined || !task.hasEnded; head = undefined) {
       if (head === undefined && this.#interruption !== undefined) return this.#interruption;
       if (head === undefined && parts.isClosed) return "stopped";
-      const owner = head?.owner ?? newKey();
+      const owner = head === undefined ? newKey() : this.#taken.token;
       const start = head?.start ?? (await persist(parts, () => this.#ask(owner)));
-      this.#gated.resolve();
+      this.#noteGated();
       task.isHandledHere ||= start.verdict === "go";
       parts.tracker.apply(start.task, task);
       if (start.verdict === "lost") return "lost";
       if (start.verdict === "go") {
-        await this.#runAttempt({ parts, task, owner, duties: [] });
+        await this.#runAttempt({ parts, task, owner, duties: [], report: undefined });
       } else if (start.verdict === "overdue") {
         await persist(parts, () => finish(parts, task, waitedTooLong(parts, task)));
       } else if ("wait" in start) {
         // By keeping its lock it keeps the only slot, so nothing overtakes it.
         if (start.task.inOrder !== true) return start;
-        if (this.#isWanted) await this.#alarm.sleep(start.wait);
+        if (this.#isWanted) await (this.#alarm ??= new Alarm()).sleep(start.wait);
       }
     }
     return "ended";
@@ -116,12 +114,12 @@ export class Run {
   }
 
   #ask(owner: string): Promise<Start> {
-    const { task, taken } = this;
+    const { task } = this;
     const { cost = 1, stack } = task.envelope;
     return this.#parts.store.ledger("start", {
       key: task.key,
       owner,
-      token: taken.token,
+      token: this.#taken.token,
       cost,
       stack: stack === undefined ? undefined : JSON.stringify(stack),
       isOverdue: waitLeft(this.#parts, task) < 0,
@@ -135,7 +133,7 @@ export class Run {
       const attempt = new Attempt(
         this.#runner,
         limitOf(task.envelope.timeout) ?? parts.settings.timeout,
-        (inner) => callHandler(scope, inner),
+        (inner) => callHandler(scope, this.#taken, inner),
         () => {
           parts.tracker.announce("abandon", task, true);
         },
@@ -146,7 +144,7 @@ export class Run {
       } finally {
         parts.hub.observers.left(task.asTask);
       }
-      await attempt.released();
+      if (attempt.isBusy) await attempt.released();
       this.#attempt = undefined;
     }
     if (isReleased) return;
@@ -157,18 +155,26 @@ export class Run {
   }
 
   /** Stores the outcome. Returns whether that also told the ledger that the function has returned. */
-  async #conclude({ parts, task, owner, duties }: Scope, attempt: Attempt): Promise<boolean> {
+  async #conclude(scope: Scope, attempt: Attempt): Promise<boolean> {
+    const { parts, task, owner, duties } = scope;
     const outcome = await attempt.outcome;
     const wasAborted = this.#interruption !== undefined && !("result" in outcome);
     if (task.hasEnded || wasAborted) return false;
     if (duties.length > 0) await Promise.all(duties);
-    const verdict = judge(parts, task, outcome);
+    const verdict = judge(parts, task, outcome, this.faults);
     const busy = attempt.isBusy || undefined;
     if ("state" in verdict) {
-      const ending = Object.assign(verdict, { owner, busy });
-      const ride = (): Rider | undefined =>
-        verdict.state === "succeeded" ? this.#shortcut() : undefined;
-      return (await persist(parts, () => finish(parts, task, ending, ride()))) && !busy;
+      // A shortcut would overtake a report of progress that is under way.
+      if (scope.report !== undefined) await scope.report;
+      const { key, envelope } = this.#taken;
+      const mayHurry = verdict.state === "succeeded" && !busy && this.faults.length === 0;
+      const reply = mayHurry
+        ? await this.#slot.shortcut({ key, owner, result: verdict.result, envelope })
+        : undefined;
+      if (reply !== undefined) return noteFinished(parts, task, reply);
+      return (
+        (await persist(parts, () => finish(parts, task, { ...verdict, owner, busy }))) && !busy
+      );
     }
     const retry = { ...verdict, key: task.key, owner, busy };
     const { task: record } = await persist(parts, () => parts.store.ledger("retry", retry));
@@ -177,12 +183,11 @@ export class Run {
   }
 }
 
-function callHandler(scope: Scope, inner: Context): unknown {
+function callHandler(scope: Scope, taken: Taken, inner: Context): unknown {
   const { parts, task } = scope;
   const { observers } = parts.hub;
   // Each attempt gets its own copy, as it would in another process.
-  const json = task.record?.input ?? JSON.stringify({ data: task.envelope.data });
-  const { data } = JSON.parse(json) as Envelope;
+  const { data } = JSON.parse(task.record?.input ?? taken.envelope) as Envelope;
   const { handler } = parts.settings;
   const call = (): unknown => handler?.(data, new AttemptContext(scope, inner));
   if (!observers.isWatching) return call();

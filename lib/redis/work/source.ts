@@ -1,116 +1,58 @@
 import type { Job, JobJson, Worker } from "bullmq";
 import type { Redis } from "ioredis";
-import { soon } from "../../time/clock.js";
 import type { Parts } from "../channel/parts.js";
 import { bullmq } from "../peers.js";
-import { newKey, queueName } from "../store/format.js";
-import type { Rider, Store } from "../store/store.js";
+import { queueName } from "../store/format.js";
 import type { Start } from "../store/types.js";
 import { ignore } from "../waiting.js";
 
-const LARGEST_WAVE = 32;
-
 export interface Taken {
+  /** Only a handle for requests: the next job of its slot inherits it. */
   readonly job: Job<unknown>;
   readonly key: string;
-  /** Proves that the job's lock is this process's. */
+  /** Proves that the job's lock is this process's. It starts with the manager's origin. */
   readonly token: string;
-  /** The ledger may have been asked already whether it may start, under this name. */
-  readonly head?: { readonly owner: string; readonly start: Start | undefined };
+  /** As it is stored. */
+  readonly envelope: string;
+  /** How often it has lost its worker. */
+  readonly stalls: number;
+  /** A wave has asked whether it may start, with the token as its owner. The answer may be lost. */
+  head: { readonly start: Start | undefined } | undefined;
 }
 
-/** An exchange that rides behind a task's outcome. */
-export interface Shortcut extends Rider {
-  /** Set once it has departed. */
-  next: Promise<Taken | undefined> | undefined;
-}
-
-interface Departures {
-  readonly owners: Record<string, string>;
-  readonly started: Promise<Partial<Record<string, Start>>>;
-}
+let tokens = 0;
 
 /** Where locked jobs come from: a BullMQ worker that is driven by hand, and finds stalled jobs. */
 export class Source {
-  readonly #client: Redis;
+  readonly client: Redis;
   readonly #worker: Worker<unknown>;
-  readonly #store: Store;
-  #departures: Departures | undefined = undefined;
+  readonly #origin: string;
 
-  constructor({ hub, name, store }: Parts) {
-    this.#store = store;
+  constructor({ hub, name }: Parts) {
     const { prefix, lockDuration } = hub.settings;
+    this.#origin = hub.origin;
     // BullMQ wants a client that waits for ever.
-    this.#client = hub.connection.open({ maxRetriesPerRequest: null });
+    this.client = hub.connection.open({ maxRetriesPerRequest: null });
     this.#worker = new (bullmq().Worker)<unknown>(queueName(name), null, {
-      connection: this.#client,
+      connection: this.client,
       prefix,
       lockDuration: Math.ceil(lockDuration),
       stalledInterval: Math.ceil(lockDuration / 4),
       maxStalledCount: 2 ** 31,
       drainDelay: 0.5,
+      removeOnComplete: { count: 0 },
     }).on("error", ignore);
     this.#worker.startStalledCheckTimer().catch(ignore);
   }
 
   /** With `block`, waits a while for a job if the last call found none. */
   async take(block: boolean): Promise<Taken | undefined> {
-    const token = newKey();
+    const token = `${this.#origin}:${(tokens++).toString(36)}`;
     const job = (await this.#worker.getNextJob(token, { block })) as Job<unknown> | undefined;
-    return job && { job, key: job.id as string, token };
-  }
-
-  /** Removes the job, and takes the next in the same request. */
-  async exchange({ job, token }: Taken): Promise<Taken | undefined> {
-    const next = (await job.moveToCompleted(null, token, true)) as unknown;
-    const [json, key] = (Array.isArray(next) ? next : []) as [JobJson?, string?];
-    if (!json || key === undefined) return undefined;
-    return { job: bullmq().Job.fromJSON(this.#worker, json, key), key, token };
-  }
-
-  /**
-   * Storing an outcome, exchanging the job and starting the next take one round trip, not three:
-   * they are written in that order on one connection, so Redis does them in that order.
-   */
-  shortcut(taken: Taken, slots: number): Shortcut {
-    const shortcut: Shortcut = {
-      client: this.#client,
-      // In several waves, so that this process and Redis work at the same time, not by turns.
-      most: Math.min(Math.ceil(slots / 2), LARGEST_WAVE),
-      next: undefined,
-      depart: () => {
-        shortcut.next = this.#exchangeAndStart(taken).catch(ignore);
-      },
-    };
-    return shortcut;
-  }
-
-  async #exchangeAndStart(taken: Taken): Promise<Taken | undefined> {
-    const { owners, started } = (this.#departures ??= this.#gather());
-    const owner = (owners[taken.token] = newKey());
-    const next = await this.exchange(taken);
-    if (next === undefined) return undefined;
-    const { job, key, token } = next;
-    return { job, key, token, head: { owner, start: (await started)[key] } };
-  }
-
-  #gather(): Departures {
-    const owners = {};
-    const { stream } = this.#client;
-    stream.cork();
-    const started = new Promise<Partial<Record<string, Start>>>((resolve) => {
-      const ask = (): void => {
-        this.#departures = undefined;
-        const given = { owners, count: Object.keys(owners).length };
-        resolve(this.#store.ledgerOn(this.#client, "startTaken", given).catch(() => ({})));
-        stream.uncork();
-      };
-      // After the promise jobs in which BullMQ writes. Were it too early, it would just find nothing.
-      soon(() => {
-        process.nextTick(ask);
-      });
-    });
-    return { owners, started };
+    if (job === undefined) return undefined;
+    const envelope = JSON.stringify(job.data);
+    const stalls = job.stalledCounter;
+    return { job, key: job.id as string, token, envelope, stalls, head: undefined };
   }
 
   /** Ends a `take` that is waiting for a job. */
@@ -119,6 +61,18 @@ export class Source {
   }
 
   disconnect(): void {
-    this.#client.disconnect();
+    this.client.disconnect();
   }
+}
+
+/** Removes the job, and takes the next in the same request. */
+export function exchange({ job, token }: Taken): Promise<Taken | undefined> {
+  const asTaken = (next: unknown): Taken | undefined => {
+    const [json, key] = (Array.isArray(next) ? next : []) as [JobJson?, string?];
+    if (!json || key === undefined) return undefined;
+    job.id = key;
+    return { job, key, token, envelope: json.data, stalls: json.stalledCounter, head: undefined };
+  };
+  // A lock that has lapsed is no fault: the job comes back, and is found to have ended.
+  return job.moveToCompleted(null, token, true).then(asTaken, ignore);
 }

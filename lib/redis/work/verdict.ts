@@ -20,7 +20,13 @@ const LONGEST_BACKOFF = 1e11;
 
 const failure = (error: unknown): Ending => ({ state: "failed", error: encodeThrown(error) });
 
-export function judge(parts: Parts, task: TaskView, outcome: Outcome): Ending | Retry {
+/** What a retry's functions throw is added to `faults`. */
+export function judge(
+  parts: Parts,
+  task: TaskView,
+  outcome: Outcome,
+  faults: unknown[],
+): Ending | Retry {
   if ("result" in outcome) {
     try {
       const result = toJson(outcome.result, "result", parts.hub.settings.maxPayload);
@@ -38,7 +44,7 @@ export function judge(parts: Parts, task: TaskView, outcome: Outcome): Ending | 
   try {
     delay = retryDelay({ ...retry, attempts }, task.attempt, outcome.error);
   } catch (policyError) {
-    parts.events.report(policyError);
+    faults.push(policyError);
   }
   if (delay === undefined) return { state: "failed", ...failed };
   const inOrder = retry.inOrder ?? parts.limits.settings.concurrency === 1;

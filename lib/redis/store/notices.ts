@@ -1,0 +1,69 @@
+import { ignore } from "../waiting.js";
+import type { Connection } from "./connection.js";
+import { bareStart, bareSuccess, type TaskRecord } from "./format.js";
+import type { Status } from "./types.js";
+
+type Notice = TaskRecord | Status;
+/** A start, or a success with its result. */
+type BareNotice = string | [key: string, result: string | null];
+
+/**
+ * The changes that other managers make to one channel. They are hints: any of them may be missed.
+ * A message is its manager's origin, then a JSON list.
+ */
+export class Notices {
+  readonly topic: string;
+  /** Most of the traffic, and of no use to a process that only works. */
+  readonly bareTopic: string;
+  readonly #connection: Connection;
+  readonly #origin: string;
+  #onNotice: (notice: Notice) => void = ignore;
+  #listeningToBare: Promise<void> | undefined = undefined;
+
+  constructor(connection: Connection, origin: string, base: string) {
+    this.#connection = connection;
+    this.#origin = origin;
+    // Topics, unlike keys, are shared by all of a server's databases.
+    const database = String(connection.client.options.db);
+    this.topic = `${base}notices:${database}`;
+    this.bareTopic = `${base}bare:${database}`;
+  }
+
+  listen(onNotice: (notice: Notice) => void): Promise<void> {
+    this.#onNotice = onNotice;
+    return this.#connection.subscribe(this.topic, this.#onMessage);
+  }
+
+  /** Needed before this process follows a task that may run elsewhere. */
+  listenToBare(): Promise<void> {
+    return (this.#listeningToBare ??= this.#connection
+      .subscribe(this.bareTopic, this.#onBareMessage)
+      .catch((error: unknown) => {
+        this.#listeningToBare = undefined;
+        throw error;
+      }));
+  }
+
+  close(): void {
+    this.#connection.unsubscribe(this.topic, this.#onMessage);
+    this.#connection.unsubscribe(this.bareTopic, this.#onBareMessage);
+    this.#listeningToBare = Promise.resolve();
+  }
+
+  readonly #onMessage = (message: string): void => {
+    // This manager has its own tasks' records from the answers, but not every change of status.
+    const isOwn = message.startsWith(this.#origin);
+    if (isOwn && !message.includes('"pausedFor":')) return;
+    const notices = JSON.parse(message.slice(message.indexOf("["))) as Notice[];
+    for (const notice of notices) if (!isOwn || !("key" in notice)) this.#onNotice(notice);
+  };
+
+  readonly #onBareMessage = (message: string): void => {
+    if (message.startsWith(this.#origin)) return;
+    const by = message.slice(0, message.indexOf("["));
+    for (const notice of JSON.parse(message.slice(by.length)) as BareNotice[]) {
+      if (typeof notice === "string") this.#onNotice(bareStart(notice, by));
+      else this.#onNotice(bareSuccess(notice[0], by, notice[1] ?? undefined));
+    }
+  };
+}

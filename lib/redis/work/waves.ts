@@ -1,0 +1,106 @@
+import type { Redis } from "ioredis";
+import { defer } from "../../task/promises.js";
+import type { Parts } from "../channel/parts.js";
+import { afterPromiseJobs, cork } from "../store/corking.js";
+import type { Finished, Success } from "../store/types.js";
+import { ignore, LONGEST_TIMER } from "../waiting.js";
+import { exchange, type Taken } from "./source.js";
+
+const MOST_TASKS = 32;
+/** Of a task's envelope and result, so that no wave holds Redis up for long. */
+export const MOST_BYTES = 2 ** 17;
+
+/** What one task's place in a wave comes to. Neither promise rejects. */
+export interface Passage {
+  /** Undefined if the outcome may not have been stored. */
+  readonly finished: Promise<Finished | undefined>;
+  readonly next: Promise<Taken | undefined>;
+}
+
+interface Passenger {
+  readonly taken: Taken;
+  readonly success: Success;
+  readonly onFinished: (finished: Finished | undefined) => void;
+  readonly onNext: (next: Taken | undefined) => void;
+}
+
+/**
+ * Sends successes in waves. A wave stores their outcomes, exchanges their jobs and starts the next
+ * ones in one round trip: that is written in order on one connection, so Redis does it in order.
+ */
+export class Waves {
+  readonly #parts: Parts;
+  readonly #client: Redis;
+  readonly #passengers: Passenger[] = [];
+  #size = 1;
+  #isWriting = false;
+  #lastCall: NodeJS.Immediate | undefined = undefined;
+
+  constructor(parts: Parts, client: Redis) {
+    this.#parts = parts;
+    this.#client = client;
+  }
+
+  /** Without a connection, the ordinary requests know better how to wait. */
+  get isOpen(): boolean {
+    return this.#client.status === "ready";
+  }
+
+  board(taken: Taken, success: Success, slots: number): Passage {
+    const { promise: finished, resolve: onFinished } = defer<Finished | undefined>();
+    const { promise: next, resolve: onNext } = defer<Taken | undefined>();
+    this.#passengers.push({ taken, success, onFinished, onNext });
+    // At least two waves, so that this process and Redis work at the same time, not by turns.
+    this.#size = Math.min(Math.ceil(slots / 2), MOST_TASKS);
+    this.#review();
+    return { finished, next };
+  }
+
+  /** A full wave leaves at once, and any other when the event loop has had its turn. */
+  #review(): void {
+    if (this.#isWriting || this.#passengers.length === 0) return;
+    if (this.#passengers.length >= this.#size) this.#depart();
+    else this.#lastCall ??= setImmediate(this.#depart);
+  }
+
+  readonly #depart = (): void => {
+    clearImmediate(this.#lastCall);
+    this.#lastCall = undefined;
+    const wave = this.#passengers.splice(0, this.#size);
+    this.#send(wave).catch(this.#parts.hub.warn);
+  };
+
+  async #send(wave: Passenger[]): Promise<void> {
+    this.#isWriting = true;
+    const uncork = cork(this.#client);
+    void this.#store(wave);
+    const exchanges = Promise.all(wave.map(({ taken }) => exchange(taken)));
+    // Were it too soon, the ledger would just find no job to start.
+    await afterPromiseJobs();
+    const tokens = wave.map(({ taken }) => taken.token);
+    const asked = this.#parts.store.startAll(this.#client, tokens).catch(ignore);
+    uncork();
+    this.#isWriting = false;
+    this.#review();
+
+    const [nexts, starts] = await Promise.all([exchanges, asked]);
+    wave.forEach(({ onNext }, index) => {
+      const next = nexts[index];
+      if (next) next.head = { start: starts?.find(({ task }) => task?.key === next.key) };
+      onNext(next);
+    });
+  }
+
+  async #store(wave: Passenger[]): Promise<void> {
+    const { store, hub } = this.#parts;
+    const tell = (replies?: Finished[]): void => {
+      clearTimeout(deadline);
+      wave.forEach(({ onFinished }, index) => {
+        onFinished(replies?.[index]);
+      });
+    };
+    const deadline = setTimeout(tell, Math.min(hub.settings.requestTimeout, LONGEST_TIMER));
+    const successes = wave.map(({ success }) => success);
+    tell(await store.succeedAll(this.#client, successes).catch(ignore));
+  }
+}
