@@ -26,8 +26,9 @@ export class Activity {
 
   async look(): Promise<Census> {
     const { store, limits } = this.#parts;
+    const known = limits.status;
     const census = await store.ledger("census", {});
-    limits.apply(census.status);
+    limits.apply(census.status, known);
     this.#note(census);
     return census;
   }

@@ -24,7 +24,7 @@ export function add(parts: Parts, task: Draft): Promise<TaskView> {
   }
   return parts.intake.submit(task).then((stored) => {
     const onAbort = (): void => {
-      leave(parts, stored, task.key, signal.reason).catch(parts.hub.warn);
+      parts.closing.waitFor(leave(parts, stored, task.key, signal.reason));
     };
     if (signal.aborted) onAbort();
     else watchSignal(signal, onAbort);

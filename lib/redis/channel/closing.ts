@@ -13,6 +13,7 @@ export class Closing {
   readonly #parts: Parts;
   readonly #timedOut = defer<unknown>();
   readonly #ended = defer();
+  readonly #errands = new Set<Promise<unknown>>();
   #hasTimeout = false;
   #result: Promise<TaskView[]> | undefined = undefined;
 
@@ -31,6 +32,12 @@ export class Closing {
     return (this.#result ??= this.#close().finally(this.#ended.resolve));
   }
 
+  /** For requests that no caller awaits, and that closing must not cut off. */
+  waitFor(request: Promise<unknown>): void {
+    const errand = request.catch(this.#parts.hub.warn).finally(() => this.#errands.delete(errand));
+    this.#errands.add(errand);
+  }
+
   get #grace(): number {
     return this.#hasTimeout ? GRACE : this.#parts.hub.settings.requestTimeout;
   }
@@ -42,7 +49,15 @@ export class Closing {
       const reason = await Promise.race([worker.stop(), this.#timedOut.promise]);
       unfinished = await worker.end(reason, this.#grace);
     }
-    await this.#parts.shut(this.#grace);
+    await atMost(this.#grace, this.#lastLook());
+    this.#parts.shut();
     return unfinished;
+  }
+
+  async #lastLook(): Promise<void> {
+    const { intake, tracker } = this.#parts;
+    await intake.settled();
+    await Promise.all(this.#errands);
+    await tracker.sweepHeld();
   }
 }

@@ -1,6 +1,7 @@
 /** The verbs that change a live channel or its waiting tasks. */
 import { reconfigure } from "../../options/channel-options.js";
 import * as options from "../options.js";
+import { turnOf } from "../store/format.js";
 import { cancel } from "./ending.js";
 import { backlog } from "./explain.js";
 import type { Parts } from "./parts.js";
@@ -42,7 +43,7 @@ export async function setPriority(parts: Parts, id: string, priority: number): P
   const task = await parts.find(id);
   if (task === undefined) return false;
   const hasRounds = limits.settings.order === "round-robin" || !limits.areStored;
-  const group = hasRounds ? JSON.stringify(task.group ?? null) : undefined;
+  const group = hasRounds ? turnOf(task.envelope) : undefined;
   const { task: record, place } = await store.ledger("prioritize", {
     key: task.key,
     priority,

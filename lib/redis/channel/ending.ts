@@ -8,10 +8,18 @@ import { LONGEST_TIMER } from "../waiting.js";
 import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";
 
+/** How long the job of an ended task may go untaken, as in a pause, before it would run after all. */
+const LONGEST_STAY = 30 * 24 * 3_600_000;
+
 /** Resolves with whether this call ended the task. */
 export async function finish(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
-  const call = ending.owner === undefined ? newKey() : undefined;
-  const step = { key: task.key, call, envelope: JSON.stringify(task.envelope) };
+  const isFromOutside = ending.owner === undefined;
+  const step = {
+    key: task.key,
+    envelope: JSON.stringify(task.envelope),
+    call: isFromOutside ? newKey() : undefined,
+    outlast: isFromOutside ? Math.max(task.due - Date.now(), 0) + LONGEST_STAY : undefined,
+  };
   return noteFinished(parts, task, await parts.store.ledger("finish", Object.assign(step, ending)));
 }
 
@@ -27,7 +35,12 @@ export function noteFinished(parts: Parts, task: TaskView, reply: Finished): boo
 async function finishFromOutside(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
   if (task.hasEnded || !(await finish(parts, task, ending))) return false;
   await parts.store.bull((queue) => queue.remove(task.key));
+  await noteRemoved(parts, task);
   return true;
+}
+
+export async function noteRemoved({ store }: Parts, { key }: TaskView): Promise<void> {
+  await store.ledger("removed", { key });
 }
 
 export async function cancel(

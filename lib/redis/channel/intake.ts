@@ -1,6 +1,7 @@
-import { unexpected } from "../../options/check.js";
+import { ConfigError } from "../../errors.js";
+import { show, unexpected } from "../../options/check.js";
 import { Batcher } from "../store/batcher.js";
-import { isKey, jobPriority } from "../store/format.js";
+import { isKey, jobPriority, turnOf } from "../store/format.js";
 import type { Admission, Claim, NewJob } from "../store/types.js";
 import { ignore, sleep } from "../waiting.js";
 import type { Draft } from "./draft.js";
@@ -23,6 +24,7 @@ export class Intake {
   readonly #batcher = new Batcher<Draft, Admission>((drafts) => this.#send(drafts));
   /** By the id that the caller was given. */
   readonly #underWay = new Map<string, Promise<TaskView>>();
+  #hasWarned = false;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -107,6 +109,7 @@ export class Intake {
   async #send(drafts: Draft[]): Promise<Admission[]> {
     const { store } = this.#parts;
     await Promise.all([this.#parts.opened(), store.notices.listenToBare()]);
+    this.#checkOrder();
     const claims = drafts.map((draft) => this.#claim(draft));
     const admissions = claims.map(() => UNCLAIMED);
     const admit = async (claim: Claim, index: number): Promise<void> => {
@@ -144,19 +147,28 @@ export class Intake {
     return order === "round-robin" ? order : undefined;
   }
 
+  #checkOrder(): void {
+    const { name, limits, events, worker } = this.#parts;
+    const isOverruled = limits.areStored && limits.settings.order !== "round-robin";
+    if (this.#order === undefined || !isOverruled || worker || this.#hasWarned) return;
+    this.#hasWarned = true;
+    const message = `The "order" of channel ${show(name)} is "round-robin" here, but its workers have stored "fifo", which holds`;
+    events.warn(new ConfigError(message));
+  }
+
   #claim({ key, isDerived, envelope, options }: Draft): Claim | undefined {
     const { limits } = this.#parts;
-    const { id, unique, stack, signal, replace, group } = options;
+    const { id, unique, stack, signal, replace } = options;
     const order = this.#order;
     // Until a worker has stored the order, it may yet turn out to be round-robin.
-    const needsRound = !limits.areStored || (order ?? limits.settings.order) === "round-robin";
+    const needsRound = !limits.areStored || limits.settings.order === "round-robin";
     // A task without a record is started unread, which one that may be overdue must not be.
     const claimed = id ?? unique ?? stack ?? signal ?? envelope.waitTimeout;
     if (!needsRound && !isDerived && claimed === undefined) return;
     const [kind, name] = unique === undefined ? ["stack", stack] : ["unique", unique];
     return {
       ...{ key, order, priority: envelope.priority, heard: envelope.heard },
-      group: needsRound ? JSON.stringify(group ?? null) : undefined,
+      group: needsRound ? turnOf(envelope) : undefined,
       id: id === undefined ? undefined : JSON.stringify(id),
       idAsKey: id !== undefined && isKey(id) ? id : undefined,
       join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,

@@ -32,25 +32,36 @@ export class Limits {
   }
 
   async refresh(): Promise<void> {
-    this.apply(await this.#parts.store.ledger("status", {}));
+    const known = this.status;
+    this.apply(await this.#parts.store.ledger("status", {}), known);
   }
 
   async store(settings: Settings, keys: readonly (typeof SHARED)[number][]): Promise<void> {
     const { store } = this.#parts;
-    const { concurrency } = settings;
-    if (keys.includes("concurrency")) {
-      await store.bull((queue) =>
-        concurrency === Infinity
-          ? queue.removeGlobalConcurrency()
-          : queue.setGlobalConcurrency(concurrency),
-      );
-    }
     const fields = keys.map((key): [string, string] => [
       key,
       key === "order" ? settings.order : JSON.stringify(settings[key]),
     ]);
     this.apply(await store.ledger("configure", Object.fromEntries(fields)));
+    await this.align();
     await store.nudge();
+  }
+
+  /** Gives BullMQ the ledger's concurrency. Writers may cross, so each looks again afterwards. */
+  async align(): Promise<void> {
+    const { store } = this.#parts;
+    for (;;) {
+      const enforced = (await store.bull((queue) => queue.getGlobalConcurrency())) ?? Infinity;
+      await this.refresh();
+      const { concurrency } = this.settings;
+      if (enforced === concurrency || !this.areStored) return;
+      await store.bull((queue) =>
+        concurrency === Infinity
+          ? queue.removeGlobalConcurrency()
+          : queue.setGlobalConcurrency(concurrency),
+      );
+      await store.nudge();
+    }
   }
 
   async pause(duration: number): Promise<void> {
@@ -62,10 +73,14 @@ export class Limits {
     this.apply(await this.#parts.store.ledger("resume", {}));
   }
 
-  apply(status: Status): void {
+  /**
+   * An older status is ignored, unless it was asked for when the present one was already `known`:
+   * then Redis has lost its latest writes.
+   */
+  apply(status: Status, known?: Status): void {
     const before = this.status;
-    // Version 0 means that Redis has lost its data.
-    if (before !== undefined && status.version > 0 && status.version < before.version) return;
+    const isOlder = before !== undefined && status.version < before.version;
+    if (isOlder && known?.version !== before.version) return;
     this.status = status;
     const { pausedFor, version } = status;
     this.pausedUntil = pausedFor === 0 ? -Infinity : pausedFor < 0 ? Infinity : now() + pausedFor;

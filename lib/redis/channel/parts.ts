@@ -4,7 +4,6 @@ import type { CloseOptions } from "../../options/types.js";
 import type { Hub } from "../hub.js";
 import { settingsFor, type Settings } from "../options.js";
 import { Store } from "../store/store.js";
-import { atMost, ignore } from "../waiting.js";
 import { Worker } from "../work/worker.js";
 import { Activity } from "./activity.js";
 import { Closing } from "./closing.js";
@@ -39,6 +38,8 @@ export class Parts {
   readonly #heartbeat = setInterval(() => void this.#beat(), TICK).unref();
   #ticks = 0;
   #isBeating = false;
+  /** Notices may have been missed, and catching up has failed. */
+  #isBehind = false;
 
   constructor(name: string, hub: Hub, settings: Settings, emitter: object, pauseFor: number) {
     this.name = name;
@@ -93,9 +94,7 @@ export class Parts {
   }
 
   /** The last step of closing. */
-  async shut(within: number): Promise<void> {
-    const lastLook = this.intake.settled().then(() => this.tracker.sweepHeld());
-    await atMost(within, lastLook);
+  shut(): void {
     this.#dispose();
     this.events.emit("close");
   }
@@ -122,7 +121,8 @@ export class Parts {
   }
 
   readonly #catchUp = (): void => {
-    this.tracker.sweepAll().catch(ignore);
+    this.#isBehind = false;
+    this.tracker.sweepAll().catch(() => (this.#isBehind = true));
   };
 
   async #beat(): Promise<void> {
@@ -141,7 +141,9 @@ export class Parts {
     const { limits } = this;
     await this.opened();
     await Promise.all([this.activity.look(), this.tracker.sweep()]);
-    // Redis has come back empty.
-    if (this.worker !== undefined && !limits.areStored) await limits.store(this.settings, SHARED);
+    if (this.#isBehind) this.#catchUp();
+    if (this.worker === undefined) return;
+    // Without limits, Redis has come back empty.
+    await (limits.areStored ? limits.align() : limits.store(this.settings, SHARED));
   }
 }

@@ -105,7 +105,9 @@ export class TaskView implements RedisTask {
   /** Returns whether the record was news. */
   update(record: TaskRecord): boolean {
     const before = this.record;
-    if (before !== undefined && record.revision <= before.revision) return false;
+    // An end counts whatever its revision: Redis may have lost the writes before it.
+    const isOld = before !== undefined && record.revision <= before.revision;
+    if (isOld && record.event !== "end") return false;
     this.record = record;
     if (record.input !== before?.input) this.data = (fromJson(record.input) as Envelope).data;
     if (record.progress !== before?.progress) this.progress = fromJson(record.progress);

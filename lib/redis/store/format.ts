@@ -56,6 +56,8 @@ export interface TaskRecord {
   heard?: boolean;
   /** It has added follow-ups. */
   isParent?: boolean;
+  /** Milliseconds, in place of the retention, while an ended task's job may still exist. */
+  keptFor?: number;
   /** Kept here once the task has ended, because its job is removed. */
   envelope?: string;
 }
@@ -120,6 +122,11 @@ export function derivedKey(parentKey: string, ...parts: unknown[]): string {
 /** Only such text may be looked up as a job: BullMQ keeps its own keys in the same namespace. */
 export function isKey(text: string): boolean {
   return /^t[\da-z]{32}$/.test(text);
+}
+
+/** Whose turns a task uses. Delayed tasks have their own, so as not to hold their group back. */
+export function turnOf({ group, due = 0 }: Envelope): string {
+  return JSON.stringify(due > Date.now() ? [group ?? null] : (group ?? null));
 }
 
 export const HIGHEST_PRIORITY = 100;

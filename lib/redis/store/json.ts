@@ -15,6 +15,8 @@ export function toJson(value: unknown, name: string, maxBytes: number): string |
   }
   if (value === undefined) return undefined;
   const json = JSON.stringify(value);
+  // No UTF-16 unit takes more than three bytes.
+  if (json.length * 3 <= maxBytes) return json;
   const bytes = Buffer.byteLength(json);
   if (bytes <= maxBytes) return json;
   throw new ConfigError(
@@ -69,8 +71,8 @@ function inItems(items: unknown[], ancestors: object[]): Fault | undefined {
 }
 
 function inFields(fields: object, ancestors: object[]): Fault | undefined {
-  for (const [key, field] of Object.entries(fields)) {
-    const fault = findFault(field, ancestors);
+  for (const key of Object.keys(fields)) {
+    const fault = findFault((fields as Record<string, unknown>)[key], ancestors);
     if (fault !== undefined) return { ...fault, path: step(key) + fault.path };
   }
   return undefined;

@@ -85,6 +85,19 @@ local function assignRound(task, group)
   local last = tonumber(call("ZSCORE", rounds, group)) or 0
   task.round = math.max(last, number("round:" .. task.priority)) + 1
   call("ZADD", rounds, task.round, group)
+  call("HINCRBY", base .. "unstarted:" .. task.priority, group, 1)
+  task.turnOf = group
+end
+
+-- A group with no task left to start has no last round, or cancelled tasks would keep it waiting.
+local function leaveRound(task)
+  if not task.turnOf then return end
+  local unstarted = base .. "unstarted:" .. task.priority
+  if call("HINCRBY", unstarted, task.turnOf, -1) <= 0 then
+    call("HDEL", unstarted, task.turnOf)
+    call("ZREM", base .. "rounds:" .. task.priority, task.turnOf)
+  end
+  task.turnOf = nil
 end
 
 -- Rounds grow without end and places don't, so places count from an origin that moves up.
@@ -92,7 +105,7 @@ end
 local function origin(priority) return number("origin:" .. priority) end
 
 local function placeOf(task, order)
-  if not task.round or (order or channel.order) ~= "round-robin" then return 1 end
+  if not task.round or (channel.order or order) ~= "round-robin" then return 1 end
   return math.max(1, math.min(task.round - origin(task.priority), ${PLACES - 1}))
 end
 
@@ -148,8 +161,10 @@ function operations.census()
   local waiting = call("LLEN", jobs .. "wait") + call("ZCARD", jobs .. "prioritized")
     + call("ZCARD", jobs .. "delayed")
   local census = { jobs = waiting + #active, waiting = waiting, running = 0, status = status() }
+  local bare, asRunning = {}, { state = "running", busy = true }
+  for _, key in ipairs(call("HKEYS", running)) do bare[key] = asRunning end
   for _, key in ipairs(active) do
-    local task = load(key) or {}
+    local task = bare[key] or load(key) or {}
     if task.busy then census.running = census.running + 1 end
     if task.state ~= "running" and not hasEnded(task) then census.waiting = census.waiting + 1 end
   end

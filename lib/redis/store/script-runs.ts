@@ -31,6 +31,7 @@ function operations.start(given)
     task.holdPointer, task.joinPointer = holdPointer, nil
   end
   if task.round then reachRound(task) end
+  leaveRound(task)
   task.state, task.attempt = "running", (task.failures or 0) + 1
   task.owner, task.busy, task.due, task.error, task.timedOut = given.owner, true, nil, nil, nil
   return '{"verdict":"go","task":' .. save(task, "run") .. "}"

@@ -6,7 +6,7 @@ local function write(task, json)
   if task.unstored then
     call("SET", base .. "task:" .. task.key, json, "PX", config.lease)
   elseif hasEnded(task) then
-    call("SET", base .. "task:" .. task.key, json, "PX", config.retention)
+    call("SET", base .. "task:" .. task.key, json, "PX", task.keptFor and whole(task.keptFor) or config.retention)
   else
     call("SET", base .. "task:" .. task.key, json)
   end
@@ -48,9 +48,9 @@ local function addCaller(task, given)
 end
 
 local function rank(task, given)
-  task.priority, task.round = given.priority, nil
-  if given.group then assignRound(task, task.group or given.group) end
-  task.group = task.group or given.group
+  leaveRound(task)
+  task.priority, task.round, task.group = given.priority, nil, task.group or given.group
+  if given.group then assignRound(task, task.group) end
 end
 
 local function join(task, given)
@@ -117,12 +117,24 @@ function operations.finish(given)
   if given.owner then task.busy = given.busy end
   task.state, task.result, task.error = given.state, given.result, given.error
   task.timedOut, task.endedBy, task.unstored, task.due = given.timedOut, given.call, nil, nil
+  -- Its job may outlive the retention, and must not then be taken for a task that never ran.
+  task.keptFor = given.outlast and config.retention + given.outlast
   count(task.state)
+  leaveRound(task)
   drop(task.joinPointer, task.key)
   if not task.busy then drop(task.holdPointer, task.key) end
   if task.idPointer then call("PEXPIRE", task.idPointer, config.retention) end
   if task.isParent then call("PEXPIRE", base .. "children:" .. task.key, config.retention) end
   return '{"changed":true,"task":' .. save(task, "end", given.envelope) .. "}"
+end
+
+-- Its job is gone, so the retention begins.
+function operations.removed(given)
+  local task = load(given.key)
+  if not task or not task.keptFor or hasJob(task.key) then return {} end
+  task.keptFor = nil
+  saveQuietly(task)
+  return {}
 end
 
 function operations.leave(given)
@@ -159,6 +171,6 @@ end
 function operations.read(given)
   local task = load(given.key)
   if not task then return { isGone = not hasJob(given.key) } end
-  return { task = task.revision > given.after and task or nil }
+  return { task = (task.revision > given.after or hasEnded(task)) and task or nil }
 end
 `;

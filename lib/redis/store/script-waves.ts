@@ -85,8 +85,8 @@ end
 local function startEach(replies)
   for index, key in ipairs(taken) do
     local envelope, stalls = unpack(call("HMGET", jobs .. key, "data", "stc"))
-    if not stalls and not envelope:find('"stack":', 1, true)
-      and not envelope:find('"waitTimeout":', 1, true) then
+    if not stalls and envelope:sub(1, 12) == '{"format":1,'
+      and not envelope:find('"stack":', 1, true) and not envelope:find('"waitTimeout":', 1, true) then
       replies[#replies + 1] = operations.start({ key = key, owner = takers[index] })
     end
   end

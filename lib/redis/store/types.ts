@@ -33,7 +33,7 @@ export interface Ranking {
   priority: number;
   /** Given where the task needs a round. */
   group?: string;
-  /** Overrides the stored one. */
+  /** Counts until a worker has stored one. */
   order?: string;
 }
 
@@ -101,6 +101,8 @@ export interface Finish extends Ending {
   /** Names a request that has no `owner`, so that one that is sent twice is told the same. */
   call: string | undefined;
   envelope: string;
+  /** How long its job may stay, in milliseconds, if the request's sender dies. */
+  outlast: number | undefined;
 }
 
 /** The end of a run that succeeded, and has returned. */
@@ -130,6 +132,7 @@ export interface Operations {
   retry: [Run & Failure & { delay: number; inOrder: boolean }, Changed];
   release: [Run, Changed];
   finish: [Finish, Finished];
+  removed: [{ key: string }, object];
   leave: [{ key: string; caller: string }, { wasLast?: boolean }];
   adopt: [{ key: string; child: string }, { isCancelled?: boolean }];
   prioritize: [Ranking, Changed & { place?: number }];

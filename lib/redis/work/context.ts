@@ -1,6 +1,5 @@
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
-import { markHandled } from "../../task/promises.js";
 import type { Context } from "../../task/types.js";
 import { add } from "../channel/callers.js";
 import { draft } from "../channel/draft.js";
@@ -10,15 +9,15 @@ import { unsupported } from "../options.js";
 import { derivedKey } from "../store/format.js";
 import { toJson } from "../store/json.js";
 import type { RedisContext } from "../types.js";
-import { isPassing, persist } from "./persist.js";
+import { answerTo, type Duty } from "./duties.js";
+import { persist } from "./persist.js";
 
 /** What an attempt's context belongs to. */
 export interface Scope {
   readonly parts: Parts;
   readonly task: TaskView;
   readonly owner: string;
-  /** Follow-ups that must be stored before the task may end. */
-  readonly duties: Promise<unknown>[];
+  readonly duties: Duty[];
   /** The latest report of progress. It doesn't reject. */
   report: Promise<void> | undefined;
 }
@@ -94,16 +93,8 @@ export class AttemptContext implements RedisContext {
       if (isCancelled === true) await stored.cancel("its parent was cancelled");
       return stored;
     });
-    // A refusal is for the handler to hear. An outage is for the worker, which must not end the task.
-    const duty = storing.catch((error: unknown) => {
-      if (isPassing(error)) throw error;
-    });
-    markHandled(duty);
-    duties.push(duty);
-    const answer: Promise<TaskView> = storing.catch((error: unknown) => {
-      if (!(error instanceof ConfigError)) markHandled(answer);
-      throw error;
-    });
+    const answer = answerTo(storing);
+    duties.push({ storing, answer });
     return answer;
   }
 

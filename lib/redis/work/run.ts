@@ -1,4 +1,4 @@
-import type { CancelledError } from "../../errors.js";
+import { ChannelClosedError, type CancelledError } from "../../errors.js";
 import { defer, type Deferred } from "../../task/promises.js";
 import type { Context } from "../../task/types.js";
 import { finish, noteFinished, waitedTooLong, waitLeft } from "../channel/ending.js";
@@ -9,6 +9,7 @@ import type { Refusal, Start } from "../store/types.js";
 import { Alarm } from "../waiting.js";
 import { Attempt, type Runner } from "./attempt.js";
 import { AttemptContext, type Scope } from "./context.js";
+import { afterDuties } from "./duties.js";
 import { persist } from "./persist.js";
 import type { Slot } from "./slot.js";
 import type { Taken } from "./source.js";
@@ -69,7 +70,10 @@ export class Run {
   interrupt(interruption: "lost" | "stopped", reason: unknown): void {
     this.#interruption ??= interruption;
     this.#attempt?.abort(reason);
-    if (interruption === "stopped") this.#attempt?.release();
+    if (interruption === "stopped") {
+      this.#attempt?.release();
+      this.#parts.worker?.cutShort.add(this.task);
+    }
     this.wake();
   }
 
@@ -157,10 +161,14 @@ export class Run {
   /** Stores the outcome. Returns whether that also told the ledger that the function has returned. */
   async #conclude(scope: Scope, attempt: Attempt): Promise<boolean> {
     const { parts, task, owner, duties } = scope;
-    const outcome = await attempt.outcome;
-    const wasAborted = this.#interruption !== undefined && !("result" in outcome);
+    let outcome = await attempt.outcome;
+    if ("error" in outcome && outcome.error instanceof ChannelClosedError && parts.isClosed) {
+      // The closing of its manager has failed a call that it made. Another worker can do better.
+      this.interrupt("stopped", outcome.error);
+    }
+    const wasAborted = this.#interruption !== undefined && "error" in outcome;
     if (task.hasEnded || wasAborted) return false;
-    if (duties.length > 0) await Promise.all(duties);
+    if (duties.length > 0) outcome = await afterDuties(duties, outcome);
     const verdict = judge(parts, task, outcome, this.faults);
     const busy = attempt.isBusy || undefined;
     if ("state" in verdict) {

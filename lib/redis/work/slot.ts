@@ -1,4 +1,5 @@
-import { raiseIfUnheard } from "../channel/ending.js";
+import { now } from "../../time/clock.js";
+import { noteRemoved, raiseIfUnheard } from "../channel/ending.js";
 import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";
 import { readEnvelope } from "../store/format.js";
@@ -20,6 +21,7 @@ export class Slot {
   readonly #worker: Worker;
   readonly #waves: Waves;
   #taken: Taken;
+  #takenAt = 0;
   #passage: Passage | undefined = undefined;
 
   constructor(parts: Parts, worker: Worker, waves: Waves, first: Taken) {
@@ -30,14 +32,16 @@ export class Slot {
     this.done = this.#workThrough().catch(parts.hub.warn);
   }
 
+  /** Unless it is new: a busy channel's locks all are. */
   renewLock(): void {
     const { store, hub } = this.#parts;
+    const duration = Math.ceil(hub.settings.lockDuration);
+    if (now() < this.#takenAt + duration / 16) return;
     const { run } = this;
     const { key, token } = this.#taken;
     const onAnswer = (renewed: number | undefined): void => {
       if (renewed === 0) run?.interrupt("lost", "its lock was lost");
     };
-    const duration = Math.ceil(hub.settings.lockDuration);
     store.job(key, (job) => job.extendLock(token, duration)).then(onAnswer, ignore);
   }
 
@@ -53,7 +57,9 @@ export class Slot {
   async #workThrough(): Promise<void> {
     const parts = this.#parts;
     for (let taken: Taken | undefined = this.#taken; taken !== undefined;) {
-      const task = this.#trackOrLeave((this.#taken = taken));
+      this.#taken = taken;
+      this.#takenAt = now();
+      const task = this.#trackOrLeave(taken);
       if (task instanceof Promise) return task;
       const run: Run = (this.run = new Run(parts, this.#worker.runner, this, task, taken));
       try {
@@ -61,6 +67,7 @@ export class Slot {
         if (fate === "ended" && !parts.pipes.isEmpty) await this.#handOn(run);
         this.#endRun();
         taken = await (this.#passage?.next ?? this.#letGo(run, fate));
+        if (task.record?.keptFor !== undefined) parts.closing.waitFor(noteRemoved(parts, task));
       } finally {
         this.#endRun();
         this.#passage = undefined;

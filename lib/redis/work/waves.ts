@@ -6,7 +6,7 @@ import type { Finished, Success } from "../store/types.js";
 import { ignore, LONGEST_TIMER } from "../waiting.js";
 import { exchange, type Taken } from "./source.js";
 
-const MOST_TASKS = 32;
+const MOST_TASKS = 40;
 /** Of a task's envelope and result, so that no wave holds Redis up for long. */
 export const MOST_BYTES = 2 ** 17;
 
@@ -51,7 +51,7 @@ export class Waves {
     const { promise: next, resolve: onNext } = defer<Taken | undefined>();
     this.#passengers.push({ taken, success, onFinished, onNext });
     // At least two waves, so that this process and Redis work at the same time, not by turns.
-    this.#size = Math.min(Math.ceil(slots / 2), MOST_TASKS);
+    this.#size = Math.ceil(slots / Math.max(Math.ceil(slots / MOST_TASKS), 2));
     this.#review();
     return { finished, next };
   }

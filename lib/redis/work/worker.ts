@@ -20,6 +20,8 @@ const MOST_TAKES = 8;
 /** Takes one channel's jobs for this process. It opens a slot for each, as far as the limits allow. */
 export class Worker {
   readonly runner: Runner;
+  /** The tasks that closing has cut short. */
+  readonly cutShort = new Set<TaskView>();
   readonly #parts: Parts;
   readonly #slots = new Set<Slot>();
   readonly #alarm = new Alarm();
@@ -80,7 +82,6 @@ export class Worker {
 
   /** Aborts what still runs, and resolves with those tasks, which it hands back. */
   async end(reason: unknown, within: number): Promise<TaskView[]> {
-    const aborted = this.#runs.map(({ task }) => task);
     for (const run of this.#runs) run.interrupt("stopped", reason);
     this.#source?.interrupt();
     const loop = this.#source && this.#loop;
@@ -92,11 +93,12 @@ export class Worker {
     this.#source?.disconnect();
     await this.runner.close({ timeout: 0 });
     await this.#releaseHandler?.().catch(this.#parts.events.report);
-    return aborted.filter((task) => !task.hasEnded);
+    return [...this.cutShort].filter((task) => !task.hasEnded);
   }
 
-  async leaveUnreadable({ key, token }: Taken, error: unknown): Promise<void> {
+  async leaveUnreadable({ key, token, head }: Taken, error: unknown): Promise<void> {
     const { store, events } = this.#parts;
+    if (head !== undefined) await store.ledger("release", { key, owner: token });
     await store.job(key, (job) => job.moveToDelayed(Date.now() + UNREADABLE_PAUSE, token));
     const kind = String(error).replace(key, "");
     if (!this.#unreadable.has(kind)) events.warn(error);
@@ -127,8 +129,11 @@ export class Worker {
   async #takeJobs(): Promise<void> {
     const parts = this.#parts;
     await persist(parts, () => parts.opened());
-    if (parts.isClosed) return;
-    const source = (this.#source = new Source(parts));
+    if (!parts.isClosed) await this.#takeFrom((this.#source = new Source(parts)));
+  }
+
+  async #takeFrom(source: Source): Promise<void> {
+    const parts = this.#parts;
     const waves = new Waves(parts, source.client);
     let streak = 0;
     for (let block = false; !parts.isClosed;) {

@@ -1,0 +1,48 @@
+/** The follow-ups that must be stored before a task may end. */
+import { ConfigError } from "../../errors.js";
+import { markHandled } from "../../task/promises.js";
+import type { TaskView } from "../channel/task.js";
+import type { Outcome } from "./attempt.js";
+import { isPassing } from "./persist.js";
+
+/** A follow-up's promise, which knows whether the handler has taken it up. */
+class Answer extends Promise<TaskView> {
+  isHeard = false;
+
+  override then<Value = TaskView, Fallback = never>(
+    onValue?: ((task: TaskView) => Value | PromiseLike<Value>) | null,
+    onError?: ((error: unknown) => Fallback | PromiseLike<Fallback>) | null,
+  ): Promise<Value | Fallback> {
+    this.isHeard = true;
+    return super.then(onValue, onError);
+  }
+}
+
+export function answerTo(storing: Promise<TaskView>): Answer {
+  const answer = new Answer((resolve) => {
+    resolve(storing);
+  });
+  markHandled(answer);
+  answer.isHeard = false;
+  return answer;
+}
+
+export interface Duty {
+  readonly storing: Promise<unknown>;
+  readonly answer: Answer;
+}
+
+/** As in memory, where it would be thrown, a refused follow-up fails an attempt that ignores it. */
+export async function afterDuties(duties: Duty[], outcome: Outcome): Promise<Outcome> {
+  for (const { storing, answer } of duties) {
+    try {
+      await storing;
+    } catch (error) {
+      // An outage is for the worker, which must not end the task.
+      if (isPassing(error)) throw error;
+      const isFault = error instanceof ConfigError && !answer.isHeard && "result" in outcome;
+      if (isFault) outcome = { error, timedOut: false };
+    }
+  }
+  return outcome;
+}
