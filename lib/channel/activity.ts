@@ -34,7 +34,7 @@ export class Activity {
 
   noteStart(): void {
     if (this.#scheduler.backlog.size === 0) this.#noteEmpty();
-    if (!this.#wasSaturated) this.#reviewSaturated();
+    if (!this.#wasSaturated) this.#noteIfSaturated();
   }
 
   /** A channel that is made paused hasn't changed, so it announces nothing. */
@@ -57,7 +57,7 @@ export class Activity {
     const isEmpty = scheduler.backlog.size === 0;
     if (isEmpty) this.#noteEmpty();
     if (scheduler.slotsTaken < scheduler.settings.concurrency) this.#wasSaturated = false;
-    else if (!this.#wasSaturated) this.#reviewSaturated();
+    else if (!this.#wasSaturated) this.#noteIfSaturated();
     if (!isEmpty || this.#wasIdle || !scheduler.isIdle) return;
     // Listeners and pipes that are still to run may add more work.
     outbox.whenQuiet(this.#reviewIdle);
@@ -71,11 +71,11 @@ export class Activity {
     this.#empty.announce();
   }
 
-  #reviewSaturated(): void {
+  #noteIfSaturated(): void {
     const { slotsTaken, settings, events } = this.#scheduler;
-    const isSaturated = slotsTaken >= settings.concurrency;
-    if (isSaturated && !this.#wasSaturated) events.announce("saturated");
-    this.#wasSaturated = isSaturated;
+    if (slotsTaken < settings.concurrency) return;
+    this.#wasSaturated = true;
+    events.announce("saturated");
   }
 
   readonly #reviewIdle = (): void => {

@@ -1,5 +1,6 @@
 import { outbox } from "../events/outbox.js";
 import type { Obstacle } from "../policy/types.js";
+import type { Attempt } from "../task/attempt.js";
 import { start } from "../task/run.js";
 import { soon } from "../time/clock.js";
 import type { Deadline } from "../time/deadlines.js";
@@ -9,6 +10,8 @@ import type { Scheduler } from "./scheduler.js";
 /** The dispatch loop. It knows the order, the slots and the policies' gates, and no feature. */
 export class Dispatcher {
   readonly #scheduler: Scheduler;
+  /** Those that have returned since the last run, for the next to reuse. */
+  readonly spareAttempts: Attempt[] = [];
   /** A run is scheduled or under way, so `wake` has nothing to do. */
   isAwake = false;
   /** In the loop, or out of it only to give the event loop its turn. */
@@ -27,6 +30,14 @@ export class Dispatcher {
     this.isAwake = true;
     soon(this.#runIfAwake);
   };
+
+  /** An attempt has returned. Others may be about to, and one run then serves them all. */
+  refill(returned: Attempt): void {
+    const { slotsTaken, backlog } = this.#scheduler;
+    this.spareAttempts.push(returned);
+    if (slotsTaken === 0 || backlog.size === 0 || outbox.isInUse) this.run();
+    else if (!this.isAwake) this.wake();
+  }
 
   /** Starts all that may start. Not for use inside a state change or a listener. */
   run(): void {
@@ -53,6 +64,7 @@ export class Dispatcher {
       this.#retryAt = undefined;
     }
     this.isAwake = this.#isBusy = false;
+    while (this.spareAttempts.length > 0) this.spareAttempts.pop();
     if (this.#retryAt !== this.#alarm?.at) this.setAlarm(this.#retryAt);
     scheduler.activity.review();
     if (outbox.isInUse) outbox.flush();

@@ -8,10 +8,11 @@ import { StackKeys } from "../policy/stack-keys.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
 import { wireTask } from "../policy/wiring.js";
 import { addCaller, promiseOf, withId } from "../task/callers.js";
-import { Details } from "../task/details.js";
+import { newDetails } from "../task/details.js";
 import { cancel } from "../task/lifecycle.js";
+import { currentContext, newOrigin, type Origin } from "../task/origin.js";
 import { rejection } from "../task/promises.js";
-import { currentContext, newOrigin, TaskRecord, type Origin } from "../task/record.js";
+import { AwaitableTask, TaskRecord } from "../task/record.js";
 import type { TaskPromise } from "../task/types.js";
 import { now } from "../time/clock.js";
 import type { Scheduler } from "./scheduler.js";
@@ -44,9 +45,9 @@ export function enqueue(
   options: CheckedTaskOptions | undefined,
   source?: Source,
 ): TaskPromise<unknown> {
-  let task: TaskRecord;
+  let task: AwaitableTask;
   try {
-    task = admit(scheduler, input, options, source);
+    task = admit(scheduler, input, options, source, true);
   } catch (error) {
     if (!(error instanceof ChannelClosedError || error instanceof ChannelFullError)) throw error;
     const { registry } = scheduler.hub;
@@ -63,6 +64,7 @@ export function admit(
   input: unknown,
   options: CheckedTaskOptions | undefined,
   source?: Source,
+  isAwaited?: true,
 ): TaskRecord {
   const { settings } = scheduler;
   if (settings.handler === undefined) checkInput(input, settings);
@@ -84,7 +86,11 @@ export function admit(
       : originOf(scheduler, options, source);
   const serial = scheduler.hub.registry.nextSerial();
   const goesFirst = settings.order === "lifo" || options?.front === true;
-  const task = new TaskRecord(origin, input, goesFirst ? -serial : serial);
+  const rank = goesFirst ? -serial : serial;
+  const task =
+    isAwaited || options?.unique !== undefined || options?.stack !== undefined
+      ? new AwaitableTask(origin, input, rank)
+      : new TaskRecord(origin, input, rank);
   if (scheduler.hub.observers.isWatching) stamp(task, source?.pipedFrom);
   scheduler.events.announce("queue", task);
   if (doomed === undefined) {
@@ -113,7 +119,7 @@ function originOf(
   const context = scheduler.settings.asyncContext
     ? (source?.pipedFrom?.origin.context?.runInAsyncScope(currentContext) ?? currentContext())
     : undefined;
-  return newOrigin(scheduler, context, options && new Details(options));
+  return newOrigin(scheduler, context, options && newDetails(options));
 }
 
 function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {

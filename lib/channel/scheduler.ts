@@ -6,7 +6,8 @@ import { Policies, type Hooks } from "../policy/policies.js";
 import { wireChannel } from "../policy/wiring.js";
 import type { Attempt } from "../task/attempt.js";
 import { cancel } from "../task/lifecycle.js";
-import { newOrigin, type Origin, type TaskRecord } from "../task/record.js";
+import { newOrigin, type Origin } from "../task/origin.js";
+import type { TaskRecord } from "../task/record.js";
 import { Activity } from "./activity.js";
 import { Backlog } from "./backlog.js";
 import { Dispatcher } from "./dispatcher.js";
@@ -28,8 +29,6 @@ export class Scheduler {
   readonly plainOrigin: Origin = newOrigin(this);
   /** Those that have neither returned nor been abandoned. */
   readonly attempts = new List<Attempt>();
-  /** The attempt that has just returned, while the next start is being looked for. */
-  spareAttempt: Attempt | undefined = undefined;
   /** Fewer than the attempts while subtasks borrow. */
   slotsTaken = 0;
   /** The channels that pipe into this one. */

@@ -9,7 +9,8 @@ import * as taskOptions from "../options/task-options.js";
 import { Capacity } from "../policy/capacity.js";
 import { addCaller } from "../task/callers.js";
 import { markHandled, rejection } from "../task/promises.js";
-import { currentContext, type TaskRecord } from "../task/record.js";
+import { currentContext } from "../task/origin.js";
+import type { TaskRecord } from "../task/record.js";
 import { unwatchSignal, watchSignal } from "../task/signals.js";
 
 type Options = taskOptions.CheckedTaskOptions & { ordered?: boolean };

@@ -1,7 +1,7 @@
 import { CancelledError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { defer, markHandled, rejection, rejectThrough } from "./promises.js";
-import { Stage, type Origin, type TaskRecord } from "./record.js";
+import { Stage, type AwaitableTask, type TaskRecord } from "./record.js";
 import { unwatchSignal, watchSignal } from "./signals.js";
 import type { TaskPromise } from "./types.js";
 
@@ -26,25 +26,27 @@ export function withId<Value>(promise: Promise<Value>, id: string): TaskPromise<
 }
 
 /** The promise for one call: its own if it has a signal, otherwise the one that all share. */
-export function promiseOf(task: TaskRecord, signal: AbortSignal | undefined): TaskPromise<unknown> {
+export function promiseOf(
+  task: AwaitableTask,
+  signal: AbortSignal | undefined,
+): TaskPromise<unknown> {
   if (signal !== undefined) {
     const deferred = defer<unknown>();
     addCaller(task, deferred, signal);
     return withId(deferred.promise, task.id);
   }
-  const origin = task.ownOrigin();
-  if (origin.promise === undefined) {
+  if (task.promise === undefined) {
     const promise = new Promise((resolve) => {
-      origin.resolve = resolve;
+      task.resolve = resolve;
     });
-    origin.promise = withId(promise, task.id);
-    if (task.stage > Stage.Running) tellLate(sharers(origin), task);
+    task.promise = withId(promise, task.id);
+    if (task.stage > Stage.Running) tellLate(sharers(task), task);
   }
-  return origin.promise;
+  return task.promise;
 }
 
-/** The callers that share the origin's promise. */
-function sharers({ promise, resolve }: Origin): Recipient {
+/** The callers that share the task's promise. */
+function sharers({ promise, resolve }: TaskRecord): Recipient {
   return { promise, resolve, reject: resolve && rejectThrough.bind(undefined, resolve) };
 }
 
@@ -85,7 +87,7 @@ export function settleCallers(task: TaskRecord): void {
   const { origin } = task;
   const { callers } = origin.details;
   if (task.stage === Stage.Failed) watchFailure(task, callers);
-  tell(sharers(origin), task);
+  tell(sharers(task), task);
   if (callers === undefined) return;
   origin.details.callers = undefined;
   for (const { recipient, signal, onAbort } of callers) {
@@ -96,7 +98,7 @@ export function settleCallers(task: TaskRecord): void {
 
 /** Decides just before `failure` is delivered, since an earlier event may use up a `once` listener. */
 function watchFailure(task: TaskRecord, callers: Iterable<Caller> = []): void {
-  const recipients = [sharers(task.origin), ...Array.from(callers, ({ recipient }) => recipient)];
+  const recipients = [sharers(task), ...Array.from(callers, ({ recipient }) => recipient)];
   const promises = recipients.map(({ promise }) => promise);
   const isTold = recipients.some(({ reject }) => reject !== undefined);
   outbox.post(() => {

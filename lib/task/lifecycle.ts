@@ -94,8 +94,7 @@ function end(
   task.stage = stage;
   task.link = outcome;
 
-  const { origin } = task;
-  const { details } = origin;
+  const { details } = task.origin;
   const hasDetails = details !== NO_DETAILS;
   if (hasDetails || hub.registry.isIndexing) hub.registry.delete(task);
   if (hasDetails) {
@@ -103,7 +102,7 @@ function end(
     details.unreturned ??= attempt;
     leaveFamily(task);
   }
-  if (stage === Stage.Succeeded && details.callers === undefined) origin.resolve?.(outcome);
+  if (stage === Stage.Succeeded && details.callers === undefined) task.resolve?.(outcome);
   else settleCallers(task);
   events.announce(event, task);
   events.announce("done", task);

@@ -1,10 +1,10 @@
-import { AsyncResource } from "node:async_hooks";
 import type { InspectOptions } from "node:util";
 import type { Scheduler } from "../channel/scheduler.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import type { Attempt } from "./attempt.js";
 import type { Cancellation } from "./cancellation.js";
-import { Details, NO_DETAILS } from "./details.js";
+import { newDetails, NO_DETAILS, type Details } from "./details.js";
+import { newOrigin, type Origin } from "./origin.js";
 import type { Task, TaskPromise, TaskState } from "./types.js";
 
 /** Where a task is. The order matters: backlog, then running, then ended. */
@@ -33,30 +33,6 @@ const STATES: Record<Stage, TaskState> = {
   [Stage.Cancelled]: "cancelled",
 };
 
-export function currentContext(): AsyncResource {
-  return new AsyncResource("channelq.Task");
-}
-
-/** What the adding call gave a task. Tasks that were given nothing share their channel's. */
-export interface Origin {
-  readonly scheduler: Scheduler;
-  context: AsyncResource | undefined;
-  details: Details;
-  /** Shared by every caller without a signal. */
-  promise: TaskPromise<unknown> | undefined;
-  /** Its `reject` isn't kept: that is a sixth of a waiting task's memory. See `rejectThrough`. */
-  resolve: ((result: unknown) => void) | undefined;
-}
-
-/** A literal, not a class: V8 then learns to allocate a long backlog's in old space at once. */
-export function newOrigin(
-  scheduler: Scheduler,
-  context?: AsyncResource,
-  details: Details = NO_DETAILS,
-): Origin {
-  return { scheduler, context, details, promise: undefined, resolve: undefined };
-}
-
 /**
  * A task, and the view of it that users get. Millions may wait, so it has six fields; all that
  * most tasks lack is in its `Origin` and `Details`.
@@ -70,6 +46,9 @@ export class TaskRecord implements Task {
   next: TaskRecord | undefined = undefined;
   /** By stage: the task before it in the backlog, its attempt, or its outcome. */
   link: unknown = undefined;
+  /** Only an `AwaitableTask` has these. */
+  declare readonly promise: TaskPromise<unknown> | undefined;
+  declare readonly resolve: ((result: unknown) => void) | undefined;
 
   constructor(origin: Origin, input: unknown, rank: number) {
     this.origin = origin;
@@ -129,18 +108,11 @@ export class TaskRecord implements Task {
     return this.origin.details;
   }
 
-  ownOrigin(): Origin {
-    const { scheduler } = this.origin;
-    if (this.origin === scheduler.plainOrigin) {
-      this.origin = newOrigin(scheduler);
-    }
-    return this.origin;
-  }
-
   ownDetails(): Details {
-    const origin = this.ownOrigin();
-    if (origin.details === NO_DETAILS) origin.details = new Details();
-    return origin.details;
+    const { scheduler } = this.origin;
+    if (this.origin === scheduler.plainOrigin) this.origin = newOrigin(scheduler);
+    if (this.origin.details === NO_DETAILS) this.origin.details = newDetails();
+    return this.origin.details;
   }
 
   get id(): string {
@@ -211,4 +183,12 @@ export class TaskRecord implements Task {
     const identity = { id, channel, state, data, name, meta, priority, group };
     return { ...identity, attempt, progress, result, error, parentId };
   }
+}
+
+/** A task that `enqueue` has made, or may join. */
+export class AwaitableTask extends TaskRecord {
+  /** Shared by every caller without a signal. */
+  override promise: TaskPromise<unknown> | undefined = undefined;
+  /** Its `reject` isn't kept: that is a sixth of a waiting task's memory. See `rejectThrough`. */
+  override resolve: ((result: unknown) => void) | undefined = undefined;
 }

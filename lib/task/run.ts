@@ -14,9 +14,8 @@ import { SlotShare } from "./slot-share.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   const { scheduler, context, details } = task.origin;
-  const spare = scheduler.spareAttempt;
+  const spare = scheduler.dispatcher.spareAttempts.pop();
   const attempt = spare === undefined || spare.extras !== undefined ? new Attempt(task) : spare;
-  scheduler.spareAttempt = undefined;
   attempt.task = task;
   attempt.phase = Phase.Live;
   take(task, attempt);
@@ -101,10 +100,7 @@ function onReturn(this: Attempt, value: unknown): void {
     else handOut(this, extras.batch, value);
   }
   release(this);
-  const { scheduler } = task.origin;
-  scheduler.spareAttempt = this;
-  scheduler.dispatcher.run();
-  scheduler.spareAttempt = undefined;
+  task.origin.scheduler.dispatcher.refill(this);
 }
 
 function onThrow(this: Attempt, error: unknown): void {

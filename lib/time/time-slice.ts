@@ -6,7 +6,7 @@ import { now } from "./clock.js";
 const SLICE_MS = 5;
 /** Reading the clock costs about as much as a trivial task, so a run of those reads it less often. */
 const MOST_STARTS_PER_READING = 8;
-const TRIVIAL_MS = 0.02;
+const TRIVIAL_MS = 0.1;
 
 // Taken before a fake clock can replace it: only the real one marks a turn of the event loop.
 const { setImmediate } = timers;
