@@ -72,7 +72,7 @@ export class Backlog {
   setPriority(task: TaskRecord, priority: number): void {
     if (priority === task.priority) return;
     this.#lift(task);
-    task.ownDetails().priority = priority;
+    task.ownOrigin().options = { ...task.origin.options, priority };
     this.#place(task);
   }
 

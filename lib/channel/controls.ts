@@ -27,7 +27,7 @@ export function configure(scheduler: Scheduler, options: object): void {
   const { settings: current, hub } = scheduler;
   const settings = reconfigure(current, hub.defaults, options);
   if (settings.rate !== current.rate || settings.groupRate !== current.groupRate) {
-    for (const task of scheduler.liveTasks()) checkCost(task.details.options, settings);
+    for (const task of scheduler.liveTasks()) checkCost(task.origin.options, settings);
   }
   scheduler.configure(settings);
   if ("paused" in options) (settings.paused ? pause : resume)(scheduler);

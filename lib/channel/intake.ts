@@ -8,7 +8,6 @@ import { StackKeys } from "../policy/stack-keys.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
 import { wireTask } from "../policy/wiring.js";
 import { addCaller, promiseOf, withId } from "../task/callers.js";
-import { newDetails } from "../task/details.js";
 import { cancel } from "../task/lifecycle.js";
 import { currentContext, newOrigin, type Origin } from "../task/origin.js";
 import { rejection } from "../task/promises.js";
@@ -119,7 +118,7 @@ function originOf(
   const context = scheduler.settings.asyncContext
     ? (source?.pipedFrom?.origin.context?.runInAsyncScope(currentContext) ?? currentContext())
     : undefined;
-  return newOrigin(scheduler, context, options && newDetails(options));
+  return newOrigin(scheduler, context, options);
 }
 
 function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {
@@ -137,7 +136,9 @@ function claimId({ hub: { registry } }: Scheduler, id: string): void {
 /** Tells the policies of a new task's options. Returns when it is due, if it asked to wait. */
 function register(task: TaskRecord, options: CheckedTaskOptions): number | undefined {
   const { policies } = task.scheduler;
-  const { unique, stack, delay } = options;
+  const { id, unique, stack, delay } = options;
+  // Only a task with details is checked for a hold, and has its name taken back at its end.
+  if (id !== undefined || stack !== undefined) task.ownDetails();
   wireTask(policies, options);
   const dueAt =
     delay === undefined

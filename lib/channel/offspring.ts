@@ -72,7 +72,7 @@ function refuseSelfWait(
   key: string,
 ): void {
   const hasKey = (task: TaskRecord): boolean =>
-    task.scheduler === scheduler && task.details.options[option] === key;
+    task.scheduler === scheduler && task.origin.options[option] === key;
   if (findInLineage(parent, ({ runningTasks }) => runningTasks.some(hasKey)) === undefined) return;
   throw new ConfigError(
     `Expected a subtask's "${option}" key to differ from those of the tasks that await it, got ` +

@@ -16,9 +16,10 @@ export class Lanes implements Order {
   }
 
   add(task: TaskRecord): void {
-    const { pin, priority } = task.origin.details;
+    const { options, details } = task.origin;
     const top = this.#top;
-    (pin === undefined && priority === top.priority ? top : this.laneFor(task)).add(task);
+    const isForTop = details.pin === undefined && (options.priority ?? 0) === top.priority;
+    (isForTop ? top : this.laneFor(task)).add(task);
   }
 
   remove(task: TaskRecord): void {

@@ -46,7 +46,7 @@ export class Retry extends ChannelPolicy implements Policy {
   readonly #plans = new WeakMap<Attempt, Plan>();
 
   planRetry(task: TaskRecord, attempt: Attempt, error: unknown): number | undefined {
-    const override = task.details.options.retry;
+    const override = task.origin.options.retry;
     const retry = { attempts: 1, ...this.scheduler.settings.retry, ...override };
     let plan = this.#plans.get(attempt);
     if (plan?.number !== task.attempt || plan.error !== error || plan.override !== override) {

@@ -29,7 +29,7 @@ export class StackKeys extends ChannelPolicy implements Policy {
     const since = now();
     const waiter = { task, since, notBefore: delayedUntil ?? since };
     this.#waiters.set(key, waiter);
-    return quietAt(waiter, task.details.options, since) ?? delayedUntil;
+    return quietAt(waiter, task.origin.options, since) ?? delayedUntil;
   }
 
   /** Applies a duplicate call to the waiting task. */
@@ -41,7 +41,7 @@ export class StackKeys extends ChannelPolicy implements Policy {
   }
 
   holds(task: TaskRecord): Obstacle | undefined {
-    const { stack } = task.details.options;
+    const { stack } = task.origin.options;
     const holder = stack === undefined ? undefined : this.#holders.get(stack);
     if (holder === undefined || holder === task) return undefined;
     return {
@@ -52,17 +52,17 @@ export class StackKeys extends ChannelPolicy implements Policy {
   }
 
   taken(task: TaskRecord): void {
-    const { stack } = task.details.options;
+    const { stack } = task.origin.options;
     if (stack !== undefined) this.#holders.set(stack, task);
   }
 
   left(task: TaskRecord): void {
-    const { stack } = task.details.options;
+    const { stack } = task.origin.options;
     if (stack !== undefined && this.find(stack) === task) this.#waiters.delete(stack);
   }
 
   gone(task: TaskRecord): void {
-    const { stack } = task.details.options;
+    const { stack } = task.origin.options;
     if (stack === undefined || this.#holders.get(stack) !== task) return;
     this.#holders.delete(stack);
     const waiting = this.find(stack);
@@ -83,6 +83,6 @@ function replaceInput(task: TaskRecord, input: unknown): void {
 /** When a debounced task is due after a call at `time`; undefined if the call doesn't debounce. */
 function quietAt(waiter: Waiter, call: CheckedTaskOptions, time: number): number | undefined {
   if (call.debounce === undefined) return undefined;
-  const maxWait = call.maxWait ?? waiter.task.details.options.maxWait ?? Infinity;
+  const maxWait = call.maxWait ?? waiter.task.origin.options.maxWait ?? Infinity;
   return Math.max(waiter.notBefore, Math.min(time + call.debounce, waiter.since + maxWait));
 }

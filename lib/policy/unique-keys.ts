@@ -20,13 +20,13 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
   }
 
   taken(task: TaskRecord): void {
-    const { unique, throttle } = task.details.options;
+    const { unique, throttle } = task.origin.options;
     if (unique === undefined || throttle === undefined || task.attempt > 1) return;
     this.#throttled.set(unique, task, now() + throttle);
   }
 
   ended(task: TaskRecord): void {
-    const { unique } = task.details.options;
+    const { unique } = task.origin.options;
     if (unique === undefined || this.#live.get(unique) !== task) return;
     this.#live.delete(unique);
     // A cancellation says nothing about the work, so the next caller shouldn't share it.

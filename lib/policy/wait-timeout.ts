@@ -8,7 +8,8 @@ import type { Obstacle, Policy } from "./types.js";
 /** `waitTimeout`. A delay is a wait that the caller asked for, so the clock starts after it. */
 export class WaitTimeout extends ChannelPolicy implements Policy {
   placed(task: TaskRecord): void {
-    const { options, failure, waitDeadline } = task.details;
+    const { options } = task.origin;
+    const { failure, waitDeadline } = task.details;
     if (task.stage === Stage.Delayed) {
       this.left(task);
       return;

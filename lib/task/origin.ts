@@ -1,11 +1,16 @@
 import { AsyncResource } from "node:async_hooks";
 import type { Scheduler } from "../channel/scheduler.js";
+import type { CheckedTaskOptions } from "../options/task-options.js";
 import { NO_DETAILS, type Details } from "./details.js";
+
+const NO_OPTIONS: CheckedTaskOptions = {};
 
 /** What the adding call gave a task. Tasks that were given nothing share their channel's. */
 export interface Origin {
   readonly scheduler: Scheduler;
   context: AsyncResource | undefined;
+  /** Tasks may share them. */
+  options: Readonly<CheckedTaskOptions>;
   details: Details;
 }
 
@@ -13,9 +18,9 @@ export interface Origin {
 export function newOrigin(
   scheduler: Scheduler,
   context?: AsyncResource,
-  details: Details = NO_DETAILS,
+  options: CheckedTaskOptions = NO_OPTIONS,
 ): Origin {
-  return { scheduler, context, details };
+  return { scheduler, context, options, details: NO_DETAILS };
 }
 
 export function currentContext(): AsyncResource {

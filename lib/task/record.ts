@@ -3,7 +3,7 @@ import type { Scheduler } from "../channel/scheduler.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import type { Attempt } from "./attempt.js";
 import type { Cancellation } from "./cancellation.js";
-import { newDetails, NO_DETAILS, type Details } from "./details.js";
+import { Details, NO_DETAILS } from "./details.js";
 import { newOrigin, type Origin } from "./origin.js";
 import type { Task, TaskPromise, TaskState } from "./types.js";
 
@@ -86,13 +86,13 @@ export class TaskRecord implements Task {
 
   /** The priority lane that it waits in. */
   get lane(): number {
-    const { pin, priority } = this.details;
-    if (pin === undefined) return priority;
+    const { pin } = this.origin.details;
+    if (pin === undefined) return this.priority;
     return pin === "channel" ? Infinity : Number.MAX_VALUE;
   }
 
   get cost(): number {
-    return this.details.options.cost ?? 1;
+    return this.origin.options.cost ?? 1;
   }
 
   get heapIndex(): number {
@@ -108,16 +108,21 @@ export class TaskRecord implements Task {
     return this.origin.details;
   }
 
-  ownDetails(): Details {
+  ownOrigin(): Origin {
     const { scheduler } = this.origin;
     if (this.origin === scheduler.plainOrigin) this.origin = newOrigin(scheduler);
-    if (this.origin.details === NO_DETAILS) this.origin.details = newDetails();
-    return this.origin.details;
+    return this.origin;
+  }
+
+  ownDetails(): Details {
+    const origin = this.ownOrigin();
+    if (origin.details === NO_DETAILS) origin.details = new Details();
+    return origin.details;
   }
 
   get id(): string {
-    const { scheduler, details } = this.origin;
-    return details.options.id ?? scheduler.hub.registry.idOf(Math.abs(this.rank));
+    const { scheduler, options } = this.origin;
+    return options.id ?? scheduler.hub.registry.idOf(Math.abs(this.rank));
   }
 
   get channel(): string {
@@ -133,19 +138,19 @@ export class TaskRecord implements Task {
   }
 
   get name(): string | undefined {
-    return this.details.options.name;
+    return this.origin.options.name;
   }
 
   get meta(): unknown {
-    return this.details.options.meta;
+    return this.origin.options.meta;
   }
 
   get priority(): number {
-    return this.details.priority;
+    return this.origin.options.priority ?? 0;
   }
 
   get group(): string | undefined {
-    return this.details.options.group;
+    return this.origin.options.group;
   }
 
   get attempt(): number {

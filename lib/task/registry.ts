@@ -53,13 +53,13 @@ export class Registry {
   }
 
   add(task: TaskRecord): void {
-    const { id } = task.details.options;
+    const { id } = task.origin.options;
     if (id === undefined) this.#index?.set(task.serial, task);
     else this.#named.set(id, task);
   }
 
   delete(task: TaskRecord): void {
-    const { id } = task.details.options;
+    const { id } = task.origin.options;
     if (id === undefined) this.#index?.delete(task.serial);
     else this.#named.delete(id);
   }

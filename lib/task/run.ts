@@ -13,7 +13,7 @@ import type { TaskRecord } from "./record.js";
 import { SlotShare } from "./slot-share.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
-  const { scheduler, context, details } = task.origin;
+  const { scheduler, context, options, details } = task.origin;
   const spare = scheduler.dispatcher.spareAttempts.pop();
   const attempt = spare === undefined || spare.extras !== undefined ? new Attempt(task) : spare;
   attempt.task = task;
@@ -27,7 +27,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   scheduler.attempts.push(attempt);
   scheduler.hooks.started?.(attempt, lender);
 
-  const timeout = details.options.timeout ?? scheduler.settings.timeout;
+  const timeout = options.timeout ?? scheduler.settings.timeout;
   if (timeout < Infinity || details.awaiters !== undefined) limit(attempt, timeout);
 
   if (context === undefined) invoke(attempt);
