@@ -8,12 +8,15 @@ import { echo, next, useCluster } from "./support.js";
 describeWithRedis("the stored format", () => {
   const cluster = useCluster();
 
-  // The fixture is what the first release left in Redis. It must never be changed or made anew.
-  it("reads and runs format 1", async () => {
+  // The fixtures are what the first release left in Redis. They must never be changed or made anew.
+  async function restore(name: string) {
     const client = cluster.client();
-    const fixture = readFileSync(new URL("fixtures/format-1.jsonl", import.meta.url), "utf8");
+    const fixture = readFileSync(new URL(`fixtures/${name}.jsonl`, import.meta.url), "utf8");
     for (const line of fixture.trimEnd().split("\n")) await client.call(...JSON.parse(line));
+  }
 
+  it("reads and runs format 1", async () => {
+    await restore("format-1");
     const adder = cluster.manager({ prefix: "v1" }).channel("mail: out");
     const stats = { succeeded: 1, failed: 1, cancelled: 1, duplicates: 1, retries: 1 };
     expect(await adder.stats()).to.deep.equal({ ...stats, waiting: 7, running: 0 });
@@ -45,6 +48,25 @@ describeWithRedis("the stored format", () => {
     await worker.onIdle();
     const order = ["retried 2", { to: "ada" }, "follow-up", "a1", "a2", "new", "delayed"];
     expect(ran).to.deep.equal([...order, "new follow-up"]);
+  });
+
+  it("recovers what a crashed worker left in format 1", async () => {
+    await restore("format-1-crash");
+    const manager = cluster.manager({ prefix: "v1", lockDuration: 400 });
+    const adder = cluster.manager({ prefix: "v1" }).channel("plain");
+    expect(await adder.stats()).to.include({ running: 1, succeeded: 2, cancelled: 1 });
+    const done = await adder.get("t0mxverfnsde07c564ee6629e20000001");
+    expect([done.data, done.result]).to.deep.equal(["done", { echo: "done" }]);
+
+    const ran: string[] = [];
+    const handler = (data) => ran.push(data);
+    await manager.channel("plain", { handler }).onIdle();
+    const turns = manager.channel("turns", { order: "round-robin", handler });
+    await turns.push("b2", { group: "b" });
+    await turns.resume();
+    await turns.onIdle();
+    expect(ran.join(" ")).to.equal("running waiting a1 b1 a2 b2");
+    expect(await adder.stats()).to.include({ running: 0, succeeded: 4, cancelled: 1 });
   });
 
   it("leaves a task of a newer format in Redis, says so, and runs the others", async () => {

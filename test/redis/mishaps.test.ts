@@ -146,6 +146,48 @@ describeWithRedis("mishaps on Redis", () => {
       expect(await result).to.equal(7);
     });
 
+    it("stores a success although Redis has lost its start", async () => {
+      const [client, release] = [cluster.client(), gate()];
+      const worker = cluster.channel({ handler: () => release.opened });
+      const result = cluster.channel().enqueue(1, { unique: "k" });
+      await next(worker, "run");
+      const record = JSON.parse(await client.get(key(`cq:task:${result.id}`)));
+      const before = {
+        ...record,
+        state: "waiting",
+        revision: 0,
+        owner: undefined,
+        attempt: undefined,
+      };
+      await client.set(key(`cq:task:${result.id}`), JSON.stringify(before));
+      release.open(7);
+      expect(await result).to.equal(7);
+      expect(await worker.get(result.id)).to.include({ state: "succeeded", attempt: 1 });
+      expect(await client.exists(key('cq:unique:"k"'))).to.equal(0);
+    });
+
+    it("stays serial when Redis comes back empty", async () => {
+      const [client, release] = [cluster.client(), gate()];
+      let started = 0;
+      const handler = () => (started++, release.opened);
+      const workers = range(3).map(() => cluster.channel({ handler }));
+      await Promise.all(workers.map((worker) => worker.stats()));
+      const monitor = await client.monitor();
+      const writes: string[] = [];
+      monitor.on("monitor", (_, [command, name, field]) => {
+        if (/^hset$/i.test(command) && field === "concurrency") writes.push(name);
+      });
+      await client.flushall();
+      const tasks = range(3).map((n) => workers[0].enqueue(n));
+      await until(() => started > 0 && writes.includes(key("cq:channel"))).finally(() =>
+        monitor.disconnect(),
+      );
+      expect(writes[0]).to.equal(key("meta"));
+      expect(await workers[0].running).to.equal(1);
+      release.open();
+      await Promise.all(tasks);
+    });
+
     it("forgets a pause that Redis has lost", async () => {
       const worker = cluster.channel({ handler: echo, paused: true });
       const result = worker.enqueue(1);

@@ -83,6 +83,23 @@ describeWithRedis("tasks that follow a success in its slot", () => {
     expect((await worker.get(id)).error).to.be.instanceOf(TimeoutError);
   });
 
+  it("holds the stack key of one whose claim has lapsed", async () => {
+    const release = gate();
+    const handler = (data) => (data === "first" ? data : release.opened);
+    const { worker, adder } = await open({ handler });
+    const task = await adder.push("second", { stack: "k" });
+    // As if its adder had died just before it confirmed the claim.
+    const [client, base] = [cluster.client(), `${cluster.prefix}:jobs:cq:`];
+    const record = JSON.parse(await client.get(`${base}task:${task.id}`));
+    const lapsed = { ...record, unstored: true, lapsesAt: 1 };
+    await client.set(`${base}task:${task.id}`, JSON.stringify(lapsed));
+    await client.del(`${base}stack:"k"`);
+    await worker.resume();
+    await until(() => task.state === "running");
+    expect(await client.get(`${base}holder:"k"`)).to.equal(task.id);
+    release.open();
+  });
+
   it("leaves one of a newer format waiting, with a warning if nothing listens", async () => {
     const { worker, adder } = await open({ handler: echo });
     const { id } = await adder.push("newer");

@@ -1,15 +1,12 @@
 /** How tasks end: the first ending that reaches Redis is the outcome, in every process. */
 import { CancelledError, TimeoutError } from "../../errors.js";
 import { rejection } from "../../task/promises.js";
-import { limitOf, newKey } from "../store/format.js";
+import { limitOf, LONGEST_STAY, newKey } from "../store/format.js";
 import { encodeThrown } from "../store/thrown.js";
 import type { Ending, Finished } from "../store/types.js";
 import { LONGEST_TIMER } from "../waiting.js";
 import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";
-
-/** How long the job of an ended task may go untaken, as in a pause, before it would run after all. */
-const LONGEST_STAY = 30 * 24 * 3_600_000;
 
 /** Resolves with whether this call ended the task. */
 export async function finish(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {

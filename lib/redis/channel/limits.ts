@@ -38,6 +38,8 @@ export class Limits {
 
   async store(settings: Settings, keys: readonly (typeof SHARED)[number][]): Promise<void> {
     const { store } = this.#parts;
+    // First, because the ledger's limits are what lets tasks start.
+    if (keys.includes("concurrency")) await this.#enforce(settings.concurrency);
     const fields = keys.map((key): [string, string] => [
       key,
       key === "order" ? settings.order : JSON.stringify(settings[key]),
@@ -55,11 +57,7 @@ export class Limits {
       await this.refresh();
       const { concurrency } = this.settings;
       if (enforced === concurrency || !this.areStored) return;
-      await store.bull((queue) =>
-        concurrency === Infinity
-          ? queue.removeGlobalConcurrency()
-          : queue.setGlobalConcurrency(concurrency),
-      );
+      await this.#enforce(concurrency);
       await store.nudge();
     }
   }
@@ -99,6 +97,14 @@ export class Limits {
 
   stop(): void {
     clearTimeout(this.#pauseTimer);
+  }
+
+  #enforce(concurrency: number): Promise<number> {
+    return this.#parts.store.bull((queue) =>
+      concurrency === Infinity
+        ? queue.removeGlobalConcurrency()
+        : queue.setGlobalConcurrency(concurrency),
+    );
   }
 }
 

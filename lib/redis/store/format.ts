@@ -129,6 +129,9 @@ export function turnOf({ group, due = 0 }: Envelope): string {
   return JSON.stringify(due > Date.now() ? [group ?? null] : (group ?? null));
 }
 
+/** How long a record is kept for a job that may be lying untaken, as in a pause. */
+export const LONGEST_STAY = 30 * 24 * 3_600_000;
+
 export const HIGHEST_PRIORITY = 100;
 /** BullMQ priorities for each of ours. Place 0 is for tasks that return, the rest for rounds. */
 export const PLACES = 10_000;

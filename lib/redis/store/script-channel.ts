@@ -22,7 +22,11 @@ local function count(field) set(field, number(field) + 1) end
 
 local function load(key)
   local json = call("GET", base .. "task:" .. key)
-  if json then return cjson.decode(json) end
+  if json then
+    -- A claim that has lapsed counts for nothing. Its key stays, or its job would pass for bare.
+    local task = cjson.decode(json)
+    return (task.lapsesAt or now) >= now and task or nil
+  end
   local owner = call("HGET", running, key)
   return owner and { key = key, revision = 1, event = "run", by = owner:match("^[^:]*"),
     state = "running", attempt = 1, owner = owner, busy = true, isBare = true } or nil

@@ -1,10 +1,12 @@
+import { LONGEST_STAY } from "./format.js";
+
 /** The part of the ledger's script that admits and ends tasks. */
 export const TASKS_SCRIPT = /* lua */ `
 local function fresh(key) return { key = key, revision = 0, state = "waiting" } end
 
 local function write(task, json)
   if task.unstored then
-    call("SET", base .. "task:" .. task.key, json, "PX", config.lease)
+    call("SET", base .. "task:" .. task.key, json, "PX", "${LONGEST_STAY}")
   elseif hasEnded(task) then
     call("SET", base .. "task:" .. task.key, json, "PX", task.keptFor and whole(task.keptFor) or config.retention)
   else
@@ -15,7 +17,7 @@ end
 -- From its first change on, a bare task has a record like any other.
 local function encode(task)
   if task.isBare then call("HDEL", running, task.key) end
-  task.isBare = nil
+  task.isBare, task.lapsesAt = nil, task.unstored and now + config.lease
   return cjson.encode(task)
 end
 
@@ -100,6 +102,15 @@ function operations.stored(given)
   return operations.place(given)
 end
 
+-- A run's name begins with the token of its lock. It is the latest for as long as it holds that,
+-- even if Redis has lost its start.
+local function isLatest(owner, task)
+  if owner == task.owner then return true end
+  if owner:match("^[^/]*") ~= call("GET", jobs .. task.key .. ":lock") then return false end
+  task.owner, task.attempt = owner, (task.failures or 0) + 1
+  return true
+end
+
 function operations.finish(given)
   -- A full Redis refuses a script only at its first write, and never a DEL. It lets BullMQ
   -- remove the job for that reason, so it must take the outcome too.
@@ -109,7 +120,7 @@ function operations.finish(given)
   task = task or fresh(given.key)
   local isSpared = given.only == "unstarted" and task.attempt
     or given.only == "waiting" and task.state == "running"
-  if hasEnded(task) or isSpared or given.owner and given.owner ~= task.owner then
+  if hasEnded(task) or isSpared or given.owner and not isLatest(given.owner, task) then
     -- The request may be a repeat of the one that ended it.
     local ender = hasEnded(task) and (task.endedBy or task.owner)
     return { task = task, changed = ender == (given.call or given.owner) }

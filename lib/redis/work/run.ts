@@ -4,7 +4,7 @@ import type { Context } from "../../task/types.js";
 import { finish, noteFinished, waitedTooLong, waitLeft } from "../channel/ending.js";
 import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";
-import { limitOf, newKey, type Envelope } from "../store/format.js";
+import { limitOf, type Envelope } from "../store/format.js";
 import type { Refusal, Start } from "../store/types.js";
 import { Alarm } from "../waiting.js";
 import { Attempt, type Runner } from "./attempt.js";
@@ -28,6 +28,7 @@ export class Run {
   readonly #slot: Slot;
   readonly #taken: Taken;
   #alarm: Alarm | undefined = undefined;
+  #timesAsked = 0;
   #isGated = false;
   #gating: Deferred<void> | undefined = undefined;
   #attempt: Attempt | undefined = undefined;
@@ -94,7 +95,8 @@ export class Run {
     for (let { head } = this.#taken; head !== undefined || !task.hasEnded; head = undefined) {
       if (head === undefined && this.#interruption !== undefined) return this.#interruption;
       if (head === undefined && parts.isClosed) return "stopped";
-      const owner = head === undefined ? newKey() : this.#taken.token;
+      const { token } = this.#taken;
+      const owner = head === undefined ? `${token}/${++this.#timesAsked}` : token;
       const start = head?.start ?? (await persist(parts, () => this.#ask(owner)));
       this.#noteGated();
       task.isHandledHere ||= start.verdict === "go";
