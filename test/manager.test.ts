@@ -40,6 +40,14 @@ describe("QueueManager", () => {
       }
     });
 
+    it("says in words that a handler is another, or has come too late", () => {
+      manager.channel("with", { handler: () => 1 });
+      manager.channel("without");
+      const open = (name) => () => manager.channel(name, { handler: () => 1 });
+      expectRefusal(open("with"), 'Channel "with" already has another "handler"');
+      expectRefusal(open("without"), 'already exists without a "handler"');
+    });
+
     it("refuses options that differ from an existing channel's", () => {
       manager.channel("a", { concurrency: 2, handler: String });
       expectRefusal(() => manager.channel("a", { concurrency: 3 }), "concurrency", "2", "got 3");

@@ -46,7 +46,8 @@ export function enqueue(
 ): TaskPromise<unknown> {
   let task: AwaitableTask;
   try {
-    task = admit(scheduler, input, options, source, true);
+    // A task that it joins has a key, and so is awaitable too.
+    task = admit(scheduler, input, options, source, true) as AwaitableTask;
   } catch (error) {
     if (!(error instanceof ChannelClosedError || error instanceof ChannelFullError)) throw error;
     const { registry } = scheduler.hub;

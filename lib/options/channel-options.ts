@@ -163,7 +163,16 @@ export function reconfigure(current: Settings, defaults: Settings, options: unkn
 export function requireSame(channel: string, options: Partial<Settings>, known: Settings[]): void {
   for (const key of Object.keys(options) as (keyof Settings)[]) {
     if (known.some((settings) => isDeepStrictEqual(settings[key], options[key]))) continue;
+    if (key === "handler") throw otherHandler(channel, known[0]?.handler !== undefined);
     const existing = `${check.show(known[0]?.[key])}, as channel ${JSON.stringify(channel)} has it`;
     throw check.unexpected(key, existing, options[key]);
   }
+}
+
+/** Two functions may print alike, so it says what is wrong in words. */
+function otherHandler(channel: string, hasOne: boolean): ConfigError {
+  const fault = hasOne
+    ? `already has another "handler". To look it up, pass the same function or no options`
+    : `already exists without a "handler". Give the handler in the first call that names it`;
+  return new ConfigError(`Channel ${JSON.stringify(channel)} ${fault}`);
 }

@@ -118,7 +118,7 @@ export interface TaskOptions {
   maxWait?: number | undefined;
   /** With `unique`: the key and its outcome are also held this long from the start. */
   throttle?: number | undefined;
-  /** Each field overrides that of the channel's `retry`. */
+  /** Needs its own `attempts`. Fields that it leaves out are those of the channel's `retry`. */
   retry?: RetryOptions | undefined;
 }
 

@@ -30,8 +30,8 @@ export function handOut(attempt: Attempt, batch: TaskRecord[], results: unknown)
 
 function faultIn(results: unknown, items: number): string | undefined {
   if (!Array.isArray(results) || results.length !== items) {
-    const got = Array.isArray(results) ? `${results.length} results` : show(results);
-    return `${got} for ${items} items; expected one result for each, or nothing`;
+    const got = Array.isArray(results) ? counted(results.length, "result") : show(results);
+    return `${got} for ${counted(items, "item")}; expected one result for each, or nothing`;
   }
   // Their tasks would count as succeeded before anyone knew.
   const promises = results.filter((result) => result instanceof Promise);
@@ -39,4 +39,8 @@ function faultIn(results: unknown, items: number): string | undefined {
   return promises.length === 0
     ? undefined
     : "an array of promises; await them, as with Promise.all";
+}
+
+function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
