@@ -85,7 +85,7 @@ async function scaling(): Promise<void> {
       limit,
     ];
   });
-  const head = ["Load", "Each of 100,000", "Each of 1,000,000", "Larger ÷ smaller", "Target"];
+  const head = ["Load", "Each of 100,000", "Each of 1,000,000", "Slower ÷ faster", "Target"];
   await publish("scaling", table(head, rows), args);
 }
 

@@ -12,6 +12,8 @@ export interface Sample {
   tasks: number;
   /** Milliseconds that the handler waits, as for I/O. */
   wait: number;
+  /** Whether each pushed task has a key of its own to deduplicate by. */
+  isKeyed: boolean;
 }
 
 interface Contender {
@@ -21,13 +23,15 @@ interface Contender {
   work(onDone: () => void): void;
 }
 
-const { url, contender, load, concurrency, tasks, wait } = JSON.parse(
+const { url, contender, load, concurrency, tasks, wait, isKeyed } = JSON.parse(
   process.argv[2] ?? "",
 ) as Sample;
 const handler = (data: unknown): Promise<unknown> =>
   wait === 0 ? Promise.resolve(data) : sleep(wait, data);
 /** Adds in flight, as from a server that has many requests at once. */
 const CALLERS = 100;
+let keys = 0;
+const newKey = (): string => `key ${keys++}`;
 
 // Both keep each result for an hour.
 const contenders = {
@@ -39,7 +43,7 @@ const contenders = {
     queue.setMaxListeners(0);
     await Promise.all([queue.waitUntilReady(), events?.setMaxListeners(0).waitUntilReady()]);
     return {
-      add: (data) => queue.add("task", data),
+      add: (data) => queue.add("task", data, isKeyed ? { deduplication: { id: newKey() } } : {}),
       addAndAwait: async (data): Promise<unknown> =>
         (await queue.add("task", data)).waitUntilFinished(events as QueueEvents),
       work(onDone) {
@@ -58,7 +62,7 @@ const contenders = {
     const channel = new RedisQueueManager({ url }).channel(name);
     await channel.stats();
     return {
-      add: (data) => channel.push(data),
+      add: (data) => channel.push(data, isKeyed ? { unique: newKey() } : undefined),
       addAndAwait: (data) => channel.enqueue(data),
       work(onDone) {
         new RedisQueueManager({ url })
