@@ -44,10 +44,9 @@ export function enqueue(
   options: CheckedTaskOptions | undefined,
   source?: Source,
 ): TaskPromise<unknown> {
-  let task: AwaitableTask;
+  let task: TaskRecord;
   try {
-    // A task that it joins has a key, and so is awaitable too.
-    task = admit(scheduler, input, options, source, true) as AwaitableTask;
+    task = admit(scheduler, input, options, source, true);
   } catch (error) {
     if (!(error instanceof ChannelClosedError || error instanceof ChannelFullError)) throw error;
     const { registry } = scheduler.hub;

@@ -1,7 +1,7 @@
 import { CancelledError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { defer, markHandled, rejection, rejectThrough } from "./promises.js";
-import { Stage, type AwaitableTask, type TaskRecord } from "./record.js";
+import { Stage, type TaskRecord } from "./record.js";
 import { unwatchSignal, watchSignal } from "./signals.js";
 import type { TaskPromise } from "./types.js";
 
@@ -26,10 +26,7 @@ export function withId<Value>(promise: Promise<Value>, id: string): TaskPromise<
 }
 
 /** The promise for one call: its own if it has a signal, otherwise the one that all share. */
-export function promiseOf(
-  task: AwaitableTask,
-  signal: AbortSignal | undefined,
-): TaskPromise<unknown> {
+export function promiseOf(task: TaskRecord, signal: AbortSignal | undefined): TaskPromise<unknown> {
   if (signal !== undefined) {
     const deferred = defer<unknown>();
     addCaller(task, deferred, signal);

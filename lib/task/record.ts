@@ -46,9 +46,10 @@ export class TaskRecord implements Task {
   next: TaskRecord | undefined = undefined;
   /** By stage: the task before it in the backlog, its attempt, or its outcome. */
   link: unknown = undefined;
-  /** Only an `AwaitableTask` has these. */
-  declare readonly promise: TaskPromise<unknown> | undefined;
-  declare readonly resolve: ((result: unknown) => void) | undefined;
+  /** Shared by every caller without a signal. Only an `AwaitableTask` has room for these two. */
+  declare promise: TaskPromise<unknown> | undefined;
+  /** Its `reject` isn't kept: that is a sixth of a waiting task's memory. See `rejectThrough`. */
+  declare resolve: ((result: unknown) => void) | undefined;
 
   constructor(origin: Origin, input: unknown, rank: number) {
     this.origin = origin;
@@ -192,8 +193,6 @@ export class TaskRecord implements Task {
 
 /** A task that `enqueue` has made, or may join. */
 export class AwaitableTask extends TaskRecord {
-  /** Shared by every caller without a signal. */
   override promise: TaskPromise<unknown> | undefined = undefined;
-  /** Its `reject` isn't kept: that is a sixth of a waiting task's memory. See `rejectThrough`. */
   override resolve: ((result: unknown) => void) | undefined = undefined;
 }
