@@ -62,6 +62,7 @@ export class Slot {
       const task = this.#trackOrLeave(taken);
       if (task instanceof Promise) return task;
       const run: Run = (this.run = new Run(parts, this.#worker.runner, this, task, taken));
+      this.#worker.countRuns(1);
       try {
         const fate = await run.perform();
         if (fate === "ended" && !parts.pipes.isEmpty) await this.#handOn(run);
@@ -93,7 +94,7 @@ export class Slot {
   #endRun(): void {
     if (this.run === undefined) return;
     this.run = undefined;
-    this.#worker.noteRunEnded();
+    this.#worker.countRuns(-1);
   }
 
   /** Before the job goes: after a crash it comes back, and hands on the stored result. */

@@ -28,6 +28,7 @@ export class Worker {
   readonly #quiet = defer();
   readonly #releaseHandler: (() => Promise<void>) | undefined;
   readonly #unreadable = new Set<string>();
+  #runCount = 0;
   #source: Source | undefined = undefined;
   #loop: Promise<void> = Promise.resolve();
   #renewal: NodeJS.Timeout | undefined = undefined;
@@ -69,14 +70,16 @@ export class Worker {
     this.#heldUntil = now() + wait;
   }
 
-  noteRunEnded(): void {
-    if (this.#parts.isClosed && this.#runs.length === 0) this.#quiet.resolve();
+  /** A slot's run has begun or ended. */
+  countRuns(change: 1 | -1): void {
+    this.#runCount += change;
+    if (this.#parts.isClosed && this.#runCount === 0) this.#quiet.resolve();
   }
 
   /** Once the channel is closed: resolves when no task is being worked on. */
   stop(): Promise<void> {
     this.reconsider();
-    this.noteRunEnded();
+    if (this.#runCount === 0) this.#quiet.resolve();
     return this.#quiet.promise;
   }
 
