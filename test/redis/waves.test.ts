@@ -1,5 +1,7 @@
 import { CancelledError, TimeoutError } from "channelq";
 import { expect } from "chai";
+import sinon from "sinon";
+import { Store } from "../../lib/redis/store/store.js";
 import { gate, reasonOf } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { echo, next, range, until, untilAborted, useCluster } from "./support.js";
@@ -41,6 +43,27 @@ describeWithRedis("tasks that follow a success in its slot", () => {
     expect(found.toJSON()).to.deep.include({ state: "succeeded", meta: { by: 1 } });
     expect([found.data, found.result]).to.deep.equal(['é"\ud800', { data: 'é"\ud800' }]);
     expect([await bare(), (await adder.stats()).succeeded]).to.deep.equal([[], 2]);
+  });
+
+  it("emits a success before its own onIdle resolves, however late Redis's answer", async () => {
+    const { succeedAll } = Store.prototype;
+    const answer = gate();
+    const stub = sinon.stub(Store.prototype, "succeedAll").callsFake(function (...args) {
+      return succeedAll.apply(this, args).finally(() => answer.opened);
+    });
+    try {
+      const steps: string[] = [];
+      const worker = cluster.channel({ handler: echo }).on("success", () => steps.push("success"));
+      await cluster.channel().enqueue(1);
+      await until(() => worker.isIdle);
+      const idle = worker.onIdle().then(() => steps.push("idle"));
+      await worker.stats().then(() => worker.stats());
+      answer.open();
+      await idle;
+      expect(steps).to.deep.equal(["success", "idle"]);
+    } finally {
+      stub.restore();
+    }
   });
 
   it("cancels one that runs", async () => {

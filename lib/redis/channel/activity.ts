@@ -37,6 +37,8 @@ export class Activity {
   async until(test: (census: Census) => boolean): Promise<Census> {
     for (let pause = 2; ; pause = Math.min(pause * 1.5, 100)) {
       const census = await this.census();
+      // This process's `success` events come first.
+      await this.#parts.worker?.successesStored;
       // A pipe or follow-up may have begun to add a task since.
       if (test(census) && this.#parts.intake.isQuiet) return census;
       await sleep(pause);

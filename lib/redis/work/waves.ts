@@ -29,6 +29,8 @@ interface Passenger {
  * ones in one round trip: that is written in order on one connection, so Redis does it in order.
  */
 export class Waves {
+  /** Resolves when the tasks of every wave so far have been told their outcomes. */
+  stored: Promise<void> = Promise.resolve();
   readonly #parts: Parts;
   readonly #client: Redis;
   readonly #passengers: Passenger[] = [];
@@ -73,7 +75,7 @@ export class Waves {
   async #send(wave: Passenger[]): Promise<void> {
     this.#isWriting = true;
     const uncork = cork(this.#client);
-    void this.#store(wave);
+    this.stored = this.#store(wave);
     const exchanges = Promise.all(wave.map(({ taken }) => exchange(taken)));
     // Were it too soon, the ledger would just find no job to start.
     await afterPromiseJobs();

@@ -29,6 +29,7 @@ export class Worker {
   readonly #releaseHandler: (() => Promise<void>) | undefined;
   readonly #unreadable = new Set<string>();
   #runCount = 0;
+  #waves: Waves | undefined = undefined;
   #source: Source | undefined = undefined;
   #loop: Promise<void> = Promise.resolve();
   #renewal: NodeJS.Timeout | undefined = undefined;
@@ -48,6 +49,11 @@ export class Worker {
   /** Whether a slot whose task has ended should take another. */
   get wantsNext(): boolean {
     return this.#holdFor(this.#slots.size - 1) <= 0 && this.#renumbering === 0;
+  }
+
+  /** Successes use a connection of their own, so their answers may trail those of later requests. */
+  get successesStored(): Promise<void> | undefined {
+    return this.#waves?.stored;
   }
 
   start(): void {
@@ -137,7 +143,7 @@ export class Worker {
 
   async #takeFrom(source: Source): Promise<void> {
     const parts = this.#parts;
-    const waves = new Waves(parts, source.client);
+    const waves = (this.#waves = new Waves(parts, source.client));
     let streak = 0;
     for (let block = false; !parts.isClosed;) {
       const hold = this.#holdFor(this.#slots.size);

@@ -13,7 +13,8 @@ const PATIENCE = 60_000;
 
 /**
  * Adds `tasks` tasks, half by `push` and half by `enqueue`, while workers are killed `kills` times
- * and Redis once. One task in 50 is on a serial channel, and one in ten is piped onward.
+ * and Redis once. One task in 50 is on a serial channel, and one in ten is piped onward. Three in
+ * ten are on a channel without keys or pipes, where successes go in waves.
  */
 export async function chaos({ tasks, kills }: { tasks: number; kills: number }) {
   const folder = mkdtempSync(join(tmpdir(), "channelq-chaos-"));
@@ -22,7 +23,8 @@ export async function chaos({ tasks, kills }: { tasks: number; kills: number }) 
   const spawn = () => spawnWorker(new URL("worker.ts", import.meta.url), { url: server.url, log });
   const workers = range(WORKERS).map(spawn);
   const manager = new RedisQueueManager({ url: server.url }).on("error", () => {});
-  const channelOf = (number: number) => (number % 50 === 7 ? "serial" : "parallel");
+  const channelOf = (number: number) =>
+    number % 50 === 7 ? "serial" : number % 10 !== 0 && number % 3 === 1 ? "plain" : "parallel";
   const acknowledged: number[] = [];
   const pending = new Set<Promise<unknown>>();
   const counts = { refused: 0, wrong: 0 };

@@ -19,6 +19,7 @@ const piped = manager.channel("piped", { concurrency: 12, handler: logging("pipe
 manager
   .channel("parallel", { concurrency: 24, localConcurrency: 12, handler: logging("parallel") })
   .pipe(piped, { filter: (result) => result % 20 === 0, map: (result) => result / 2 });
+manager.channel("plain", { concurrency: 24, localConcurrency: 12, handler: logging("plain") });
 manager.channel("serial", { handler: logging("serial") });
 
 await manager.stats().catch(() => {});
