@@ -42,8 +42,7 @@ export async function setPriority(parts: Parts, id: string, priority: number): P
   const { store, tracker, limits } = parts;
   const task = await parts.find(id);
   if (task === undefined) return false;
-  const hasRounds = limits.settings.order === "round-robin" || !limits.areStored;
-  const group = hasRounds ? turnOf(task.envelope) : undefined;
+  const group = limits.needsRounds ? turnOf(task.envelope) : undefined;
   const { task: record, place } = await store.ledger("prioritize", {
     key: task.key,
     priority,

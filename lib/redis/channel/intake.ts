@@ -77,7 +77,7 @@ export class Intake {
         await tracker.load(task.key);
       }
     } catch (error) {
-      // One that is no longer pending was stored after all, and may be running here.
+      // One that isn't pending is in Redis despite the error, and may be running here.
       if (known === undefined && task.isPending) tracker.forget(task);
       throw error;
     } finally {
@@ -149,26 +149,23 @@ export class Intake {
 
   #checkOrder(): void {
     const { name, limits, events, worker } = this.#parts;
-    const isOverruled = limits.areStored && limits.settings.order !== "round-robin";
-    if (this.#order === undefined || !isOverruled || worker || this.#hasWarned) return;
+    if (this.#order === undefined || limits.needsRounds || worker || this.#hasWarned) return;
     this.#hasWarned = true;
     const message = `The "order" of channel ${show(name)} is "round-robin" here, but its workers have stored "fifo", which holds`;
     events.warn(new ConfigError(message));
   }
 
   #claim({ key, isDerived, envelope, options }: Draft): Claim | undefined {
-    const { limits } = this.#parts;
+    const { needsRounds } = this.#parts.limits;
     const { id, unique, stack, signal, replace } = options;
     const order = this.#order;
-    // Until a worker has stored the order, it may yet turn out to be round-robin.
-    const needsRound = !limits.areStored || limits.settings.order === "round-robin";
     // A task without a record is started unread, which one that may be overdue must not be.
     const claimed = id ?? unique ?? stack ?? signal ?? envelope.waitTimeout;
-    if (!needsRound && !isDerived && claimed === undefined) return;
+    if (!needsRounds && !isDerived && claimed === undefined) return;
     const [kind, name] = unique === undefined ? ["stack", stack] : ["unique", unique];
     return {
       ...{ key, order, priority: envelope.priority, heard: envelope.heard },
-      group: needsRound ? turnOf(envelope) : undefined,
+      group: needsRounds ? turnOf(envelope) : undefined,
       id: id === undefined ? undefined : JSON.stringify(id),
       idAsKey: id !== undefined && isKey(id) ? id : undefined,
       join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,

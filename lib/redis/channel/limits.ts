@@ -31,6 +31,11 @@ export class Limits {
     return this.status?.order !== undefined;
   }
 
+  /** Until a worker has stored the order, it may yet turn out to be round-robin. */
+  get needsRounds(): boolean {
+    return !this.areStored || this.settings.order === "round-robin";
+  }
+
   async refresh(): Promise<void> {
     const known = this.status;
     this.apply(await this.#parts.store.ledger("status", {}), known);

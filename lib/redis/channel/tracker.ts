@@ -114,7 +114,7 @@ export class Tracker {
   announce(event: EventName, task: TaskView, isOwn: boolean, detail?: unknown): void {
     const { hub, events } = this.#parts;
     if (isOwn && hub.observers.isWatching) hub.observers.event(event, task.asTask);
-    if (events.hears(event)) events.emit(event, detail === undefined ? [task] : [task, detail]);
+    events.emit(event, detail === undefined ? [task] : [task, detail]);
   }
 
   /** Asks Redis about the next page of tasks. */

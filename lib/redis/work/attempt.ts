@@ -63,6 +63,7 @@ export class Attempt {
   }
 
   abort(reason: unknown): void {
+    // Every end of a task comes here, and a look-up by id makes the runner index its tasks.
     if (!this.#hasOutcome) this.#runner.cancel(this.#promise.id, reason);
   }
 

@@ -23,6 +23,7 @@ export function answerTo(storing: Promise<TaskView>): Answer {
     resolve(storing);
   });
   markHandled(answer);
+  // That call of `then` wasn't the handler's.
   answer.isHeard = false;
   return answer;
 }
