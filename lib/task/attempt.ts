@@ -1,4 +1,5 @@
 import { outbox } from "../events/outbox.js";
+import { now } from "../time/clock.js";
 import type { Deadline } from "../time/deadlines.js";
 import type { TaskRecord } from "./record.js";
 import type { SlotShare } from "./slot-share.js";
@@ -69,6 +70,23 @@ export class Attempt {
 
   ownExtras(): Extras {
     return (this.extras ??= new Extras());
+  }
+
+  /** Suspends its timeout until the returned function is called. */
+  stopClock(): () => void {
+    const extras = this.ownExtras();
+    const { deadline } = extras;
+    if (deadline === undefined || !this.isLive) return () => undefined;
+    const { deadlines } = this.task.scheduler.hub;
+    const left = deadline.at - now();
+    deadlines.clear(deadline);
+    extras.deadline = undefined;
+    let isStopped = true;
+    return () => {
+      if (!isStopped || this.phase === Phase.Released) return;
+      isStopped = false;
+      extras.deadline = deadlines.set(now() + left, deadline.onDue, deadline.subject as never);
+    };
   }
 
   /** `cause.error` is read only if there is a signal to give it to. */

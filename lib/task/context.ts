@@ -4,10 +4,11 @@ import { outbox } from "../events/outbox.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import { Attempt, Phase } from "./attempt.js";
 import type { TaskRecord } from "./record.js";
+import { STOP_CLOCK, type Timed } from "./run-clock.js";
 import type { Context } from "./types.js";
 
 /** Members are getters, so an attempt pays only for those that its function uses. */
-export class AttemptContext implements Context {
+export class AttemptContext implements Context, Timed {
   /** Fixed here: the task's own count moves on if this attempt is abandoned and retried. */
   readonly attempt: number;
   // Not #private fields, which cost Node 20 a further call for each context.
@@ -45,6 +46,10 @@ export class AttemptContext implements Context {
 
   get subtask(): Context["subtask"] {
     return addSubtask.bind(undefined, this.keep());
+  }
+
+  [STOP_CLOCK](): () => void {
+    return this.keep().stopClock();
   }
 
   /** Keeps the fields above, which may lead to another task, out of logs. */

@@ -3,7 +3,7 @@ import { isAbsolute } from "node:path";
 import { pathToFileURL } from "node:url";
 import { handlerResources } from "../channel/handler-resources.js";
 import { count, expecting, fields, oneOf, unexpected } from "../options/check.js";
-import { resolvePeer } from "../peers.js";
+import { checkTinypool } from "./peers.js";
 import type { WorkerHandler, WorkerOptions } from "./types.js";
 import { Workers } from "./workers.js";
 
@@ -35,7 +35,7 @@ export function workerHandler<Data = unknown, Result = unknown>(
     idleTimeout: 10_000,
     ...checkOptions(options),
   });
-  resolvePeer("channelq/workers", "tinypool");
+  checkTinypool();
   const handler = workers.run.bind(workers);
   handlerResources.set(handler, workers);
   return handler as WorkerHandler<Data, Result>;

@@ -4,6 +4,7 @@ import type { HandlerResource } from "../channel/handler-resources.js";
 import { poolOptions, type Settings } from "./launch.js";
 import { linkToProcess, linkToThread, type Report } from "./link.js";
 import { unpack } from "./packing.js";
+import { loadTinypool } from "./peers.js";
 import { Turns } from "./turns.js";
 import type { CallerContext } from "./types.js";
 import { WatchedPool } from "./watched-pool.js";
@@ -40,7 +41,7 @@ export class Workers implements HandlerResource {
   async run(data: unknown, context: CallerContext): Promise<unknown> {
     await this.#turns.take(context.signal);
     try {
-      this.#pool ??= import("tinypool").then(
+      this.#pool ??= loadTinypool().then(
         ({ Tinypool }) => new WatchedPool(new Tinypool(poolOptions(this.#settings))),
       );
       return await this.#runOn(await this.#pool, data, context);

@@ -1,5 +1,6 @@
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
+import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";
 import type { Context } from "../../task/types.js";
 import { add } from "../channel/callers.js";
 import { draft } from "../channel/draft.js";
@@ -23,7 +24,7 @@ export interface Scope {
 }
 
 /** Members are getters, so an attempt pays only for those that its handler uses. */
-export class AttemptContext implements RedisContext {
+export class AttemptContext implements RedisContext, Timed {
   readonly id: string;
   readonly attempt: number;
   readonly #scope: Scope;
@@ -61,6 +62,10 @@ export class AttemptContext implements RedisContext {
     return () => {
       throw unsupported("subtask", `a slot can't be lent across processes; use "followUp"`);
     };
+  }
+
+  [STOP_CLOCK](): () => void {
+    return stopClock(this.#inner);
   }
 
   #followUp(input: unknown, given: unknown = {}): Promise<TaskView> {
