@@ -1,8 +1,25 @@
+import { isError } from "./realms.js";
+
+/** What an error is about: a channel, and perhaps one of its tasks. */
+export interface Subject {
+  readonly channel: string;
+  readonly id?: string | undefined;
+  readonly name?: string | undefined;
+  /** Above 1 where the task is the first of a batch. */
+  readonly batchSize?: number | undefined;
+}
+
 /** The base of every error that channelq makes. What a task throws is never wrapped in one. */
 export class QueueError extends Error {
   override readonly name: string = "QueueError";
   /** Stays the same between releases, unlike the message. */
   readonly code: string;
+  /** The name of the channel that it is about, if any. */
+  declare readonly channel?: string;
+  /** The id of the task that it is about, if any. For a batch, that of its first item. */
+  declare readonly taskId?: string;
+  /** That task's `name`, if it has one. */
+  declare readonly taskName?: string;
 
   constructor(code: string, message: string, options?: { cause?: unknown }) {
     super(message, options);
@@ -31,7 +48,7 @@ export class CancelledError extends QueueError {
   override readonly name = "CancelledError";
 
   constructor(reason?: unknown) {
-    const text = reason instanceof Error ? reason.message : reason;
+    const text = isError(reason) ? reason.message : reason;
     super(
       "ERR_QUEUE_CANCELLED",
       typeof text === "string" ? `Cancelled: ${text}` : "Cancelled",
@@ -46,6 +63,7 @@ export class ChannelFullError extends QueueError {
 
   constructor(channel: string, capacity: number) {
     super("ERR_QUEUE_FULL", `${JSON.stringify(channel)} is full: its capacity is ${capacity}`);
+    tagged(this, { channel });
   }
 }
 
@@ -55,6 +73,7 @@ export class ChannelClosedError extends QueueError {
 
   constructor(channel: string) {
     super("ERR_QUEUE_CLOSED", `${JSON.stringify(channel)} is closed`);
+    tagged(this, { channel });
   }
 }
 
@@ -65,4 +84,40 @@ export class ConfigError extends QueueError {
   constructor(message: string) {
     super("ERR_QUEUE_CONFIG", message);
   }
+}
+
+/** Gives the error its subject's fields. */
+export function tagged<Kind extends QueueError>(error: Kind, { channel, id, name }: Subject): Kind {
+  const fields: { channel?: string; taskId?: string; taskName?: string } = error;
+  fields.channel = channel;
+  if (id !== undefined) fields.taskId = id;
+  if (name !== undefined) fields.taskName = name;
+  return error;
+}
+
+/** Names the subject in the error's message too. */
+export function about<Kind extends QueueError>(error: Kind, subject: Subject): Kind {
+  const { message, stack } = error;
+  error.message = `${message} (${describe(subject)})`;
+  error.stack = stack?.replace(message, () => error.message);
+  return tagged(error, subject);
+}
+
+/** A cancellation's message is its reason alone, since programs show it to people. */
+export function cancelled(subject: Subject, reason: unknown): CancelledError {
+  return tagged(new CancelledError(reason), subject);
+}
+
+const LONGEST_NAME = 120;
+
+function describe({ channel, id, name, batchSize = 1 }: Subject): string {
+  const parts = [`channel ${quote(channel)}`];
+  if (name !== undefined) parts.push(`task ${quote(name)}`);
+  if (id !== undefined) parts.push(`task id ${quote(id)}`);
+  if (batchSize > 1) parts.push(`first in a batch of ${batchSize}`);
+  return parts.join(", ");
+}
+
+function quote(text: string): string {
+  return JSON.stringify(text.length > LONGEST_NAME ? `${text.slice(0, LONGEST_NAME)}…` : text);
 }

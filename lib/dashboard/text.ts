@@ -1,5 +1,6 @@
 /** Turns users' values into short texts. Nothing here throws, whatever the value. */
-import { inspect, types } from "node:util";
+import { inspect } from "node:util";
+import { isError } from "../realms.js";
 import type { Settings } from "./options.js";
 import type { Progress } from "./types.js";
 
@@ -24,7 +25,7 @@ export function preview(value: unknown): string {
 
 export function describeError(error: unknown, { showData, showErrorMessages }: Settings): string {
   try {
-    if (error instanceof Error || types.isNativeError(error)) {
+    if (isError(error)) {
       const { name, message } = error;
       return clip(showErrorMessages && message ? `${name}: ${message}` : name, LONGEST_TEXT);
     }

@@ -1,3 +1,5 @@
+import { isPromise } from "../realms.js";
+
 interface Registration {
   fn: (...args: unknown[]) => unknown;
   context: unknown;
@@ -32,7 +34,7 @@ export function deliver(
     if (once) table.removeListener(event, fn, undefined, true);
     try {
       const returned = fn.apply(context, args);
-      if (returned instanceof Promise) returned.catch(onError);
+      if (isPromise(returned)) returned.catch(onError);
     } catch (error) {
       onError(error);
     }

@@ -2,7 +2,7 @@ import { Condition } from "../channel/condition.js";
 import { admit } from "../channel/intake.js";
 import type { Scheduler } from "../channel/scheduler.js";
 import { Fifo } from "../collections/fifo.js";
-import { CancelledError } from "../errors.js";
+import { cancelled, type CancelledError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { boolean, fields, unexpected } from "../options/check.js";
 import * as taskOptions from "../options/task-options.js";
@@ -110,7 +110,7 @@ class Mapping implements AsyncIterableIterator<unknown> {
   async #feed(): Promise<void> {
     const { signal } = this.#options;
     try {
-      if (signal?.aborted) throw new CancelledError(signal.reason);
+      if (signal?.aborted) throw this.#cancellation();
       if (signal !== undefined) watchSignal(signal, this.#onAbort);
       this.#isPulling = true;
       for await (const input of this.#open()) {
@@ -183,9 +183,13 @@ class Mapping implements AsyncIterableIterator<unknown> {
   };
 
   readonly #onAbort = (): void => {
-    this.#failLast(new CancelledError(this.#options.signal?.reason));
+    this.#failLast(this.#cancellation());
     this.#stopFeeding();
   };
+
+  #cancellation(): CancelledError {
+    return cancelled({ channel: this.#scheduler.name }, this.#options.signal?.reason);
+  }
 
   /** The consumer gets this error after the results that are already in line. */
   #failLast(error: unknown): void {

@@ -1,4 +1,4 @@
-import { TimeoutError } from "../errors.js";
+import { about, TimeoutError } from "../errors.js";
 import { fail } from "../task/lifecycle.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
@@ -36,6 +36,6 @@ export class WaitTimeout extends ChannelPolicy implements Policy {
 
 function timeOut({ task, limit }: { task: TaskRecord; limit: number }): void {
   task.scheduler.events.announce("timeout", task);
-  fail(task, new TimeoutError("wait", limit));
+  fail(task, about(new TimeoutError("wait", limit), task));
   task.scheduler.noteChange();
 }

@@ -1,8 +1,9 @@
-import { CancelledError } from "../errors.js";
+import { cancelled } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { defer, markHandled, rejection, rejectThrough } from "./promises.js";
 import { Stage, type TaskRecord } from "./record.js";
 import { unwatchSignal, watchSignal } from "./signals.js";
+import { subjectOf } from "./subject.js";
 import type { TaskPromise } from "./types.js";
 
 /** Who is told a task's outcome. The functions run inside the state change, so aren't users'. */
@@ -54,7 +55,7 @@ export function addCaller(task: TaskRecord, recipient: Recipient, signal?: Abort
   const caller: Caller = { recipient, signal, onAbort };
   const isAborted = signal?.aborted === true;
   if (task.hasEnded) {
-    if (isAborted && task.stage !== Stage.Cancelled) turnAway(caller);
+    if (isAborted && task.stage !== Stage.Cancelled) turnAway(task, caller);
     else tellLate(recipient, task);
     return;
   }
@@ -70,13 +71,13 @@ function leave(task: TaskRecord, caller: Caller): void {
     task.cancel(caller.signal?.reason);
   } else {
     details.callers?.delete(caller);
-    turnAway(caller);
+    turnAway(task, caller);
   }
 }
 
-function turnAway({ recipient, signal }: Caller): void {
+function turnAway(task: TaskRecord, { recipient, signal }: Caller): void {
   markHandled(recipient.promise);
-  recipient.reject?.(new CancelledError(signal?.reason));
+  recipient.reject?.(cancelled(subjectOf(task), signal?.reason));
 }
 
 /** Gives an ended task's outcome to all its callers, and sees that no failure goes unnoticed. */

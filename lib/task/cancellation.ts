@@ -1,15 +1,8 @@
-import { CancelledError } from "../errors.js";
-
-/** Why tasks were cancelled. All that one call cancels share it, and its error is made on demand. */
+/** Why tasks were cancelled. Each has this as its outcome until its own error is asked for. */
 export class Cancellation {
-  readonly #reason: unknown;
-  #error: CancelledError | undefined = undefined;
+  readonly reason: unknown;
 
   constructor(reason: unknown) {
-    this.#reason = reason;
-  }
-
-  get error(): CancelledError {
-    return (this.#error ??= new CancelledError(this.#reason));
+    this.reason = reason;
   }
 }

@@ -69,7 +69,7 @@ export function cancel(tasks: Iterable<TaskRecord>, reason: unknown): TaskRecord
     task.details.descendants?.forEach((descendant) => doomed.push(descendant));
     const attempt = task.runner;
     if (attempt?.isLive && ++attempt.ownExtras().cancelledItems === attempt.tasks.length) {
-      attempt.abort(cancellation);
+      attempt.abort(task);
       attempt.extras?.subtasks?.forEach((subtask) => doomed.push(subtask));
     }
     task.scheduler.counts.cancelled++;

@@ -1,12 +1,17 @@
 /** From an attempt's one outcome to those of its tasks. */
-import { QueueError } from "../errors.js";
+import { isNativeError } from "node:util/types";
+import { about, QueueError } from "../errors.js";
 import { show } from "../options/check.js";
+import { isError, isPromise } from "../realms.js";
 import type { Attempt } from "./attempt.js";
 import { failAttempt, succeed } from "./lifecycle.js";
 import { markHandled } from "./promises.js";
 import type { TaskRecord } from "./record.js";
+import { subjectOfAll } from "./subject.js";
 
 export function failAll(attempt: Attempt, error: unknown): void {
+  // A worker's handler knows neither its channel nor, in a batch, its tasks.
+  if (isWorkersOwn(error)) about(error, subjectOfAll(attempt.tasks));
   for (const task of attempt.tasks) if (!task.hasEnded) failAttempt(task, attempt, error);
 }
 
@@ -14,18 +19,22 @@ export function failAll(attempt: Attempt, error: unknown): void {
 export function handOut(attempt: Attempt, batch: TaskRecord[], results: unknown): void {
   const fault = results === undefined ? undefined : faultIn(results, batch.length);
   if (fault !== undefined) {
-    failAll(
-      attempt,
-      new QueueError("ERR_QUEUE_BATCH_RESULT", `The batch handler returned ${fault}`),
-    );
+    const error = new QueueError("ERR_QUEUE_BATCH_RESULT", `The batch handler returned ${fault}`);
+    failAll(attempt, about(error, subjectOfAll(batch)));
     return;
   }
   batch.forEach((task, index) => {
     if (task.hasEnded) return;
     const result: unknown = (results as unknown[] | undefined)?.[index];
-    if (result instanceof Error) failAttempt(task, attempt, result);
+    if (isError(result)) failAttempt(task, attempt, result);
     else succeed(task, result);
   });
+}
+
+function isWorkersOwn(error: unknown): error is QueueError {
+  // The first test is one that no proxy can make throw.
+  if (!isNativeError(error) || !(error instanceof QueueError)) return false;
+  return error.channel === undefined && error.code.startsWith("ERR_QUEUE_WORKER_");
 }
 
 function faultIn(results: unknown, items: number): string | undefined {
@@ -34,7 +43,7 @@ function faultIn(results: unknown, items: number): string | undefined {
     return `${got} for ${counted(items, "item")}; expected one result for each, or nothing`;
   }
   // Their tasks would count as succeeded before anyone knew.
-  const promises = results.filter((result) => result instanceof Promise);
+  const promises = results.filter(isPromise);
   promises.forEach(markHandled);
   return promises.length === 0
     ? undefined

@@ -1,10 +1,12 @@
 import type { InspectOptions } from "node:util";
 import type { Scheduler } from "../channel/scheduler.js";
+import { cancelled } from "../errors.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import type { Attempt } from "./attempt.js";
-import type { Cancellation } from "./cancellation.js";
+import { Cancellation } from "./cancellation.js";
 import { Details, NO_DETAILS } from "./details.js";
 import { newOrigin, type Origin } from "./origin.js";
+import { subjectOf } from "./subject.js";
 import type { Task, TaskPromise, TaskState } from "./types.js";
 
 /** Where a task is. The order matters: backlog, then running, then ended. */
@@ -167,8 +169,8 @@ export class TaskRecord implements Task {
   }
 
   get error(): unknown {
-    if (this.stage === Stage.Cancelled) return (this.link as Cancellation).error;
-    return this.stage === Stage.Failed ? this.link : this.details.failure?.error;
+    if (this.link instanceof Cancellation) this.link = cancelled(subjectOf(this), this.link.reason);
+    return this.stage >= Stage.Failed ? this.link : this.details.failure?.error;
   }
 
   get parentId(): string | undefined {

@@ -1,5 +1,5 @@
 /** One attempt, from taking a slot to giving it back. */
-import { TimeoutError } from "../errors.js";
+import { about, TimeoutError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import type { Stamped } from "../observe/types.js";
 import type { Shortcut } from "../policy/types.js";
@@ -11,6 +11,7 @@ import { cancel, succeed, take } from "./lifecycle.js";
 import { failAll, handOut } from "./outcomes.js";
 import type { TaskRecord } from "./record.js";
 import { SlotShare } from "./slot-share.js";
+import { subjectOfAll } from "./subject.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   const { scheduler, context, options, details } = task.origin;
@@ -142,7 +143,7 @@ function timeOut({ attempt, timeout }: { attempt: Attempt; timeout: number }): v
     if (keepsAlive === false) deadlines.unref(extras.deadline);
   }
   if (!attempt.isLive) return;
-  const error = new TimeoutError("run", timeout);
+  const error = about(new TimeoutError("run", timeout), subjectOfAll(attempt.tasks));
   attempt.abort({ error });
   for (const task of attempt.runningTasks) scheduler.events.announce("timeout", task);
   conclude(attempt);

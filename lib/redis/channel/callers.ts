@@ -1,5 +1,5 @@
 /** What one call of `push` or `enqueue` gets back. */
-import { CancelledError, ChannelClosedError } from "../../errors.js";
+import { cancelled, CancelledError, ChannelClosedError } from "../../errors.js";
 import { defer, markHandled, rejection } from "../../task/promises.js";
 import { unwatchSignal, watchSignal } from "../../task/signals.js";
 import type { TaskPromise } from "../../task/types.js";
@@ -18,7 +18,9 @@ export function add(parts: Parts, task: Draft): Promise<TaskView> {
   const { signal } = task.options;
   if (signal === undefined) return parts.intake.submit(task);
   if (signal.aborted) {
-    const refusal = rejection(new CancelledError(signal.reason));
+    const refusal = rejection(
+      cancelled({ channel: parts.name, name: task.options.name }, signal.reason),
+    );
     markHandled(refusal);
     return refusal;
   }
@@ -52,7 +54,10 @@ export function enqueue(parts: Parts, input: unknown, options: unknown): TaskPro
     reject(error);
   };
   const onAbort = (): void => {
-    fail(new CancelledError(signal?.reason), true);
+    fail(
+      cancelled({ channel: parts.name, id: withId.id, name: task.options.name }, signal?.reason),
+      true,
+    );
   };
   const onStored = (stored: TaskView): void => {
     withId.id = stored.id;

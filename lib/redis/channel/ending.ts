@@ -1,5 +1,5 @@
 /** How tasks end: the first ending that reaches Redis is the outcome, in every process. */
-import { CancelledError, TimeoutError } from "../../errors.js";
+import { about, cancelled, TimeoutError } from "../../errors.js";
 import { rejection } from "../../task/promises.js";
 import { limitOf, LONGEST_STAY, newKey } from "../store/format.js";
 import { encodeThrown } from "../store/thrown.js";
@@ -46,7 +46,7 @@ export async function cancel(
   reason: unknown,
   only?: "waiting",
 ): Promise<boolean> {
-  const error = encodeThrown(new CancelledError(reason));
+  const error = encodeThrown(cancelled(task, reason));
   if (!(await finishFromOutside(parts, task, { state: "cancelled", error, only }))) return false;
   await cancelDescendants(parts, task, reason);
   return true;
@@ -54,14 +54,14 @@ export async function cancel(
 
 async function cancelDescendants(parts: Parts, task: TaskView, reason: unknown): Promise<void> {
   if (task.record?.isParent !== true) return;
-  const cancelled = (await parts.store.childrenOf(task.key)).map(([channel, key]) =>
+  const endings = (await parts.store.childrenOf(task.key)).map(([channel, key]) =>
     parts.borrow(channel, async (home) => {
       const child = await home.tracker.load(key);
       if (child === undefined || (await cancel(home, child, reason))) return;
       await cancelDescendants(home, child, reason);
     }),
   );
-  await Promise.all(cancelled);
+  await Promise.all(endings);
 }
 
 export function waitLimitOf(parts: Parts, { envelope }: TaskView): number {
@@ -75,7 +75,7 @@ export function waitLeft(parts: Parts, task: TaskView): number {
 }
 
 export function waitedTooLong(parts: Parts, task: TaskView): Ending {
-  const error = encodeThrown(new TimeoutError("wait", waitLimitOf(parts, task)));
+  const error = encodeThrown(about(new TimeoutError("wait", waitLimitOf(parts, task)), task));
   return { state: "failed", error, timedOut: true, only: "unstarted" };
 }
 

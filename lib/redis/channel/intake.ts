@@ -93,7 +93,7 @@ export class Intake {
     const { store, tracker } = this.#parts;
     if (raised) await store.move(record.key, envelope.priority, place);
     const task = await tracker.load(record.key);
-    if (task === undefined) throw lost(record.key);
+    if (task === undefined) throw lost({ channel: this.#parts.name, id: record.key });
     task.isAddedHere = true;
     this.#follow(task);
     const { data, name, meta } = envelope;

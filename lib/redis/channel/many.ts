@@ -3,6 +3,7 @@ import { QueueManager } from "../../manager.js";
 import { unexpected } from "../../options/check.js";
 import { refuseKeys } from "../../options/task-options.js";
 import type { MapOptions } from "../../options/types.js";
+import { standIns } from "../../task/subject.js";
 import type { Context } from "../../task/types.js";
 import { checkTaskOptions } from "../options.js";
 import { enqueue } from "./callers.js";
@@ -23,10 +24,12 @@ export function relay(
   const forEach = checkTaskOptions(rest, parts.limits.settings);
   refuseKeys(verb, forEach);
   const { concurrency } = parts.worker === undefined ? parts.limits.settings : parts.settings;
+  const handler = (input: unknown, context: Context): Promise<unknown> =>
+    enqueue(parts, input, { ...forEach, signal: context.signal });
+  standIns.set(handler, () => ({ channel: parts.name, name: forEach.name }));
   const channel = new QueueManager().channel(parts.name, {
     concurrency: verb === "all" ? Infinity : Math.min(Math.max(concurrency, NARROWEST), WIDEST),
-    handler: (input: unknown, context: Context) =>
-      enqueue(parts, input, { ...forEach, signal: context.signal }),
+    handler,
   });
   return { channel, options: ordered === undefined ? { signal } : { signal, ordered } };
 }

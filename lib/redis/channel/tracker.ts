@@ -1,6 +1,5 @@
-import { QueueError } from "../../errors.js";
+import { about, QueueError, type Subject } from "../../errors.js";
 import type { EventName } from "../../events/types.js";
-import { show } from "../../options/check.js";
 import { readEnvelope, type Envelope, type TaskRecord } from "../store/format.js";
 import type { Parts } from "./parts.js";
 import { TaskView, type OnEnd } from "./task.js";
@@ -156,15 +155,15 @@ export class Tracker {
       const after = task.record?.revision ?? 0;
       const { task: record, isGone } = await this.#parts.store.ledger("read", { key, after });
       this.apply(record, task);
-      if (isGone === true) this.forget(task, lost(task.id));
+      if (isGone === true) this.forget(task, lost(task));
     });
     await Promise.all(checks);
   }
 }
 
-export function lost(id: string): QueueError {
+export function lost(task: Subject): QueueError {
   const why = `its data was lost, or it ended longer ago than "retention"`;
-  return new QueueError("ERR_QUEUE_LOST", `Redis no longer has task ${show(id)}: ${why}`);
+  return about(new QueueError("ERR_QUEUE_LOST", `Redis no longer has the task: ${why}`), task);
 }
 
 function eventsOf({ event, state, timedOut }: TaskRecord): EventName[] {

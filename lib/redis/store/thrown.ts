@@ -1,7 +1,14 @@
 /** What a task threw, or why it was cancelled, on its way to another process. */
-import { isNativeError } from "node:util/types";
-import * as errors from "../../errors.js";
+import {
+  CancelledError,
+  ChannelClosedError,
+  ChannelFullError,
+  ConfigError,
+  QueueError,
+  TimeoutError,
+} from "../../errors.js";
 import { show } from "../../options/check.js";
+import { isError } from "../../realms.js";
 import { isJson } from "./json.js";
 
 type Thrown =
@@ -12,7 +19,15 @@ const MOST_CAUSES = 4;
 const LONGEST_TEXT = 8192;
 
 const BUILT_IN = { TypeError, RangeError, SyntaxError, ReferenceError, URIError, EvalError };
-const CLASSES = new Map<string, { prototype: object }>(Object.entries({ ...BUILT_IN, ...errors }));
+const OURS = {
+  QueueError,
+  TimeoutError,
+  CancelledError,
+  ConfigError,
+  ChannelFullError,
+  ChannelClosedError,
+};
+const CLASSES = new Map<string, { prototype: object }>(Object.entries({ ...BUILT_IN, ...OURS }));
 
 export function encodeThrown(thrown: unknown): string {
   try {
@@ -36,7 +51,7 @@ function text(value: unknown): string {
 }
 
 function flatten(thrown: unknown, causesLeft: number): Thrown {
-  if (!(thrown instanceof Error || isNativeError(thrown))) {
+  if (!isError(thrown)) {
     return { value: fits(thrown) ? thrown : text(thrown) };
   }
   const { name, message, stack, cause } = thrown;

@@ -1,6 +1,8 @@
 import type { Channel } from "../../channel/channel.js";
+import type { Subject } from "../../errors.js";
 import { QueueManager } from "../../manager.js";
 import { defer, type Deferred } from "../../task/promises.js";
+import { standIns } from "../../task/subject.js";
 import type { Context, TaskPromise } from "../../task/types.js";
 
 export type Outcome = { result: unknown } | { error: unknown; timedOut: boolean };
@@ -10,6 +12,7 @@ export type Runner = Channel<Attempt>;
 
 export function createRunner(abortGrace: number): Runner {
   const handler = (attempt: Attempt, context: Context): Promise<unknown> => attempt.run(context);
+  standIns.set(handler, ({ task }: Attempt) => task);
   const options = { concurrency: Infinity, asyncContext: false, abortGrace, handler };
   const runner = new QueueManager().channel("attempts", options);
   runner.on("timeout", ({ data }) => (data.timedOut = true));
@@ -21,6 +24,7 @@ export function createRunner(abortGrace: number): Runner {
 
 /** One call of the handler. After a timeout or an abort its outcome comes before its release. */
 export class Attempt {
+  readonly task: Subject;
   readonly outcome: Promise<Outcome>;
   /** Its function has been called, and has neither returned nor been abandoned. */
   isBusy = false;
@@ -34,10 +38,12 @@ export class Attempt {
 
   constructor(
     runner: Runner,
+    task: Subject,
     timeout: number,
     call: (context: Context) => unknown,
     onAbandon: () => void,
   ) {
+    this.task = task;
     this.#runner = runner;
     this.#call = call;
     this.#onAbandon = onAbandon;

@@ -138,6 +138,7 @@ export class Run {
     if (this.#isWanted) {
       const attempt = new Attempt(
         this.#runner,
+        task,
         limitOf(task.envelope.timeout) ?? parts.settings.timeout,
         (inner) => callHandler(scope, this.#taken, inner),
         () => {

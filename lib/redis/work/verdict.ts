@@ -1,5 +1,5 @@
 /** What follows from an attempt's outcome, and what keeps a task from having one. */
-import { QueueError } from "../../errors.js";
+import { about, ConfigError, QueueError } from "../../errors.js";
 import { checkCost } from "../../options/task-options.js";
 import { retryDelay } from "../../policy/retry.js";
 import type { Parts } from "../channel/parts.js";
@@ -20,6 +20,11 @@ const LONGEST_BACKOFF = 1e11;
 
 const failure = (error: unknown): Ending => ({ state: "failed", error: encodeThrown(error) });
 
+/** A getter of the value that was checked may have thrown anything. */
+function refusal(error: unknown, task: TaskView): Ending {
+  return failure(error instanceof ConfigError ? about(error, task) : error);
+}
+
 /** What a retry's functions throw is added to `faults`. */
 export function judge(
   parts: Parts,
@@ -33,7 +38,7 @@ export function judge(
       return { state: "succeeded", result };
     } catch (error) {
       // The work was done, so it isn't tried again.
-      return failure(error);
+      return refusal(error, task);
     }
   }
   const own = task.envelope.retry;
@@ -55,13 +60,13 @@ export function judge(
 export function disqualify(parts: Parts, task: TaskView, stalls: number): Ending | undefined {
   if (stalls > parts.hub.settings.maxStalls) {
     const message = `The task lost its worker ${stalls} times, which is more than "maxStalls"`;
-    return failure(new QueueError("ERR_QUEUE_STALLED", message));
+    return failure(about(new QueueError("ERR_QUEUE_STALLED", message), task));
   }
   try {
     // Its adder may not have known the rate.
     checkCost({ cost: task.envelope.cost }, parts.limits.settings);
     return undefined;
   } catch (error) {
-    return failure(error);
+    return refusal(error, task);
   }
 }
