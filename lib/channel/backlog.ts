@@ -6,6 +6,7 @@ import type { Order } from "../order/types.js";
 import { NO_DETAILS } from "../task/details.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
+import { Delays } from "./delays.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** Every task of a channel that waits: the ready ones in their order, the rest set aside. */
@@ -17,9 +18,11 @@ export class Backlog {
   #groups: Groups | undefined = undefined;
   /** The delayed and the held. */
   readonly #aside = new List<TaskRecord>();
+  readonly #delays: Delays;
 
   constructor(scheduler: Scheduler) {
     this.#scheduler = scheduler;
+    this.#delays = new Delays(scheduler);
   }
 
   peek(): TaskRecord | undefined {
@@ -30,7 +33,8 @@ export class Backlog {
   add(task: TaskRecord, dueAt: number | undefined): void {
     const { activity, settings, hooks, dispatcher } = this.#scheduler;
     if (this.size++ === 0) activity.noteArrival();
-    if (dueAt !== undefined || settings.tick !== undefined) this.#delay(task, dueAt ?? now());
+    if (dueAt !== undefined || settings.tick !== undefined)
+      this.#delays.begin(task, dueAt ?? now());
     if (task.origin.details === NO_DETAILS) {
       // Nothing can delay or hold a task that has no state of its own.
       task.stage = Stage.Ready;
@@ -48,7 +52,7 @@ export class Backlog {
       this.#order.remove(task);
     } else {
       this.#aside.remove(task);
-      this.#undelay(task);
+      this.#delays.end(task);
     }
     this.size--;
     this.#scheduler.hooks.left?.(task);
@@ -61,11 +65,11 @@ export class Backlog {
     this.#place(task);
   }
 
-  /** Replaces the task's delay; undefined ends it now. */
+  /** Replaces the task's delay, but for its `Date`. Undefined ends both now. */
   reschedule(task: TaskRecord, dueAt: number | undefined): void {
     this.#lift(task);
-    this.#undelay(task);
-    if (dueAt !== undefined) this.#delay(task, dueAt);
+    this.#delays.end(task);
+    if (dueAt !== undefined) this.#delays.begin(task, dueAt);
     this.#place(task);
   }
 
@@ -134,22 +138,4 @@ export class Backlog {
     if (task.stage === Stage.Ready) this.#order.remove(task);
     else this.#aside.remove(task);
   }
-
-  #delay(task: TaskRecord, dueAt: number): void {
-    const { settings, hub } = this.#scheduler;
-    const at =
-      settings.tick === undefined ? dueAt : Math.ceil(dueAt / settings.tick) * settings.tick;
-    if (at > now()) task.ownDetails().due = hub.deadlines.set(at, becomeDue, task);
-  }
-
-  #undelay(task: TaskRecord): void {
-    const { due } = task.details;
-    if (due === undefined) return;
-    this.#scheduler.hub.deadlines.clear(due);
-    task.ownDetails().due = undefined;
-  }
-}
-
-function becomeDue(task: TaskRecord): void {
-  task.scheduler.backlog.reschedule(task, undefined);
 }

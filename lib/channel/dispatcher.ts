@@ -66,6 +66,7 @@ export class Dispatcher {
     this.isAwake = this.#isBusy = false;
     while (this.spareAttempts.length > 0) this.spareAttempts.pop();
     if (this.#retryAt !== this.#alarm?.at) this.setAlarm(this.#retryAt);
+    if (backlog.size > 0) scheduler.hub.deadlines.review();
     scheduler.activity.review();
     if (outbox.isInUse) outbox.flush();
   }

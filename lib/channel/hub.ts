@@ -5,6 +5,7 @@ import type { History } from "../policy/history.js";
 import type { TaskRecord } from "../task/record.js";
 import { Registry } from "../task/registry.js";
 import { Deadlines } from "../time/deadlines.js";
+import { WallClock } from "../time/wall-clock.js";
 import { Condition } from "./condition.js";
 import type { Scheduler } from "./scheduler.js";
 
@@ -15,6 +16,7 @@ export class Hub {
   readonly defaults: Settings;
   readonly schedulers = new Map<string, Scheduler>();
   readonly deadlines = new Deadlines();
+  readonly wallClock = new WallClock(this.deadlines);
   readonly registry = new Registry(() => this.#liveTasks());
   readonly observers = new Observers();
   readonly histories = new Set<History>();

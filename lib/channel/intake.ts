@@ -140,12 +140,16 @@ function register(task: TaskRecord, options: CheckedTaskOptions): number | undef
   // Only a task with details is checked for a hold, and has its name taken back at its end.
   if (id !== undefined || stack !== undefined) task.ownDetails();
   wireTask(policies, options);
-  const dueAt =
-    delay === undefined
-      ? undefined
-      : now() + (typeof delay === "number" ? delay : delay.getTime() - Date.now());
+  const dueAt = delay === undefined ? undefined : noteDelay(task, delay);
   if (unique !== undefined) policies.use(UniqueKeys).register(unique, task);
   return stack === undefined ? dueAt : policies.use(StackKeys).register(stack, task, dueAt);
+}
+
+/** Returns when the task is due on the monotonic clock, which has no say in a `Date`. */
+function noteDelay(task: TaskRecord, delay: number | Date): number {
+  const isTime = typeof delay === "number";
+  task.ownDetails().dueAt = isTime ? Date.now() + Math.ceil(delay) : delay.getTime();
+  return isTime ? now() + delay : -Infinity;
 }
 
 function findByKey(

@@ -1,5 +1,4 @@
-/** Node fires a longer timer after 1 ms. */
-export const LONGEST_TIMER = 2 ** 31 - 1;
+import { LONGEST_TIMER } from "../time/source.js";
 
 export const ignore = (): undefined => undefined;
 

@@ -21,6 +21,8 @@ export class Details {
   /** Picked by `step` or `flush`: its retries and subtasks run although the channel is paused. */
   runsPaused = false;
   heapIndex: number = NOT_IN_HEAP;
+  /** The end of its `delay`, in milliseconds since the epoch. */
+  dueAt: number | undefined = undefined;
   /** Set while the task is delayed. */
   due: Deadline | undefined = undefined;
   waitDeadline: Deadline | undefined = undefined;

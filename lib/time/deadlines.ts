@@ -1,9 +1,7 @@
 import { Heap, NOT_IN_HEAP, type HeapItem } from "../collections/heap.js";
 import { outbox } from "../events/outbox.js";
 import { now } from "./clock.js";
-
-/** Node fires a longer timer after 1 ms. */
-const LONGEST_TIMER = 2 ** 31 - 1;
+import { Timer } from "./timer.js";
 
 export interface Deadline extends HeapItem {
   readonly at: number;
@@ -21,9 +19,8 @@ export class Deadlines {
   );
   #serial = 0;
   #keepingAlive = 0;
-  #timer: NodeJS.Timeout | undefined = undefined;
-  /** The timer is left running when its deadline is cleared, so it may fire early and for nothing. */
-  #timerAt = Infinity;
+  /** It is left running when its deadline is cleared, so it may fire early and for nothing. */
+  readonly #timer = new Timer(this.#fire.bind(this));
   #isFiring = false;
 
   /** Passing the subject spares a closure for each deadline. */
@@ -51,24 +48,21 @@ export class Deadlines {
     this.#arm();
   }
 
+  /** Call when work waits: a fake clock that has gone took the timer with it. */
+  review(): void {
+    if (this.#timer.isStale) this.#arm();
+  }
+
   #arm(): void {
     if (this.#isFiring) return;
     const at = this.#heap.first?.at;
-    if (at === undefined || at < this.#timerAt) {
-      clearTimeout(this.#timer);
-      this.#timerAt = at ?? Infinity;
-      this.#timer =
-        at === undefined
-          ? undefined
-          : setTimeout(this.#fire, Math.min(Math.max(Math.ceil(at - now()), 0), LONGEST_TIMER));
-    }
-    if (this.#keepingAlive > 0) this.#timer?.ref();
-    else this.#timer?.unref();
+    if (at === undefined) this.#timer.clear();
+    else this.#timer.fireBy(at);
+    this.#timer.keepAlive(this.#keepingAlive > 0);
   }
 
-  readonly #fire = (): void => {
+  #fire(): void {
     this.#isFiring = true;
-    this.#timerAt = Infinity;
     const time = now();
     for (let due = this.#heap.first; due !== undefined && due.at <= time; due = this.#heap.first) {
       this.clear(due);
@@ -77,5 +71,5 @@ export class Deadlines {
     }
     this.#isFiring = false;
     this.#arm();
-  };
+  }
 }

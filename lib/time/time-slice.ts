@@ -1,5 +1,5 @@
 import { performance as realClock } from "node:perf_hooks";
-import * as timers from "node:timers";
+import { scheduler } from "node:timers/promises";
 import { Fifo } from "../collections/fifo.js";
 import { now } from "./clock.js";
 
@@ -7,9 +7,6 @@ const SLICE_MS = 5;
 /** Reading the clock costs about as much as a trivial task, so a run of those reads it less often. */
 const MOST_STARTS_PER_READING = 8;
 const TRIVIAL_MS = 0.1;
-
-// Taken before a fake clock can replace it: only the real one marks a turn of the event loop.
-const { setImmediate } = timers;
 
 /** The time that dispatch may take between two turns of the event loop. */
 class TimeSlice {
@@ -51,7 +48,8 @@ class TimeSlice {
     this.#isOpen = true;
     this.#openedAt = time;
     this.#openedAtByGlobalClock = now();
-    setImmediate(this.#turn);
+    // No fake clock replaces this, as one may have replaced `setImmediate` before we were loaded.
+    void scheduler.yield().then(this.#turn);
   }
 
   readonly #turn = (): void => {

@@ -1,10 +1,10 @@
 /** How tasks end: the first ending that reaches Redis is the outcome, in every process. */
 import { about, cancelled, TimeoutError } from "../../errors.js";
 import { rejection } from "../../task/promises.js";
+import { LONGEST_TIMER } from "../../time/source.js";
 import { limitOf, LONGEST_STAY, newKey } from "../store/format.js";
 import { encodeThrown } from "../store/thrown.js";
 import type { Ending, Finished } from "../store/types.js";
-import { LONGEST_TIMER } from "../waiting.js";
 import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";
 

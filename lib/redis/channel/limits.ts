@@ -1,9 +1,10 @@
 import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
 import type { Rate } from "../../options/types.js";
 import { now } from "../../time/clock.js";
+import { LONGEST_TIMER } from "../../time/source.js";
 import { fromJson } from "../store/json.js";
 import type { Status } from "../store/types.js";
-import { ignore, LONGEST_TIMER } from "../waiting.js";
+import { ignore } from "../waiting.js";
 import type { Parts } from "./parts.js";
 
 export const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;

@@ -1,7 +1,8 @@
 import type { Redis, RedisOptions } from "ioredis";
 import { QueueError } from "../../errors.js";
+import { LONGEST_TIMER } from "../../time/source.js";
 import { ioredis } from "../peers.js";
-import { ignore, LONGEST_TIMER, sleep } from "../waiting.js";
+import { ignore, sleep } from "../waiting.js";
 
 type OnMessage = (message: string) => void;
 

@@ -1,9 +1,10 @@
 import type { Redis } from "ioredis";
 import { defer } from "../../task/promises.js";
+import { LONGEST_TIMER } from "../../time/source.js";
 import type { Parts } from "../channel/parts.js";
 import { afterPromiseJobs, cork } from "../store/corking.js";
 import type { Finished, Success } from "../store/types.js";
-import { ignore, LONGEST_TIMER } from "../waiting.js";
+import { ignore } from "../waiting.js";
 import { exchange, type Taken } from "./source.js";
 
 const MOST_TASKS = 40;

@@ -1,0 +1,35 @@
+/** Node fires a longer timer after 1 ms. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
+
+/** The timers that are installed, and the clock that they run by. A test may replace either. */
+export interface TimeSource {
+  readonly setTimeout: typeof setTimeout;
+  readonly performance: { now(): number };
+  readonly read: () => number;
+  /**
+   * How often the wall clock may be checked during one wait. A test that runs all its timers gives
+   * up after some thousand, and under `node:test` the wall clock can't leave the timers' time.
+   */
+  readonly wallChecks: number;
+}
+
+/** sinon's, jest's and vitest's timers lead to their clock, whatever else they were told to fake. */
+interface FakeTimers {
+  clock?: { performance?: { now(): number } };
+}
+
+export function currentSource(): TimeSource {
+  const installed = { setTimeout, performance };
+  const faked = (setTimeout as FakeTimers).clock?.performance;
+  if (faked !== undefined) return { ...installed, read: () => faked.now(), wallChecks: 500 };
+  const readMock = mockedTime.bind(undefined, setTimeout, clearTimeout);
+  if (!Number.isNaN(readMock())) return { ...installed, read: readMock, wallChecks: 0 };
+  return { ...installed, read: () => installed.performance.now(), wallChecks: Infinity };
+}
+
+/** `node:test` leaves `performance` alone, but its timers say when they will run. Others give NaN. */
+function mockedTime(set: typeof setTimeout, clear: typeof clearTimeout): number {
+  const probe = set(() => undefined, LONGEST_TIMER);
+  clear(probe);
+  return Number((probe as { runAt?: unknown } | undefined)?.runAt) - LONGEST_TIMER;
+}
