@@ -14,8 +14,8 @@ import { probes } from "./observe/probes.js";
 import { INSPECT, summary } from "./observe/summary.js";
 import type { Explanation } from "./observe/types.js";
 import * as channelOptions from "./options/channel-options.js";
-import { fields, string } from "./options/check.js";
-import type { ChannelOptions, CloseOptions, PauseOptions } from "./options/types.js";
+import { fields, identifier, string } from "./options/check.js";
+import type { ChannelOptions, CloseOptions, Key, PauseOptions } from "./options/types.js";
 import { History } from "./policy/history.js";
 import type { TaskRecord } from "./task/record.js";
 import type { Task } from "./task/types.js";
@@ -138,18 +138,18 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   }
 
   /** A live task of any channel, or an ended one that is in a channel's `history`. */
-  get(id: string): Task | undefined {
-    return this.#hub.find(string(id, "id"));
+  get(id: Key): Task | undefined {
+    return this.#hub.find(identifier(id, "id"));
   }
 
   /** Why a waiting task is not running; undefined for any other. */
-  explain(id: string): Explanation | undefined {
-    return explain(this.#hub.registry.get(string(id, "id")));
+  explain(id: Key): Explanation | undefined {
+    return explain(this.#hub.registry.get(identifier(id, "id")));
   }
 
   /** Returns whether it ended a task. */
-  cancel(id: string, reason?: unknown): boolean {
-    return this.#hub.registry.get(string(id, "id"))?.cancel(reason) ?? false;
+  cancel(id: Key, reason?: unknown): boolean {
+    return this.#hub.registry.get(identifier(id, "id"))?.cancel(reason) ?? false;
   }
 
   /** Pauses every channel, and those made before the pause ends. */
@@ -167,6 +167,13 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   /** Resolves when every channel is idle, and never between two hops of a pipe or follow-up. */
   onIdle(): Promise<void> {
     return this.#hub.onIdle();
+  }
+
+  /** Resolves when no slot is taken in any channel, whatever waits. */
+  async onNoneRunning(): Promise<void> {
+    const findBusy = (): Channel<unknown> | undefined =>
+      this.channels.find(({ running }) => running > 0);
+    for (let busy = findBusy(); busy !== undefined; busy = findBusy()) await busy.onNoneRunning();
   }
 
   /** Totals, and the figures of each channel. */

@@ -7,6 +7,7 @@ export class Activity {
   readonly #scheduler: Scheduler;
   readonly #empty = new Condition();
   readonly #idle = new Condition();
+  readonly #noneRunning = new Condition();
   #wasEmpty = true;
   #wasIdle = true;
   #wasSaturated = false;
@@ -22,6 +23,10 @@ export class Activity {
 
   onIdle(): Promise<void> {
     return this.#idle.wait(this.#scheduler.isIdle);
+  }
+
+  onNoneRunning(): Promise<void> {
+    return this.#noneRunning.wait(this.#scheduler.slotsTaken === 0);
   }
 
   /** A task is entering the empty backlog. */
@@ -58,6 +63,7 @@ export class Activity {
     if (isEmpty) this.#noteEmpty();
     if (scheduler.slotsTaken < scheduler.settings.concurrency) this.#wasSaturated = false;
     else if (!this.#wasSaturated) this.#noteIfSaturated();
+    if (scheduler.slotsTaken === 0) this.#noneRunning.announce();
     if (!isEmpty || this.#wasIdle || !scheduler.isIdle) return;
     // Listeners and pipes that are still to run may add more work.
     outbox.whenQuiet(this.#reviewIdle);

@@ -12,13 +12,16 @@ import { wrap } from "../flow/wrap.js";
 import { explain } from "../observe/explain.js";
 import { INSPECT, notableCounts, summary } from "../observe/summary.js";
 import type { Explanation } from "../observe/types.js";
+import { pickToClear } from "../options/answers.js";
 import { checkCloseOptions, checkPauseOptions, type Settings } from "../options/channel-options.js";
 import * as check from "../options/check.js";
+import { optionsInForce } from "../options/in-force.js";
 import { checkPriority, checkTaskOptions } from "../options/task-options.js";
 import type * as options from "../options/types.js";
 import { Capacity } from "../policy/capacity.js";
 import { Flush } from "../policy/flush.js";
 import { History } from "../policy/history.js";
+import { Pause } from "../policy/pause.js";
 import { RateLimit } from "../policy/rate-limit.js";
 import { Steps } from "../policy/steps.js";
 import type { TaskRecord } from "../task/record.js";
@@ -50,6 +53,13 @@ export class Channel<Input = TaskFunction, Result = unknown>
 
   get name(): string {
     return this.#scheduler.name;
+  }
+
+  /** A frozen copy of the options in force, with the defaults filled in. */
+  get options(): options.OptionsInForce {
+    const { settings, policies } = this.#scheduler;
+    const paused = policies.find(Pause)?.pauses ?? false;
+    return optionsInForce({ ...settings, paused }) as options.OptionsInForce;
   }
 
   /** Waiting and delayed tasks. */
@@ -138,28 +148,29 @@ export class Channel<Input = TaskFunction, Result = unknown>
   }
 
   /** A live task of this channel, or an ended one that is in its `history`. */
-  get(id: string): Task<Input, Result> | undefined {
-    const task = this.#live(id) ?? this.#scheduler.policies.find(History)?.get(id);
+  get(id: options.Key): Task<Input, Result> | undefined {
+    const task =
+      this.#live(id) ?? this.#scheduler.policies.find(History)?.get(check.identifier(id, "id"));
     return task as Task<Input, Result> | undefined;
   }
 
   /** Why a waiting task is not running; undefined for any other. */
-  explain(id: string): Explanation | undefined {
+  explain(id: options.Key): Explanation | undefined {
     return explain(this.#live(id));
   }
 
   /** Drops an ended task from the `history`. Returns whether it was there. */
-  forget(id: string): boolean {
-    return this.#scheduler.policies.find(History)?.forget(check.string(id, "id")) ?? false;
+  forget(id: options.Key): boolean {
+    return this.#scheduler.policies.find(History)?.forget(check.identifier(id, "id")) ?? false;
   }
 
   /** Returns whether it ended a task. */
-  cancel(id: string, reason?: unknown): boolean {
+  cancel(id: options.Key, reason?: unknown): boolean {
     return this.#live(id)?.cancel(reason) ?? false;
   }
 
   /** Moves a waiting task to another lane, by its arrival. Returns whether such a task waits. */
-  setPriority(id: string, priority: options.Priority): boolean {
+  setPriority(id: options.Key, priority: options.Priority): boolean {
     const checked = checkPriority(priority, "priority");
     const task = this.#live(id);
     if (!task?.isInBacklog) return false;
@@ -169,9 +180,9 @@ export class Channel<Input = TaskFunction, Result = unknown>
   }
 
   /** Cancels the waiting tasks that `filter` picks, or all. Returns how many. */
-  clear(filter?: (task: Task<Input, Result>) => boolean): number {
-    if (filter !== undefined) check.callable(filter, "filter");
-    const picked = [...this.waiting()].filter((task) => filter === undefined || filter(task));
+  clear(filter: (task: Task<Input, Result>) => boolean = () => true): number {
+    check.callable(filter, "filter");
+    const picked = pickToClear([...this.waiting()], filter);
     const waiting = (picked as unknown as TaskRecord[]).filter((task) => task.isInBacklog);
     this.#scheduler.cancel(waiting, "the channel was cleared");
     return waiting.length;
@@ -228,6 +239,11 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return this.#scheduler.activity.onIdle();
   }
 
+  /** Resolves when no slot is taken, whatever waits. Pause first, or that may not last. */
+  onNoneRunning(): Promise<void> {
+    return this.#scheduler.activity.onNoneRunning();
+  }
+
   /** Resolves when `size` is below `capacity`, or the channel closes. Add the task right away. */
   onRoom(): Promise<void> {
     if (this.isClosed || this.#scheduler.settings.capacity === Infinity) return Promise.resolve();
@@ -282,8 +298,8 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return summary("Channel", fields, depth, inspectOptions);
   }
 
-  #live(id: string): TaskRecord | undefined {
-    const task = this.#scheduler.hub.registry.get(check.string(id, "id"));
+  #live(id: options.Key): TaskRecord | undefined {
+    const task = this.#scheduler.hub.registry.get(check.identifier(id, "id"));
     return task?.scheduler === this.#scheduler ? task : undefined;
   }
 }

@@ -1,6 +1,12 @@
 import type { Observers } from "../observe/observers.js";
 import type { Task } from "../task/types.js";
-import { deliver, deliverError, hasListener, type EmitterTable } from "./deliver.js";
+import {
+  deliver,
+  deliverError,
+  deliverWarning,
+  hasListener,
+  type EmitterTable,
+} from "./deliver.js";
 import { outbox } from "./outbox.js";
 import type { EventName } from "./types.js";
 
@@ -34,6 +40,13 @@ export class Announcer {
       this.#deliverError(error);
     });
   };
+
+  /** For one that must not end the process. `warning` is what the process gets if nobody listens. */
+  warn(error: unknown, warning: Error): void {
+    outbox.post(() => {
+      deliverWarning([this.#channel, this.#manager], error, warning);
+    });
+  }
 
   #post(event: EventName, task: Task | undefined, detail: unknown): void {
     if (task !== undefined) this.#observers.event(event, task);

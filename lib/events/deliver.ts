@@ -47,6 +47,17 @@ export function deliverError(emitters: readonly object[], error: unknown): void 
   for (const emitter of emitters) deliver(emitter, "error", [error], throwUncaught);
 }
 
+/** The same for trouble that must not end the process: without a listener it is a warning. */
+export function deliverWarning(emitters: readonly object[], error: unknown, warning: Error): void {
+  if (emitters.some((emitter) => hasListener(emitter, "error"))) deliverError(emitters, error);
+  else emitWarning(warning);
+}
+
+/** `process.emitWarning` refuses an error of another realm, as ours are under jest. */
+function emitWarning({ message, name, code }: Error & { code?: string }): void {
+  process.emitWarning(message, { type: name, code });
+}
+
 function throwUncaught(error: unknown): void {
   queueMicrotask(() => {
     throw error;

@@ -1,23 +1,43 @@
+import { deliverWarning } from "../events/deliver.js";
 import { callable } from "../options/check.js";
+import { isPromise } from "../realms.js";
+import { lateWarning, REPORT_LATE, type HearsLate } from "../task/late-errors.js";
 import { defer } from "../task/promises.js";
 import type { Context, TaskFunction } from "../task/types.js";
 
-/** An error-first callback: a truthy `error` is a failure. Only its first call counts. */
+/** An error-first callback: a truthy `error` is a failure. Its first call decides the outcome. */
 export type Done<Result = unknown> = (error?: unknown, result?: Result) => void;
 
-function awaitCallback<Result>(call: (done: Done<Result>) => unknown): Promise<Result> {
+function awaitCallback<Result>(
+  context: unknown,
+  call: (done: Done<Result>) => unknown,
+): Promise<Result> {
   const { promise, resolve, reject } = defer<Result>();
+  let first: { readonly error?: unknown } | undefined;
+  const fail = (error: unknown): void => {
+    if (first === undefined) reject(error);
+    else if (error !== first.error) reportLate(context, error);
+    first ??= { error };
+  };
   try {
     const returned = call((error, result) => {
-      if (error) reject(error);
+      if (error) fail(error);
       else resolve(result as Result);
+      first ??= {};
     });
     // An async function that throws before it calls back would otherwise hang its task.
-    if (returned instanceof Promise) returned.catch(reject);
+    if (isPromise(returned)) returned.catch(fail);
   } catch (error) {
-    reject(error);
+    fail(error);
   }
   return promise;
+}
+
+/** A wrapper, or a worker, may give the function no context of ours. */
+function reportLate(context: unknown, error: unknown): void {
+  const ours = context as Partial<HearsLate> | undefined;
+  if (ours?.[REPORT_LATE] === undefined) deliverWarning([], error, lateWarning(error));
+  else ours[REPORT_LATE](error);
 }
 
 /** Makes a task that calls `fn(...args, callback)`. */
@@ -26,7 +46,7 @@ export function fromCallback<Args extends unknown[], Result = unknown>(
   ...args: Args
 ): TaskFunction<Promise<Result>> {
   callable(fn, "fn");
-  return () => awaitCallback<Result>((done) => fn(...args, done));
+  return (context) => awaitCallback<Result>(context, (done) => fn(...args, done));
 }
 
 /** Makes a handler from one that reports through an error-first callback. */
@@ -35,6 +55,6 @@ export function callbackHandler<Data, Result = unknown>(
 ): (data: Data, context: Context<Data>) => Promise<Result> {
   callable(worker, "worker");
   return function (this: unknown, data, context) {
-    return awaitCallback<Result>((done) => worker.call(this, data, done, context));
+    return awaitCallback<Result>(context, (done) => worker.call(this, data, done, context));
   };
 }

@@ -14,10 +14,11 @@ export interface PipeTarget<Input> {
 export type InputOf<Target> = Target extends PipeTarget<infer Input> ? Input : never;
 
 export interface PipeOptions<Data = unknown, Result = unknown, Output = unknown> {
-  /** Makes the target's input. Default: the result itself. */
-  map?: ((result: Result, task: Task<Data, Result>) => Output) | undefined;
-  /** Picks the results to pass on. It sees them before `map`. */
-  filter?: ((result: Result, task: Task<Data, Result>) => boolean) | undefined;
+  /** Makes the target's input. A promise is awaited. Default: the result itself. */
+  map?: ((result: Result, task: Task<Data, Result>) => Output | PromiseLike<Output>) | undefined;
+  /** Picks the results to pass on. It sees them before `map`. A promise is awaited. */
+  filter?:
+    ((result: Result, task: Task<Data, Result>) => boolean | PromiseLike<boolean>) | undefined;
 }
 
 export const checkPipeOptions = fields<PipeOptions>({ map: callable, filter: callable });

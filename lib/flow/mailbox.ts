@@ -93,7 +93,7 @@ export class Mailbox<Item = unknown>
   }
 
   /** Waits for the oldest item. Rejects once the mailbox is closed and empty. */
-  pop(options: { signal?: AbortSignal | undefined } = {}): Promise<Item> {
+  pop(options: { signal?: AbortSignal | null | undefined } = {}): Promise<Item> {
     const { signal } = checkPopOptions(options);
     if (this.size > 0 && !signal?.aborted) return Promise.resolve(this.tryPop() as Item);
     const onAbort = (): void => {

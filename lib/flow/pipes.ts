@@ -6,12 +6,16 @@ import { outbox } from "../events/outbox.js";
 import { Capacity } from "../policy/capacity.js";
 import { ChannelPolicy } from "../policy/channel-policy.js";
 import type { Obstacle, Policy } from "../policy/types.js";
+import { isPromise } from "../realms.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
+import type { Task } from "../task/types.js";
+import { cargoOf, type Cargo } from "./cargo.js";
 import type { Inlet, PipeOptions } from "./inlet.js";
 
 interface Handover {
-  readonly value: unknown;
+  /** A promise until `filter` and `map` have answered. */
+  cargo: Cargo | Promise<Cargo>;
   readonly from: TaskRecord;
 }
 
@@ -36,8 +40,9 @@ class Pipe {
   readonly inlet: Inlet;
   readonly #source: Scheduler;
   readonly #options: PipeOptions;
-  /** Results of tasks that were already running when the target filled up. */
+  /** In the order of their tasks' ends: results that wait for room, or for `filter` or `map`. */
   readonly #backedUp = new Fifo<Handover>();
+  #undecided = 0;
 
   constructor(source: Scheduler, inlet: Inlet, options: PipeOptions) {
     this.#source = source;
@@ -45,26 +50,23 @@ class Pipe {
     this.#options = options;
   }
 
-  /** If so, the source is woken when that may have changed. */
-  holdsSourceBack(): boolean {
-    const isFull = this.inlet.isFull();
-    if (isFull) this.inlet.onceRoom(this.#drain);
-    return isFull;
+  /** Why the source must wait, if it must. It is woken when that may have changed. */
+  holdsSourceBack(): string | undefined {
+    const name = this.inlet.name;
+    if (this.#isTargetFull()) return `${JSON.stringify(name)}, which it pipes into, is full`;
+    const isBehind =
+      this.#undecided > 0 && this.#backedUp.size >= this.#source.settings.concurrency;
+    if (!isBehind) return undefined;
+    return `the "filter" or "map" of its pipe into ${JSON.stringify(name)} has yet to answer`;
   }
 
   carry(from: TaskRecord): void {
     this.#source.handovers++;
     outbox.post(() => {
-      const { map, filter } = this.#options;
       try {
-        if (filter !== undefined && !filter(from.result, from)) {
-          this.#handedOver();
-          return;
-        }
-        this.#backedUp.push({
-          value: map === undefined ? from.result : map(from.result, from),
-          from,
-        });
+        const cargo = cargoOf<Task>(from, this.#options);
+        if (cargo === undefined) this.#handedOver();
+        else this.#load({ cargo, from });
       } catch (error) {
         this.#failed(error);
       }
@@ -72,11 +74,34 @@ class Pipe {
     });
   }
 
+  #load(handover: Handover): void {
+    this.#backedUp.push(handover);
+    if (!isPromise(handover.cargo)) return;
+    this.#undecided++;
+    const drop = (error: unknown): undefined => {
+      this.#source.events.report(error);
+    };
+    void handover.cargo.catch(drop).then((cargo) => {
+      handover.cargo = cargo;
+      this.#undecided--;
+      outbox.post(this.#drain);
+      flush();
+    });
+  }
+
+  #isTargetFull(): boolean {
+    const isFull = this.inlet.isFull();
+    if (isFull) this.inlet.onceRoom(this.#drain);
+    return isFull;
+  }
+
   readonly #drain = (): void => {
-    while (this.#backedUp.size > 0 && !this.holdsSourceBack()) {
-      const { value, from } = this.#backedUp.shift() as Handover;
+    for (let next = this.#backedUp.at(0); next !== undefined; next = this.#backedUp.at(0)) {
+      const { cargo, from } = next;
+      if (isPromise(cargo) || (cargo !== undefined && this.#isTargetFull())) break;
+      this.#backedUp.shift();
       try {
-        const storing = this.inlet.accept(value, from);
+        const storing = cargo && this.inlet.accept(cargo.value, from);
         if (storing === undefined) this.#handedOver();
         else void storing.then(this.#handedOver, this.#failed).then(flush);
       } catch (error) {
@@ -135,13 +160,12 @@ export class Pipes extends ChannelPolicy implements Policy {
 
   blocks(_task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
     // A subtask is part of work that has already been let through.
-    const full =
-      lender === undefined ? this.#pipes.find((pipe) => pipe.holdsSourceBack()) : undefined;
-    if (full === undefined) return undefined;
-    return {
-      reason: "downstream",
-      why: `${JSON.stringify(full.inlet.name)}, which it pipes into, is full`,
-    };
+    if (lender !== undefined) return undefined;
+    for (const pipe of this.#pipes) {
+      const why = pipe.holdsSourceBack();
+      if (why !== undefined) return { reason: "downstream", why };
+    }
+    return undefined;
   }
 
   ended(task: TaskRecord): void {

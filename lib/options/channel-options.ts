@@ -68,7 +68,7 @@ const rates: check.Check<Rate[]> = (value, name) =>
     ? Array.from(value, (each, index) => rate(each, `${name}[${index}]`))
     : [rate(value, name)];
 
-export const checkRetry = check.fields<RetryOptions>(
+const retryFields = check.fields<RetryOptions>(
   {
     attempts: check.countOrInfinity,
     backoff: (value, name) => (typeof value === "function" ? value : check.time(value, name)),
@@ -77,6 +77,11 @@ export const checkRetry = check.fields<RetryOptions>(
   },
   ["attempts"],
 );
+
+export const checkRetry: check.Check<RetryOptions> = (value, name) =>
+  typeof value === "number"
+    ? { attempts: check.countOrInfinity(value, name) }
+    : retryFields(value, name);
 
 export const checkChannelOptions = check.fields<Partial<Settings>>({
   handler: check.callable,

@@ -51,11 +51,25 @@ export const timeOrInfinity = number("milliseconds, 0 or more, or Infinity", (n)
 export const period = number("finite milliseconds above 0", (n) => n > 0 && n < Infinity);
 export const periodOrInfinity = number("milliseconds above 0, or Infinity", (n) => n > 0);
 
+/** An id, a group or a key. Databases hand these out as numbers, which stand for their digits. */
+export const identifier: Check<string> = (value, name) => {
+  if (typeof value === "string") return value;
+  if (typeof value === "bigint") return String(value);
+  if (Number.isInteger(value))
+    return String(Number.isSafeInteger(value) ? value : BigInt(value as number));
+  if (Number.isFinite(value)) return String(value);
+  throw unexpected(name, "a string, a finite number or a BigInt", value);
+};
+
 // By shape, because signals also come from other realms and from polyfills.
-export const abortSignal = expecting<AbortSignal>("an AbortSignal", (value) => {
+const signalLike = expecting<AbortSignal>("an AbortSignal", (value) => {
   const signal = value as Partial<AbortSignal> | null | undefined;
   return typeof signal?.aborted === "boolean" && typeof signal.addEventListener === "function";
 });
+
+/** `null` is no signal, as it is to `fetch`. */
+export const abortSignal: Check<AbortSignal | undefined> = (value, name) =>
+  value === null ? undefined : signalLike(value, name);
 
 export function oneOf(...choices: string[]): Check<string> {
   const expected = `one of ${choices.map((choice) => `"${choice}"`).join(", ")}`;

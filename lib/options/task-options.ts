@@ -2,32 +2,42 @@ import { isDate } from "node:util/types";
 import { ConfigError } from "../errors.js";
 import { checkRetry, type Settings } from "./channel-options.js";
 import * as check from "./check.js";
-import type { TaskOptions } from "./types.js";
+import type { RetryOptions, TaskOptions } from "./types.js";
 
-/** A private copy of a task's options, with the priority as a number. */
+/** A private copy of a task's options, each in its one full form. */
 export interface CheckedTaskOptions extends TaskOptions {
+  id?: string | undefined;
+  group?: string | undefined;
+  unique?: string | undefined;
+  stack?: string | undefined;
   priority?: number | undefined;
+  signal?: AbortSignal | undefined;
+  retry?: RetryOptions | undefined;
 }
 
 const NAMED_PRIORITIES = new Map<unknown, number>([
   ["high", 1],
   ["normal", 0],
+  ["low", -1],
   ["tail", -1],
 ]);
 
 export const checkPriority: check.Check<number> = (value, name) => {
   const priority = Number.isFinite(value) ? (value as number) : NAMED_PRIORITIES.get(value);
   if (priority !== undefined) return priority;
-  throw check.unexpected(name, `"high", "normal", "tail" or a finite number`, value);
+  throw check.unexpected(name, `"high", "normal", "low", "tail" or a finite number`, value);
 };
 
 export const TASK_CHECKS: check.Checks<TaskOptions> = {
-  id: check.expecting("a string that isn't empty", (id) => typeof id === "string" && id !== ""),
+  id: (id, name) => {
+    if (id === "") throw check.unexpected(name, "a string that isn't empty", id);
+    return check.identifier(id, name);
+  },
   priority: checkPriority,
   front: check.boolean,
-  group: check.string,
-  unique: check.string,
-  stack: check.string,
+  group: check.identifier,
+  unique: check.identifier,
+  stack: check.identifier,
   replace: check.boolean,
   signal: check.abortSignal,
   timeout: check.periodOrInfinity,

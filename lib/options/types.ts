@@ -1,5 +1,8 @@
-/** Higher starts first: `"high"` is 1, `"normal"` 0 and `"tail"` -1. */
-export type Priority = "high" | "normal" | "tail" | number;
+/** Higher starts first: `"high"` is 1, `"normal"` 0 and `"low"` or `"tail"` -1. */
+export type Priority = "high" | "normal" | "low" | "tail" | number;
+
+/** An id, a group or a key. A finite number or a BigInt stands for its decimal string. */
+export type Key = string | number | bigint;
 
 /** No window of `interval` milliseconds, wherever it lies, holds more than `limit` starts. */
 export interface Rate {
@@ -12,10 +15,11 @@ export interface RetryOptions {
   attempts: number;
   /**
    * Milliseconds before the next attempt; a function gets the number of the one that failed.
+   * A negative answer is 0; `undefined`, `NaN` or `Infinity` means the default.
    * Default: 100 ms, doubled each time up to 30 s, of which a random 50–100% is used.
    */
-  backoff?: number | ((attempt: number, error: unknown) => number) | undefined;
-  /** Picks the errors to retry. Default: all, run timeouts too. */
+  backoff?: number | ((attempt: number, error: unknown) => number | undefined) | undefined;
+  /** Picks the errors to retry, at once: a promise counts as no. Default: all, run timeouts too. */
   when?: ((error: unknown) => boolean) | undefined;
   /**
    * Nothing overtakes the task during its backoff; under `groupConcurrency: 1`, nothing of its
@@ -66,7 +70,8 @@ export interface ChannelLimits {
   gap?: number | undefined;
   /** Each task becomes due at the next multiple of this, so those of one slot start together. */
   tick?: number | undefined;
-  retry?: RetryOptions | undefined;
+  /** A number is the `attempts`. */
+  retry?: RetryOptions | number | undefined;
   breaker?: BreakerOptions | undefined;
   /** A cap on `size`. */
   capacity?: number | undefined;
@@ -82,24 +87,50 @@ export interface ChannelOptions extends ChannelLimits {
   asyncContext?: boolean | undefined;
 }
 
+/** What `channel.options` gives: every option, in its full form. `Infinity` is no limit. */
+export interface OptionsInForce {
+  readonly concurrency: number;
+  readonly order: "fifo" | "lifo" | "round-robin";
+  readonly groupConcurrency: number;
+  readonly exclusiveLanes: boolean;
+  /** By `pause` or the option; an open breaker doesn't count. */
+  readonly paused: boolean;
+  readonly timeout: number;
+  readonly waitTimeout: number;
+  readonly abortGrace: number;
+  readonly history: number;
+  readonly asyncContext: boolean;
+  /** An array where there are several. */
+  readonly rate: Readonly<Rate> | readonly Readonly<Rate>[] | undefined;
+  readonly groupRate: Readonly<Rate> | readonly Readonly<Rate>[] | undefined;
+  readonly gap: number;
+  readonly tick: number | undefined;
+  readonly retry: Readonly<RetryOptions> | undefined;
+  readonly breaker: Readonly<BreakerOptions> | undefined;
+  readonly capacity: number;
+  readonly overflow: "reject" | "drop-oldest";
+  readonly batch: Readonly<BatchOptions> | undefined;
+  readonly handler: ((input: never, context: never) => unknown) | undefined;
+}
+
 /** Times are milliseconds. */
 export interface TaskOptions {
   /** Must not be the id of a live task of this manager. Default: generated. */
-  id?: string | undefined;
+  id?: Key | undefined;
   /** Default `"normal"`. */
   priority?: Priority | undefined;
   /** Goes to the front of its lane. */
   front?: boolean | undefined;
   /** The key for round-robin, `groupConcurrency` and `groupRate`. */
-  group?: string | undefined;
+  group?: Key | undefined;
   /** While a task with this key waits or runs, this call shares its outcome. */
-  unique?: string | undefined;
+  unique?: Key | undefined;
   /** At most one task with this key waits, and it starts only after a running one has ended. */
-  stack?: string | undefined;
+  stack?: Key | undefined;
   /** With `stack`: this call's input replaces the waiting task's. */
   replace?: boolean | undefined;
   /** Rejects this caller. The task is cancelled when its last caller has left. */
-  signal?: AbortSignal | undefined;
+  signal?: AbortSignal | null | undefined;
   /** Overrides the channel's; `Infinity` lifts it. */
   timeout?: number | undefined;
   /** Overrides the channel's; `Infinity` lifts it. */
@@ -110,7 +141,7 @@ export interface TaskOptions {
   meta?: unknown;
   /** The task's weight against rates. Default 1. */
   cost?: number | undefined;
-  /** Not before this time from now, or this date. */
+  /** Not before this time from now, or until the wall clock shows this date. */
   delay?: number | Date | undefined;
   /** With `stack`: starts after this much quiet, with the newest input. */
   debounce?: number | undefined;
@@ -118,8 +149,8 @@ export interface TaskOptions {
   maxWait?: number | undefined;
   /** With `unique`: the key and its outcome are also held this long from the start. */
   throttle?: number | undefined;
-  /** Needs its own `attempts`. Fields that it leaves out are those of the channel's `retry`. */
-  retry?: RetryOptions | undefined;
+  /** Its own `attempts`, alone or in an object. The other fields default to the channel's. */
+  retry?: RetryOptions | number | undefined;
 }
 
 /** Options for every task of one call, so without those that name a single task. */

@@ -1,35 +1,12 @@
-import { time } from "../options/check.js";
+import { about, type ConfigError } from "../errors.js";
 import type { RetryOptions } from "../options/types.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
+import { retryDelay } from "./backoff.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { RetryHold } from "./retry-hold.js";
 import type { Policy } from "./types.js";
-
-const FIRST_BACKOFF = 100;
-const LONGEST_BACKOFF = 30_000;
-
-/** Exponential and capped, with jitter so that tasks which failed together don't return together. */
-function defaultBackoff(attempt: number, jitter: number): number {
-  return Math.min(FIRST_BACKOFF * 2 ** (attempt - 1), LONGEST_BACKOFF) * (1 - jitter / 2);
-}
-
-/**
- * Milliseconds from a failed attempt to the next, or undefined if there should be none.
- * Throws what `when` or `backoff` throws.
- */
-export function retryDelay(
-  retry: RetryOptions,
-  attempt: number,
-  error: unknown,
-  jitter: number = Math.random(),
-): number | undefined {
-  const { attempts, when, backoff } = retry;
-  if (attempt >= attempts || (when !== undefined && !when(error))) return undefined;
-  if (backoff === undefined) return defaultBackoff(attempt, jitter);
-  return typeof backoff === "number" ? backoff : time(backoff(attempt, error), "retry.backoff()");
-}
 
 interface Plan {
   readonly error: unknown;
@@ -51,7 +28,7 @@ export class Retry extends ChannelPolicy implements Policy {
     let plan = this.#plans.get(attempt);
     if (plan?.number !== task.attempt || plan.error !== error || plan.override !== override) {
       const { at = now(), jitter = Math.random() } = plan ?? {};
-      const delay = this.#delay(retry, task.attempt, error, jitter);
+      const delay = this.#delay(retry, task, error, jitter);
       plan = { error, number: task.attempt, override, at, jitter, delay };
       if (attempt.extras?.batch !== undefined) this.#plans.set(attempt, plan);
     }
@@ -60,11 +37,20 @@ export class Retry extends ChannelPolicy implements Policy {
     return plan.at + plan.delay;
   }
 
-  #delay(retry: RetryOptions, attempt: number, error: unknown, jitter: number): number | undefined {
+  #delay(
+    retry: RetryOptions,
+    task: TaskRecord,
+    error: unknown,
+    jitter: number,
+  ): number | undefined {
+    const { events } = this.scheduler;
+    const warn = (warning: ConfigError): void => {
+      events.warn(about(warning, task), warning);
+    };
     try {
-      return retryDelay(retry, attempt, error, jitter);
+      return retryDelay(retry, { attempt: task.attempt, error, jitter, warn });
     } catch (policyError) {
-      this.scheduler.events.report(policyError);
+      events.report(policyError);
       return undefined;
     }
   }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { deliverError, hasListener } from "../events/deliver.js";
+import { deliverWarning } from "../events/deliver.js";
 import { Observers } from "../observe/observers.js";
 import type { Parts } from "./channel/parts.js";
 import type { ManagerSettings } from "./options.js";
@@ -28,7 +28,6 @@ export class Hub {
   readonly warn = (error: unknown): void => {
     if (this.connection.isClosed || Date.now() < this.#warnedAt + QUIET_BETWEEN_WARNINGS) return;
     this.#warnedAt = Date.now();
-    if (hasListener(this.manager, "error")) deliverError([this.manager], error);
-    else process.emitWarning(error as Error);
+    deliverWarning([this.manager], error, error as Error);
   };
 }

@@ -11,6 +11,7 @@ export type {
   RedisHandler,
   RedisHandlerOptions,
   RedisManagerOptions,
+  RedisOptionsInForce,
   RedisPipeOptions,
   RedisTask,
   RedisTaskOptions,

@@ -7,8 +7,8 @@ import { probes } from "../observe/probes.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import type { Explanation } from "../observe/types.js";
 import { checkPauseOptions, requireSame } from "../options/channel-options.js";
-import { string } from "../options/check.js";
-import type { PauseOptions } from "../options/types.js";
+import { identifier, string } from "../options/check.js";
+import type { Key, PauseOptions } from "../options/types.js";
 import { now } from "../time/clock.js";
 import { endedIn, isIdle } from "./channel/activity.js";
 import { RedisChannel } from "./channel/channel.js";
@@ -98,19 +98,19 @@ export class RedisQueueManager<
   }
 
   /** A task of any channel that this manager has opened: live, or ended within the `retention`. */
-  get(id: string): Promise<types.RedisTask | undefined> {
-    string(id, "id");
+  get(id: Key): Promise<types.RedisTask | undefined> {
+    identifier(id, "id");
     return this.#each((channel) => channel.get(id)).then((tasks) => tasks.find(Boolean));
   }
 
   /** Why a waiting task is not running; undefined for any other. */
-  explain(id: string): Promise<Explanation | undefined> {
-    string(id, "id");
+  explain(id: Key): Promise<Explanation | undefined> {
+    identifier(id, "id");
     return this.#each((channel) => channel.explain(id)).then((answers) => answers.find(Boolean));
   }
 
   /** Resolves with whether it ended a task. */
-  cancel(id: string, reason?: unknown): Promise<boolean> {
+  cancel(id: Key, reason?: unknown): Promise<boolean> {
     return this.get(id).then((task) => task?.cancel(reason) ?? false);
   }
 
@@ -137,6 +137,11 @@ export class RedisQueueManager<
       if (ended === before) return;
       before = ended;
     }
+  }
+
+  /** Resolves when each of its channels has had no slot taken, in any process. Pause first. */
+  async onNoneRunning(): Promise<void> {
+    await this.#each((channel) => channel.onNoneRunning());
   }
 
   /** Totals, and the figures of each channel, over all processes. */

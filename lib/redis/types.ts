@@ -1,5 +1,10 @@
 import type { Duplicate, QueueEvents } from "../events/types.js";
-import type { ChannelOptions, RetryOptions, TaskOptions } from "../options/types.js";
+import type {
+  ChannelOptions,
+  OptionsInForce,
+  RetryOptions,
+  TaskOptions,
+} from "../options/types.js";
 import type { Task } from "../task/types.js";
 
 /** Times are milliseconds. */
@@ -36,6 +41,15 @@ export interface RedisChannelOptions extends RedisChannelLimits {
   order?: "fifo" | "round-robin" | undefined;
 }
 
+/** What `channel.options` gives. The shared limits are as this process last heard of them. */
+export interface RedisOptionsInForce extends Pick<
+  OptionsInForce,
+  "handler" | "concurrency" | "rate" | "paused" | "timeout" | "waitTimeout" | "abortGrace" | "retry"
+> {
+  readonly order: "fifo" | "round-robin";
+  readonly localConcurrency: number;
+}
+
 export interface RedisHandlerOptions<Data, Returned> extends RedisChannelOptions {
   /** Runs tasks in this process. Without it the channel only adds. */
   handler: RedisHandler<Data, Returned>;
@@ -53,7 +67,9 @@ export interface RedisTaskOptions extends Omit<
 > {
   /** Each field overrides that of the channel's `retry`. Functions can't be stored. */
   retry?:
-    (Pick<RetryOptions, "attempts" | "inOrder"> & { backoff?: number | undefined }) | undefined;
+    | (Pick<RetryOptions, "attempts" | "inOrder"> & { backoff?: number | undefined })
+    | number
+    | undefined;
 }
 
 export type RedisBulkOptions = Omit<RedisTaskOptions, "id" | "unique" | "stack" | "replace">;
@@ -84,6 +100,9 @@ export interface RedisTask<Data = unknown, Result = unknown> extends Omit<
 /** What a running attempt is given. Its members work when destructured. */
 export interface RedisContext<Data = unknown> {
   readonly id: string;
+  readonly name: string | undefined;
+  readonly group: string | undefined;
+  readonly meta: unknown;
   /** The number of this attempt, from 1. A run that is repeated after a crash keeps its number. */
   readonly attempt: number;
   /** Aborts on cancellation, a timeout, a lost lock, or the timeout of `close`. */
@@ -117,8 +136,10 @@ export type RedisEvents<Data, Result, Source> = Record<
   };
 
 export interface RedisPipeOptions<Data = unknown, Result = unknown, Output = unknown> {
-  /** Makes the target's input. Default: the result itself. */
-  map?: ((result: Result, task: RedisTask<Data, Result>) => Output) | undefined;
-  /** Picks the results to pass on. It sees them before `map`. */
-  filter?: ((result: Result, task: RedisTask<Data, Result>) => boolean) | undefined;
+  /** Makes the target's input. A promise is awaited. Default: the result itself. */
+  map?:
+    ((result: Result, task: RedisTask<Data, Result>) => Output | PromiseLike<Output>) | undefined;
+  /** Picks the results to pass on. It sees them before `map`. A promise is awaited. */
+  filter?:
+    ((result: Result, task: RedisTask<Data, Result>) => boolean | PromiseLike<boolean>) | undefined;
 }

@@ -3,12 +3,13 @@ import { addFollowUp, addSubtask } from "../channel/offspring.js";
 import { outbox } from "../events/outbox.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import { Attempt, Phase } from "./attempt.js";
+import { lateWarning, REPORT_LATE, type HearsLate } from "./late-errors.js";
 import type { TaskRecord } from "./record.js";
 import { STOP_CLOCK, type Timed } from "./run-clock.js";
 import type { Context } from "./types.js";
 
 /** Members are getters, so an attempt pays only for those that its function uses. */
-export class AttemptContext implements Context, Timed {
+export class AttemptContext implements Context, HearsLate, Timed {
   /** Fixed here: the task's own count moves on if this attempt is abandoned and retried. */
   readonly attempt: number;
   // Not #private fields, which cost Node 20 a further call for each context.
@@ -23,6 +24,18 @@ export class AttemptContext implements Context, Timed {
 
   get id(): string {
     return this.task.id;
+  }
+
+  get name(): string | undefined {
+    return this.task.name;
+  }
+
+  get group(): string | undefined {
+    return this.task.group;
+  }
+
+  get meta(): unknown {
+    return this.task.meta;
   }
 
   get signal(): AbortSignal {
@@ -46,6 +59,11 @@ export class AttemptContext implements Context, Timed {
 
   get subtask(): Context["subtask"] {
     return addSubtask.bind(undefined, this.keep());
+  }
+
+  [REPORT_LATE](error: unknown): void {
+    this.task.scheduler.events.warn(error, lateWarning(error, this.task));
+    outbox.flush();
   }
 
   [STOP_CLOCK](): () => void {

@@ -6,6 +6,7 @@ import type { Attempt } from "./attempt.js";
 import { Cancellation } from "./cancellation.js";
 import { Details, NO_DETAILS } from "./details.js";
 import { newOrigin, type Origin } from "./origin.js";
+import { plainCopy } from "./plain-copy.js";
 import { subjectOf } from "./subject.js";
 import type { Task, TaskPromise, TaskState } from "./types.js";
 
@@ -156,6 +157,18 @@ export class TaskRecord implements Task {
     return this.origin.options.group;
   }
 
+  get unique(): string | undefined {
+    return this.origin.options.unique;
+  }
+
+  get stack(): string | undefined {
+    return this.origin.options.stack;
+  }
+
+  get dueAt(): number | undefined {
+    return this.details.dueAt;
+  }
+
   get attempt(): number {
     return this.details.attempt;
   }
@@ -186,10 +199,7 @@ export class TaskRecord implements Task {
   }
 
   toJSON(): ReturnType<Task["toJSON"]> {
-    const { id, channel, state, data, name, meta, priority, group } = this;
-    const { attempt, progress, result, error, parentId } = this;
-    const identity = { id, channel, state, data, name, meta, priority, group };
-    return { ...identity, attempt, progress, result, error, parentId };
+    return plainCopy(this, this.origin.options.cost);
   }
 }
 

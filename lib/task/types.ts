@@ -14,6 +14,12 @@ export interface Task<Data = unknown, Result = unknown> {
   readonly meta: unknown;
   readonly priority: number;
   readonly group: string | undefined;
+  readonly unique: string | undefined;
+  readonly stack: string | undefined;
+  /** Its weight against rates: 1 unless it was given another. */
+  readonly cost: number;
+  /** When its `delay` ends or ended, in milliseconds since the epoch. */
+  readonly dueAt: number | undefined;
   /** The number of the latest attempt, from 1. */
   readonly attempt: number;
   /** The last value given to `ctx.progress`. */
@@ -27,8 +33,11 @@ export interface Task<Data = unknown, Result = unknown> {
   /** Returns whether this call ended the task. */
   cancel(reason?: unknown): boolean;
   /** A plain copy of the fields, so that `unfinished` tasks can be saved as they are. */
-  toJSON(): Omit<Task<Data, Result>, "cancel" | "toJSON">;
+  toJSON(): Omit<Task<Data, Result>, "cancel" | "toJSON" | keyof Extras> & Partial<Extras>;
 }
+
+/** The fields that a plain copy has only if the task was given them. */
+export type Extras = Pick<Task, "unique" | "stack" | "cost" | "dueAt">;
 
 /** A native promise of a task's result, with the task's id. */
 export type TaskPromise<Result> = Promise<Result> & { readonly id: string };
@@ -50,6 +59,9 @@ type Elsewhere = TaskOptions & {
 /** What a running attempt is given. Its members work when destructured. */
 export interface Context<Input = unknown> {
   readonly id: string;
+  readonly name: string | undefined;
+  readonly group: string | undefined;
+  readonly meta: unknown;
   /** The number of this attempt, from 1. */
   readonly attempt: number;
   /** Aborts when the task is cancelled or the attempt times out. */

@@ -2,6 +2,7 @@ import { QueueManager } from "channelq";
 import { useCluster } from "../redis/support.js";
 import { describeWithRedis } from "../support/redis.js";
 import { flow } from "./flow.js";
+import { habits } from "./habits.js";
 import { keys } from "./keys.js";
 import { ordering } from "./ordering.js";
 import { outcomes } from "./outcomes.js";
@@ -21,7 +22,7 @@ function conform(managers: () => { adder; worker }) {
     const manager = current.adder;
     return Object.assign(manager.channel(name), { worker, manager });
   };
-  for (const part of [ordering, keys, outcomes, flow]) part(open);
+  for (const part of [ordering, keys, outcomes, flow, habits]) part(open);
 }
 
 const both = (manager) => ({ adder: manager, worker: manager });

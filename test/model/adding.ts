@@ -57,8 +57,9 @@ function optionsToGive(driver, line, job) {
     delete job.options.cost;
     delete job.options.timeout;
   }
-  const { asDate, signal, ...given } = job.options;
+  const { asDate, asNumber, signal, ...given } = job.options;
   if (asDate) given.delay = new Date(Date.now() + given.delay);
+  if (asNumber) given.unique = Number(given.unique);
   if (signal !== undefined) job.signal = given.signal = driver.signalAt(signal);
   // `replace` changes a task's data, so `meta` says whose it is. A bare task stays bare.
   return Object.keys(given).length === 0 ? given : { ...given, name: job.name, meta: job };

@@ -3,7 +3,7 @@
 /** Every time is a multiple of this, so checking at each beat misses no moment. */
 export const BEAT = 10;
 
-export const PRIORITIES = ["high", "normal", "tail", 2, 0.5];
+export const PRIORITIES = ["high", "normal", "tail", "low", 2, 0.5];
 
 const RATES = [
   { limit: 1, interval: 20 },
@@ -59,7 +59,8 @@ export const TASK_FEATURES = {
   group: [{ group: "a" }, { group: "a" }, { group: "b" }, { group: "c" }],
   key: [
     { unique: "k" },
-    { unique: "l" },
+    { unique: "7" },
+    { unique: "7", asNumber: true },
     { unique: "k", throttle: 30 },
     { stack: "k" },
     { stack: "l" },

@@ -4,7 +4,7 @@
  */
 export const now = () => performance.now();
 
-export const priorityOf = (given) => ({ high: 1, normal: 0, tail: -1 })[given] ?? given;
+export const priorityOf = (given) => ({ high: 1, normal: 0, low: -1, tail: -1 })[given] ?? given;
 
 const DEFAULTS = {
   concurrency: 1,
@@ -35,7 +35,7 @@ export class Ledger {
   pending = [];
   /** The errors that the `error` event still owes. */
   owedErrors = [];
-  /** Calls of `onIdle`, `onEmpty` and `onRoom` that have yet to resolve. */
+  /** Calls of `onIdle` and its kin that have yet to resolve. */
   watches = [];
   isClosing = false;
   /** The contract left lib a choice that can't be seen from outside, so the model is lost. */

@@ -171,6 +171,7 @@ export const OPERATIONS = {
     const tests = line && {
       onIdle: () => line.isIdle,
       onEmpty: () => line.waiting.length === 0,
+      onNoneRunning: () => line.slotsTaken === 0,
       onRoom: () => !line.isFull || line.closing !== undefined,
     };
     const isTrue = tests?.[until] ?? (() => isManagerIdle(ledger));

@@ -80,7 +80,7 @@ const CONTROLS = {
   unpipe: [1, { on, target: pick(undefined, 1, 2) }],
   release: [2, { task: index }],
   lookUp: [2, {}],
-  watch: [2, { on: onOrAll, until: pick("onIdle", "onEmpty", "onRoom") }],
+  watch: [2, { on: onOrAll, until: pick("onIdle", "onEmpty", "onRoom", "onNoneRunning") }],
 };
 
 function control({ weight = {} }) {

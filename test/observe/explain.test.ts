@@ -303,9 +303,9 @@ describe("explain", () => {
     expect(jobs.explain("waiting")).to.deep.equal(manager.explain("waiting")).and.not.be.undefined;
   });
 
-  it("refuses an id that is no string", () => {
-    expect(() => manager.explain(7 as never)).to.throw(ConfigError, '"id"');
-    expect(() => open().explain(7 as never)).to.throw(ConfigError, '"id"');
+  it("refuses an id that is no string or number", () => {
+    expect(() => manager.explain({} as never)).to.throw(ConfigError, '"id"');
+    expect(() => open().explain({} as never)).to.throw(ConfigError, '"id"');
   });
 
   it("changes nothing, however often it is asked", async () => {

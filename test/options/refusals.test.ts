@@ -25,7 +25,7 @@ const nested = (name: string, field: string, values: unknown[], others = {}): Ca
 ];
 
 const RETRY = [
-  flat("retry", [3, true, null]),
+  flat("retry", [...NO_COUNT.filter((value) => typeof value !== "object"), true, null]),
   nested("retry", "attempts", [...NO_COUNT, undefined]),
   nested("retry", "backoff", NO_TIME, { attempts: 2 }),
   nested("retry", "when", [true], { attempts: 2 }),
@@ -112,7 +112,7 @@ describe("a refused call", () => {
         refuses(() => channel.map("x", { ordered: value as never }), '"ordered"');
         refuses(() => new Mailbox({ capacity: value }), '"capacity"');
         refuses(() => new Mailbox().take(value), '"count"');
-        refuses(() => new Mailbox().pop({ signal: value as never }), '"signal"');
+        refuses(() => new Mailbox().pop({ signal: (value ?? false) as never }), '"signal"');
       }
     }));
 

@@ -7,6 +7,7 @@ const NOT_COUNTS = [0, -1, 1.5, NaN, "2", null, -Infinity];
 const NOT_TIMES = [-1, NaN, "5", null];
 const NOT_BOOLEANS = [1, "true", null];
 const NOT_STRINGS = [1, {}, null];
+const NOT_KEYS = [true, NaN, Infinity, {}, [1], null];
 
 /** For each option: a word of what was expected, values to refuse, and edge values to accept. */
 const CHANNEL_OPTIONS = {
@@ -24,14 +25,18 @@ const CHANNEL_OPTIONS = {
 };
 
 const TASK_OPTIONS = {
-  id: ["string", ["", ...NOT_STRINGS], ["0", "__proto__"]],
-  priority: ["finite number", ["low", "1", "constructor", NaN, Infinity, null], [-0.5, "tail"]],
+  id: ["string", ["", ...NOT_KEYS], ["0", "__proto__", 0, 1n]],
+  priority: [
+    "finite number",
+    ["lowest", "1", "constructor", NaN, Infinity, null],
+    [-0.5, "tail", "low"],
+  ],
   front: ["true or false", NOT_BOOLEANS, [true, false]],
-  group: ["string", NOT_STRINGS, [""]],
-  unique: ["string", [true, ...NOT_STRINGS], [""]],
-  stack: ["string", [true, ...NOT_STRINGS], [""]],
+  group: ["string", NOT_KEYS, ["", 0]],
+  unique: ["string", NOT_KEYS, ["", 0]],
+  stack: ["string", NOT_KEYS, ["", 0]],
   replace: ["true or false", NOT_BOOLEANS, [false]],
-  signal: ["AbortSignal", [{ aborted: false }, true, null], [new AbortController().signal]],
+  signal: ["AbortSignal", [{ aborted: false }, true, 0], [new AbortController().signal, null]],
   timeout: CHANNEL_OPTIONS.timeout,
   waitTimeout: CHANNEL_OPTIONS.waitTimeout,
   name: ["string", NOT_STRINGS, [""]],
@@ -123,9 +128,10 @@ describe("option values", () => {
     const channel = manager.channel();
     for (const verb of ["channel", "remove"]) expectRefusal(() => manager[verb]({}), '"name"');
     for (const owner of [manager, channel]) {
-      for (const verb of ["get", "cancel"]) expectRefusal(() => owner[verb](7), '"id"', "got 7");
+      for (const verb of ["get", "cancel"])
+        expectRefusal(() => owner[verb](NaN), '"id"', "got NaN");
     }
-    expectRefusal(() => channel.setPriority("id", "low"), '"priority"', "low");
+    expectRefusal(() => channel.setPriority("id", "lowest"), '"priority"', "lowest");
     expectRefusal(() => channel.clear("all"), '"filter"', "function");
   });
 

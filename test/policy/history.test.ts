@@ -57,7 +57,7 @@ describe("history", () => {
     channel.push(never, { id: "c" });
     expect([..."aac"].map((id) => channel.forget(id))).to.eql([true, false, false]);
     expect(found(channel, "abc")).to.equal("bc");
-    expectRefusal(() => channel.forget(1), '"id"');
+    expectRefusal(() => channel.forget({}), '"id"');
   });
 
   it("can be turned on, shortened and turned off live", async () => {

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from "node:async_hooks";
 import { expect } from "chai";
-import { CancelledError, ConfigError, TimeoutError } from "channelq";
+import { CancelledError, TimeoutError } from "channelq";
 import sinon from "sinon";
 import { reasonOf, takes, useFakeClock } from "../support/index.js";
 import { failing, timesOf, traced } from "./traced.js";
@@ -90,7 +90,6 @@ describe("retry", () => {
   for (const [fault, policy, kind] of [
     ["`when` throws", { when: raise }, RangeError],
     ["`backoff` throws", { backoff: raise }, RangeError],
-    ["`backoff` returns NaN", { backoff: () => NaN }, ConfigError],
   ] as const) {
     it(`fails with the task's own error, and reports, when ${fault}`, async () => {
       const { channel } = traced({ retry: { attempts: 2, ...policy } }, failing("a"));
@@ -101,6 +100,22 @@ describe("retry", () => {
       expect(errors.map((error) => error instanceof kind)).to.eql([true]);
     });
   }
+
+  it("takes a negative backoff for 0, and one that is no time for the default", async () => {
+    for (const [answer, least, most] of [
+      [-5, 0, 0],
+      [-Infinity, 0, 0],
+      [NaN, 50, 100],
+      [undefined, 50, 100],
+      [Infinity, 50, 100],
+    ]) {
+      const run = traced({ retry: { attempts: 2, backoff: () => answer } }, failing("a", 1));
+      run.pushEach("a");
+      await clock.tick(100);
+      const [first, second] = timesOf(run.starts);
+      expect(second - first, String(answer)).to.be.within(least, most);
+    }
+  });
 
   it("holds nothing back when `when` cancels the task", async () => {
     const { channel } = traced({}, failing("a"));

@@ -7,14 +7,14 @@ import { INSPECT, summary } from "../../observe/summary.js";
 import type { Explanation } from "../../observe/types.js";
 import { checkPauseOptions } from "../../options/channel-options.js";
 import * as check from "../../options/check.js";
-import type { PauseOptions, Priority } from "../../options/types.js";
+import type { Key, PauseOptions, Priority } from "../../options/types.js";
 import type { TaskPromise } from "../../task/types.js";
 import { Hub } from "../hub.js";
 import { checkCloseOptions, checkRedisPriority, unsupported, type Settings } from "../options.js";
 import type * as types from "../types.js";
 import { isIdle, statsOf } from "./activity.js";
 import { enqueue, push } from "./callers.js";
-import { clear, configure, setPriority } from "./controls.js";
+import { clear, configure, optionsOf, setPriority } from "./controls.js";
 import { backlog, explain } from "./explain.js";
 import { relay } from "./many.js";
 import { Parts } from "./parts.js";
@@ -39,6 +39,11 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   get name(): string {
     return this.#parts.name;
+  }
+
+  /** A frozen copy of the options in force, with the defaults filled in. */
+  get options(): types.RedisOptionsInForce {
+    return optionsOf(this.#parts);
   }
 
   /** Waiting and delayed tasks. */
@@ -95,24 +100,24 @@ export class RedisChannel<Data = unknown, Result = unknown>
   }
 
   /** A live task of this channel, or one that ended within the `retention`. */
-  get(id: string): Promise<types.RedisTask<Data, Result> | undefined> {
-    const task = this.#parts.find(check.string(id, "id"));
+  get(id: Key): Promise<types.RedisTask<Data, Result> | undefined> {
+    const task = this.#parts.find(check.identifier(id, "id"));
     return task as Promise<types.RedisTask<Data, Result> | undefined>;
   }
 
   /** Why a waiting task is not running; undefined for any other. */
-  explain(id: string): Promise<Explanation | undefined> {
-    return explain(this.#parts, check.string(id, "id"));
+  explain(id: Key): Promise<Explanation | undefined> {
+    return explain(this.#parts, check.identifier(id, "id"));
   }
 
   /** Resolves with whether it ended a task, wherever that waits or runs. */
-  cancel(id: string, reason?: unknown): Promise<boolean> {
+  cancel(id: Key, reason?: unknown): Promise<boolean> {
     return this.get(id).then((task) => task?.cancel(reason) ?? false);
   }
 
   /** Moves a waiting task to the back of another lane. Resolves with whether such a task waits. */
-  setPriority(id: string, priority: Priority): Promise<boolean> {
-    return setPriority(this.#parts, check.string(id, "id"), checkRedisPriority(priority));
+  setPriority(id: Key, priority: Priority): Promise<boolean> {
+    return setPriority(this.#parts, check.identifier(id, "id"), checkRedisPriority(priority));
   }
 
   /** Cancels the waiting tasks that `filter` picks, or all. Resolves with how many. */
@@ -153,6 +158,11 @@ export class RedisChannel<Data = unknown, Result = unknown>
   /** Resolves when nothing waits or runs, in any process. */
   async onIdle(): Promise<void> {
     await this.#parts.activity.until(isIdle);
+  }
+
+  /** Resolves when no slot is taken in any process, whatever waits. Pause first. */
+  async onNoneRunning(): Promise<void> {
+    await this.#parts.activity.until(({ running }) => running === 0);
   }
 
   /** Resolves at once, because a Redis channel has no capacity. */

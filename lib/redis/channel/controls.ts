@@ -1,11 +1,33 @@
 /** The verbs that change a live channel or its waiting tasks. */
+import { pickToClear } from "../../options/answers.js";
 import { reconfigure } from "../../options/channel-options.js";
+import { optionsInForce } from "../../options/in-force.js";
 import * as options from "../options.js";
 import { turnOf } from "../store/format.js";
+import type { RedisOptionsInForce } from "../types.js";
 import { cancel } from "./ending.js";
 import { backlog } from "./explain.js";
 import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";
+
+export function optionsOf({ settings, limits, worker }: Parts): RedisOptionsInForce {
+  const { handler, localConcurrency, timeout, abortGrace, retry } = settings;
+  const shared = limits.areStored ? limits.settings : settings;
+  const { concurrency, order, rate } = shared;
+  // That of a channel which only adds travels with its tasks, and so comes first.
+  const isOwn = worker === undefined && settings.waitTimeout < Infinity;
+  const { waitTimeout } = isOwn ? settings : shared;
+  const paused = limits.status === undefined ? settings.paused : limits.isPaused;
+  const own = { handler, localConcurrency, timeout, abortGrace, retry };
+  return optionsInForce({
+    concurrency,
+    order,
+    rate,
+    waitTimeout,
+    paused,
+    ...own,
+  }) as RedisOptionsInForce;
+}
 
 /** Checks at the call, and resolves when the limits are stored. */
 export function configure(parts: Parts, given: unknown): Promise<void> {
@@ -54,7 +76,7 @@ export async function setPriority(parts: Parts, id: string, priority: number): P
 }
 
 export async function clear(parts: Parts, filter: (task: TaskView) => boolean): Promise<number> {
-  const picked = (await backlog(parts, Infinity)).filter((task) => filter(task));
+  const picked = pickToClear(await backlog(parts, Infinity), filter);
   const ended = picked.map((task) => cancel(parts, task, "the channel was cleared", "waiting"));
   return (await Promise.all(ended)).filter(Boolean).length;
 }

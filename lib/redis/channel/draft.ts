@@ -28,7 +28,7 @@ export function draft(parts: Parts, input: unknown, given: unknown, source: Sour
   const options = checkTaskOptions(given, limits.areStored ? limits.settings : settings);
   const data = toJson(input, "data", hub.settings.maxPayload);
   const meta = toJson(options.meta, "meta", hub.settings.maxPayload);
-  const { id, name, priority = 0, group, stack, cost, delay } = options;
+  const { id, name, priority = 0, group, unique, stack, cost, delay } = options;
   const addedAt = Date.now();
   // A worker applies its own options. Those of a channel that only adds travel with its tasks.
   const own = worker === undefined ? settings : undefined;
@@ -44,6 +44,7 @@ export function draft(parts: Parts, input: unknown, given: unknown, source: Sour
     meta: fromJson(meta),
     priority,
     group,
+    unique,
     stack,
     cost,
     parentId: source.parentId,

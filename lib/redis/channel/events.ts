@@ -1,4 +1,4 @@
-import { deliver, deliverError, hasListener } from "../../events/deliver.js";
+import { deliver, deliverError, deliverWarning, hasListener } from "../../events/deliver.js";
 import { outbox } from "../../events/outbox.js";
 import type { EventName } from "../../events/types.js";
 
@@ -37,9 +37,8 @@ export class Events {
   }
 
   /** For trouble that isn't this program's fault, and must not end it. */
-  warn(error: unknown): void {
-    if (this.hears("error")) this.report(error);
-    else process.emitWarning(error as Error);
+  warn(error: unknown, warning = error as Error): void {
+    deliverWarning(this.#emitters, error, warning);
   }
 
   /** For an error that no task's caller can be given. */

@@ -1,8 +1,9 @@
 import { ConfigError } from "../../errors.js";
+import { cargoOf } from "../../flow/cargo.js";
 import { checkPipeOptions, inletOf, type Inlet } from "../../flow/inlet.js";
 import { needsHandler, unsupported } from "../options.js";
 import { derivedKey } from "../store/format.js";
-import type { RedisPipeOptions } from "../types.js";
+import type { RedisPipeOptions, RedisTask } from "../types.js";
 import { ignore } from "../waiting.js";
 import { draft, type Draft } from "./draft.js";
 import type { Parts } from "./parts.js";
@@ -75,13 +76,15 @@ export class Pipes {
    * What a succeeded task hands on. The keys are the same each time, so nothing is added twice.
    * What users' functions throw is added to `faults`.
    */
-  handovers(task: TaskView, faults: unknown[]): Handover[] {
-    return this.#pipes.flatMap(({ target, filter, map }, index) => {
+  async handovers(task: TaskView, faults: unknown[]): Promise<Handover[]> {
+    const { targets } = this;
+    const each = this.#pipes.map(async (pipe, index): Promise<Handover[]> => {
+      const { target } = pipe;
       try {
-        if (filter !== undefined && !filter(task.result, task)) return [];
-        const value = map === undefined ? task.result : map(task.result, task);
-        const piped = draft(target, value, undefined, { pipedFrom: task.asTask });
-        const twins = this.targets.slice(0, index).filter(({ name }) => name === target.name);
+        const cargo = await cargoOf<RedisTask>(task, pipe);
+        if (cargo === undefined) return [];
+        const piped = draft(target, cargo.value, undefined, { pipedFrom: task.asTask });
+        const twins = targets.slice(0, index).filter(({ name }) => name === target.name);
         const key = derivedKey(task.key, "pipe", target.name, twins.length);
         return [{ target, draft: { ...piped, key, isDerived: true } }];
       } catch (error) {
@@ -89,5 +92,6 @@ export class Pipes {
         return [];
       }
     });
+    return (await Promise.all(each)).flat();
   }
 }

@@ -1,5 +1,6 @@
 import type { InspectOptions } from "node:util";
 import { INSPECT, summary } from "../../observe/summary.js";
+import { plainCopy } from "../../task/plain-copy.js";
 import type { Task, TaskState } from "../../task/types.js";
 import type { Envelope, TaskRecord } from "../store/format.js";
 import { fromJson } from "../store/json.js";
@@ -89,6 +90,22 @@ export class TaskView implements RedisTask {
     return this.envelope.group;
   }
 
+  get unique(): string | undefined {
+    return this.envelope.unique;
+  }
+
+  get stack(): string | undefined {
+    return this.envelope.stack;
+  }
+
+  get cost(): number {
+    return this.envelope.cost ?? 1;
+  }
+
+  get dueAt(): number | undefined {
+    return this.envelope.due;
+  }
+
   get attempt(): number {
     return this.record?.attempt ?? 1;
   }
@@ -120,9 +137,7 @@ export class TaskView implements RedisTask {
   }
 
   toJSON(): ReturnType<Task["toJSON"]> {
-    const { id, channel, state, data, name, meta, priority, group, attempt, progress } = this;
-    const ending = { result: this.result, error: this.error, parentId: this.parentId };
-    return { id, channel, state, data, name, meta, priority, group, attempt, progress, ...ending };
+    return plainCopy(this, this.envelope.cost);
   }
 
   [INSPECT](depth: number | null, options: InspectOptions): string {

@@ -17,6 +17,8 @@ export interface Envelope {
   meta?: unknown;
   priority: number;
   group?: string;
+  /** Only to show: the ledger holds the key. */
+  unique?: string;
   stack?: string;
   cost?: number;
   /** The end of its delay, in milliseconds since the epoch. */

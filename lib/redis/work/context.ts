@@ -1,5 +1,6 @@
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
+import { lateWarning, REPORT_LATE, type HearsLate } from "../../task/late-errors.js";
 import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";
 import type { Context } from "../../task/types.js";
 import { add } from "../channel/callers.js";
@@ -24,7 +25,7 @@ export interface Scope {
 }
 
 /** Members are getters, so an attempt pays only for those that its handler uses. */
-export class AttemptContext implements RedisContext, Timed {
+export class AttemptContext implements RedisContext, HearsLate, Timed {
   readonly id: string;
   readonly attempt: number;
   readonly #scope: Scope;
@@ -36,6 +37,18 @@ export class AttemptContext implements RedisContext, Timed {
     this.#inner = inner;
     this.id = scope.task.id;
     this.attempt = scope.task.attempt;
+  }
+
+  get name(): string | undefined {
+    return this.#scope.task.name;
+  }
+
+  get group(): string | undefined {
+    return this.#scope.task.group;
+  }
+
+  get meta(): unknown {
+    return this.#scope.task.meta;
   }
 
   get signal(): AbortSignal {
@@ -62,6 +75,11 @@ export class AttemptContext implements RedisContext, Timed {
     return () => {
       throw unsupported("subtask", `a slot can't be lent across processes; use "followUp"`);
     };
+  }
+
+  [REPORT_LATE](error: unknown): void {
+    const { parts, task } = this.#scope;
+    parts.events.warn(error, lateWarning(error, task));
   }
 
   [STOP_CLOCK](): () => void {

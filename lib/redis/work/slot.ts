@@ -100,9 +100,9 @@ export class Slot {
   /** Before the job goes: after a crash it comes back, and hands on the stored result. */
   async #handOn({ task, faults }: Run): Promise<void> {
     if (task.state !== "succeeded") return;
-    const stored = this.#parts.pipes
-      .handovers(task, faults)
-      .map(({ target, draft }) => persist(this.#parts, () => target.intake.submit(draft)));
+    const stored = (await this.#parts.pipes.handovers(task, faults)).map(({ target, draft }) =>
+      persist(this.#parts, () => target.intake.submit(draft)),
+    );
     await Promise.all(stored);
   }
 

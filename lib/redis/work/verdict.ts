@@ -1,7 +1,7 @@
 /** What follows from an attempt's outcome, and what keeps a task from having one. */
 import { about, ConfigError, QueueError } from "../../errors.js";
 import { checkCost } from "../../options/task-options.js";
-import { retryDelay } from "../../policy/retry.js";
+import { retryDelay } from "../../policy/backoff.js";
 import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";
 import { limitOf } from "../store/format.js";
@@ -46,8 +46,12 @@ export function judge(
   const attempts = limitOf(retry.attempts) ?? 1;
   const failed = { error: encodeThrown(outcome.error), timedOut: outcome.timedOut || undefined };
   let delay: number | undefined;
+  const warn = (warning: ConfigError): void => {
+    parts.events.warn(about(warning, task));
+  };
   try {
-    delay = retryDelay({ ...retry, attempts }, task.attempt, outcome.error);
+    const setback = { attempt: task.attempt, error: outcome.error, jitter: Math.random(), warn };
+    delay = retryDelay({ ...retry, attempts }, setback);
   } catch (policyError) {
     faults.push(policyError);
   }

@@ -92,7 +92,7 @@ manager.channel("x", { handler: (n: number) => n, concurency: 2 });
 // @ts-expect-error -- unknown order
 manager.channel("x", { order: "random" });
 // @ts-expect-error -- unknown priority
-lengths.push("a", { priority: "low" });
+lengths.push("a", { priority: "lowest" });
 // @ts-expect-error -- keys are strings
 lengths.push("a", { unique: true });
 // @ts-expect-error -- only follow-ups and subtasks name a channel

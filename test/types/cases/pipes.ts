@@ -37,10 +37,10 @@ functions.pipe(lengths);
 lengths.pipe(functions);
 // @ts-expect-error -- the map gives the wrong type
 lengths.pipe(isEven, { map: (n) => `${n}` });
-// @ts-expect-error -- a map's promise isn't awaited
 lengths.pipe(isEven, { map: async (n) => n });
-// @ts-expect-error -- nor is a filter's
 lengths.pipe(isEven, { filter: async () => true });
+// @ts-expect-error -- the map's promise is of the wrong type
+lengths.pipe(isEven, { map: async (n) => `${n}` });
 // @ts-expect-error -- the mailbox holds strings
 lengths.pipe(new Mailbox<string>());
 // @ts-expect-error -- a name is no target

@@ -1,0 +1,25 @@
+/** Users' functions that must answer at once. A promise is truthy, so it would pass for a yes. */
+import { ConfigError } from "../errors.js";
+import { isPromise, isThenable } from "../realms.js";
+import { markHandled } from "../task/promises.js";
+
+/** The error for an answer that is a promise; undefined for any other. */
+export function lateAnswer(
+  answer: unknown,
+  name: string,
+  consequence: string,
+): ConfigError | undefined {
+  if (!isThenable(answer)) return undefined;
+  if (isPromise(answer)) markHandled(answer);
+  return new ConfigError(`Expected "${name}" to answer at once, got a promise, so ${consequence}`);
+}
+
+/** The tasks that the `filter` of `clear` picks. */
+export function pickToClear<Task>(tasks: Task[], filter: (task: Task) => unknown): Task[] {
+  return tasks.filter((task) => {
+    const answer = filter(task);
+    const refusal = lateAnswer(answer, "filter", "nothing was cleared");
+    if (refusal !== undefined) throw refusal;
+    return answer;
+  });
+}

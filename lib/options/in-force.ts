@@ -1,0 +1,20 @@
+import type { Settings } from "./channel-options.js";
+import type { Rate } from "./types.js";
+
+/** Settings as a user would write them, in a copy that is frozen throughout. */
+export function optionsInForce(settings: Pick<Settings, "rate"> & Partial<Settings>): object {
+  const { rate, groupRate } = settings;
+  const rates = groupRate === undefined ? {} : { groupRate: asWritten(groupRate) };
+  return frozenCopy({ ...settings, rate: asWritten(rate), ...rates }) as object;
+}
+
+function asWritten(rates: readonly Rate[]): Rate | readonly Rate[] | undefined {
+  return rates.length > 1 ? rates : rates[0];
+}
+
+function frozenCopy(value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return Object.freeze(value.map(frozenCopy));
+  const fields = Object.entries(value).map(([key, field]) => [key, frozenCopy(field)]);
+  return Object.freeze(Object.fromEntries(fields) as object);
+}

@@ -1,0 +1,17 @@
+import type { Task } from "./types.js";
+
+type Copy = ReturnType<Task["toJSON"]>;
+
+/** `task.toJSON()`. A `cost` that was never given is left out: a batching channel would refuse it. */
+export function plainCopy(task: Omit<Task, "cancel" | "toJSON">, cost: number | undefined): Copy {
+  const { id, channel, state, data, name, meta, priority, group, unique, stack, dueAt } = task;
+  const { attempt, progress, result, error, parentId } = task;
+  const given = Object.entries({ unique, stack, cost, dueAt }).filter(
+    ([, value]) => value !== undefined,
+  );
+  return {
+    ...{ id, channel, state, data, name, meta, priority, group },
+    ...Object.fromEntries(given),
+    ...{ attempt, progress, result, error, parentId },
+  };
+}
