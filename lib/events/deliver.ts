@@ -53,9 +53,13 @@ export function deliverWarning(emitters: readonly object[], error: unknown, warn
   else emitWarning(warning);
 }
 
-/** `process.emitWarning` refuses an error of another realm, as ours are under jest. */
-function emitWarning({ message, name, code }: Error & { code?: string }): void {
-  process.emitWarning(message, { type: name, code });
+export function emitWarning(warning: Error & { code?: string }): void {
+  try {
+    process.emitWarning(warning);
+  } catch {
+    // It refuses an error of another realm, as ours are under jest.
+    process.emitWarning(warning.message, { type: warning.name, code: warning.code });
+  }
 }
 
 function throwUncaught(error: unknown): void {
