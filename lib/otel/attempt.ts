@@ -35,12 +35,13 @@ export class TracedAttempt {
     const { trace, SpanKind } = api();
     const { task: first } = items[0] as Stamped;
     const callers = items.map(({ stamp }) => unpack(stamp?.trace));
-    const parent = callers[0] as Context;
+    // Samplers follow the parent, so any other would drop a span that a kept trace needs.
+    const parent = (callers.find(isSampled) ?? callers[0]) as Context;
     const options = {
       kind: SpanKind.CONSUMER,
       startTime: hrTime(this.#startedOn, 0),
       attributes: attributesOf(first, items.length),
-      links: linksOf(callers),
+      links: linksOf(callers, parent),
     };
     const span = guarded(() =>
       trace.getTracer(SCOPE).startSpan(`process ${first.channel}`, options, parent),
@@ -125,10 +126,14 @@ function attributesOf({ channel, id, name, attempt }: Task, count: number): Attr
   };
 }
 
+function isSampled(caller: Context): boolean {
+  return ((spanContextOf(caller)?.traceFlags ?? 0) & api().TraceFlags.SAMPLED) !== 0;
+}
+
 /** One for each caller of a batch's items, apart from the parent. */
-function linksOf([parent, ...others]: Context[]): Link[] {
-  const seen = new Set([spanContextOf(parent as Context)?.spanId]);
-  return others.flatMap((other) => {
+function linksOf(callers: Context[], parent: Context): Link[] {
+  const seen = new Set([spanContextOf(parent)?.spanId]);
+  return callers.flatMap((other) => {
     const context = spanContextOf(other);
     if (context === undefined || seen.has(context.spanId)) return [];
     seen.add(context.spanId);

@@ -4,6 +4,13 @@ import { QueueManager } from "channelq";
 import { gate, settle } from "../support/index.js";
 import { baggageValue, boom, inSpan, pathsOf, quick, useSdk, withBaggage } from "./support.js";
 
+/** Calls `work` in a trace that another service chose not to keep, and returns that parent. */
+function fromUnsampled(digit: string, work: () => unknown) {
+  const parent = { traceId: digit.repeat(32), spanId: digit.repeat(16), traceFlags: 0 };
+  context.with(trace.setSpanContext(context.active(), parent), work);
+  return parent;
+}
+
 for (const [setting, asyncContext, propagator] of [
   ["by default", true, undefined],
   ["with asyncContext off", false, undefined],
@@ -88,6 +95,28 @@ for (const [setting, asyncContext, propagator] of [
       const [, bob, span] = sdk.spans();
       expect(span.links.map((link) => link.context)).to.deep.equal([bob.spanContext()]);
       expect(span.attributes["messaging.batch.message_count"]).to.equal(5);
+    });
+
+    it("is a batch's first sampled caller, with links to the others, sampled or not", async () => {
+      const batch = manager.channel("batch", { batch: { size: 4 }, handler: quick });
+      batch.pipe(manager.channel("target", { handler: quick }));
+      const unsampled = fromUnsampled("a", () => batch.push(1));
+      batch.push(2);
+      for (const name of ["ann", "bob"]) inSpan(name, () => batch.push(3));
+      expect(await paths()).to.deep.equal([
+        "ann > process batch",
+        "ann > process batch > process target",
+        "bob > process target",
+        "process target",
+      ]);
+      const [, bob, span] = sdk.spans();
+      expect(span.links.map((link) => link.context)).to.deep.equal([unsampled, bob.spanContext()]);
+    });
+
+    it("leaves a batch unsampled if all its callers are", async () => {
+      const batch = manager.channel("batch", { batch: { size: 2 }, handler: quick });
+      for (const digit of ["a", "b"]) fromUnsampled(digit, () => batch.push(1));
+      expect(await paths()).to.deep.equal([]);
     });
 
     it("is the first caller of a task that others joined", async () => {
