@@ -1,6 +1,7 @@
 import { Deserializer, Serializer } from "node:v8";
 import { QueueError } from "../errors.js";
 import { show } from "../options/check.js";
+import { isError } from "../realms.js";
 
 /** Structured cloning by way of bytes, so that a process gets just what a thread would. */
 export function toBytes(value: unknown): Uint8Array {
@@ -21,11 +22,15 @@ export function sending<Sent>(what: string, send: () => Sent): Sent {
   try {
     return send();
   } catch (cause) {
-    const message = `The task's ${what} can't be cloned: ${messageOf(cause)}`;
-    throw new QueueError("ERR_QUEUE_WORKER_CLONE", message, { cause });
+    throw cloneError(what, cause);
   }
 }
 
+export function cloneError(what: string, cause: unknown): QueueError {
+  const message = `The task's ${what} can't be cloned: ${messageOf(cause)}`;
+  return new QueueError("ERR_QUEUE_WORKER_CLONE", message, { cause });
+}
+
 export function messageOf(thrown: unknown): string {
-  return thrown instanceof Error ? thrown.message : show(thrown);
+  return isError(thrown) ? thrown.message : show(thrown);
 }

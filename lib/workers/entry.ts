@@ -3,10 +3,11 @@ import { isMainThread } from "node:worker_threads";
 import { QueueError } from "../errors.js";
 import { show } from "../options/check.js";
 import { messageOf, sending } from "./cloning.js";
-import { type Assignment, openUplink, type Report, type Uplink } from "./link.js";
-import { pack } from "./packing.js";
+import type { Assignment, Report } from "./link.js";
+import { moduleName } from "./module-name.js";
 import { followParent } from "./parent.js";
 import type { WorkerContext } from "./types.js";
+import { openUplink, type Uplink } from "./uplink.js";
 
 type Job = (data: unknown, context: WorkerContext) => unknown;
 
@@ -29,8 +30,12 @@ export default async function run({ module, id, attempt, parcel }: Assignment): 
     if (current === uplink) report(uplink, "progress", "progress", value);
   };
   try {
-    job ??= await load(module);
-    report(uplink, "returned", "result", await job(uplink.data, { id, attempt, progress }));
+    const data = sending("data", () => uplink.read());
+    if (job === undefined) {
+      job = await loadAndReport(module, uplink);
+      if (!(await uplink.answer()) || job === undefined) return;
+    }
+    report(uplink, "returned", "result", await job(data, { id, attempt, progress }));
   } catch (error) {
     reportThrown(uplink, "threw", error);
   } finally {
@@ -40,7 +45,7 @@ export default async function run({ module, id, attempt, parcel }: Assignment): 
 
 function report(uplink: Uplink, kind: Report["kind"], what: string, value: unknown): void {
   sending(what, () => {
-    uplink.send({ kind, value: pack(value) }, value);
+    uplink.send(kind, value);
   });
 }
 
@@ -48,13 +53,28 @@ function reportThrown(uplink: Uplink, kind: Report["kind"], thrown: unknown): vo
   try {
     report(uplink, kind, "thrown value", thrown);
   } catch (cloneError) {
-    uplink.send({ kind, value: pack(cloneError) });
+    uplink.send(kind, cloneError);
+  }
+}
+
+async function loadAndReport(module: string, uplink: Uplink): Promise<Job | undefined> {
+  try {
+    const loaded = await load(module);
+    uplink.send("loaded");
+    return loaded;
+  } catch (error) {
+    reportThrown(uplink, "unloadable", error);
+    return undefined;
   }
 }
 
 async function load(module: string): Promise<Job> {
   const fault = (problem: string, options?: ErrorOptions): QueueError =>
-    new QueueError("ERR_QUEUE_WORKER_MODULE", `The worker module ${module} ${problem}`, options);
+    new QueueError(
+      "ERR_QUEUE_WORKER_MODULE",
+      `The worker module ${moduleName(module)} ${problem}`,
+      options,
+    );
   const exported = (await import(module).catch((cause: unknown) => {
     throw fault(`could not be loaded: ${messageOf(cause)}`, { cause });
   })) as { default?: { default?: unknown } | null };

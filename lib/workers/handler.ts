@@ -2,7 +2,7 @@ import { availableParallelism } from "node:os";
 import { isAbsolute } from "node:path";
 import { pathToFileURL } from "node:url";
 import { handlerResources } from "../channel/handler-resources.js";
-import { count, expecting, fields, oneOf, unexpected } from "../options/check.js";
+import { count, expecting, fields, oneOf, periodOrInfinity, unexpected } from "../options/check.js";
 import { checkTinypool } from "./peers.js";
 import type { WorkerHandler, WorkerOptions } from "./types.js";
 import { Workers } from "./workers.js";
@@ -16,6 +16,7 @@ const checkOptions = fields<WorkerOptions>({
     `milliseconds from 0 to ${LONGEST_TIMER}`,
     (value) => typeof value === "number" && value >= 0 && value <= LONGEST_TIMER,
   ),
+  loadTimeout: periodOrInfinity,
   maxHeapMb: count,
 });
 
@@ -33,6 +34,7 @@ export function workerHandler<Data = unknown, Result = unknown>(
     runtime: "thread",
     size: availableParallelism(),
     idleTimeout: 10_000,
+    loadTimeout: 60_000,
     ...checkOptions(options),
   });
   checkTinypool();
@@ -44,7 +46,8 @@ export function workerHandler<Data = unknown, Result = unknown>(
 /** A relative name is refused: it would mean the working directory, not the caller's file. */
 function locate(given: unknown): string {
   if (typeof given === "string" && isAbsolute(given)) return pathToFileURL(given).href;
-  const href = given instanceof URL ? given.href : given;
+  const isUrl = Object.prototype.toString.call(given) === "[object URL]";
+  const href = isUrl ? (given as URL).href : given;
   if (typeof href === "string" && /^(file|data):/.test(href) && URL.canParse(href)) return href;
   const expected = 'an absolute path or a file URL, such as new URL("./job.js", import.meta.url)';
   throw unexpected("moduleUrl", expected, href);

@@ -4,9 +4,10 @@
  */
 import { MessageChannel, type MessagePort, receiveMessageOnPort } from "node:worker_threads";
 import type { TinypoolChannel } from "tinypool";
-import { fromBytes, sending, toBytes } from "./cloning.js";
-import type { Packed } from "./packing.js";
-import { transfersOf } from "./transfer.js";
+import { cloneError, fromBytes, sending, toBytes } from "./cloning.js";
+import { refuseHostObjects } from "./host-objects.js";
+import { pack, type Packed } from "./packing.js";
+import { post } from "./transfer.js";
 
 /** One attempt, as the pool hands it to a worker. */
 export interface Assignment {
@@ -18,9 +19,18 @@ export interface Assignment {
 }
 
 export interface Report {
-  /** `crashed` is an uncaught error that is about to end the worker. */
-  kind: "progress" | "returned" | "threw" | "crashed";
+  /**
+   * A new worker first reports `loaded` or `unloadable`, and waits for the answer. `crashed` is an
+   * uncaught error that is about to end the worker. `unreadable` stands in for a report that the
+   * parent could not read.
+   */
+  kind: "loaded" | "unloadable" | "progress" | "returned" | "threw" | "crashed" | "unreadable";
   value: Packed;
+}
+
+/** How `Link.answer` reaches a process. */
+export interface Answer {
+  channelqIsWanted: boolean;
 }
 
 /** The parent's end. */
@@ -28,6 +38,8 @@ export interface Link {
   parcel: Assignment["parcel"];
   transferList: MessagePort[];
   channel: TinypoolChannel;
+  /** Tells a worker that has just loaded whether the attempt is still to run. */
+  answer(isWanted: boolean): void;
   /** Delivers the reports that are still on their way, and no more after that. */
   close(): void;
 }
@@ -36,61 +48,72 @@ export function linkToThread(data: unknown, onReport: (report: Report) => void):
   const { port1, port2 } = new MessageChannel();
   try {
     sending("data", () => {
-      port1.postMessage(data, transfersOf(data));
+      refuseHostObjects(data, "thread");
+      post(port1, data, data);
     });
   } catch (error) {
     port1.close();
     throw error;
   }
   port1.on("message", onReport);
+  port1.on("messageerror", (error) => {
+    onReport(unreadable(error));
+  });
+  const nextReport = (): Report | undefined => {
+    try {
+      return receiveMessageOnPort(port1)?.message as Report | undefined;
+    } catch (error) {
+      return unreadable(error);
+    }
+  };
   return {
     parcel: port2,
     transferList: [port2],
     channel: {},
+    answer(isWanted) {
+      port1.postMessage(isWanted);
+    },
     close() {
-      for (let next; (next = receiveMessageOnPort(port1));) onReport(next.message as Report);
+      for (let report; (report = nextReport());) onReport(report);
       port1.close();
     },
   };
 }
 
 export function linkToProcess(data: unknown, onReport: (report: Report) => void): Link {
+  let send: ((message: Answer) => void) | undefined;
   // The worker keeps its latest channel while it idles, so that must not hold on to the attempt.
   const channel: TinypoolChannel = {
+    onMessage: (toWorker) => void (send = toWorker),
     postMessage(message?: { channelqReport?: Uint8Array } | null) {
       // The module may call `process.send` for reasons of its own.
       const bytes = message?.channelqReport;
-      if (bytes !== undefined) onReport(fromBytes(bytes) as Report);
+      if (bytes !== undefined) onReport(readReport(bytes));
     },
   };
   return {
-    parcel: sending("data", () => toBytes(data)),
+    parcel: sending("data", () => {
+      refuseHostObjects(data, "process");
+      return toBytes(data);
+    }),
     transferList: [],
     channel,
+    answer: (isWanted) => send?.({ channelqIsWanted: isWanted }),
     close() {
-      channel.postMessage = undefined;
+      channel.onMessage = channel.postMessage = undefined;
     },
   };
 }
 
-/** The worker's end. */
-export interface Uplink {
-  data: unknown;
-  /** `source` is the value that was packed, which may be marked for transfer. */
-  send(report: Report, source?: unknown): void;
-}
-
-export function openUplink(parcel: Assignment["parcel"]): Uplink {
-  if (parcel instanceof Uint8Array) {
-    return {
-      data: fromBytes(parcel),
-      send: (report) => void process.send?.({ channelqReport: toBytes(report) }),
-    };
+function readReport(bytes: Uint8Array): Report {
+  try {
+    return fromBytes(bytes) as Report;
+  } catch (error) {
+    return unreadable(error);
   }
-  return {
-    data: receiveMessageOnPort(parcel)?.message,
-    send(report, source) {
-      parcel.postMessage(report, transfersOf(source));
-    },
-  };
+}
+
+/** A value can be written and yet not read, as when it is nested too deeply for this stack. */
+function unreadable(cause: unknown): Report {
+  return { kind: "unreadable", value: pack(cloneError("result or progress", cause), "thread") };
 }

@@ -1,8 +1,10 @@
 /** Cloning an error loses its name, its code and its other fields, so errors are taken apart. */
-import { isNativeError } from "node:util/types";
 import { QueueError } from "../errors.js";
 import { show } from "../options/check.js";
+import { isError } from "../realms.js";
 import { toBytes } from "./cloning.js";
+import { refuseHostObjects } from "./host-objects.js";
+import type { Runtime } from "./types.js";
 
 /** The classes that both sides have. */
 const CLASSES = [
@@ -26,38 +28,55 @@ interface PackedError {
 
 export type Packed = { plain: unknown } | { items: Packed[] } | PackedError;
 
-function isError(value: unknown): value is Error {
-  return value instanceof Error || isNativeError(value);
-}
-
 /** Takes apart an error, or the errors in an array, as a batch handler returns them. */
-export function pack(value: unknown, seen = new Map<Error, PackedError>()): Packed {
+export function pack(
+  value: unknown,
+  runtime: Runtime,
+  seen = new Map<Error, PackedError>(),
+): Packed {
   if (Array.isArray(value) && value.some(isError)) {
-    return { items: Array.from(value, (item) => pack(item, seen)) };
+    return { items: Array.from(value, (item) => pack(item, runtime, seen)) };
   }
-  if (!isError(value)) return { plain: value };
+  if (!isError(value)) {
+    refuseHostObjects(value, runtime);
+    return { plain: value };
+  }
   const known = seen.get(value);
   if (known !== undefined) return known;
 
-  const classIndex = CLASSES.findIndex((candidate) => value instanceof candidate);
-  const packed: PackedError = { classIndex, fields: [] };
+  const packed: PackedError = { classIndex: classIndexOf(value), fields: [] };
   seen.set(value, packed);
   const ownKeys = Object.keys(value);
   for (const key of new Set([...STANDARD_FIELDS.filter((name) => name in value), ...ownKeys])) {
-    const field = packField(Reflect.get(value, key), seen);
+    const field = packField(value, key, seen);
     packed.fields.push({ key, enumerable: ownKeys.includes(key), value: field });
   }
   return packed;
 }
 
+/** Built-in classes go by name, since each realm has its own. */
+function classIndexOf(error: Error): number {
+  if (error instanceof QueueError) return CLASSES.indexOf(QueueError);
+  for (let link: unknown = error; (link = Object.getPrototypeOf(link)) !== null;) {
+    const name = (link as { constructor?: { name?: unknown } }).constructor?.name;
+    const index = CLASSES.findIndex((known) => known !== QueueError && known.name === name);
+    if (index !== -1) return index;
+  }
+  return -1;
+}
+
 /** An error matters more than a socket or function that hangs on it: such a field becomes text. */
-function packField(value: unknown, seen: Map<Error, PackedError>): Packed {
-  const packed = pack(value, seen);
+function packField(error: Error, key: string, seen: Map<Error, PackedError>): Packed {
+  // Stays so if the field's getter throws.
+  let value: unknown;
   try {
+    value = Reflect.get(error, key);
+    // By the stricter rules, so that an error is the same from a thread and from a process.
+    const packed = pack(value, "process", seen);
     if (!("fields" in packed)) toBytes(packed);
     return packed;
   } catch {
-    return { plain: show(value) };
+    return { plain: value === undefined ? undefined : show(value) };
   }
 }
 

@@ -1,4 +1,5 @@
 import { isArrayBuffer } from "node:util/types";
+import * as threads from "node:worker_threads";
 import { unexpected } from "../options/check.js";
 
 // Shared through the global object, because a worker's module may load its own copy of channelq.
@@ -32,8 +33,26 @@ function bufferOf(value: unknown): ArrayBufferLike[] {
   return value.byteLength === value.buffer.byteLength ? [value.buffer] : [];
 }
 
+/** Node 20 lacks it, and copies such a buffer without being asked. */
+const { isMarkedAsUntransferable } = threads as {
+  isMarkedAsUntransferable?: (buffer: ArrayBuffer) => boolean;
+};
+
+/** Posts a message, and moves the buffers that `source` is marked with, or copies those that can't. */
+export function post(port: threads.MessagePort, message: unknown, source: unknown): void {
+  // The pool that small Buffers share has this mark.
+  const buffers = transfersOf(source).filter((buffer) => !isMarkedAsUntransferable?.(buffer));
+  try {
+    port.postMessage(message, buffers);
+  } catch (error) {
+    if (buffers.length === 0) throw error;
+    // Others, such as WebAssembly's memory, have none. Any other fault is thrown again here.
+    port.postMessage(message);
+  }
+}
+
 /** The buffers to move with a value. The items of an array count, for the sake of batches. */
-export function transfersOf(value: unknown): ArrayBuffer[] {
+function transfersOf(value: unknown): ArrayBuffer[] {
   const marks = shared[MARKS];
   if (marks === undefined) return [];
   const buffers = new Set(marks.get(value as object));

@@ -1,12 +1,19 @@
 import type { Context } from "../task/types.js";
 
+export type Runtime = "thread" | "process";
+
 export interface WorkerOptions {
   /** Worker threads, or child processes. Default: `"thread"`. */
-  runtime?: "thread" | "process";
+  runtime?: Runtime;
   /** The most workers at a time. Each starts when a task needs it. Default: the number of cores. */
   size?: number;
   /** Milliseconds without a task after which a worker ends. Default: 10,000. */
   idleTimeout?: number;
+  /**
+   * Milliseconds that a worker may take to start and import the module, or `Infinity`. That time is
+   * no part of a task's `timeout`. Default: 60,000.
+   */
+  loadTimeout?: number;
   /** A cap on each worker's JavaScript heap, in MiB. Buffers don't count. Default: Node's. */
   maxHeapMb?: number;
 }

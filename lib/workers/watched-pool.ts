@@ -1,13 +1,34 @@
 import type { Tinypool, TinypoolChannel, TinypoolWorker } from "tinypool";
+import { QueueError } from "../errors.js";
+import { emitWarning } from "../events/deliver.js";
 import type { Assignment, Link } from "./link.js";
+import type { Loads } from "./loads.js";
+import { moduleName } from "./module-name.js";
 import { WatchedWorker } from "./watched-worker.js";
+
+/** An attempt, as the pool sees it. */
+export interface Guest {
+  readonly signal: AbortSignal;
+  /** It has a worker that has loaded, and its function is about to be called. */
+  readonly onStart: () => void;
+  /** It was aborted while its worker loaded. The worker loads on, for the attempts to come. */
+  readonly onLeave: () => void;
+}
 
 /** An attempt's stay in the pool. */
 interface Stay {
+  readonly guest: Guest;
+  readonly link: Link;
   /** Takes it out of the pool's queue. */
   readonly withdrawal: AbortController;
   /** The worker that has it now, or that died while starting for it. */
   worker?: WatchedWorker;
+  /** Set while it waits for a worker to start or load. */
+  endLoad?: () => void;
+  /** Why its worker did not load. */
+  loadError?: Error;
+  /** The guest has gone, and only the load is left. */
+  isVacated?: boolean;
 }
 
 const REFUSED = new Error("The worker is ending, and takes no task");
@@ -18,45 +39,83 @@ export class WatchedPool {
   /** Those that have not ended: in the pool, or on their way out. */
   readonly #workers = new Map<TinypoolWorker, WatchedWorker>();
   readonly #stays = new Map<TinypoolChannel, Stay>();
+  readonly #loads: Loads;
+  readonly #module: string;
+  readonly #loadTimeout: number;
 
-  constructor(pool: Tinypool) {
+  constructor(pool: Tinypool, loads: Loads, module: string, loadTimeout: number) {
     this.#pool = pool;
+    this.#loads = loads;
+    this.#module = moduleName(module);
+    this.#loadTimeout = loadTimeout;
     // These are about workers without a task, and `#onDeath` deals with those.
     pool.on("error", () => undefined);
   }
 
   /** Resolves when the attempt is over. If its worker ended first, then with that worker. */
-  async run(
-    assignment: Assignment,
-    link: Link,
-    signal: AbortSignal,
-  ): Promise<WatchedWorker | undefined> {
-    const stay: Stay = { withdrawal: new AbortController() };
+  async run(assignment: Assignment, link: Link, guest: Guest): Promise<WatchedWorker | undefined> {
+    const stay: Stay = { guest, link, withdrawal: new AbortController() };
     const withdraw = (): void => {
       if (stay.worker === undefined) stay.withdrawal.abort();
-      else stay.worker.stop();
+      else if (stay.worker.hasLoaded) stay.worker.stop();
+      else {
+        // Were it stopped, callers with less patience than a load takes would never be served.
+        stay.isVacated = true;
+        guest.onLeave();
+      }
     };
-    signal.addEventListener("abort", withdraw);
+    guest.signal.addEventListener("abort", withdraw);
     this.#stays.set(link.channel, stay);
     try {
-      await this.#submit(assignment, link, stay.withdrawal.signal);
+      await this.#submit(assignment, stay);
       return undefined;
     } catch (error) {
-      const { worker } = stay;
+      const { worker, loadError } = stay;
+      if (loadError !== undefined) {
+        if (stay.isVacated) emitWarning(loadError);
+        // Without waiting for the worker's end: it may be stuck in a native call.
+        throw loadError;
+      }
       if (worker === undefined || worker.isInPool) throw error;
       await worker.ended;
+      if (stay.isVacated && worker.hasDied) this.#warnOf(worker);
       return worker;
     } finally {
+      endLoad(stay);
       this.#stays.delete(link.channel);
-      signal.removeEventListener("abort", withdraw);
+      guest.signal.removeEventListener("abort", withdraw);
     }
+  }
+
+  /** The link's worker has imported the module, and waits for an answer. */
+  noteLoaded(link: Link): void {
+    const stay = this.#stays.get(link.channel);
+    if (stay?.worker?.isInPool !== true) return;
+    stay.worker.hasLoaded = true;
+    if (!stay.isVacated) stay.guest.onStart();
+    endLoad(stay);
+    link.answer(!stay.isVacated);
+  }
+
+  /** Ends the link's worker, since Node remembers a failed import even once its cause has passed. */
+  failLoad(link: Link, error: Error): void {
+    const stay = this.#stays.get(link.channel);
+    if (stay === undefined) return;
+    stay.loadError ??= error;
+    if (stay.worker === undefined) {
+      stay.withdrawal.abort();
+      // The pool starts workers for nobody in particular. The oldest has had the longest.
+      stay.worker = [...this.#workers.values()].find((one) => one.isInPool && !one.hasStarted);
+    }
+    stay.worker?.stop();
   }
 
   /** Stops the workers that no attempt has or is waiting for. */
   stopIdle(): void {
     const isAwaited = this.#firstWaiting() !== undefined;
     for (const worker of this.#workers.values()) {
-      if (this.#stayOn(worker) === undefined && (worker.hasStarted || !isAwaited)) worker.stop();
+      const stay = this.#stayOn(worker);
+      if (stay === undefined ? worker.hasStarted || !isAwaited : stay.isVacated) worker.stop();
     }
   }
 
@@ -66,16 +125,29 @@ export class WatchedPool {
     await Promise.all(leaving.map((worker) => worker.ended));
   }
 
-  async #submit(assignment: Assignment, link: Link, signal: AbortSignal): Promise<void> {
-    const { channel, transferList } = link;
+  async #submit(assignment: Assignment, stay: Stay): Promise<void> {
+    const { channel, transferList } = stay.link;
+    // Before the pool spawns a worker, since that call itself takes a while.
+    if (this.#stays.size > this.#pool.threads.length) this.#beginLoad(stay);
+    const { signal } = stay.withdrawal;
     const done = this.#pool.run(assignment, { channel, transferList, signal });
     for (const worker of this.#pool.threads) if (!this.#workers.has(worker)) this.#watch(worker);
+    if (stay.worker?.hasLoaded !== true) this.#beginLoad(stay);
     try {
       await done;
     } catch (error) {
       if (error !== REFUSED) throw error;
-      await this.#submit(assignment, link, signal);
+      await this.#submit(assignment, stay);
     }
+  }
+
+  #beginLoad(stay: Stay): void {
+    const timeout = this.#loadTimeout;
+    const onOverdue = (): void => {
+      const message = `The worker module ${this.#module} did not load within its loadTimeout of ${timeout} ms`;
+      this.failLoad(stay.link, new QueueError("ERR_QUEUE_WORKER_LOAD_TIMEOUT", message));
+    };
+    stay.endLoad ??= this.#loads.begin({ timeout, onOverdue });
   }
 
   #watch(worker: TinypoolWorker): void {
@@ -88,8 +160,12 @@ export class WatchedPool {
       if (!watched.isInPool) throw REFUSED;
       const finished = this.#stayOn(watched);
       if (finished !== undefined) finished.worker = undefined;
-      (this.#stays.get(channel) as Stay).worker = watched;
+      const stay = this.#stays.get(channel) as Stay;
+      stay.worker = watched;
       setChannel?.(channel);
+      if (!watched.hasLoaded) return;
+      stay.guest.onStart();
+      endLoad(stay);
     };
     void watched.ended.then(() => {
       this.#workers.delete(worker);
@@ -101,11 +177,16 @@ export class WatchedPool {
   #onDeath(worker: WatchedWorker): void {
     const stay = worker.hasStarted ? undefined : this.#firstWaiting();
     if (stay === undefined) {
-      process.emitWarning(worker.loss());
+      this.#warnOf(worker);
       return;
     }
     stay.worker = worker;
     stay.withdrawal.abort();
+  }
+
+  /** It has no task to name, and channels may share it. */
+  #warnOf(worker: WatchedWorker): void {
+    emitWarning(worker.loss(undefined, ` (module ${this.#module})`));
   }
 
   #stayOn(worker: WatchedWorker): Stay | undefined {
@@ -117,4 +198,9 @@ export class WatchedPool {
       ({ worker, withdrawal }) => worker === undefined && !withdrawal.signal.aborted,
     );
   }
+}
+
+function endLoad(stay: Stay): void {
+  stay.endLoad?.();
+  stay.endLoad = undefined;
 }

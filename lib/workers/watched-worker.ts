@@ -2,11 +2,16 @@ import type { Tinypool, TinypoolWorker } from "tinypool";
 import { QueueError } from "../errors.js";
 import { messageOf } from "./cloning.js";
 
+/** A process that the worker forked natively could hold its pipe open for ever. */
+const LONGEST_LAST_WORDS = 1000;
+
 /** One of the pool's workers, with what tinypool doesn't tell: whether and why it has ended. */
 export class WatchedWorker {
   /** Resolves when the thread or process is gone. */
   readonly ended: Promise<void>;
   hasStarted = false;
+  /** Whether it has imported the module, which it does when it gets its first attempt. */
+  hasLoaded = false;
   /** Whether it ended without being told to. */
   hasDied = false;
   readonly #worker: TinypoolWorker;
@@ -22,6 +27,8 @@ export class WatchedWorker {
     this.#noun = worker.runtime === "child_process" ? "process" : "thread";
     // Only `once` reaches the thread or process itself: `on` would repeat its messages.
     worker.once("message", () => (this.hasStarted = true));
+    let isConnected = this.#noun === "process" && (worker.threadId as unknown) !== undefined;
+    worker.once("disconnect", () => (isConnected = false));
     this.ended = new Promise((resolve) => {
       worker.once("error", (cause) => {
         const neverSpawned = (worker.threadId as number | undefined) === undefined;
@@ -38,7 +45,16 @@ export class WatchedWorker {
         // tinypool misses the exit of a thread, and would wait for its task for ever.
         this.hasDied ||= this.isInPool;
         this.stop();
-        resolve();
+        if (!this.hasDied || !isConnected) {
+          resolve();
+          return;
+        }
+        // Its last report may still be in the pipe.
+        const timer = setTimeout(resolve, LONGEST_LAST_WORDS);
+        worker.once("disconnect", () => {
+          clearTimeout(timer);
+          resolve();
+        });
       });
     });
   }
@@ -56,8 +72,12 @@ export class WatchedWorker {
   }
 
   /** Why it is gone. `crash` is an uncaught error that it reported itself. */
-  loss(crash = this.#error): QueueError {
+  loss(crash = this.#error, suffix = ""): QueueError {
     const how = crash === undefined ? this.#exit : `died of an error: ${messageOf(crash.cause)}`;
-    return new QueueError("ERR_QUEUE_WORKER_LOST", `The worker ${this.#noun} ${how}`, crash);
+    return new QueueError(
+      "ERR_QUEUE_WORKER_LOST",
+      `The worker ${this.#noun} ${how}${suffix}`,
+      crash,
+    );
   }
 }

@@ -3,11 +3,12 @@ import { setTimeout as sleep } from "node:timers/promises";
 import type { HandlerResource } from "../channel/handler-resources.js";
 import { poolOptions, type Settings } from "./launch.js";
 import { linkToProcess, linkToThread, type Report } from "./link.js";
+import { Loads } from "./loads.js";
 import { unpack } from "./packing.js";
 import { loadTinypool } from "./peers.js";
 import { Turns } from "./turns.js";
 import type { CallerContext } from "./types.js";
-import { WatchedPool } from "./watched-pool.js";
+import { type Guest, WatchedPool } from "./watched-pool.js";
 
 /** A thread inside a blocking native call can't be ended, and `close` must still resolve. */
 const LONGEST_DEPARTURE = 5000;
@@ -18,6 +19,7 @@ export class Workers implements HandlerResource {
   readonly #settings: Settings;
   /** Attempts wait here and not in tinypool's queue, which stalls when a worker is lost. */
   readonly #turns: Turns;
+  readonly #loads = new Loads();
   #pool: Promise<WatchedPool> | undefined;
   #openChannels = 0;
 
@@ -38,19 +40,50 @@ export class Workers implements HandlerResource {
     };
   }
 
-  async run(data: unknown, context: CallerContext): Promise<unknown> {
-    await this.#turns.take(context.signal);
+  run(data: unknown, context: CallerContext): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      const { signal } = context;
+      const onStart = this.#loads.wait(context);
+      // The attempt ends at once, but its turn stays taken for as long as its worker loads.
+      const onLeave = (): void => {
+        onStart();
+        reject(signal.reason as Error);
+      };
+      this.#serve(data, context, { signal, onStart, onLeave }).then(resolve, reject);
+    });
+  }
+
+  async #serve(data: unknown, context: CallerContext, guest: Guest): Promise<unknown> {
     try {
-      this.#pool ??= loadTinypool().then(
-        ({ Tinypool }) => new WatchedPool(new Tinypool(poolOptions(this.#settings))),
-      );
-      return await this.#runOn(await this.#pool, data, context);
+      await this.#turns.take(guest.signal);
+      try {
+        return await this.#runOn(await (this.#pool ??= this.#openPool()), data, context, guest);
+      } finally {
+        this.#turns.giveBack();
+      }
     } finally {
-      this.#turns.giveBack();
+      // If it never started, its clock may still be stopped.
+      guest.onStart();
     }
   }
 
-  async #runOn(pool: WatchedPool, data: unknown, context: CallerContext): Promise<unknown> {
+  async #openPool(): Promise<WatchedPool> {
+    const endLoad = this.#loads.begin();
+    try {
+      const { Tinypool } = await loadTinypool();
+      const pool = new Tinypool(poolOptions(this.#settings));
+      return new WatchedPool(pool, this.#loads, this.#module, this.#settings.loadTimeout);
+    } finally {
+      endLoad();
+    }
+  }
+
+  async #runOn(
+    pool: WatchedPool,
+    data: unknown,
+    context: CallerContext,
+    guest: Guest,
+  ): Promise<unknown> {
     const { id, attempt, progress, signal } = context;
     signal.throwIfAborted();
     // Listeners of `progress` run in the task's async context, as they do without workers.
@@ -59,14 +92,16 @@ export class Workers implements HandlerResource {
     const onReport = (report: Report): void => {
       if (report.kind === "progress")
         scope.runInAsyncScope(progress, undefined, unpack(report.value));
-      else outcome = report;
+      else if (report.kind === "loaded") pool.noteLoaded(link);
+      else if (report.kind === "unloadable") pool.failLoad(link, unpack(report.value) as Error);
+      else if (outcome?.kind !== "unreadable") outcome = report;
     };
     const link = (this.#settings.runtime === "thread" ? linkToThread : linkToProcess)(
       data,
       onReport,
     );
     const lost = await pool
-      .run({ module: this.#module, id, attempt, parcel: link.parcel }, link, signal)
+      .run({ module: this.#module, id, attempt, parcel: link.parcel }, link, guest)
       .finally(() => {
         link.close();
         signal.throwIfAborted();

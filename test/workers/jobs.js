@@ -84,6 +84,11 @@ const jobs = {
   throwFunction: () => jobs.throwValue({ identity }),
   returnFunction: () => ({ identity }),
   progressFunction: (_, { progress }) => progress({ identity }),
+  async transferSmall() {
+    const { transfer } = await import("../../lib/workers/index.js");
+    const bytes = globalThis.Buffer.from("abc");
+    return transfer({ bytes }, [bytes.buffer]);
+  },
   /** Adds 1 to each byte, and says how much of the last result it still has. */
   async increment({ bytes }) {
     const { transfer } = await import("../../lib/workers/index.js");

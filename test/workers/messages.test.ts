@@ -117,6 +117,22 @@ for (const runtime of RUNTIMES) {
       expect([await one, await two]).to.eql([1, 2]);
     });
 
+    it("copies a small Buffer that is marked, since it shares its memory", async () => {
+      const [bytes, large] = [Buffer.from("abc"), new ArrayBuffer(4)];
+      const data = transfer({ job: "echo", value: { bytes, large } }, [bytes.buffer, large]);
+      const abc = Uint8Array.from(bytes);
+      expect(await channel.enqueue(data)).to.eql({ bytes: abc, large: new ArrayBuffer(4) });
+      expect([String(bytes), large.byteLength]).to.eql(["abc", runtime === "thread" ? 0 : 4]);
+      expect(await run("transferSmall")).to.eql({ bytes: abc });
+    });
+
+    it("copies WebAssembly's memory that is marked", async () => {
+      const { buffer } = new (Reflect.get(globalThis, "WebAssembly").Memory)({ initial: 1 });
+      const data = transfer({ job: "echo", value: buffer }, [buffer]);
+      expect(await channel.enqueue(data)).to.have.property("byteLength", 65_536);
+      expect(buffer.byteLength).to.equal(65_536);
+    });
+
     it(`${runtime === "thread" ? "moves" : "copies"} marked buffers both ways`, async () => {
       const left = runtime === "thread" ? 0 : 2;
       const increment = (bytes: Uint8Array) =>
