@@ -7,7 +7,7 @@ import { probes } from "../observe/probes.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import type { Explanation } from "../observe/types.js";
 import { checkPauseOptions, requireSame } from "../options/channel-options.js";
-import { identifier, string } from "../options/check.js";
+import { string } from "../options/check.js";
 import type { Key, PauseOptions } from "../options/types.js";
 import { now } from "../time/clock.js";
 import { endedIn, isIdle } from "./channel/activity.js";
@@ -27,7 +27,7 @@ interface Entry {
   readonly firstSettings: options.Settings;
 }
 
-/** Named channels in Redis, shared with every manager that has the same `url` and `prefix`. */
+/** Named channels in Redis, shared with every manager that has the same server and `prefix`. */
 export class RedisQueueManager<
   // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- no channel is declared
   Channels extends ChannelMap<Channels> = {},
@@ -72,7 +72,7 @@ export class RedisQueueManager<
     options?: types.RedisChannelOptions & { handler?: undefined },
   ): RedisChannel;
   channel(name: string = "default", given: unknown = {}): unknown {
-    string(name, "name");
+    options.checkName(name, "name");
     const checked = options.checkChannelOptions(given);
     const existing = this.#entries.get(name);
     if (existing === undefined) return this.#open(name, checked);
@@ -99,13 +99,13 @@ export class RedisQueueManager<
 
   /** A task of any channel that this manager has opened: live, or ended within the `retention`. */
   get(id: Key): Promise<types.RedisTask | undefined> {
-    identifier(id, "id");
+    options.checkId(id);
     return this.#each((channel) => channel.get(id)).then((tasks) => tasks.find(Boolean));
   }
 
   /** Why a waiting task is not running; undefined for any other. */
   explain(id: Key): Promise<Explanation | undefined> {
-    identifier(id, "id");
+    options.checkId(id);
     return this.#each((channel) => channel.explain(id)).then((answers) => answers.find(Boolean));
   }
 
@@ -174,7 +174,11 @@ export class RedisQueueManager<
   /** @internal */
   [INSPECT](depth: number | null, inspectOptions: InspectOptions): string {
     const { connection, settings } = this.#hub;
-    const fields = { redis: connection.address, prefix: settings.prefix, channels: this.channels };
+    const fields = {
+      redis: connection.endpoint.name,
+      prefix: settings.prefix,
+      channels: this.channels,
+    };
     return summary("RedisQueueManager", fields, depth, inspectOptions);
   }
 

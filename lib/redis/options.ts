@@ -6,6 +6,7 @@ import * as check from "../options/check.js";
 import { checkPriority, checkTaskFields, checkTaskPairs } from "../options/task-options.js";
 import type { CheckedTaskOptions } from "../options/task-options.js";
 import type { CloseOptions, RetryOptions } from "../options/types.js";
+import { ADDRESS_CHECKS, checkAddress, withHashTag, type Address } from "./connection/address.js";
 import { HIGHEST_PRIORITY } from "./store/format.js";
 import type { RedisManagerOptions } from "./types.js";
 
@@ -13,9 +14,28 @@ export interface Settings extends core.Settings {
   readonly localConcurrency: number;
 }
 
-export type ManagerSettings = Required<Omit<RedisManagerOptions, "defaults">> & {
-  defaults: Settings;
-};
+export type ManagerSettings = Address &
+  Required<Omit<RedisManagerOptions, "defaults" | keyof Address>> & { defaults: Settings };
+
+/** Of an id, a key, a group or a task's name. Each is sent with many requests, and not as payload. */
+const LONGEST_KEY = 65_536;
+/** Of a channel's name or the prefix, which are part of every key. */
+const LONGEST_NAME = 1024;
+
+function atMost(longest: number, text: string, name: string): string {
+  if (text.length <= longest) return text;
+  throw new ConfigError(
+    `Expected "${name}" to have at most ${longest} characters on Redis, got ${text.length}`,
+  );
+}
+
+export function checkId(id: unknown): string {
+  return atMost(LONGEST_KEY, check.identifier(id, "id"), "id");
+}
+
+export function checkName(text: unknown, name: string): string {
+  return atMost(LONGEST_NAME, check.string(text, name), name);
+}
 
 export function unsupported(name: string, instead: string = ""): ConfigError {
   return new ConfigError(`"${name}" is not available on Redis${instead && `: ${instead}`}`);
@@ -104,6 +124,9 @@ export function checkTaskOptions(given: unknown, limits: core.Settings): Checked
   for (const key of ["debounce", "maxWait", "throttle"] as const) {
     if (options[key] !== undefined) throw unsupported(key);
   }
+  for (const key of ["id", "unique", "stack", "group", "name"] as const) {
+    atMost(LONGEST_KEY, options[key] ?? "", key);
+  }
   if (options.priority !== undefined) checkRedisPriority(options.priority);
   refuseRetryFunctions(options.retry);
   checkInOrder(options.retry, limits.concurrency);
@@ -118,17 +141,12 @@ export function checkCloseOptions(given: unknown): CloseOptions {
   return options;
 }
 
+export const checkDestroyOptions = check.fields<{ force?: boolean }>({ force: check.boolean });
+
 const DEFAULTS: Settings = {
   ...core.DEFAULT_SETTINGS,
   asyncContext: false,
   localConcurrency: Infinity,
-};
-
-/** Its error never shows the value, which may hold a password. */
-const url: check.Check<string> = (value, name) => {
-  if (typeof value === "string" && /^rediss?:\/\/./.test(value) && URL.canParse(value))
-    return value;
-  throw new ConfigError(`Expected "${name}" to be a URL like "redis://127.0.0.1:6379"`);
 };
 
 const between = (least: number, most: number): check.Check =>
@@ -137,34 +155,33 @@ const between = (least: number, most: number): check.Check =>
     (value) => typeof value === "number" && value >= least && value <= most,
   );
 
-const checkManager = check.fields<Partial<ManagerSettings> & { url: string }>(
-  {
-    url,
-    prefix: check.expecting(
-      "a string that isn't empty",
-      (text) => typeof text === "string" && !!text,
-    ),
-    defaults: checkChannelOptions,
-    requestTimeout: between(1, 1e9),
-    retention: between(1, 1e12),
-    maxPayload: check.count,
-    lockDuration: between(100, 1e9),
-    maxStalls: check.countOrZero,
+const checkManager = check.fields<Partial<ManagerSettings>>({
+  ...ADDRESS_CHECKS,
+  prefix: (text, name) => {
+    if (!text) throw check.unexpected(name, "a string that isn't empty", text);
+    return checkName(text, name);
   },
-  ["url"],
-);
+  defaults: checkChannelOptions,
+  requestTimeout: between(1, 1e9),
+  retention: between(1, 1e12),
+  maxPayload: check.count,
+  lockDuration: between(100, 1e9),
+  maxStalls: check.countOrZero,
+});
 
 export function checkManagerOptions(given: unknown): ManagerSettings {
   if (typeof given === "string") throw new ConfigError(`Expected "options" to be { url }`);
   const options = checkManager(given);
+  checkAddress(options);
+  const { prefix = "channelq", cluster } = options;
   return {
-    prefix: "channelq",
     requestTimeout: 5000,
     retention: 3_600_000,
     maxPayload: 2 ** 20,
     lockDuration: 10_000,
     maxStalls: 10,
     ...options,
+    prefix: cluster === undefined ? prefix : withHashTag(prefix),
     defaults: { ...DEFAULTS, ...options.defaults },
   };
 }

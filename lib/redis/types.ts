@@ -1,3 +1,4 @@
+import type { RedisOptions } from "ioredis";
 import type { Duplicate, QueueEvents } from "../events/types.js";
 import type {
   ChannelOptions,
@@ -7,10 +8,19 @@ import type {
 } from "../options/types.js";
 import type { Task } from "../task/types.js";
 
-/** Times are milliseconds. */
+export interface ClusterNode {
+  host: string;
+  port: number;
+}
+
+/** One of `url`, `connection` and `cluster` is needed. Times are milliseconds. */
 export interface RedisManagerOptions {
   /** `redis://[user:password@]host:port[/database]`, or `rediss://` for TLS. */
-  url: string;
+  url?: string | undefined;
+  /** ioredis's options, such as `tls`, `sentinels` or `path`. They win over those of the `url`. */
+  connection?: RedisOptions | undefined;
+  /** Some nodes of a Redis Cluster. A `prefix` without a hash tag is then put in braces. */
+  cluster?: readonly ClusterNode[] | undefined;
   /** The start of every key. Managers share channels if they share this. Default `"channelq"`. */
   prefix?: string | undefined;
   /** Options for every channel that has a handler, unless it has its own. */

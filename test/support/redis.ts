@@ -1,9 +1,10 @@
 import { spawn, spawnSync, type ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { createServer, type AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { Redis } from "ioredis";
 
 const HOW_TO_GET =
   "Put redis-server on PATH: `apt-get install redis-server` or `brew install redis`.";
@@ -26,7 +27,7 @@ export function describeWithRedis(title: string, body: (this: Mocha.Suite) => vo
   }
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, "127.0.0.1");
   await once(server, "listening");
   const { port } = server.address() as AddressInfo;
@@ -43,7 +44,7 @@ function launch(args: string[]) {
     let log = "";
     child.stdout.on("data", (chunk) => {
       log += chunk;
-      if (log.includes("Ready to accept connections")) resolve(child);
+      if (/Ready to accept connections|Sentinel ID/.test(log)) resolve(child);
     });
     child.on("error", reject).on("close", () => {
       process.off("exit", kill);
@@ -53,11 +54,25 @@ function launch(args: string[]) {
   });
 }
 
-/** Starts a real redis-server on a free loopback port. `durable` syncs every write to an AOF. */
-export async function startRedis({ durable = false, password = "" } = {}) {
+/**
+ * Starts a real redis-server on a free loopback port. `durable` syncs every write to an AOF, `more`
+ * are further arguments, and `sentinel` is the text of a Sentinel's configuration.
+ */
+export async function startRedis({
+  durable = false,
+  password = "",
+  more = [],
+  sentinel = "",
+} = {}) {
   const folder = mkdtempSync(join(tmpdir(), "channelq-redis-"));
   const args = ["--bind", "127.0.0.1", "--dir", folder, "--save", "", "--requirepass", password];
   if (durable) args.push("--appendonly", "yes", "--appendfsync", "always");
+  args.push("--repl-diskless-sync-delay", "0", ...more.map(String));
+  if (sentinel) {
+    const file = join(folder, "sentinel.conf");
+    writeFileSync(file, sentinel);
+    args.splice(0, Infinity, file, "--sentinel", "--bind", "127.0.0.1", "--dir", folder);
+  }
   let port = 0;
   let child: ChildProcess | undefined;
   while (child === undefined) {
@@ -67,6 +82,11 @@ export async function startRedis({ durable = false, password = "" } = {}) {
   const server = {
     port,
     url: `redis://${password && `:${password}@`}127.0.0.1:${port}`,
+    /** One command, on a connection of its own. */
+    async call(name: string, ...rest: (string | number)[]) {
+      const client = new Redis(server.url, { enableReadyCheck: false }).on("error", () => {});
+      return (await client.call(name, ...rest).finally(() => client.disconnect())) as never;
+    },
     /** As a crash would. */
     async kill() {
       const running = child;

@@ -1,13 +1,18 @@
 import type { ChannelStats } from "../../channel/types.js";
+import { now } from "../../time/clock.js";
 import type { Census } from "../store/types.js";
 import { sleep } from "../waiting.js";
 import type { Parts } from "./parts.js";
 
 const EVENTS = ["saturated", "empty", "idle"] as const;
 
+/** After a sign of work, the channel is watched closely for this many milliseconds. */
+const AFTERMATH = 1000;
+
 /** How busy a channel is. No one process sees all its work, so this is known by asking Redis. */
 export class Activity {
   #last: Census | undefined = undefined;
+  #stirredAt = now();
   readonly #parts: Parts;
 
   constructor(parts: Parts) {
@@ -16,6 +21,19 @@ export class Activity {
 
   get isListenedTo(): boolean {
     return EVENTS.some((event) => this.#parts.events.hears(event));
+  }
+
+  /** Whether a listener may be owed an event. */
+  get isWorthALook(): boolean {
+    if (!this.isListenedTo) return false;
+    // Others' starts and successes are the signs of their work.
+    this.#parts.store.notices.listenToBare().catch(this.#parts.warn);
+    return now() < this.#stirredAt + AFTERMATH;
+  }
+
+  /** A task was added, started or ended, here or elsewhere. */
+  stir(): void {
+    this.#stirredAt = now();
   }
 
   /** Counts what this process has added, whether or not it awaited that. */

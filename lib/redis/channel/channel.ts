@@ -10,11 +10,19 @@ import * as check from "../../options/check.js";
 import type { Key, PauseOptions, Priority } from "../../options/types.js";
 import type { TaskPromise } from "../../task/types.js";
 import { Hub } from "../hub.js";
-import { checkCloseOptions, checkRedisPriority, unsupported, type Settings } from "../options.js";
+import {
+  checkCloseOptions,
+  checkDestroyOptions,
+  checkId,
+  checkRedisPriority,
+  unsupported,
+  type Settings,
+} from "../options.js";
 import type * as types from "../types.js";
 import { isIdle, statsOf } from "./activity.js";
 import { enqueue, push } from "./callers.js";
 import { clear, configure, optionsOf, setPriority } from "./controls.js";
+import { destroy } from "./destroy.js";
 import { backlog, explain } from "./explain.js";
 import { relay } from "./many.js";
 import { Parts } from "./parts.js";
@@ -101,13 +109,13 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** A live task of this channel, or one that ended within the `retention`. */
   get(id: Key): Promise<types.RedisTask<Data, Result> | undefined> {
-    const task = this.#parts.find(check.identifier(id, "id"));
+    const task = this.#parts.find(checkId(id));
     return task as Promise<types.RedisTask<Data, Result> | undefined>;
   }
 
   /** Why a waiting task is not running; undefined for any other. */
   explain(id: Key): Promise<Explanation | undefined> {
-    return explain(this.#parts, check.identifier(id, "id"));
+    return explain(this.#parts, checkId(id));
   }
 
   /** Resolves with whether it ended a task, wherever that waits or runs. */
@@ -117,7 +125,7 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** Moves a waiting task to the back of another lane. Resolves with whether such a task waits. */
   setPriority(id: Key, priority: Priority): Promise<boolean> {
-    return setPriority(this.#parts, check.identifier(id, "id"), checkRedisPriority(priority));
+    return setPriority(this.#parts, checkId(id), checkRedisPriority(priority));
   }
 
   /** Cancels the waiting tasks that `filter` picks, or all. Resolves with how many. */
@@ -194,6 +202,11 @@ export class RedisChannel<Data = unknown, Result = unknown>
   close(options: types.RedisCloseOptions = {}): Promise<types.RedisCloseResult<Data, Result>> {
     const closed = this.#parts.close(checkCloseOptions(options));
     return closed.then((tasks) => ({ unfinished: tasks as types.RedisTask<Data, Result>[] }));
+  }
+
+  /** Deletes all that the channel has in Redis. It refuses while tasks are live, unless forced. */
+  destroy(options: { force?: boolean | undefined } = {}): Promise<void> {
+    return destroy(this.#parts, checkDestroyOptions(options).force ?? false);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {

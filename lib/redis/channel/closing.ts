@@ -34,7 +34,7 @@ export class Closing {
 
   /** For requests that no caller awaits, and that closing must not cut off. */
   waitFor(request: Promise<unknown>): void {
-    const errand = request.catch(this.#parts.hub.warn).finally(() => this.#errands.delete(errand));
+    const errand = request.catch(this.#parts.warn).finally(() => this.#errands.delete(errand));
     this.#errands.add(errand);
   }
 

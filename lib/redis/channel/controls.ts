@@ -1,4 +1,5 @@
 /** The verbs that change a live channel or its waiting tasks. */
+import { about, QueueError } from "../../errors.js";
 import { pickToClear } from "../../options/answers.js";
 import { reconfigure } from "../../options/channel-options.js";
 import { optionsInForce } from "../../options/in-force.js";
@@ -64,7 +65,7 @@ export async function setPriority(parts: Parts, id: string, priority: number): P
   const { store, tracker, limits } = parts;
   const task = await parts.find(id);
   if (task === undefined) return false;
-  const group = limits.needsRounds ? turnOf(task.envelope) : undefined;
+  const group = limits.needsRounds ? turnOf(task.envelope, parts.time) : undefined;
   const { task: record, place } = await store.ledger("prioritize", {
     key: task.key,
     priority,
@@ -78,5 +79,14 @@ export async function setPriority(parts: Parts, id: string, priority: number): P
 export async function clear(parts: Parts, filter: (task: TaskView) => boolean): Promise<number> {
   const picked = pickToClear(await backlog(parts, Infinity), filter);
   const ended = picked.map((task) => cancel(parts, task, "the channel was cleared", "waiting"));
-  return (await Promise.all(ended)).filter(Boolean).length;
+  const outcomes = await Promise.allSettled(ended);
+  const failure = outcomes.find((each) => each.status === "rejected");
+  const count = picked.filter((task, index) => {
+    const outcome = outcomes[index];
+    return outcome?.status === "fulfilled" ? outcome.value : task.state === "cancelled";
+  }).length;
+  if (failure === undefined) return count;
+  const { code, message } = failure.reason as QueueError;
+  const progress = `At least ${count} of the ${picked.length} tasks to clear were cancelled`;
+  throw about(new QueueError(code, `${message}. ${progress}`), { channel: parts.name });
 }

@@ -10,6 +10,8 @@ export interface Draft {
   key: string;
   /** Its key comes from its parent's, so an earlier run of the parent may have added it. */
   isDerived: boolean;
+  /** Its times are by this machine's clock until it is first sent. */
+  isOnServerTime: boolean;
   readonly envelope: Envelope;
   readonly options: CheckedTaskOptions;
   readonly bytes: number;
@@ -56,5 +58,14 @@ export function draft(parts: Parts, input: unknown, given: unknown, source: Sour
     stamp: stamp === undefined ? { addedAt } : { ...stamp, addedAt },
   };
   const bytes = (data?.length ?? 0) + (meta?.length ?? 0);
-  return { key: newKey(), isDerived: false, envelope, options, bytes };
+  return { key: newKey(), isDerived: false, isOnServerTime: false, envelope, options, bytes };
+}
+
+/** `lead` is how far Redis's clock is ahead. A `Date` means the same moment on both. */
+export function toServerTime(draft: Draft, lead: number): void {
+  if (draft.isOnServerTime) return;
+  draft.isOnServerTime = true;
+  const { envelope, options } = draft;
+  envelope.stamp.addedAt += lead;
+  if (typeof options.delay === "number") envelope.due = (envelope.due as number) + lead;
 }

@@ -2,7 +2,7 @@
 import { about, cancelled, TimeoutError } from "../../errors.js";
 import { rejection } from "../../task/promises.js";
 import { LONGEST_TIMER } from "../../time/source.js";
-import { limitOf, LONGEST_STAY, newKey } from "../store/format.js";
+import { delayLeft, limitOf, LONGEST_STAY, newKey } from "../store/format.js";
 import { encodeThrown } from "../store/thrown.js";
 import type { Ending, Finished } from "../store/types.js";
 import type { Parts } from "./parts.js";
@@ -14,8 +14,12 @@ export async function finish(parts: Parts, task: TaskView, ending: Ending): Prom
   const step = {
     key: task.key,
     envelope: JSON.stringify(task.envelope),
+    outline:
+      ending.state === "cancelled"
+        ? JSON.stringify({ ...task.envelope, data: undefined, meta: undefined })
+        : undefined,
     call: isFromOutside ? newKey() : undefined,
-    outlast: isFromOutside ? Math.max(task.due - Date.now(), 0) + LONGEST_STAY : undefined,
+    outlast: isFromOutside ? delayLeft(task.due, parts.time) + LONGEST_STAY : undefined,
   };
   return noteFinished(parts, task, await parts.store.ledger("finish", Object.assign(step, ending)));
 }
@@ -31,8 +35,12 @@ export function noteFinished(parts: Parts, task: TaskView, reply: Finished): boo
 /** A running job is locked, so it isn't removed: its worker hears of the outcome, and drops it. */
 async function finishFromOutside(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
   if (task.hasEnded || !(await finish(parts, task, ending))) return false;
-  await parts.store.bull((queue) => queue.remove(task.key));
-  await noteRemoved(parts, task);
+  parts.activity.stir();
+  // It has ended whatever comes of this: a worker that meets its job drops it.
+  await parts.store
+    .bull((queue) => queue.remove(task.key))
+    .then(() => noteRemoved(parts, task))
+    .catch(parts.warn);
   return true;
 }
 
@@ -71,7 +79,7 @@ export function waitLimitOf(parts: Parts, { envelope }: TaskView): number {
 /** Milliseconds until its `waitTimeout`. */
 export function waitLeft(parts: Parts, task: TaskView): number {
   const { due = 0, stamp } = task.envelope;
-  return Math.max(due, stamp.addedAt) + waitLimitOf(parts, task) - Date.now();
+  return Math.max(due, stamp.addedAt) + waitLimitOf(parts, task) - parts.time;
 }
 
 export function waitedTooLong(parts: Parts, task: TaskView): Ending {
@@ -89,7 +97,7 @@ export function watchWait(parts: Parts, task: TaskView): void {
       if (task.record?.attempt !== undefined) return;
       finishFromOutside(parts, task, waitedTooLong(parts, task)).then(() => {
         raiseIfUnheard(task);
-      }, parts.hub.warn);
+      }, parts.warn);
     },
     Math.max(left, 0),
   );

@@ -100,7 +100,7 @@ async function keyObstacle(parts: Parts, task: TaskView): Promise<Obstacle | und
 }
 
 function sharedObstacle(
-  { limits }: Parts,
+  { limits, worker }: Parts,
   { census, taken, next }: Scene,
   task: TaskView,
 ): Obstacle {
@@ -117,6 +117,12 @@ function sharedObstacle(
   const blockers = ahead.filter(({ state }) => state === "waiting");
   if (!limits.areStored)
     return { reason: "turn", why: "no worker has opened the channel", blockers };
-  const why = blockers.length > 0 ? "its turn has not come yet" : "no worker is free to take it";
+  if (worker?.fault !== undefined) {
+    return { reason: "turn", why: `this process can't take tasks: ${worker.fault}`, blockers };
+  }
+  const why =
+    blockers.length > 0
+      ? "its turn has not come yet"
+      : "no worker is free to take it, or none can reach Redis";
   return { reason: "turn", why, blockers };
 }

@@ -1,10 +1,11 @@
-import { ConfigError } from "../../errors.js";
+import { ConfigError, QueueError } from "../../errors.js";
 import { show, unexpected } from "../../options/check.js";
 import { Batcher } from "../store/batcher.js";
-import { isKey, jobPriority, turnOf } from "../store/format.js";
+import { delayLeft, isKey, jobPriority, turnOf } from "../store/format.js";
 import type { Admission, Claim, NewJob } from "../store/types.js";
 import { ignore, sleep } from "../waiting.js";
-import type { Draft } from "./draft.js";
+import { persist } from "../work/persist.js";
+import { toServerTime, type Draft } from "./draft.js";
 import { watchWait } from "./ending.js";
 import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";
@@ -25,6 +26,8 @@ export class Intake {
   /** By the id that the caller was given. */
   readonly #underWay = new Map<string, Promise<TaskView>>();
   #hasWarned = false;
+  /** No worker may ever have opened the channel, and told BullMQ to keep no events. */
+  #isAligned = false;
 
   constructor(parts: Parts) {
     this.#parts = parts;
@@ -106,27 +109,64 @@ export class Intake {
     if (this.#parts.events.hearsTasks) this.#parts.tracker.whenEnded(task, ignore);
   }
 
-  async #send(drafts: Draft[]): Promise<Admission[]> {
-    const { store } = this.#parts;
-    await Promise.all([this.#parts.opened(), store.notices.listenToBare()]);
+  /** Each draft gets its own answer, or its own error. */
+  async #send(drafts: Draft[]): Promise<(Admission | QueueError)[]> {
+    const { store, hub, activity } = this.#parts;
+    await Promise.all([
+      this.#parts.opened(),
+      store.notices.listenToBare(),
+      hub.connection.checkClock(Infinity),
+    ]);
     this.#checkOrder();
-    const claims = drafts.map((draft) => this.#claim(draft));
-    const admissions = claims.map(() => UNCLAIMED);
-    const admit = async (claim: Claim, index: number): Promise<void> => {
-      admissions[index] = await store.ledger("admit", claim);
-    };
-    await Promise.all(claims.flatMap((claim, index) => (claim ? admit(claim, index) : [])));
-    const jobs = new Map<string, NewJob>();
-    const claimed: NewJob[] = [];
-    for (const [index, admission] of admissions.entries()) {
-      const job = jobFor(drafts[index] as Draft, admission);
-      if (job === undefined || jobs.has(job.opts.jobId)) continue;
-      jobs.set(job.opts.jobId, job);
-      if (admission !== UNCLAIMED) claimed.push(job);
+    const answers: (Admission | QueueError)[] = drafts.map(() => UNCLAIMED);
+    const steps: Promise<unknown>[] = this.#isAligned
+      ? []
+      : [store.ledger("align", {}).catch(ignore)];
+    this.#isAligned = true;
+    for (const [index, draft] of drafts.entries()) {
+      toServerTime(draft, hub.connection.clock.lead);
+      const claim = this.#claim(draft);
+      const note = (answer: unknown): unknown =>
+        (answers[index] = answer as Admission | QueueError);
+      if (claim !== undefined) steps.push(store.ledger("admit", claim).then(note, note));
     }
-    if (jobs.size > 0) await store.add([...jobs.values()]);
-    await Promise.all(claimed.map((job) => this.#confirm(job)));
-    return admissions;
+    await Promise.all(steps);
+    const { time } = this.#parts;
+    const jobs = answers.map((answer, index) =>
+      answer instanceof QueueError ? undefined : jobFor(drafts[index] as Draft, answer, time),
+    );
+    const claimed = new Set(jobs.filter((_, index) => answers[index] !== UNCLAIMED));
+    const errors = await this.#store(
+      jobs.filter((job) => job !== undefined),
+      claimed,
+    );
+    activity.stir();
+    if (errors.size === 0) return answers;
+    return answers.map((answer, index) => errors.get(jobs[index]?.opts.jobId ?? "") ?? answer);
+  }
+
+  /** Resolves with the errors, by key, of the jobs that are not known to be stored. */
+  async #store(all: NewJob[], claimed: Set<NewJob | undefined>): Promise<Map<string, QueueError>> {
+    const { store, closing } = this.#parts;
+    const jobs = new Map<string, NewJob>();
+    for (const job of all) if (!jobs.has(job.opts.jobId)) jobs.set(job.opts.jobId, job);
+    const errors =
+      jobs.size > 0 ? await store.add([...jobs.values()]) : new Map<string, QueueError>();
+    const withdraw = async ([key, { code }]: [string, QueueError]): Promise<void> => {
+      if (code !== "ERR_QUEUE_REDIS") return;
+      if ((await store.ledger("withdraw", { key }).catch(ignore))?.isStored) errors.delete(key);
+    };
+    if (errors.size > 0) await Promise.all(Array.from(errors, withdraw));
+    const confirmations = [...jobs.values()]
+      .filter((job) => claimed.has(job) && !errors.has(job.opts.jobId))
+      .map((job) =>
+        // The task is stored and will run, so its caller must not be told otherwise.
+        this.#confirm(job).catch(() => {
+          closing.waitFor(persist(this.#parts, () => this.#confirm(job)));
+        }),
+      );
+    await Promise.all(confirmations);
+    return errors;
   }
 
   async #confirm({ opts }: NewJob): Promise<void> {
@@ -165,7 +205,7 @@ export class Intake {
     const [kind, name] = unique === undefined ? ["stack", stack] : ["unique", unique];
     return {
       ...{ key, order, priority: envelope.priority, heard: envelope.heard },
-      group: needsRounds ? turnOf(envelope) : undefined,
+      group: needsRounds ? turnOf(envelope, this.#parts.time) : undefined,
       id: id === undefined ? undefined : JSON.stringify(id),
       idAsKey: id !== undefined && isKey(id) ? id : undefined,
       join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,
@@ -175,10 +215,13 @@ export class Intake {
   }
 }
 
-function jobFor({ key, envelope }: Draft, admission: Admission): NewJob | undefined {
+function jobFor({ key, envelope }: Draft, admission: Admission, time: number): NewJob | undefined {
   const job = (jobId: string, data: unknown, priority: number, place: number): NewJob => {
     const opts: NewJob["opts"] = { jobId, priority: jobPriority(priority, place) };
-    if (envelope.due !== undefined) opts.delay = Math.max(envelope.due - Date.now(), 0);
+    if (envelope.due !== undefined) {
+      opts.timestamp = time;
+      opts.delay = delayLeft(envelope.due, time);
+    }
     return { data, opts };
   };
   if (admission.verdict === "new") return job(key, envelope, envelope.priority, admission.place);

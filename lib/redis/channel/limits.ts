@@ -44,28 +44,12 @@ export class Limits {
 
   async store(settings: Settings, keys: readonly (typeof SHARED)[number][]): Promise<void> {
     const { store } = this.#parts;
-    // First, because the ledger's limits are what lets tasks start.
-    if (keys.includes("concurrency")) await this.#enforce(settings.concurrency);
     const fields = keys.map((key): [string, string] => [
       key,
       key === "order" ? settings.order : JSON.stringify(settings[key]),
     ]);
     this.apply(await store.ledger("configure", Object.fromEntries(fields)));
-    await this.align();
     await store.nudge();
-  }
-
-  /** Gives BullMQ the ledger's concurrency. Writers may cross, so each looks again afterwards. */
-  async align(): Promise<void> {
-    const { store } = this.#parts;
-    for (;;) {
-      const enforced = (await store.bull((queue) => queue.getGlobalConcurrency())) ?? Infinity;
-      await this.refresh();
-      const { concurrency } = this.settings;
-      if (enforced === concurrency || !this.areStored) return;
-      await this.#enforce(concurrency);
-      await store.nudge();
-    }
   }
 
   async pause(duration: number): Promise<void> {
@@ -96,6 +80,8 @@ export class Limits {
     if (version !== before?.version) {
       this.settings = settingsOf(status);
       this.#parts.worker?.reconsider();
+      // It was destroyed, or Redis has lost it.
+      if (before?.order !== undefined && !this.areStored) this.#parts.heartbeat.catchUp();
     }
     if (before === undefined || (before.pausedFor === 0) === (pausedFor === 0)) return;
     this.#parts.events.emit(pausedFor === 0 ? "resume" : "pause");
@@ -103,14 +89,6 @@ export class Limits {
 
   stop(): void {
     clearTimeout(this.#pauseTimer);
-  }
-
-  #enforce(concurrency: number): Promise<number> {
-    return this.#parts.store.bull((queue) =>
-      concurrency === Infinity
-        ? queue.removeGlobalConcurrency()
-        : queue.setGlobalConcurrency(concurrency),
-    );
   }
 }
 

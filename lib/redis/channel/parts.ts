@@ -1,5 +1,5 @@
 import { EventEmitter } from "eventemitter3";
-import { ChannelClosedError } from "../../errors.js";
+import { about, ChannelClosedError, QueueError } from "../../errors.js";
 import type { CloseOptions } from "../../options/types.js";
 import type { Hub } from "../hub.js";
 import { settingsFor, type Settings } from "../options.js";
@@ -9,16 +9,14 @@ import { Activity } from "./activity.js";
 import { Closing } from "./closing.js";
 import { cancel } from "./ending.js";
 import { Events } from "./events.js";
+import { Heartbeat } from "./heartbeat.js";
 import { Intake } from "./intake.js";
 import { Limits, SHARED } from "./limits.js";
 import { Pipes } from "./pipes.js";
 import type { TaskView } from "./task.js";
 import { Tracker } from "./tracker.js";
 
-const TICK = 100;
-const TICKS_PER_SWEEP = 10;
-
-/** The parts of one channel in this process, and the heartbeat that keeps them true to Redis. */
+/** The parts of one channel in this process. */
 export class Parts {
   readonly name: string;
   readonly hub: Hub;
@@ -30,28 +28,39 @@ export class Parts {
   readonly pipes: Pipes = new Pipes(this);
   readonly activity: Activity = new Activity(this);
   readonly closing: Closing = new Closing(this);
+  readonly heartbeat: Heartbeat;
   readonly worker: Worker | undefined;
   settings: Settings;
   isClosed = false;
   #opening: Promise<void> | undefined = undefined;
   #pauseOnOpening: number;
-  readonly #heartbeat = setInterval(() => void this.#beat(), TICK).unref();
-  #ticks = 0;
-  #isBeating = false;
-  /** Notices may have been missed, and catching up has failed. */
-  #isBehind = false;
+  readonly #emitter: object;
 
   constructor(name: string, hub: Hub, settings: Settings, emitter: object, pauseFor: number) {
     this.name = name;
     this.hub = hub;
     this.settings = settings;
     this.#pauseOnOpening = pauseFor;
+    this.#emitter = emitter;
     this.events = new Events(emitter, hub.manager);
-    this.store = new Store(hub.connection, hub.settings, hub.origin, name);
+    this.store = new Store(hub, name);
+    this.heartbeat = new Heartbeat(this);
     this.worker = settings.handler && new Worker(this);
-    hub.connection.onReconnect.add(this.#catchUp);
-    this.opened().catch(hub.warn);
+    this.opened().catch((error: unknown) => {
+      this.warn(error);
+      this.heartbeat.beatWithin(0);
+    });
     this.worker?.start();
+  }
+
+  /** For trouble that no caller hears of. Of those with one `cause`, only some are told. */
+  readonly warn = (error: unknown, cause?: string): void => {
+    if (!this.hub.connection.isClosed) this.hub.warnings.tell(error, this.#emitter, cause);
+  };
+
+  /** Milliseconds since the epoch, by Redis's clock. */
+  get time(): number {
+    return this.hub.connection.clock.now();
   }
 
   /** Resolves once it hears notices and knows the limits. After a failure it tries again. */
@@ -101,49 +110,30 @@ export class Parts {
 
   #dispose(): void {
     this.isClosed = true;
-    clearInterval(this.#heartbeat);
-    this.hub.connection.onReconnect.delete(this.#catchUp);
+    this.heartbeat.stop();
     this.limits.stop();
     this.tracker.close(new ChannelClosedError(this.name));
     this.store.close();
   }
 
   async #open(): Promise<void> {
-    const { store, limits, tracker } = this;
+    const { store, limits, tracker, activity } = this;
     await store.notices.listen((notice) => {
+      activity.stir();
       if ("key" in notice) tracker.apply(notice);
       else limits.apply(notice);
     });
+    if ((await store.ledger("inspect", {})).isForeign) throw foreign(this);
     if (this.#pauseOnOpening > 0) await limits.pause(this.#pauseOnOpening);
     this.#pauseOnOpening = 0;
     if (this.worker !== undefined) await limits.store(this.settings, SHARED);
-    await this.activity.look();
+    const { lapsesIn } = await activity.look();
+    if (this.worker !== undefined && lapsesIn !== undefined) this.heartbeat.beatWithin(lapsesIn);
   }
+}
 
-  readonly #catchUp = (): void => {
-    this.#isBehind = false;
-    this.tracker.sweepAll().catch(() => (this.#isBehind = true));
-  };
-
-  async #beat(): Promise<void> {
-    if (this.#isBeating) return;
-    this.#isBeating = true;
-    try {
-      if (this.activity.isListenedTo) await this.activity.census();
-      if (++this.#ticks % TICKS_PER_SWEEP === 0) await this.#sweep();
-    } catch (error) {
-      this.hub.warn(error);
-    }
-    this.#isBeating = false;
-  }
-
-  async #sweep(): Promise<void> {
-    const { limits } = this;
-    await this.opened();
-    await Promise.all([this.activity.look(), this.tracker.sweep()]);
-    if (this.#isBehind) this.#catchUp();
-    if (this.worker === undefined) return;
-    // Without limits, Redis has come back empty.
-    await (limits.areStored ? limits.align() : limits.store(this.settings, SHARED));
-  }
+function foreign({ name, store }: Parts): QueueError {
+  const whose = `The queue ${JSON.stringify(store.queue.qualifiedName)} has had plain BullMQ jobs, and isn't channelq's`;
+  const message = `${whose}, so it is left alone. Use another name or "prefix"`;
+  return about(new QueueError("ERR_QUEUE_FOREIGN", message), { channel: name });
 }

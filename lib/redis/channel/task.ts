@@ -12,6 +12,8 @@ export type OnEnd = (unknowable?: Error) => void;
 
 export interface Owner {
   readonly name: string;
+  /** By Redis's clock. */
+  readonly time: number;
   cancel(task: TaskView, reason: unknown): Promise<boolean>;
 }
 
@@ -53,7 +55,7 @@ export class TaskView implements RedisTask {
   get state(): TaskState {
     const state = this.record?.state ?? "waiting";
     if (state !== "waiting" && state !== "delayed") return state;
-    return this.due > Date.now() ? "delayed" : "waiting";
+    return this.due > this.#owner.time ? "delayed" : "waiting";
   }
 
   /** The end of its delay or backoff, in milliseconds since the epoch. */

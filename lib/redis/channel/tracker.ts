@@ -16,11 +16,15 @@ export class Tracker {
   readonly #views = new Views();
   /** Those that somebody waits for. */
   readonly #held = new Set<TaskView>();
-  #cursor: Iterator<string> | undefined = undefined;
+  #cursor: Iterator<TaskView> | undefined = undefined;
   #closedWith: Error | undefined = undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
+  }
+
+  get holdsAny(): boolean {
+    return this.#held.size > 0;
   }
 
   get(key: string): TaskView | undefined {
@@ -116,15 +120,19 @@ export class Tracker {
     events.emit(event, detail === undefined ? [task] : [task, detail]);
   }
 
-  /** Asks Redis about the next page of tasks. */
+  /** Lets go of the views that nobody else keeps. */
+  age(): void {
+    this.#views.age();
+  }
+
+  /** Asks Redis about the next page of the tasks that somebody waits for. */
   async sweep(): Promise<void> {
-    const all = this.#views.age();
-    const cursor = (this.#cursor ??= all);
+    const cursor = (this.#cursor ??= this.#held.values());
     const keys = [];
     while (keys.length < SWEPT_AT_ONCE) {
       const next = cursor.next();
       if (next.done === true) break;
-      keys.push(next.value);
+      keys.push(next.value.key);
     }
     if (keys.length < SWEPT_AT_ONCE) this.#cursor = undefined;
     await this.#check(keys);
@@ -162,7 +170,7 @@ export class Tracker {
 }
 
 export function lost(task: Subject): QueueError {
-  const why = `its data was lost, or it ended longer ago than "retention"`;
+  const why = `its data was lost or destroyed, or it ended longer ago than "retention"`;
   return about(new QueueError("ERR_QUEUE_LOST", `Redis no longer has the task: ${why}`), task);
 }
 

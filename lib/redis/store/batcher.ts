@@ -1,3 +1,4 @@
+import { QueueError } from "../../errors.js";
 import { defer, type Deferred } from "../../task/promises.js";
 
 const MOST_ITEMS = 500;
@@ -9,13 +10,16 @@ interface Entry<Item, Reply> extends Deferred<Reply> {
   readonly share: number;
 }
 
-/** Sends what one turn of the event loop asked for together. One batch at a time keeps the order. */
+/**
+ * Sends what one turn of the event loop asked for together. One batch at a time keeps the order.
+ * An error among the replies fails its own item alone.
+ */
 export class Batcher<Item, Reply> {
-  readonly #send: (items: Item[]) => Promise<Reply[]>;
+  readonly #send: (items: Item[]) => Promise<(Reply | QueueError)[]>;
   #entries: Entry<Item, Reply>[] = [];
   #isDraining = false;
 
-  constructor(send: (items: Item[]) => Promise<Reply[]>) {
+  constructor(send: (items: Item[]) => Promise<(Reply | QueueError)[]>) {
     this.#send = send;
   }
 
@@ -39,13 +43,23 @@ export class Batcher<Item, Reply> {
       const batch = this.#take();
       try {
         const replies = await this.#send(batch.map(({ item }) => item));
-        for (const [index, { resolve }] of batch.entries()) resolve(replies[index] as Reply);
+        for (const [index, { resolve, reject }] of batch.entries()) {
+          const reply = replies[index];
+          if (reply instanceof QueueError) reject(reply);
+          else resolve(reply as Reply);
+        }
+        this.#failWaiting(replies.find(isUnavailable));
       } catch (error) {
-        // Those behind fail too, or each batch would add its own deadline to their wait.
-        for (const { reject } of [...batch, ...this.#entries.splice(0)]) reject(error);
+        for (const { reject } of batch) reject(error);
+        if (isUnavailable(error)) this.#failWaiting(error);
       }
     }
     this.#isDraining = false;
+  }
+
+  /** In an outage, or each batch would add its own deadline to the wait of those behind it. */
+  #failWaiting(error: unknown): void {
+    if (error !== undefined) for (const { reject } of this.#entries.splice(0)) reject(error);
   }
 
   #take(): Entry<Item, Reply>[] {
@@ -53,4 +67,8 @@ export class Batcher<Item, Reply> {
     const over = this.#entries.findIndex(({ share }) => (taken += share) > 1.001);
     return this.#entries.splice(0, over === -1 ? Infinity : Math.max(over, 1));
   }
+}
+
+function isUnavailable(reply: unknown): boolean {
+  return reply instanceof QueueError && reply.code === "ERR_QUEUE_UNAVAILABLE";
 }

@@ -81,6 +81,13 @@ export function bareSuccess(
 }
 
 export function readEnvelope(key: string, data: unknown): Envelope {
+  if (!isKey(key)) {
+    const whose = `Job ${show(key)} is a plain BullMQ job, which channelq didn't add and can't run`;
+    throw new QueueError(
+      "ERR_QUEUE_FORMAT",
+      `${whose}. It stays in Redis; give its queue another name or prefix.`,
+    );
+  }
   const format = (data as Partial<Envelope> | null | undefined)?.format;
   if (format === FORMAT) return data as Envelope;
   throw new QueueError(
@@ -127,12 +134,19 @@ export function isKey(text: string): boolean {
 }
 
 /** Whose turns a task uses. Delayed tasks have their own, so as not to hold their group back. */
-export function turnOf({ group, due = 0 }: Envelope): string {
-  return JSON.stringify(due > Date.now() ? [group ?? null] : (group ?? null));
+export function turnOf({ group, due = 0 }: Envelope, time: number): string {
+  return JSON.stringify(due > time ? [group ?? null] : (group ?? null));
 }
 
 /** How long a record is kept for a job that may be lying untaken, as in a pause. */
 export const LONGEST_STAY = 30 * 24 * 3_600_000;
+
+/** Over 3,000 years. A longer one overflows BullMQ's scores and Redis's expiries. */
+const LONGEST_DELAY = 1e14;
+
+export function delayLeft(due: number, time: number): number {
+  return Math.min(Math.max(due - time, 0), LONGEST_DELAY);
+}
 
 export const HIGHEST_PRIORITY = 100;
 /** BullMQ priorities for each of ours. Place 0 is for tasks that return, the rest for rounds. */

@@ -1,5 +1,5 @@
+import type { Topics } from "../connection/topics.js";
 import { ignore } from "../waiting.js";
-import type { Connection } from "./connection.js";
 import { bareStart, bareSuccess, type TaskRecord } from "./format.js";
 import type { Status } from "./types.js";
 
@@ -15,28 +15,27 @@ export class Notices {
   readonly topic: string;
   /** Most of the traffic, and of no use to a process that only works. */
   readonly bareTopic: string;
-  readonly #connection: Connection;
+  readonly #topics: Topics;
   readonly #origin: string;
   #onNotice: (notice: Notice) => void = ignore;
   #listeningToBare: Promise<void> | undefined = undefined;
 
-  constructor(connection: Connection, origin: string, base: string) {
-    this.#connection = connection;
+  constructor(topics: Topics, origin: string, base: string, database: number) {
+    this.#topics = topics;
     this.#origin = origin;
     // Topics, unlike keys, are shared by all of a server's databases.
-    const database = String(connection.client.options.db);
     this.topic = `${base}notices:${database}`;
     this.bareTopic = `${base}bare:${database}`;
   }
 
   listen(onNotice: (notice: Notice) => void): Promise<void> {
     this.#onNotice = onNotice;
-    return this.#connection.subscribe(this.topic, this.#onMessage);
+    return this.#topics.subscribe(this.topic, this.#onMessage);
   }
 
   /** Needed before this process follows a task that may run elsewhere. */
   listenToBare(): Promise<void> {
-    return (this.#listeningToBare ??= this.#connection
+    return (this.#listeningToBare ??= this.#topics
       .subscribe(this.bareTopic, this.#onBareMessage)
       .catch((error: unknown) => {
         this.#listeningToBare = undefined;
@@ -45,8 +44,8 @@ export class Notices {
   }
 
   close(): void {
-    this.#connection.unsubscribe(this.topic, this.#onMessage);
-    this.#connection.unsubscribe(this.bareTopic, this.#onBareMessage);
+    this.#topics.unsubscribe(this.topic, this.#onMessage);
+    this.#topics.unsubscribe(this.bareTopic, this.#onBareMessage);
     this.#listeningToBare = Promise.resolve();
   }
 

@@ -5,7 +5,13 @@ export const CHANNEL_SCRIPT = /* lua */ `
 local clock = call("TIME")
 local micros = clock[1] * 1000000 + clock[2]
 local now = math.floor(micros / 1000)
-local notices, operations, changedFields, hasWritten = {}, {}, {}, false
+local notices, operations, changedFields = {}, {}, {}
+
+-- A full Redis refuses a script only at its first write, and never a DEL. After one, tasks can
+-- still start and end, which is how it gets room again.
+local probe = redis.pcall("SET", KEYS[1], "", "XX")
+local fullness = type(probe) == "table" and probe.err and probe.err:match("OOM .*")
+if fullness then call("DEL", KEYS[1]) end
 
 local function whole(number) return string.format("%.0f", number) end
 
@@ -135,9 +141,23 @@ end
 
 operations.status = status
 
+local function concurrency() return channel.concurrency ~= "null" and channel.concurrency or false end
+
+-- Gives BullMQ the stored concurrency, and has it keep as little as it can of its unread events.
+function operations.align()
+  if concurrency() then
+    call("HSET", jobs .. "meta", "concurrency", concurrency())
+  elseif channel.concurrency then
+    call("HDEL", jobs .. "meta", "concurrency")
+  end
+  call("HSET", jobs .. "meta", "opts.maxLenEvents", 1)
+  return {}
+end
+
 function operations.configure(given)
   if given.order and given.order ~= (channel.order or "fifo") then count("renumber") end
   for field, value in pairs(given) do set(field, value) end
+  operations.align()
   return announce()
 end
 
@@ -169,12 +189,16 @@ function operations.census()
   for _, key in ipairs(call("HKEYS", running)) do bare[key] = asRunning end
   for _, key in ipairs(active) do
     local task = bare[key] or load(key) or {}
+    local lockLeft = math.max(call("PTTL", jobs .. key .. ":lock"), 0)
+    census.lapsesIn = math.min(census.lapsesIn or lockLeft, lockLeft)
     if task.busy then census.running = census.running + 1 end
     if task.state ~= "running" and not hasEnded(task) then census.waiting = census.waiting + 1 end
   end
   for _, field in ipairs({ "succeeded", "failed", "cancelled", "duplicates", "retries" }) do
     census[field] = number(field)
   end
+  census.isAskew = channel.concurrency ~= nil
+    and call("HGET", jobs .. "meta", "concurrency") ~= concurrency()
   local wait, room = allowance(1)
   census.rateWait = wait
   if room < math.huge then census.available = math.max(math.floor(room), 0) end

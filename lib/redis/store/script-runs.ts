@@ -37,6 +37,17 @@ function operations.start(given)
   return '{"verdict":"go","task":' .. save(task, "run") .. "}"
 end
 
+-- The answer to a request that locked a job may have been lost.
+function operations.held(given)
+  for _, key in ipairs(call("LRANGE", jobs .. "active", 0, -1)) do
+    if call("GET", jobs .. key .. ":lock") == given.token then
+      local envelope, stalls = unpack(call("HMGET", jobs .. key, "data", "stc"))
+      return { held = { key = key, envelope = envelope or "null", stalls = tonumber(stalls) or 0 } }
+    end
+  end
+  return {}
+end
+
 -- Only the latest run of a task may change it: an earlier one has lost its lock.
 local function ownRun(given)
   local task = load(given.key)

@@ -1,5 +1,8 @@
 import { LONGEST_STAY } from "./format.js";
 
+/** Milliseconds for which a Redis that was found full counts as short of room. */
+const FULL_FOR = 60_000;
+
 /** The part of the ledger's script that admits and ends tasks. */
 export const TASKS_SCRIPT = /* lua */ `
 local function fresh(key) return { key = key, revision = 0, state = "waiting" } end
@@ -55,6 +58,12 @@ local function rank(task, given)
   if given.group then assignRound(task, task.group) end
 end
 
+local function joined(task, given, raised)
+  return { verdict = "joined", task = task, raised = raised, unstored = task.unstored,
+    id = task.id, place = placeOf(task, given.order) }
+end
+
+-- The receipt lets a request that is sent again get the same answer, and count once.
 local function join(task, given)
   count("duplicates")
   addCaller(task, given)
@@ -62,8 +71,8 @@ local function join(task, given)
   if raised then rank(task, given) end
   task.input = given.input or task.input
   save(task, "change")
-  return { verdict = "joined", task = task, raised = raised, unstored = task.unstored,
-    id = task.id, place = placeOf(task, given.order) }
+  call("SET", base .. "joined:" .. given.key, (raised and "+" or "=") .. task.key, "PX", config.lease)
+  return joined(task, given, raised)
 end
 
 function operations.admit(given)
@@ -71,6 +80,9 @@ function operations.admit(given)
   if task then
     return { verdict = task.unstored and "new" or "known", place = placeOf(task, given.order) }
   end
+  local receipt = given.join and call("GET", base .. "joined:" .. given.key)
+  local original = receipt and load(receipt:sub(2))
+  if original then return joined(original, given, receipt:sub(1, 1) == "+") end
   local joinPointer = given.join and base .. given.join
   local holder = joinPointer and call("GET", joinPointer)
   holder = holder and load(holder)
@@ -85,6 +97,7 @@ function operations.admit(given)
     return { verdict = "taken" }
   end
 
+  if fullness then set("fullAt", whole(now)) return { refused = fullness } end
   task = fresh(given.key)
   task.event, task.by, task.unstored = "change", config.origin, true
   task.id, task.idPointer, task.joinPointer = given.id, idPointer, joinPointer
@@ -94,6 +107,20 @@ function operations.admit(given)
   if idPointer then call("SET", idPointer, base .. "task:" .. task.key, "PX", config.lease) end
   if joinPointer then call("SET", joinPointer, task.key, "PX", config.lease) end
   return { verdict = "new", place = placeOf(task, given.order) }
+end
+
+-- Its job was refused, so its claims go. But an earlier try, whose answer was lost, may have stored it.
+function operations.withdraw(given)
+  local task = load(given.key)
+  if hasJob(given.key) or task and not task.unstored then return { isStored = true } end
+  if fullness then set("fullAt", whole(now)) end
+  if task then
+    leaveRound(task)
+    drop(task.joinPointer, task.key)
+    drop(task.idPointer, base .. "task:" .. task.key)
+    call("DEL", base .. "task:" .. task.key)
+  end
+  return { isStored = false }
 end
 
 function operations.stored(given)
@@ -112,9 +139,6 @@ local function isLatest(owner, task)
 end
 
 function operations.finish(given)
-  -- A full Redis refuses a script only at its first write, and never a DEL. It lets BullMQ
-  -- remove the job for that reason, so it must take the outcome too.
-  hasWritten = hasWritten or call("DEL", base .. "nothing")
   local task = load(given.key)
   if not task and not hasJob(given.key) then return {} end
   task = task or fresh(given.key)
@@ -130,13 +154,17 @@ function operations.finish(given)
   task.timedOut, task.endedBy, task.unstored, task.due = given.timedOut, given.call, nil, nil
   -- Its job may outlive the retention, and must not then be taken for a task that never ran.
   task.keptFor = given.outlast and config.retention + given.outlast
-  count(task.state)
   leaveRound(task)
   drop(task.joinPointer, task.key)
   if not task.busy then drop(task.holdPointer, task.key) end
   if task.idPointer then call("PEXPIRE", task.idPointer, config.retention) end
   if task.isParent then call("PEXPIRE", base .. "children:" .. task.key, config.retention) end
-  return '{"changed":true,"task":' .. save(task, "end", given.envelope) .. "}"
+  -- Cancelling is how a full Redis is freed, so for a while the payloads of cancelled tasks go.
+  if fullness then set("fullAt", whole(now)) end
+  local outline = now - number("fullAt") < ${FULL_FOR} and given.outline
+  local json = save(task, "end", outline or given.envelope)
+  count(task.state)
+  return '{"changed":true,"task":' .. json .. "}"
 end
 
 -- Its job is gone, so the retention begins.

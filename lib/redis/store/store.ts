@@ -1,24 +1,21 @@
-import type { Job, Queue } from "bullmq";
-import type { Redis } from "ioredis";
-import { markHandled } from "../../task/promises.js";
-import type { ManagerSettings } from "../options.js";
+import type { Job, Queue, QueueOptions } from "bullmq";
+import type { QueueError } from "../../errors.js";
+import type { Connection } from "../connection/connection.js";
+import { afterPromiseJobs, cork } from "../connection/corking.js";
+import type { Hub } from "../hub.js";
 import { bullmq } from "../peers.js";
 import { ignore } from "../waiting.js";
 import { Batcher } from "./batcher.js";
-import type { Connection } from "./connection.js";
-import { afterPromiseJobs, cork } from "./corking.js";
 import { bareStart, bareSuccess, isKey, jobPriority, queueName } from "./format.js";
 import { Notices } from "./notices.js";
 import { SCRIPT } from "./script.js";
-import type { Finished, NewJob, Operations, Start, Success } from "./types.js";
-
-/** An ended task lives on in the ledger, where it expires by itself. */
-const JOB_OPTIONS = { removeOnComplete: true };
+import type { Finished, Held, NewJob, Operations, Start, Success } from "./types.js";
 
 const JOBS_PER_WRITE = 16;
+const KEYS_PER_SCAN = 500;
 
 interface Scripted {
-  channelqLedger: (config: string, args: string[]) => Promise<string>;
+  channelqLedger: (key: string, config: string, args: string[]) => Promise<string>;
 }
 
 /**
@@ -31,13 +28,11 @@ export class Store {
   readonly #connection: Connection;
   readonly #config: Record<"base" | "jobs" | "ids" | "origin", string>;
   readonly #configJson: string;
-  readonly #steps = new Batcher<string, unknown>((steps) =>
-    this.#connection.call(() => this.#run(this.#connection.client, ["steps", `[${steps.join()}]`])),
-  );
+  readonly #steps = new Batcher<string, unknown>((steps) => this.#runSteps(steps));
 
-  constructor(connection: Connection, settings: ManagerSettings, origin: string, channel: string) {
-    const { client } = connection;
-    const { prefix, retention, requestTimeout } = settings;
+  constructor({ connection, topics, settings, origin }: Hub, channel: string) {
+    const { client, endpoint } = connection;
+    const { prefix, retention, requestTimeout, lockDuration } = settings;
     this.#connection = connection;
     this.queue = new (bullmq().Queue)(queueName(channel), {
       connection: client,
@@ -46,10 +41,12 @@ export class Store {
       skipWaitingForReady: true,
       skipVersionCheck: true,
       skipMetasUpdate: true,
-    }).on("error", ignore);
+      // Its backend also does a worker's part, because BullMQ's `Worker` opens connections by itself.
+      ...{ lockDuration: Math.ceil(lockDuration), stalledInterval: 1, maxStalledCount: 2 ** 31 },
+    } as QueueOptions).on("error", ignore);
     const jobs = this.queue.toKey("");
     const base = `${jobs}cq:`;
-    this.notices = new Notices(connection, origin, base);
+    this.notices = new Notices(topics, origin, base, endpoint.database);
     this.#config = { jobs, base, ids: `${prefix}:@id:`, origin };
     this.#configJson = JSON.stringify({
       ...this.#config,
@@ -70,7 +67,7 @@ export class Store {
   }
 
   /** A wave's first step. It is written now, behind whatever the client has written. */
-  async succeedAll(client: Redis, successes: Success[]): Promise<Finished[]> {
+  async succeedAll(successes: Success[]): Promise<Finished[]> {
     const { origin } = this.#config;
     const notice = origin + JSON.stringify(successes.map(({ key, result }) => [key, result]));
     const args = ["succeed", notice];
@@ -79,17 +76,26 @@ export class Store {
       args.push(key, owner, JSON.stringify(task));
       return { task, changed: true };
     });
-    const replies = await this.#run<Finished[] | true>(client, args);
+    const replies = await this.#run<Finished[] | true>(args);
     return replies === true ? ifBare : replies;
   }
 
   /** A wave's last step: starts what it can of the jobs that were just locked with these tokens. */
-  async startAll(client: Redis, tokens: string[]): Promise<Start[]> {
+  async startAll(tokens: string[]): Promise<Start[]> {
     const { origin } = this.#config;
-    const replies = await this.#run<(Start | string)[]>(client, ["start", ...tokens]);
+    const replies = await this.#run<(Start | string)[]>(["start", ...tokens]);
     return replies.map((reply) =>
       typeof reply === "string" ? { verdict: "go", task: bareStart(reply, origin) } : reply,
     );
+  }
+
+  /** The job that is locked with this token. For use inside a request whose answer was lost. */
+  async heldWith(token: string): Promise<Held | undefined> {
+    const [reply] = await this.#run<[{ held?: Held }]>([
+      "steps",
+      JSON.stringify([["held", { token }]]),
+    ]);
+    return reply.held;
   }
 
   /** A request to BullMQ, under the connection's deadline. */
@@ -97,21 +103,30 @@ export class Store {
     return this.#connection.call(() => request(this.queue));
   }
 
-  /** In order, and in several writes, so that Redis works on one while the next is made. */
-  add(jobs: NewJob[]): Promise<unknown> {
-    return this.bull(async (queue) => {
-      const writes: Promise<unknown>[] = [];
-      for (let from = 0; from < jobs.length; from += JOBS_PER_WRITE) {
-        const uncork = cork(this.#connection.client);
-        const some = jobs.slice(from, from + JOBS_PER_WRITE);
-        const added = Promise.all(some.map(({ data, opts }) => queue.add("task", data, opts)));
-        markHandled(added);
-        writes.push(added);
-        await afterPromiseJobs();
-        uncork();
-      }
-      return Promise.all(writes);
-    });
+  /** Resolves with the errors, by key, of the jobs that were refused or never answered. */
+  async add(jobs: NewJob[]): Promise<Map<string, QueueError>> {
+    const connection = this.#connection;
+    const errors = new Map<string, QueueError>();
+    const unanswered = new Set(jobs);
+    let lost: Error | undefined;
+    const addOne = (job: NewJob): Promise<unknown> =>
+      this.queue.add("task", job.data, job.opts).then(
+        () => unanswered.delete(job),
+        (error: unknown) => {
+          if (!connection.isRefusal(error as Error)) return (lost = error as Error);
+          errors.set(job.opts.jobId, connection.refusal((error as Error).message));
+          return unanswered.delete(job);
+        },
+      );
+    try {
+      await connection.call(async () => {
+        await this.#inWrites([...unanswered], addOne);
+        if (unanswered.size > 0) throw lost as Error;
+      });
+    } catch (error) {
+      for (const { opts } of unanswered) errors.set(opts.jobId, error as QueueError);
+    }
+    return errors;
   }
 
   /** The key of the task that has this id, if it could be one of this channel's. */
@@ -144,13 +159,10 @@ export class Store {
   /** A request about one job. Undefined if the job has gone, or its lock is another's. */
   job<Reply>(key: string, request: (job: Job) => Promise<Reply>): Promise<Reply | undefined> {
     return this.bull((queue) =>
-      request(new (bullmq().Job)(queue, "task", undefined, JOB_OPTIONS, key)).catch(
-        (error: unknown) => {
-          // The verdicts of BullMQ's scripts have numbers; faults of the connection don't.
-          if (typeof (error as { code?: unknown }).code === "number") return undefined;
-          throw error;
-        },
-      ),
+      request(new (bullmq().Job)(queue, "task", undefined, {}, key)).catch((error: unknown) => {
+        if (isVerdict(error)) return undefined;
+        throw error;
+      }),
     );
   }
 
@@ -163,16 +175,74 @@ export class Store {
     return this.bull((queue) => queue.resume());
   }
 
+  /** Puts the jobs whose locks have lapsed back, ahead of all others. */
+  recover(): Promise<void> {
+    return this.bull(async (queue) => {
+      // BullMQ marks at one check and moves at the next. Whoever checked last has said how long others must wait.
+      const check = (): Promise<unknown>[] => [
+        this.#connection.client.del(queue.toKey("stalled-check")),
+        queue.getBackend().moveStalledJobsToWait(),
+      ];
+      await Promise.all(check());
+      await Promise.all(check());
+    });
+  }
+
+  /** The names of the channel's keys, page by page, each without the part that all share. */
+  async *scan(): AsyncGenerator<string[]> {
+    const { jobs } = this.#config;
+    const { client } = this.#connection;
+    const pattern = `${jobs.replace(/[*?[\]\\]/g, "\\$&")}*`;
+    let cursor = "0";
+    do {
+      const ask = (): Promise<[string, string[]]> =>
+        client.scan(cursor, "MATCH", pattern, "COUNT", KEYS_PER_SCAN);
+      const [next, keys] = await this.#connection.call(ask);
+      if (keys.length > 0) yield keys.map((key) => key.slice(jobs.length));
+      cursor = next;
+    } while (cursor !== "0");
+  }
+
   close(): void {
     this.notices.close();
     this.queue.close().catch(ignore);
   }
 
-  async #run<Reply>(client: Redis, args: string[]): Promise<Reply> {
+  /** In order, and in several writes, so that Redis works on one while the next is made. */
+  async #inWrites(jobs: NewJob[], send: (job: NewJob) => Promise<unknown>): Promise<void> {
+    const answers: Promise<unknown>[] = [];
+    for (let from = 0; from < jobs.length; from += JOBS_PER_WRITE) {
+      const uncork = cork(this.#connection.client);
+      answers.push(...jobs.slice(from, from + JOBS_PER_WRITE).map(send));
+      await afterPromiseJobs();
+      uncork();
+    }
+    await Promise.all(answers);
+  }
+
+  async #runSteps(steps: string[]): Promise<unknown[]> {
+    const connection = this.#connection;
+    const replies = await connection.call(() =>
+      this.#run<{ refused?: string }[]>(["steps", `[${steps.join()}]`]),
+    );
+    return replies.map((reply) =>
+      reply.refused === undefined ? reply : connection.refusal(reply.refused),
+    );
+  }
+
+  async #run<Reply>(args: string[]): Promise<Reply> {
+    const { client } = this.#connection;
     if (!("channelqLedger" in client)) {
-      client.defineCommand("channelqLedger", { numberOfKeys: 0, lua: SCRIPT });
+      client.defineCommand("channelqLedger", { numberOfKeys: 1, lua: SCRIPT });
     }
     const scripted = client as unknown as Scripted;
-    return JSON.parse(await scripted.channelqLedger(this.#configJson, args)) as Reply;
+    // The key never exists. By it a cluster knows the slot, and holds the script off while that moves.
+    const key = `${this.#config.base}nothing`;
+    return JSON.parse(await scripted.channelqLedger(key, this.#configJson, args)) as Reply;
   }
+}
+
+/** The verdicts of BullMQ's scripts, such as that a lock is gone, have numbers; other faults don't. */
+export function isVerdict(error: unknown): boolean {
+  return typeof (error as { code?: unknown }).code === "number";
 }

@@ -43,7 +43,7 @@ export function decodeThrown(json: string): unknown {
 }
 
 function fits(value: unknown): boolean {
-  return value === undefined || (isJson(value) && JSON.stringify(value).length <= LONGEST_TEXT);
+  return isJson(value, LONGEST_TEXT);
 }
 
 function text(value: unknown): string {

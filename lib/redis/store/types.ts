@@ -18,6 +18,10 @@ export interface Status {
 export interface Census extends ChannelStats {
   /** Every job that BullMQ still has. With none, the channel is idle. */
   jobs: number;
+  /** Milliseconds until the first of the taken jobs' locks would lapse; 0 if one has. */
+  lapsesIn?: number;
+  /** BullMQ's concurrency is not the stored one. */
+  isAskew: boolean;
   rateWait: number;
   available?: number;
   status: Status;
@@ -25,7 +29,16 @@ export interface Census extends ChannelStats {
 
 export interface NewJob {
   data: unknown;
-  opts: { jobId: string; priority: number; delay?: number };
+  opts: { jobId: string; priority: number; delay?: number; timestamp?: number };
+}
+
+/** A job that this process has locked. */
+export interface Held {
+  readonly key: string;
+  /** As it is stored. */
+  readonly envelope: string;
+  /** How often it has lost its worker. */
+  readonly stalls: number;
 }
 
 export interface Ranking {
@@ -101,6 +114,8 @@ export interface Finish extends Ending {
   /** Names a request that has no `owner`, so that one that is sent twice is told the same. */
   call: string | undefined;
   envelope: string;
+  /** For a cancellation: the envelope without its payload, to keep where Redis is full. */
+  outline: string | undefined;
   /** How long its job may stay, in milliseconds, if the request's sender dies. */
   outlast: number | undefined;
 }
@@ -119,6 +134,10 @@ type Failure = Pick<Ending, "error" | "timedOut" | "busy">;
 
 export interface Operations {
   status: [object, Status];
+  inspect: [object, { isForeign: boolean }];
+  align: [object, object];
+  destroy: [{ force: boolean }, { live: number; status?: Status }];
+  purge: [{ names: string[] }, object];
   configure: [Partial<Record<"concurrency" | "order" | "rate" | "waitTimeout", string>>, Status];
   moveOrigins: [object, object];
   renumbered: [{ renumber: number }, Status];
@@ -126,6 +145,7 @@ export interface Operations {
   resume: [object, Status];
   census: [object, Census];
   admit: [Claim, Admission];
+  withdraw: [{ key: string }, { isStored: boolean }];
   stored: [Placed, { priority?: number; place?: number }];
   start: [Run & { token: string; cost: number; stack?: string; isOverdue: boolean }, Start];
   progress: [Run & { progress?: string }, Changed];

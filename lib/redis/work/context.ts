@@ -62,7 +62,7 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
       const step = { key: task.key, owner, progress };
       this.#scope.report = parts.store.ledger("progress", step).then((reply) => {
         parts.tracker.apply(reply.task, task);
-      }, parts.hub.warn);
+      }, parts.warn);
     };
   }
 

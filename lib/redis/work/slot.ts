@@ -4,11 +4,10 @@ import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";
 import { readEnvelope } from "../store/format.js";
 import type { Finished, Success } from "../store/types.js";
-import { ignore } from "../waiting.js";
 import { persist } from "./persist.js";
 import { handBack, postpone } from "./putting-back.js";
 import { Run, type Fate } from "./run.js";
-import { exchange, type Taken } from "./source.js";
+import type { Taken } from "./source.js";
 import { MOST_BYTES, type Passage, type Waves } from "./waves.js";
 import type { Worker } from "./worker.js";
 
@@ -29,7 +28,7 @@ export class Slot {
     this.#worker = worker;
     this.#waves = waves;
     this.#taken = first;
-    this.done = this.#workThrough().catch(parts.hub.warn);
+    this.done = this.#workThrough().catch(parts.warn);
   }
 
   /** Unless it is new: a busy channel's locks all are. */
@@ -40,9 +39,13 @@ export class Slot {
     const { run } = this;
     const { key, token } = this.#taken;
     const onAnswer = (renewed: number | undefined): void => {
-      if (renewed === 0) run?.interrupt("lost", "its lock was lost");
+      // A task that has just ended has rightly given its lock up.
+      if (renewed !== 0 || run === undefined || this.#passage !== undefined || run !== this.run)
+        return;
+      this.#worker.locks.warnOfLoss(run.task);
+      run.interrupt("lost", "its lock was lost");
     };
-    store.job(key, (job) => job.extendLock(token, duration)).then(onAnswer, ignore);
+    store.job(key, (job) => job.extendLock(token, duration)).then(onAnswer, this.#parts.warn);
   }
 
   /** Stores a success and lets go of its job at once, if nothing need come between the two. */
@@ -67,7 +70,10 @@ export class Slot {
         const fate = await run.perform();
         if (fate === "ended" && !parts.pipes.isEmpty) await this.#handOn(run);
         this.#endRun();
-        taken = await (this.#passage?.next ?? this.#letGo(run, fate));
+        parts.activity.stir();
+        if (fate === "lost") this.#worker.locks.warnOfLoss(task);
+        const next = await (this.#passage?.next ?? this.#letGo(run, fate));
+        taken = next === "unknown" ? await this.#letGo(run, fate, true) : next;
         if (task.record?.keptFor !== undefined) parts.closing.waitFor(noteRemoved(parts, task));
       } finally {
         this.#endRun();
@@ -107,13 +113,14 @@ export class Slot {
   }
 
   /** Resolves with the next job, if one came in exchange. */
-  async #letGo({ task, faults }: Run, fate: Fate): Promise<Taken | undefined> {
+  async #letGo({ task, faults }: Run, fate: Fate, wasTried = false): Promise<Taken | undefined> {
     const parts = this.#parts;
-    const { key, token } = this.#taken;
+    const { token } = this.#taken;
     if (fate === "ended") {
       const mayCrash = task.isUnheard || faults.length > 0;
-      if (this.#worker.wantsNext && !mayCrash) return exchange(this.#taken);
-      await parts.store.job(key, (job) => job.moveToCompleted(null, token, false));
+      const wantsNext = this.#worker.wantsNext && !mayCrash;
+      const next = await this.#worker.source.complete(this.#taken, wantsNext, wasTried);
+      if (wantsNext || next !== undefined) return next;
       await parts.store.nudge();
     } else if (fate === "stopped") {
       await handBack(parts, task, token);

@@ -1,78 +1,101 @@
-import type { Job, JobJson, Worker } from "bullmq";
-import type { Redis } from "ioredis";
+import type { JobJson, MinimalJob } from "bullmq";
 import type { Parts } from "../channel/parts.js";
-import { bullmq } from "../peers.js";
-import { queueName } from "../store/format.js";
-import type { Start } from "../store/types.js";
-import { ignore } from "../waiting.js";
+import { isVerdict } from "../store/store.js";
+import type { Held, Start } from "../store/types.js";
+import { persist } from "./persist.js";
 
-export interface Taken {
-  /** Only a handle for requests: the next job of its slot inherits it. */
-  readonly job: Job<unknown>;
-  readonly key: string;
+export interface Taken extends Held {
   /** Proves that the job's lock is this process's. It starts with the manager's origin. */
   readonly token: string;
-  /** As it is stored. */
-  readonly envelope: string;
-  /** How often it has lost its worker. */
-  readonly stalls: number;
   /** A wave has asked whether it may start, with the token as its owner. The answer may be lost. */
   head: { readonly start: Start | undefined } | undefined;
 }
 
-let tokens = 0;
+/** BullMQ's answer to a request for a job: the job and its key, or when a delayed one is due. */
+type Offer = [job?: JobJson | null, key?: string, limitedFor?: number, dueAt?: number];
 
-/** Where locked jobs come from: a BullMQ worker that is driven by hand, and finds stalled jobs. */
-export class Source {
-  readonly client: Redis;
-  readonly #worker: Worker<unknown>;
-  readonly #origin: string;
-
-  constructor({ hub, name }: Parts) {
-    const { prefix, lockDuration } = hub.settings;
-    this.#origin = hub.origin;
-    // BullMQ wants a client that waits for ever.
-    this.client = hub.connection.open({ maxRetriesPerRequest: null });
-    this.#worker = new (bullmq().Worker)<unknown>(queueName(name), null, {
-      connection: this.client,
-      prefix,
-      lockDuration: Math.ceil(lockDuration),
-      stalledInterval: Math.ceil(lockDuration / 4),
-      maxStalledCount: 2 ** 31,
-      drainDelay: 0.5,
-      removeOnComplete: { count: 0 },
-    }).on("error", ignore);
-    this.#worker.startStalledCheckTimer().catch(ignore);
-  }
-
-  /** With `block`, waits a while for a job if the last call found none. */
-  async take(block: boolean): Promise<Taken | undefined> {
-    const token = `${this.#origin}:${(tokens++).toString(36)}`;
-    const job = (await this.#worker.getNextJob(token, { block })) as Job<unknown> | undefined;
-    if (job === undefined) return undefined;
-    const envelope = JSON.stringify(job.data);
-    const stalls = job.stalledCounter;
-    return { job, key: job.id as string, token, envelope, stalls, head: undefined };
-  }
-
-  /** Ends a `take` that is waiting for a job. */
-  interrupt(): void {
-    this.#worker.close(true).catch(ignore);
-  }
-
-  disconnect(): void {
-    this.client.disconnect();
-  }
+export interface SourceEvents {
+  /** No job is ready, and the first delayed one is due then, by Redis's clock. */
+  onDue(time: number): void;
+  /** The job's lock was no longer this process's when it was to be removed. */
+  onLapse(taken: Taken): void;
 }
 
-/** Removes the job, and takes the next in the same request. */
-export function exchange({ job, token }: Taken): Promise<Taken | undefined> {
-  const asTaken = (next: unknown): Taken | undefined => {
-    const [json, key] = (Array.isArray(next) ? next : []) as [JobJson?, string?];
-    if (!json || key === undefined) return undefined;
-    job.id = key;
-    return { job, key, token, envelope: json.data, stalls: json.stalledCounter, head: undefined };
-  };
-  // A lock that has lapsed is no fault: the job comes back, and is found to have ended.
-  return job.moveToCompleted(null, token, true).then(asTaken, ignore);
+let tokens = 0;
+
+/**
+ * Where locked jobs come from. Its requests can't simply be repeated: one whose answer is lost may
+ * have locked a job. Each has a token, by which that job is then found.
+ */
+export class Source {
+  readonly #parts: Parts;
+  readonly #events: SourceEvents;
+  /** Those of takes that failed, and may have locked a job. */
+  readonly #doubtful: string[] = [];
+
+  constructor(parts: Parts, events: SourceEvents) {
+    this.#parts = parts;
+    this.#events = events;
+  }
+
+  async take(): Promise<Taken | undefined> {
+    const { store, hub } = this.#parts;
+    let mayHaveLocked = this.#doubtful.length > 0;
+    const token = this.#doubtful.pop() ?? `${hub.origin}:${(tokens++).toString(36)}`;
+    try {
+      return await store.bull(async (queue) => {
+        const held = mayHaveLocked ? await store.heldWith(token) : undefined;
+        if (held !== undefined) return { ...held, token, head: undefined };
+        mayHaveLocked = true;
+        return this.#read((await queue.getBackend().moveToActive(token)) as Offer, token);
+      });
+    } catch (error) {
+      this.#doubtful.push(token);
+      throw error;
+    }
+  }
+
+  /** A take has failed, and another must follow even if no job seems to wait. */
+  get isInDoubt(): boolean {
+    return this.#doubtful.length > 0;
+  }
+
+  /** Removes the job, and with `wantsNext` takes the next in the same request. It is sent once, now. */
+  tryToComplete(taken: Taken, wantsNext: boolean): Promise<Taken | undefined> {
+    const { key, token } = taken;
+    const job = { id: key, opts: {} } as MinimalJob;
+    const backend = this.#parts.store.queue.getBackend();
+    // An ended task lives on in the ledger, where it expires by itself.
+    return backend.moveToCompleted(job, null, true, token, wantsNext).then(
+      ({ result }) => this.#read((result ?? []) as Offer, token),
+      (error: unknown) => {
+        if (!isVerdict(error)) throw error;
+        // The job comes back, and is found to have ended.
+        this.#events.onLapse(taken);
+        return undefined;
+      },
+    );
+  }
+
+  /** The same, seen through. `wasTried` says that an answer has been lost already. */
+  complete(taken: Taken, wantsNext: boolean, wasTried = false): Promise<Taken | undefined> {
+    const parts = this.#parts;
+    const { key, token } = taken;
+    let mayHaveLanded = wasTried;
+    const request = async (): Promise<Taken | undefined> => {
+      const held = mayHaveLanded ? await parts.store.heldWith(token) : taken;
+      if (held?.key !== key) return held && { ...held, token, head: { start: undefined } };
+      mayHaveLanded = true;
+      return this.tryToComplete(taken, wantsNext);
+    };
+    return persist(parts, () => parts.store.bull(request));
+  }
+
+  #read([job, key, , dueAt]: Offer, token: string): Taken | undefined {
+    if (job && key !== undefined) {
+      return { key, token, envelope: job.data, stalls: job.stalledCounter, head: undefined };
+    }
+    if (dueAt) this.#events.onDue(dueAt);
+    return undefined;
+  }
 }

@@ -1,28 +1,32 @@
-import type { Redis } from "ioredis";
 import { defer } from "../../task/promises.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import type { Parts } from "../channel/parts.js";
-import { afterPromiseJobs, cork } from "../store/corking.js";
+import { afterPromiseJobs, cork } from "../connection/corking.js";
 import type { Finished, Success } from "../store/types.js";
 import { ignore } from "../waiting.js";
-import { exchange, type Taken } from "./source.js";
+import type { Source, Taken } from "./source.js";
 
 const MOST_TASKS = 40;
 /** Of a task's envelope and result, so that no wave holds Redis up for long. */
 export const MOST_BYTES = 2 ** 17;
 
+/** The job that came in exchange, if one did. "unknown" is for an answer that was lost. */
+type Next = Taken | "unknown" | undefined;
+
 /** What one task's place in a wave comes to. Neither promise rejects. */
 export interface Passage {
   /** Undefined if the outcome may not have been stored. */
   readonly finished: Promise<Finished | undefined>;
-  readonly next: Promise<Taken | undefined>;
+  readonly next: Promise<Next>;
 }
+
+const unknown = (): Next => "unknown";
 
 interface Passenger {
   readonly taken: Taken;
   readonly success: Success;
   readonly onFinished: (finished: Finished | undefined) => void;
-  readonly onNext: (next: Taken | undefined) => void;
+  readonly onNext: (next: Next) => void;
 }
 
 /**
@@ -33,25 +37,25 @@ export class Waves {
   /** Resolves when the tasks of every wave so far have been told their outcomes. */
   stored: Promise<void> = Promise.resolve();
   readonly #parts: Parts;
-  readonly #client: Redis;
+  readonly #source: Source;
   readonly #passengers: Passenger[] = [];
   #size = 1;
   #isWriting = false;
   #lastCall: NodeJS.Immediate | undefined = undefined;
 
-  constructor(parts: Parts, client: Redis) {
+  constructor(parts: Parts, source: Source) {
     this.#parts = parts;
-    this.#client = client;
+    this.#source = source;
   }
 
   /** Without a connection, the ordinary requests know better how to wait. */
   get isOpen(): boolean {
-    return this.#client.status === "ready";
+    return this.#parts.hub.connection.isReady;
   }
 
   board(taken: Taken, success: Success, slots: number): Passage {
     const { promise: finished, resolve: onFinished } = defer<Finished | undefined>();
-    const { promise: next, resolve: onNext } = defer<Taken | undefined>();
+    const { promise: next, resolve: onNext } = defer<Next>();
     this.#passengers.push({ taken, success, onFinished, onNext });
     // At least two waves, so that this process and Redis work at the same time, not by turns.
     this.#size = Math.ceil(slots / Math.max(Math.ceil(slots / MOST_TASKS), 2));
@@ -70,18 +74,27 @@ export class Waves {
     clearImmediate(this.#lastCall);
     this.#lastCall = undefined;
     const wave = this.#passengers.splice(0, this.#size);
-    this.#send(wave).catch(this.#parts.hub.warn);
+    if (this.isOpen) {
+      this.#send(wave).catch(this.#parts.warn);
+      return;
+    }
+    for (const { onFinished, onNext } of [...wave, ...this.#passengers.splice(0)]) {
+      onFinished(undefined);
+      onNext("unknown");
+    }
   };
 
   async #send(wave: Passenger[]): Promise<void> {
     this.#isWriting = true;
-    const uncork = cork(this.#client);
+    const uncork = cork(this.#parts.hub.connection.client);
     this.stored = this.#store(wave);
-    const exchanges = Promise.all(wave.map(({ taken }) => exchange(taken)));
+    const exchanges = Promise.all(
+      wave.map(({ taken }) => this.#source.tryToComplete(taken, true).catch(unknown)),
+    );
     // Were it too soon, the ledger would just find no job to start.
     await afterPromiseJobs();
     const tokens = wave.map(({ taken }) => taken.token);
-    const asked = this.#parts.store.startAll(this.#client, tokens).catch(ignore);
+    const asked = this.#parts.store.startAll(tokens).catch(ignore);
     uncork();
     this.#isWriting = false;
     this.#review();
@@ -89,7 +102,8 @@ export class Waves {
     const [nexts, starts] = await Promise.all([exchanges, asked]);
     wave.forEach(({ onNext }, index) => {
       const next = nexts[index];
-      if (next) next.head = { start: starts?.find(({ task }) => task?.key === next.key) };
+      if (typeof next === "object")
+        next.head = { start: starts?.find(({ task }) => task?.key === next.key) };
       onNext(next);
     });
   }
@@ -104,6 +118,6 @@ export class Waves {
     };
     const deadline = setTimeout(tell, Math.min(hub.settings.requestTimeout, LONGEST_TIMER));
     const successes = wave.map(({ success }) => success);
-    tell(await store.succeedAll(this.#client, successes).catch(ignore));
+    tell(await store.succeedAll(successes).catch(ignore));
   }
 }

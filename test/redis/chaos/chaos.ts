@@ -4,25 +4,49 @@ import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { RedisQueueManager } from "channelq/redis";
 import { startRedis } from "../../support/redis.js";
+import { startProxy } from "../network/proxy.js";
+import { failOver, follow } from "../network/servers.js";
 import { spawnWorker } from "../processes.js";
-import { range } from "../support.js";
+import { range, until } from "../support.js";
+import { watchStandstill } from "./standstill.js";
+import { startWeather } from "./weather.js";
 
 const WORKERS = 3;
+const TIMING = { lockDuration: 2000, requestTimeout: 1000 };
+export const LONGEST_STANDSTILL = TIMING.lockDuration + 4 * TIMING.requestTimeout;
+/** Milliseconds between two faults of the network, on average. */
+const MEAN_CALM = 250;
 /** An `enqueue` that is unsettled this long after the last task was added counts as hanging. */
 const PATIENCE = 60_000;
 
 /**
  * Adds `tasks` tasks, half by `push` and half by `enqueue`, while workers are killed `kills` times
- * and Redis once. One task in 50 is on a serial channel, and one in ten is piped onward. Three in
+ * and Redis once, a replica takes over, and the network between them misbehaves. One task in 50 is on a serial channel, and one in ten is piped onward. Three in
  * ten are on a channel without keys or pipes, where successes go in waves.
  */
-export async function chaos({ tasks, kills }: { tasks: number; kills: number }) {
+export async function chaos({
+  tasks,
+  kills,
+  seed = 1,
+}: {
+  tasks: number;
+  kills: number;
+  seed?: number;
+}) {
   const folder = mkdtempSync(join(tmpdir(), "channelq-chaos-"));
   const log = join(folder, "runs");
   const server = await startRedis({ durable: true });
-  const spawn = () => spawnWorker(new URL("worker.ts", import.meta.url), { url: server.url, log });
+  const replica = await startRedis({ durable: true });
+  let primary = server;
+  const proxy = await startProxy(server.port);
+  const settings = { url: proxy.url, ...TIMING };
+  const spawn = () => spawnWorker(new URL("worker.ts", import.meta.url), { ...settings, log });
   const workers = range(WORKERS).map(spawn);
-  const manager = new RedisQueueManager({ url: server.url }).on("error", () => {});
+  const manager = new RedisQueueManager(settings).on("error", () => {});
+  const stats = () => until(() => manager.stats().catch(() => undefined));
+  await Promise.all(workers.map(({ ready }) => ready));
+  const weather = startWeather(proxy, seed, MEAN_CALM);
+  const standstill = watchStandstill(["serial", "plain", "parallel", "piped"], () => primary.url);
   const channelOf = (number: number) =>
     number % 50 === 7 ? "serial" : number % 10 !== 0 && number % 3 === 1 ? "plain" : "parallel";
   const acknowledged: number[] = [];
@@ -52,17 +76,25 @@ export async function chaos({ tasks, kills }: { tasks: number; kills: number }) 
       await victim.ready;
       const numbers = range(tasks).slice(round * perRound, (round + 1) * perRound);
       const half = numbers.splice(numbers.length / 2);
-      const { succeeded } = await manager.stats();
+      const { succeeded } = await stats();
+      const refused = counts.refused;
       numbers.forEach(add);
       // The blow falls while this round's tasks are being worked on, and more are being added.
-      while ((await manager.stats()).succeeded < succeeded + numbers.length / 2) await pause(5);
+      const goal = () => succeeded + numbers.length / 2 - (counts.refused - refused);
+      while ((await stats()).succeeded < goal()) await pause(5);
       half.forEach(add);
-      if (round === Math.floor(kills / 2)) await server.restart();
+      if (round === Math.floor(kills / 3)) await server.restart();
+      if (round === Math.floor((2 * kills) / 3)) {
+        await follow(replica, server);
+        await failOver(server, replica);
+        proxy.target = (primary = replica).port;
+      }
       await victim.kill();
       workers[round % WORKERS] = spawn();
     }
+    const idle = () => manager.onIdle().catch(() => manager.channels[0].isClosed || idle());
     const patience = pause(PATIENCE, undefined, { ref: false });
-    await Promise.race([Promise.all([manager.onIdle(), ...pending]), patience]);
+    await Promise.race([Promise.all([idle(), ...pending]), patience]);
     const runs = readFileSync(log, "utf8").trimEnd().split("\n");
     const times = new Map<string, number>();
     for (const run of runs) times.set(run, (times.get(run) ?? 0) + 1);
@@ -80,13 +112,18 @@ export async function chaos({ tasks, kills }: { tasks: number; kills: number }) 
       hanging: pending.size,
       outOfOrder: serial.filter((number, index) => number < serial[index - 1]).length,
       /** Outcomes in Redis, less the tasks that ran: 0 unless one was lost or doubled. */
-      surplus: (await manager.stats()).succeeded - times.size,
+      surplus: (await stats()).succeeded - times.size,
+      longestStandstill: standstill.figures.longest,
+      ...weather.counts,
       ran: times.size,
       ranAgain: [...times.values()].filter((count) => count > 1).length,
     };
   } finally {
+    weather.stop();
+    await standstill.stop();
     await Promise.all([manager.close({ timeout: 0 }), ...workers.map(({ kill }) => kill())]);
-    await server.stop();
+    proxy.close();
+    await Promise.all([server.stop(), replica.stop()]);
     rmSync(folder, { recursive: true });
   }
 }

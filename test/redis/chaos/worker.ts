@@ -2,10 +2,10 @@ import { appendFileSync } from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
 import { RedisQueueManager } from "channelq/redis";
 
-const { url, log } = JSON.parse(process.argv[2]);
-const manager = new RedisQueueManager({ url, lockDuration: 1000, maxStalls: 100 });
+const { url, log, ...timing } = JSON.parse(process.argv[2]);
+const manager = new RedisQueueManager({ url, ...timing, maxStalls: 100 });
 manager.on("error", (error) => {
-  if (error.code !== "ERR_QUEUE_UNAVAILABLE") throw error;
+  if (!["ERR_QUEUE_UNAVAILABLE", "ERR_QUEUE_LOCK_LOST"].includes(error.code)) throw error;
 });
 
 /** Noted outside Redis, and before the work, so that a run that is killed counts too. */

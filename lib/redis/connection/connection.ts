@@ -1,0 +1,149 @@
+import type { Redis } from "ioredis";
+import { QueueError } from "../../errors.js";
+import { LONGEST_TIMER } from "../../time/source.js";
+import { sleep } from "../waiting.js";
+import type { Address } from "./address.js";
+import { Endpoint } from "./endpoint.js";
+import { Link, type LinkOptions } from "./link.js";
+import { ServerClock } from "./server-clock.js";
+
+const RETRY_PAUSE = 20;
+
+/** The server is no longer the one to write to. In a script, Redis 6.2 puts its own words first. */
+const DEMOTED = /(^|-)(READONLY|MASTERDOWN|UNBLOCKED)\b/;
+const REDIRECTED = /^(MOVED|CLUSTERDOWN)\b/;
+/** It will take requests again soon. The last two mean that the cluster is moving the slot. */
+const OCCUPIED = /^(LOADING|BUSY|TRYAGAIN|ASK)\b/;
+
+interface Effort {
+  isLate: boolean;
+  /** Why its last try failed. */
+  fault: string | undefined;
+}
+
+/** A manager's way to Redis. It opens all of its connections, and gives each call a deadline. */
+export class Connection {
+  readonly endpoint: Endpoint;
+  readonly clock = new ServerClock();
+  readonly #deadline: number;
+  readonly #main: Link;
+  readonly #others = new Set<Link>();
+  #isClosed = false;
+
+  constructor(settings: Address & { prefix: string; requestTimeout: number }) {
+    this.#deadline = Math.min(settings.requestTimeout, LONGEST_TIMER);
+    this.endpoint = new Endpoint(settings, settings.prefix, this.#deadline);
+    this.#main = new Link(this.endpoint, {
+      patience: this.#deadline,
+      client: { failoverDetector: true },
+      greet: (client) => this.clock.compare(client),
+      // What ended this one may have left the others silent, or on a server that was replaced.
+      onLost: () => {
+        for (const link of this.#others) if (link.isReady) link.drop("the server may have moved");
+      },
+    });
+  }
+
+  /** For all requests that don't block. It may be used directly only while `isReady`. */
+  get client(): Redis {
+    return this.#main.client;
+  }
+
+  get isReady(): boolean {
+    return this.#main.isReady;
+  }
+
+  get isClosed(): boolean {
+    return this.#isClosed;
+  }
+
+  /** A further connection, until `release` or `close`. */
+  open(options: Omit<LinkOptions, "patience">): Link {
+    const link = new Link(this.endpoint, { ...options, patience: this.#deadline });
+    this.#others.add(link);
+    return link;
+  }
+
+  release(link: Link): void {
+    this.#others.delete(link);
+    link.close();
+  }
+
+  /** Sends the request when connected, and again if its answer is lost: it must be safe to repeat. */
+  call<Reply>(request: () => Promise<Reply>, link: Link = this.#main): Promise<Reply> {
+    return new Promise((resolve, reject) => {
+      const effort: Effort = { isLate: false, fault: undefined };
+      const giveUp = (): void => {
+        const fault = link.isReady ? effort.fault : (link.fault ?? effort.fault);
+        const what = `gave no answer in ${this.#deadline} ms${fault === undefined ? "" : `: ${fault}`}`;
+        reject(this.#error("ERR_QUEUE_UNAVAILABLE", what));
+      };
+      const timer = setTimeout(() => {
+        effort.isLate = true;
+        // If the event loop was blocked, the answer may have come and be waiting to be read.
+        setImmediate(giveUp);
+      }, this.#deadline + link.blocksFor);
+      this.#insist(request, link, effort, giveUp)
+        .finally(() => {
+          clearTimeout(timer);
+        })
+        .then(resolve, reject);
+    });
+  }
+
+  /** Compares the clocks, unless that was done within this time. */
+  checkClock(within: number): Promise<void> | undefined {
+    return this.clock.isFresh(within)
+      ? undefined
+      : this.call(() => this.clock.compare(this.client));
+  }
+
+  /** Whether a request failed by Redis's word, and would again. */
+  isRefusal({ name, message }: Error): boolean {
+    return name === "ReplyError" && !OCCUPIED.test(message) && !this.#hasMoved(message);
+  }
+
+  refusal(words: string): QueueError {
+    const hint = /^(MOVED|CROSSSLOT)\b/.test(words) ? `. For Redis Cluster, give "cluster"` : "";
+    return this.#error("ERR_QUEUE_REDIS", `refused a command: ${words}${hint}`);
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    for (const link of [this.#main, ...this.#others]) link.close();
+    this.endpoint.close();
+  }
+
+  async #insist<Reply>(
+    request: () => Promise<Reply>,
+    link: Link,
+    effort: Effort,
+    giveUp: () => void,
+  ): Promise<Reply> {
+    while (!this.#isClosed && !effort.isLate && (link === this.#main || this.#others.has(link))) {
+      try {
+        if (link.isReady) return await request();
+      } catch (error) {
+        const { message } = error as Error;
+        if (this.isRefusal(error as Error)) throw this.refusal(message);
+        if (this.#hasMoved(message)) for (const each of [link, this.#main]) each.drop(message);
+        effort.fault = link.fault ?? message;
+      }
+      await sleep(RETRY_PAUSE);
+    }
+    if (effort.isLate) giveUp();
+    throw new QueueError("ERR_QUEUE_CLOSED", "The manager is closed");
+  }
+
+  #hasMoved(words: string): boolean {
+    return DEMOTED.test(words) || (this.endpoint.isCluster && REDIRECTED.test(words));
+  }
+
+  /** Without a `cause`, because the client's errors carry the arguments of AUTH. */
+  #error(code: string, what: string): QueueError {
+    return new QueueError(
+      code,
+      `Redis at ${this.endpoint.name} ${this.endpoint.withoutSecrets(what)}`,
+    );
+  }
+}

@@ -1,0 +1,117 @@
+import type { Redis, RedisOptions } from "ioredis";
+import { defer } from "../../task/promises.js";
+import { Alarm } from "../waiting.js";
+import type { Endpoint } from "./endpoint.js";
+import { watchForSilence, type Patience } from "./silence.js";
+
+export interface LinkOptions extends Patience {
+  readonly client?: RedisOptions;
+  /** The first requests of each connection. No other is sent until they are answered. */
+  readonly greet?: (client: Redis) => Promise<unknown>;
+  readonly onReady?: () => void;
+  readonly onLost?: () => void;
+}
+
+const FIRST_PAUSE = 50;
+const LONGEST_PAUSE = 500;
+
+/** One connection, made again whenever it fails or goes silent, until it is closed. */
+export class Link {
+  readonly client: Redis;
+  /** How long a request may rightly go unanswered, beyond the usual deadline. */
+  readonly blocksFor: number;
+  isReady = false;
+  /** Why it isn't working, in the words of Redis or the network. */
+  fault: string | undefined = undefined;
+  readonly #endpoint: Endpoint;
+  readonly #options: LinkOptions;
+  readonly #alarm = new Alarm();
+  readonly #stopWatching: () => void;
+  /** The first error of a connection is the cause. Those after it only say that it closed. */
+  #hasCause = false;
+  #isClosed = false;
+
+  constructor(endpoint: Endpoint, options: LinkOptions) {
+    this.#endpoint = endpoint;
+    this.#options = options;
+    this.blocksFor = options.blocksFor ?? 0;
+    this.client = endpoint.newClient(options.client).on("error", this.#noteFault);
+    this.#stopWatching = watchForSilence(this.client, options, () => {
+      this.drop("the connection went silent");
+    });
+    void this.#stayConnected();
+  }
+
+  /** Ends this connection, failing its requests. The next looks for the server afresh. */
+  drop(why: string): void {
+    this.#noteFault(new Error(why));
+    this.isReady = false;
+    (this.client.stream as Redis["stream"] | undefined)?.destroy();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    this.isReady = false;
+    this.#stopWatching();
+    this.#alarm.ring();
+    this.client.disconnect();
+  }
+
+  async #stayConnected(): Promise<void> {
+    for (let pause = FIRST_PAUSE; this.#isOpen(); pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+      this.#hasCause = false;
+      if (await this.#serve()) pause = FIRST_PAUSE;
+      if (this.#isOpen()) await this.#alarm.sleep(pause);
+    }
+  }
+
+  /** The life of one connection. Resolves with whether it was ever ready. */
+  async #serve(): Promise<boolean> {
+    const { client } = this;
+    const ended = defer();
+    client.once("end", ended.resolve);
+    try {
+      await this.#connect();
+    } catch (error) {
+      this.drop((error as Error).message);
+      if (client.status !== "wait" && client.status !== "end") await ended.promise;
+      client.off("end", ended.resolve);
+      return false;
+    }
+    this.isReady = this.#isOpen();
+    this.fault = undefined;
+    this.#hasCause = false;
+    if (this.isReady) this.#options.onReady?.();
+    await ended.promise;
+    this.isReady = false;
+    if (this.#isOpen()) this.#options.onLost?.();
+    return true;
+  }
+
+  async #connect(): Promise<void> {
+    const { client } = this;
+    const { database } = this.#endpoint;
+    await this.#endpoint.locate(client);
+    if (!this.#isOpen()) throw new Error("it is closed");
+    await client.connect();
+    // ioredis goes on in database 0 when its own SELECT fails.
+    if (database !== 0) {
+      await client.select(database).catch((error: unknown) => {
+        const { name, message } = error as Error;
+        if (name === "ReplyError") this.#hasCause = false;
+        throw new Error(`database ${database} can't be used: ${message}`);
+      });
+    }
+    await (this.#options.greet?.(client) ?? client.ping());
+  }
+
+  #isOpen(): boolean {
+    return !this.#isClosed;
+  }
+
+  readonly #noteFault = ({ message, code }: Error & { code?: string }): void => {
+    // The failure of all of a host's addresses has a code, and no message.
+    if (!this.#hasCause) this.fault = message || code;
+    this.#hasCause = true;
+  };
+}

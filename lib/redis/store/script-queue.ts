@@ -1,0 +1,60 @@
+/** The part of the ledger's script that asks whose the BullMQ queue is, and deletes it. */
+export const QUEUE_SCRIPT = /* lua */ `
+local function isKey(text) return #text == 33 and text:match("^t[%d%l]+$") ~= nil end
+
+-- A queue that has had jobs is ours if the ledger knows it, or if the jobs at its heads are.
+function operations.inspect()
+  if next(channel) or call("EXISTS", jobs .. "id") == 0 then return { isForeign = false } end
+  local heads = {}
+  for _, list in ipairs({ "wait", "paused", "active" }) do
+    heads[#heads + 1] = call("LINDEX", jobs .. list, -1) or nil
+  end
+  for _, sorted in ipairs({ "prioritized", "delayed", "completed", "failed" }) do
+    heads[#heads + 1] = call("ZRANGE", jobs .. sorted, 0, 0)[1]
+  end
+  for _, key in ipairs(heads) do
+    if not isKey(key) then return { isForeign = true } end
+  end
+  return { isForeign = #heads == 0 }
+end
+
+function operations.destroy(given)
+  local live = operations.census().jobs
+  if live > 0 and not given.force then return { live = live } end
+  call("UNLINK", prefixed(jobs, { "wait", "active", "prioritized", "delayed", "stalled",
+    "stalled-check", "marker", "events", "meta", "id", "pc" }, ""))
+  call("UNLINK", base .. "channel", base .. "starts", running)
+  channel = { version = channel.version }
+  local emptied = announce()
+  changedFields = {}
+  return { live = live, status = emptied }
+end
+
+local function isListed(key)
+  return call("ZSCORE", jobs .. "prioritized", key) or call("ZSCORE", jobs .. "delayed", key)
+    or call("LPOS", jobs .. "active", key) or call("LPOS", jobs .. "wait", key)
+end
+
+-- The task that a key is about, or true for a key about none. A longer prefix's keys give nothing.
+local function subjectOf(name)
+  local kind, rest = name:match("^cq:(%l+):(.*)$")
+  if kind == "task" or kind == "children" then return rest end
+  if kind == "unique" or kind == "stack" or kind == "holder" then return call("GET", jobs .. name) end
+  if kind == "joined" or kind == "rounds" or kind == "unstarted" then return true end
+  local key = name:match("^([^:]*):lock$") or name
+  return isKey(key) and key
+end
+
+-- Deletes these keys, but for those of tasks that have come since the lists were deleted.
+function operations.purge(given)
+  for _, name in ipairs(given.names) do
+    local key = subjectOf(name)
+    local task = key and key ~= true and load(key) or {}
+    if key == true or key and not isListed(key) and not task.unstored then
+      drop(task.idPointer, base .. "task:" .. tostring(key))
+      call("UNLINK", jobs .. name)
+    end
+  end
+  return {}
+end
+`;
