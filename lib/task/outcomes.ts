@@ -1,6 +1,6 @@
 /** From an attempt's one outcome to those of its tasks. */
 import { isNativeError } from "node:util/types";
-import { about, QueueError } from "../errors.js";
+import { about, QueueError, tagged } from "../errors.js";
 import { show } from "../options/check.js";
 import { isError, isPromise } from "../realms.js";
 import type { Attempt } from "./attempt.js";
@@ -9,9 +9,15 @@ import { markHandled } from "./promises.js";
 import type { TaskRecord } from "./record.js";
 import { subjectOfAll } from "./subject.js";
 
+/** These are about the worker, whichever task had it, and name its module. */
+const FIXED_MESSAGES = new Set(["ERR_QUEUE_WORKER_LOST", "ERR_QUEUE_WORKER_MODULE"]);
+
 export function failAll(attempt: Attempt, error: unknown): void {
   // A worker's handler knows neither its channel nor, in a batch, its tasks.
-  if (isWorkersOwn(error)) about(error, subjectOfAll(attempt.tasks));
+  if (isWorkersOwn(error)) {
+    const identify = FIXED_MESSAGES.has(error.code) ? tagged : about;
+    identify(error, subjectOfAll(attempt.tasks));
+  }
   for (const task of attempt.tasks) if (!task.hasEnded) failAttempt(task, attempt, error);
 }
 

@@ -3,6 +3,7 @@ import { isMainThread } from "node:worker_threads";
 import { QueueError } from "../errors.js";
 import { show } from "../options/check.js";
 import { messageOf, sending } from "./cloning.js";
+import { contextFrom } from "./labels.js";
 import type { Assignment, Report } from "./link.js";
 import { moduleName } from "./module-name.js";
 import { followParent } from "./parent.js";
@@ -23,7 +24,7 @@ process.on("uncaughtExceptionMonitor", (error) => {
   reportThrown(current, "crashed", error);
 });
 
-export default async function run({ module, id, attempt, parcel }: Assignment): Promise<void> {
+export default async function run({ module, labels, parcel }: Assignment): Promise<void> {
   const uplink = (current = openUplink(parcel));
   const progress = (value: unknown): void => {
     // A callback that outlives its attempt must not speak for the next one.
@@ -35,7 +36,7 @@ export default async function run({ module, id, attempt, parcel }: Assignment): 
       job = await loadAndReport(module, uplink);
       if (!(await uplink.answer()) || job === undefined) return;
     }
-    report(uplink, "returned", "result", await job(data, { id, attempt, progress }));
+    report(uplink, "returned", "result", await job(data, contextFrom(labels, progress)));
   } catch (error) {
     reportThrown(uplink, "threw", error);
   } finally {

@@ -6,14 +6,14 @@ import { MessageChannel, type MessagePort, receiveMessageOnPort } from "node:wor
 import type { TinypoolChannel } from "tinypool";
 import { cloneError, fromBytes, sending, toBytes } from "./cloning.js";
 import { refuseHostObjects } from "./host-objects.js";
+import type { Labels } from "./labels.js";
 import { pack, type Packed } from "./packing.js";
 import { post } from "./transfer.js";
 
 /** One attempt, as the pool hands it to a worker. */
 export interface Assignment {
   module: string;
-  id: string;
-  attempt: number;
+  labels: Labels;
   /** The data: waiting on a port for a thread, as bytes for a process. */
   parcel: MessagePort | Uint8Array;
 }

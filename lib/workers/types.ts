@@ -18,8 +18,9 @@ export interface WorkerOptions {
   maxHeapMb?: number;
 }
 
-/** The second argument of a worker module's default export. */
-export type WorkerContext = Pick<Context, "id" | "attempt" | "progress">;
+/** The second argument of a worker module's default export. Its `meta` is a copy. */
+export type WorkerContext = Pick<Context, "id" | "attempt" | "progress"> &
+  Partial<Pick<Context, "name" | "group" | "meta">>;
 
 /** What the handler needs of the context that a channel gives it. */
 export type CallerContext = WorkerContext & Pick<Context, "signal">;

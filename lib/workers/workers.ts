@@ -1,6 +1,7 @@
 import { AsyncResource } from "node:async_hooks";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { HandlerResource } from "../channel/handler-resources.js";
+import { labelsOf } from "./labels.js";
 import { poolOptions, type Settings } from "./launch.js";
 import { linkToProcess, linkToThread, type Report } from "./link.js";
 import { Loads } from "./loads.js";
@@ -84,7 +85,7 @@ export class Workers implements HandlerResource {
     context: CallerContext,
     guest: Guest,
   ): Promise<unknown> {
-    const { id, attempt, progress, signal } = context;
+    const { progress, signal } = context;
     signal.throwIfAborted();
     // Listeners of `progress` run in the task's async context, as they do without workers.
     const scope = new AsyncResource("channelq.worker");
@@ -101,7 +102,7 @@ export class Workers implements HandlerResource {
       onReport,
     );
     const lost = await pool
-      .run({ module: this.#module, id, attempt, parcel: link.parcel }, link, guest)
+      .run({ module: this.#module, labels: labelsOf(context), parcel: link.parcel }, link, guest)
       .finally(() => {
         link.close();
         signal.throwIfAborted();

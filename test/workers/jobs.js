@@ -18,6 +18,8 @@ const jobs = {
   saveCoverage: () => takeCoverage(),
   echo: (value) => value,
   context: (_, { id, attempt }) => ({ id, attempt }),
+  labels: (_, { name, group, meta }) => ({ name, group, meta }),
+  contextKeys: (_, context) => Object.keys({ ...context }),
   environment: (name) => process.env[name],
   /** Keeps its event loop free until the file exists. */
   async hold(file, { progress }) {

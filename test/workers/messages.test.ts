@@ -25,6 +25,22 @@ for (const runtime of RUNTIMES) {
       expect(await run("environment", "PATH")).to.equal(process.env.PATH);
     });
 
+    it("has the task's name and group, and a copy of its meta", async () => {
+      const labels = { name: "resize", group: "acme", meta: { at: new Date(5) } };
+      expect(await channel.enqueue({ job: "labels" }, labels)).to.eql(labels);
+      expect(await channel.enqueue({ job: "labels" }, { meta: 0 })).to.include({ meta: 0 });
+      expect(await run("labels")).to.eql({ name: undefined, group: undefined, meta: undefined });
+    });
+
+    it("fails for a meta that can't be cloned only if the function reads it", async () => {
+      for (const meta of [{ reply() {} }, { page: new URL("http://localhost/") }]) {
+        expect(await channel.enqueue({ job: "contextKeys" }, { meta })).to.include("id");
+        const error = await reasonOf<Coded>(channel.enqueue({ job: "labels" }, { meta }));
+        expect(error.code).to.equal("ERR_QUEUE_WORKER_CLONE");
+        expect(error.message).to.match(/^The task's meta can't be cloned: .*(reply|URL at \.page)/);
+      }
+    });
+
     it("clones data and results of any structure", async () => {
       const rich = { at: new Date(5), map: new Map([[1n, /x/g]]), bytes: Uint8Array.of(1) };
       for (const value of [0, "", false, null, undefined, NaN, rich]) {
