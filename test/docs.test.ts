@@ -52,6 +52,16 @@ describe("the docs", () => {
     });
   });
 
+  // .ci/check-install runs the page's recipes for jest and vitest.
+  it("hold a recipe for node:test that passes", async () => {
+    const [, code] = /^\/\/ node\.test\.mjs\n(.*?)^```/ms.exec(read("docs/testing.md"));
+    const file = join(folder, "recipe.ts");
+    writeFileSync(file, code);
+    const { stdout, code: exitCode } = await runNode(["--test-reporter=tap", file]);
+    expect(stdout).to.include("# pass 2\n# fail 0\n");
+    expect(exitCode).to.equal(0);
+  });
+
   it("hold only programs that type-check", function () {
     this.timeout(120_000);
     const { config } = ts.readConfigFile(join(root, "tsconfig.json"), ts.sys.readFile);
