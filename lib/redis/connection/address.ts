@@ -87,7 +87,7 @@ export function checkAddress({ url, connection, cluster }: Address): void {
     throw new ConfigError(`Expected "url", "connection" or "cluster", to say where Redis is`);
   }
   if (url !== undefined) throw check.conflict("cluster", "url", `give a password in "connection"`);
-  if (Number(connection?.db ?? 0) !== 0) {
+  if (String(connection?.db ?? 0) !== "0") {
     throw check.conflict("cluster", "connection.db", `a cluster has one database; use "prefix"`);
   }
   for (const key of ["sentinels", "path"] as const) {

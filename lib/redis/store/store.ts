@@ -1,4 +1,4 @@
-import type { Job, Queue, QueueOptions } from "bullmq";
+import type { Job, Queue } from "bullmq";
 import type { QueueError } from "../../errors.js";
 import type { Connection } from "../connection/connection.js";
 import { afterPromiseJobs, cork } from "../connection/corking.js";
@@ -34,7 +34,7 @@ export class Store {
     const { client, endpoint } = connection;
     const { prefix, retention, requestTimeout, lockDuration } = settings;
     this.#connection = connection;
-    this.queue = new (bullmq().Queue)(queueName(channel), {
+    const options = {
       connection: client,
       prefix,
       // A queue whose first command fails stays broken, so it must send none.
@@ -42,8 +42,11 @@ export class Store {
       skipVersionCheck: true,
       skipMetasUpdate: true,
       // Its backend also does a worker's part, because BullMQ's `Worker` opens connections by itself.
-      ...{ lockDuration: Math.ceil(lockDuration), stalledInterval: 1, maxStalledCount: 2 ** 31 },
-    } as QueueOptions).on("error", ignore);
+      lockDuration: Math.ceil(lockDuration),
+      stalledInterval: 1,
+      maxStalledCount: 2 ** 31,
+    };
+    this.queue = new (bullmq().Queue)(queueName(channel), options).on("error", ignore);
     const jobs = this.queue.toKey("");
     const base = `${jobs}cq:`;
     this.notices = new Notices(topics, origin, base, endpoint.database);
