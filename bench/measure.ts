@@ -12,9 +12,20 @@ function median(figures: number[]): number {
  * is a fresh process, and the samples take turns, so that a slow spell of the machine hits them all.
  */
 export function measure(script: URL, samples: readonly unknown[], rounds: number): number[] {
-  const figures = samples.map((): number[] => []);
+  return measureEach(
+    samples.map((sample) => ({ script, sample })),
+    rounds,
+  );
+}
+
+/** The same, where each sample has its own script. */
+export function measureEach(
+  runs: readonly { script: URL; sample: unknown }[],
+  rounds: number,
+): number[] {
+  const figures = runs.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
-    samples.forEach((sample, index) => {
+    runs.forEach(({ script, sample }, index) => {
       const args = ["--expose-gc", fileURLToPath(script), JSON.stringify(sample)];
       const printed = execFileSync(process.execPath, args, { encoding: "utf8" });
       const figure = Number.parseFloat(printed);

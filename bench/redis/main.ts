@@ -1,73 +1,21 @@
-import { pathToFileURL } from "node:url";
-import { tsImport } from "tsx/esm/api";
 import { measure } from "../measure.js";
 import { publish, readArguments, table } from "../report.js";
-import type { Sample } from "./sample.js";
-
-interface Row
-  extends
-    Pick<Sample, "load" | "concurrency">,
-    Partial<Pick<Sample, "tasks" | "wait" | "isKeyed">> {
-  title: string;
-}
-
-const ROWS: Row[] = [
-  { load: "flow", concurrency: 100, title: "`push` while working" },
-  { load: "flow", concurrency: 8, title: "`push` while working" },
-  { load: "drain", concurrency: 100, title: "Working off a backlog" },
-  { load: "drain", concurrency: 8, title: "Working off a backlog" },
-  { load: "await", concurrency: 100, tasks: 10_000, title: "`enqueue`, awaiting each result" },
-  {
-    load: "flow",
-    concurrency: 8,
-    tasks: 1000,
-    wait: 10,
-    title: "`push`, with a handler that waits 10 ms",
-  },
-  {
-    load: "flow",
-    concurrency: 100,
-    tasks: 10_000,
-    isKeyed: true,
-    title: "`push`, each with a `unique` key",
-  },
-  { load: "flow", concurrency: 100, tasks: 5000, title: "`push`, in a short run" },
-];
+import { ROWS, sampleOf, startServer } from "./rows.js";
 
 const args = readArguments(5);
-// The example's server, which is no part of this build.
-const server = pathToFileURL("examples/redis/server.ts").href;
-const { startServer } = (await tsImport(server, import.meta.url)) as {
-  startServer: () => Promise<string>;
-};
 const url = await startServer();
 const rows = ROWS.filter(({ load }) => args.parts.length === 0 || args.parts.includes(load));
-const lines = rows.map(
-  ({ title, load, concurrency, tasks = 30_000, wait = 0, isKeyed = false }) => {
-    const samples = (["channelq", "bullmq"] as const).map((contender): Sample => ({
-      url,
-      contender,
-      load,
-      concurrency,
-      tasks,
-      wait,
-      isKeyed,
-    }));
-    const [ours = 0, plain = 0] = measure(
-      new URL("sample.js", import.meta.url),
-      samples,
-      args.rounds,
-    );
-    const figures = [ours, plain].map((figure) => Math.round(figure).toLocaleString("en"));
-    return [
-      title,
-      tasks.toLocaleString("en"),
-      String(concurrency),
-      ...figures,
-      `**${(ours / plain).toFixed(2)}**`,
-    ];
-  },
-);
+const lines = rows.map((row) => {
+  const samples = [sampleOf(row, "channelq", url), sampleOf(row, "bullmq", url)] as const;
+  const [ours = 0, plain = 0] = measure(
+    new URL("sample.js", import.meta.url),
+    samples,
+    args.rounds,
+  );
+  const [{ tasks, concurrency }] = samples;
+  const figures = [tasks, concurrency, ours, plain].map((n) => Math.round(n).toLocaleString("en"));
+  return [row.title, ...figures, `**${(ours / plain).toFixed(2)}**`];
+});
 
 const head = ["Load", "Tasks", "Concurrency", "channelq/redis", "Plain BullMQ", "Ratio"];
 const about =

@@ -1,0 +1,67 @@
+/** `npm run bench:beside -- CHECKOUT [peers] [scaling] [redis] [--rounds N]` */
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { COMPARISONS } from "./comparisons.js";
+import { FEATURES } from "./features.js";
+import { measureEach } from "./measure.js";
+import { ROWS, sampleOf, startServer } from "./redis/rows.js";
+import { publish, readArguments, table } from "./report.js";
+
+const TOLERANCE = 0.1;
+
+interface Load {
+  title: string;
+  script: string;
+  sample: unknown;
+  /** Its figure is tasks per second, and not a time or a size. */
+  isRate?: true;
+}
+
+const PARTS: Record<string, () => Load[] | Promise<Load[]>> = {
+  peers() {
+    const loads = COMPARISONS.map(({ title, load, ours, count }): [string, Load] => {
+      const sample = { load, contender: ours, count };
+      return [`${load} ${ours}`, { title: `${title}: ${ours}`, script: "sample.js", sample }];
+    });
+    return [...new Map(loads).values()];
+  },
+  scaling: () =>
+    Object.keys(FEATURES).map((feature) => {
+      return { title: feature, script: "sample.js", sample: { feature, count: 100_000 } };
+    }),
+  async redis() {
+    const url = await startServer();
+    return ROWS.map((row) => ({
+      title: `${row.title}, concurrency ${row.concurrency}`,
+      script: "redis/sample.js",
+      sample: sampleOf(row, "channelq", url),
+      isRate: true,
+    }));
+  },
+};
+
+const args = readArguments(5);
+const [checkout = "", ...named] = args.parts;
+const other = pathToFileURL(`${resolve(checkout, "bench/build")}/`);
+if (checkout === "" || !existsSync(other)) {
+  throw new Error(`Expected another checkout in which "npm run build:bench" has been run`);
+}
+
+for (const name of named.length > 0 ? named : Object.keys(PARTS)) {
+  const part = PARTS[name];
+  if (part === undefined)
+    throw new Error(`Expected one of ${Object.keys(PARTS).join(", ")}, got ${name}`);
+  const rows = (await part()).map(({ title, script, sample, isRate }) => {
+    const runs = [import.meta.url, other].map((base) => ({
+      script: new URL(script, base),
+      sample,
+    }));
+    const [here = 0, there = 0] = measureEach(runs, args.rounds);
+    const isWorse = (isRate ? 1 - here / there : here / there - 1) > TOLERANCE;
+    if (isWorse) process.exitCode = 1;
+    const ratio = `${(here / there).toFixed(2)}${isWorse ? " (worse)" : ""}`;
+    return [title, here.toFixed(0), there.toFixed(0), ratio];
+  });
+  await publish(name, table(["Load", "Here", "There", "Ratio"], rows), { ...args, write: false });
+}
