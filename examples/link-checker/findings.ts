@@ -58,7 +58,7 @@ export class Visits {
         findings.broken.push({ page, reason: visit.reason });
       }
       if (visit.kind !== "page") continue;
-      if (visit.warning !== undefined) findings.warnings.push({ page, reason: visit.warning });
+      for (const reason of visit.warnings) findings.warnings.push({ page, reason });
       counts.links += visit.links.length;
       for (const link of visit.links) {
         if (link.scope === "external") external.add(link.url);

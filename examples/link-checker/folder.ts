@@ -4,7 +4,7 @@ import type { Route } from "../loopback.js";
 import { percentDecode } from "./urls.js";
 
 export function isHtmlFile(name: string): boolean {
-  return /\.(?:html?|xhtml)$/i.test(name);
+  return /\.(?:html?|xht(?:ml)?)$/i.test(name);
 }
 
 /** The paths of all HTML files under `root`, each starting with "/". */
@@ -34,7 +34,8 @@ export function folderRoute(root: string): Route {
       response.writeHead(301, { location: `${pathname.replace(/^\/+/, "/")}/` }).end();
     } else if (isHtmlFile(path)) {
       const page = await readFile(found.path);
-      response.writeHead(200, { "content-type": "text/html" }).end(page);
+      const type = /\.xht(?:ml)?$/i.test(path) ? "application/xhtml+xml" : "text/html";
+      response.writeHead(200, { "content-type": type }).end(page);
     } else {
       response.writeHead(200, { "content-type": "application/octet-stream" }).end();
     }

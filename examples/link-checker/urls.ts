@@ -2,6 +2,12 @@ export function parseUrl(text: string, base?: string): URL | undefined {
   return URL.canParse(text, base) ? new URL(text, base) : undefined;
 }
 
+/** The base URL after a `<base href>`. Browsers ignore an invalid, data: or javascript: one. */
+export function applyBase(fallback: string, href: string): string {
+  const url = parseUrl(href, fallback);
+  return url === undefined || /^(?:data|javascript):$/.test(url.protocol) ? fallback : url.href;
+}
+
 export function isHttp(url: URL): boolean {
   return url.protocol === "http:" || url.protocol === "https:";
 }

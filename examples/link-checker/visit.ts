@@ -1,21 +1,25 @@
-import { decodeHtml } from "./decode.js";
 import { HttpError } from "./failures.js";
-import { readHtml, type Reference } from "./html.js";
+import { isXhtml, parseContentType } from "./page/content-type.js";
+import { decodeHtml } from "./page/decode.js";
+import { downloadPage } from "./page/download.js";
+import { readHtml } from "./page/html.js";
+import { refreshAddress } from "./page/refresh.js";
 import type { Site } from "./site.js";
-import { canonical, isHttp, parseUrl, percentDecode } from "./urls.js";
+import { applyBase, canonical, isHttp, parseUrl, percentDecode } from "./urls.js";
 
 export type Target =
   | { scope: "internal"; url: string; fragment: string }
   | { scope: "external"; url: string }
   | { scope: "invalid" };
 
-export type Link = Reference & Target;
+/** An address as it is spelled, where it stands, and what it leads to. */
+export type Link = { text: string; line: number | "Refresh" } & Target;
 
 export interface Page {
   kind: "page";
   links: Link[];
   anchors: Set<string>;
-  warning: string | undefined;
+  warnings: string[];
 }
 
 /** What was found at one URL. */
@@ -27,8 +31,6 @@ export type Visit = { url: string } & (
 );
 
 const REDIRECT_STATUSES = new Set([301, 302, 303, 307, 308]);
-const HTML_TYPE = /^\s*(?:text\/html|application\/xhtml\+xml)\s*(?:[;,]|$)/i;
-const LARGEST_PAGE_MB = 32;
 
 /** Makes one request. A redirect is reported, not followed. Throws if the URL doesn't work. */
 export async function visit(url: string, site: Site, signal: AbortSignal): Promise<Visit> {
@@ -37,17 +39,14 @@ export async function visit(url: string, site: Site, signal: AbortSignal): Promi
     redirect: "manual",
     headers: { "user-agent": "channelq-link-checker", accept: "text/html, */*;q=0.8" },
   });
-  const contentType = response.headers.get("content-type") ?? "";
-  if (response.ok && HTML_TYPE.test(contentType)) {
-    return { url, ...readPage(await download(response), contentType, url, site) };
-  }
+  const page = response.ok ? await downloadPage(response) : undefined;
+  if (page !== undefined) return { url, ...readPage(page, response.headers, url, site) };
   // The headers have said all that matters, so a body that breaks off is no failure.
   await response.body?.cancel().catch(() => undefined);
   if (response.ok) return { url, kind: "file" };
   if (!REDIRECT_STATUSES.has(response.status)) throw new HttpError(response);
 
-  // Headers arrive as one character for each byte, and servers send UTF-8.
-  const location = Buffer.from(response.headers.get("location") ?? "", "latin1").toString();
+  const location = addressHeader(response.headers, "location");
   const to = location === "" ? undefined : locate(location, url, site);
   if (to === undefined || to.scope === "invalid") {
     throw new Error(`${response.status} redirect without a valid Location`);
@@ -55,26 +54,28 @@ export async function visit(url: string, site: Site, signal: AbortSignal): Promi
   return { url, kind: "redirect", to };
 }
 
-async function download(response: Response): Promise<Buffer> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of (response.body ?? []) as AsyncIterable<Uint8Array>) {
-    size += chunk.length;
-    if (size > LARGEST_PAGE_MB * 2 ** 20) throw new Error(`page over ${LARGEST_PAGE_MB} MB`);
-    chunks.push(chunk);
-  }
-  return Buffer.concat(chunks);
+/** Headers arrive as one character for each byte, and servers send UTF-8. */
+function addressHeader(headers: Headers, name: string): string {
+  return Buffer.from(headers.get(name) ?? "", "latin1").toString();
 }
 
-function readPage(bytes: Buffer, contentType: string, url: string, site: Site): Page {
-  const { text, warning } = decodeHtml(bytes, contentType);
-  const html = readHtml(text);
-  const base = parseUrl(html.base ?? "", url)?.href ?? url;
-  const links = html.references
-    .map((reference) => ({ ...reference, ...locate(reference.text, base, site) }))
+function readPage(bytes: Buffer, headers: Headers, url: string, site: Site): Page {
+  const contentType = headers.get("content-type") ?? "";
+  const { text: source, warning } = decodeHtml(bytes, contentType);
+  const syntax = isXhtml(parseContentType(contentType)) ? "xhtml" : "html";
+  const { references, anchors, warnings } = readHtml(source, syntax);
+  const links = references.map(({ text, line, bases }): Link => {
+    return { text, line, ...locate(text, bases.reduce(applyBase, url), site) };
+  });
+  const refresh = refreshAddress(addressHeader(headers, "refresh"));
+  if (refresh) links.unshift({ text: refresh, line: "Refresh", ...locate(refresh, url, site) });
+  return {
+    kind: "page",
     // mailto:, tel:, data: and the like are not on any site.
-    .filter((link) => link.scope !== "external" || /^https?:/.test(link.url));
-  return { kind: "page", links, anchors: html.anchors, warning };
+    links: links.filter((link) => link.scope !== "external" || /^https?:/.test(link.url)),
+    anchors,
+    warnings: warning === undefined ? warnings : [warning, ...warnings],
+  };
 }
 
 function locate(text: string, base: string, site: Site): Target {

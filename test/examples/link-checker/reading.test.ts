@@ -1,6 +1,6 @@
 import { expect } from "chai";
-import { decodeHtml } from "../../../examples/link-checker/decode.js";
-import { readHtml } from "../../../examples/link-checker/html.js";
+import { decodeHtml } from "../../../examples/link-checker/page/decode.js";
+import { readHtml } from "../../../examples/link-checker/page/html.js";
 
 describe("the link checker's reading of a page", () => {
   const addresses = (html: string) => readHtml(html).references.map(({ text }) => text);
@@ -39,6 +39,15 @@ describe("the link checker's reading of a page", () => {
     ["the header before <meta>", latin("<meta charset=koi8-r>\x80"), '"windows-1252"', "€"],
     ["<meta> after an unknown charset", latin("<meta charset=koi8-r>\xd6"), "what", "ж"],
     ["<meta http-equiv>", latin(`${pragma}\x93\xfa`), "", "日"],
+    ["a late <meta>", latin(`<!--${" ".repeat(2000)}--><meta charset=koi8-r>\xd6`), "", "ж"],
+    ["an XML declaration", latin('<?xml version="1.0" encoding="koi8-r"?>\xd6'), "", "ж"],
+    ["past a <meta> in a comment", Buffer.from("<!-- <meta charset=koi8-r> -->é"), "", "é"],
+    ["<meta> after an unknown one", latin("<meta charset=x><meta charset=koi8-r>\xd6"), "", "ж"],
+    ["x-user-defined in <meta>", latin("<meta charset=x-user-defined>\x80"), "", "€"],
+    ["ISO-8859-16", latin("\xaa"), "iso-8859-16", "Ș"],
+    ["the charset of a repeated header", latin("\xd6"), "koi8-r, text/html", "ж"],
+    ["the last of two charsets", latin("\xd6"), "utf-8, text/html; charset=koi8-r", "ж"],
+    ["past a quoted look-alike", latin("\xd6"), ';x="a,charset=utf-8";charset=koi8-r', "ж"],
     ["UTF-8 that claims to be UTF-16", Buffer.from("<meta charset=utf-16>é"), "", "é"],
   ] as const) {
     it(`decodes ${name}`, () => {
@@ -52,5 +61,6 @@ describe("the link checker's reading of a page", () => {
     expect(warningFor("<p>\xe9!")).to.include("read as windows-1252");
     expect(warningFor("<meta charset=utf-8>\xe9!")).to.include("bytes of another encoding");
     expect(warningFor("\xff\xfe\0\0<\0\0\0")).to.include("UTF-32");
+    expect(warningFor("<meta charset=iso-2022-kr>")).to.include("browsers refuse");
   });
 });
