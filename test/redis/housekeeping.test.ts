@@ -153,6 +153,12 @@ describeWithRedis("an idle channel", () => {
     expect(requests.filter((name) => name !== "bzpopmin").length).to.be.within(12, 42);
   });
 
+  it("makes as few for a producer that listens to a delayed task", async () => {
+    const channel = () => cluster.channel().on("failure", () => {});
+    const requests = await requestsOf(() => channel().push(1, { delay: 3_600_000 }));
+    expect(requests.length).to.be.at.most(3);
+  });
+
   it("makes one a minute for a producer that awaits nothing", async () => {
     let task;
     const requests = await requestsOf(async () => (task = await cluster.channel().push(1)));

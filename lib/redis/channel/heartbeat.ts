@@ -40,7 +40,7 @@ export class Heartbeat {
 
   get #interval(): number {
     const { hub, tracker, worker, activity } = this.#parts;
-    if (tracker.holdsAny) return Math.min(BRISK, hub.pace);
+    if (tracker.expectsNews) return Math.min(BRISK, hub.pace);
     return worker !== undefined || activity.isListenedTo ? hub.pace : Infinity;
   }
 

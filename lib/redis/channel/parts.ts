@@ -133,7 +133,7 @@ export class Parts {
 }
 
 function foreign({ name, store }: Parts): QueueError {
-  const whose = `The queue ${JSON.stringify(store.queue.qualifiedName)} has had plain BullMQ jobs, and isn't channelq's`;
+  const whose = `The queue ${JSON.stringify(store.queue.qualifiedName)} is a plain BullMQ one, and isn't channelq's`;
   const message = `${whose}, so it is left alone. Use another name or "prefix"`;
   return about(new QueueError("ERR_QUEUE_FOREIGN", message), { channel: name });
 }

@@ -17,14 +17,16 @@ export class Tracker {
   /** Those that somebody waits for. */
   readonly #held = new Set<TaskView>();
   #cursor: Iterator<TaskView> | undefined = undefined;
+  #areAllDelayed = false;
   #closedWith: Error | undefined = undefined;
 
   constructor(parts: Parts) {
     this.#parts = parts;
   }
 
-  get holdsAny(): boolean {
-    return this.#held.size > 0;
+  /** Whether somebody waits for a task that is due, and so may change at any moment. */
+  get expectsNews(): boolean {
+    return this.#held.size > 0 && !this.#areAllDelayed;
   }
 
   get(key: string): TaskView | undefined {
@@ -46,6 +48,7 @@ export class Tracker {
     else {
       (task.onEnd ??= new Set()).add(callback);
       this.#held.add(task);
+      this.#areAllDelayed &&= task.state === "delayed";
     }
     return () => {
       task.onEnd?.delete(callback);
@@ -120,9 +123,11 @@ export class Tracker {
     events.emit(event, detail === undefined ? [task] : [task, detail]);
   }
 
-  /** Lets go of the views that nobody else keeps. */
+  /** Lets go of the views that nobody else keeps, and notices the end of delays. */
   age(): void {
     this.#views.age();
+    this.#areAllDelayed = true;
+    for (const task of this.#held) if (!(this.#areAllDelayed = task.state === "delayed")) break;
   }
 
   /** Asks Redis about the next page of the tasks that somebody waits for. */

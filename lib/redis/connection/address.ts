@@ -18,11 +18,11 @@ const url: check.Check<string> = (value, name) => {
   const parsed = URL.canParse(value) ? new URL(value) : undefined;
   // An "@" after the host shows that a "/", "?" or "#" in the password has ended it early.
   const isWhole =
-    parsed && !parsed.hash && !parsed.pathname.includes("@") && !/^[^=]*@/.test(parsed.search);
+    parsed && !(parsed.pathname + parsed.hash).includes("@") && !/^[^=]*@/.test(parsed.search);
   if (!isWhole || !isEncoded(parsed.username + ":" + parsed.password)) {
     throw new ConfigError(value.includes("@") ? `${expected}. ${ENCODE}` : expected);
   }
-  if (!/^\/?\d*$/.test(parsed.pathname) || !/^\d*$/.test(parsed.searchParams.get("db") ?? "")) {
+  if (!/^\/?\d*\/?$/.test(parsed.pathname) || !/^\d*$/.test(parsed.searchParams.get("db") ?? "")) {
     throw new ConfigError(`Expected the database in "${name}" to be a number, as in "/2"`);
   }
   return value;
@@ -83,8 +83,12 @@ export const ADDRESS_CHECKS: check.Checks<Address> = { url, connection, cluster 
 
 export function checkAddress({ url, connection, cluster }: Address): void {
   if (cluster === undefined) {
-    if (url !== undefined || connection !== undefined) return;
-    throw new ConfigError(`Expected "url", "connection" or "cluster", to say where Redis is`);
+    const { host, port, path, sentinels } = connection ?? {};
+    if ((url ?? host ?? port ?? path ?? sentinels) !== undefined) return;
+    const lack = connection ? `. This "connection" has no host, port, path or sentinels` : "";
+    throw new ConfigError(
+      `Expected "url", "connection" or "cluster", to say where Redis is${lack}`,
+    );
   }
   if (url !== undefined) throw check.conflict("cluster", "url", `give a password in "connection"`);
   if (String(connection?.db ?? 0) !== "0") {

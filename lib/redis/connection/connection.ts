@@ -28,6 +28,8 @@ export class Connection {
   readonly #deadline: number;
   readonly #main: Link;
   readonly #others = new Set<Link>();
+  /** One to each sentinel, to hear of a failover. */
+  readonly #lookouts: Link[];
   #isClosed = false;
 
   constructor(settings: Address & { prefix: string; requestTimeout: number }) {
@@ -35,12 +37,21 @@ export class Connection {
     this.endpoint = new Endpoint(settings, settings.prefix, this.#deadline);
     this.#main = new Link(this.endpoint, {
       patience: this.#deadline,
-      client: { failoverDetector: true },
       greet: (client) => this.clock.compare(client),
       // What ended this one may have left the others silent, or on a server that was replaced.
       onLost: () => {
         for (const link of this.#others) if (link.isReady) link.drop("the server may have moved");
       },
+    });
+    // An old primary takes writes until it hears that it has been replaced, and they are lost.
+    this.#lookouts = this.endpoint.sentinels.map((sentinel) => {
+      const greet = (client: Redis): Promise<unknown> => client.subscribe("+switch-master");
+      const link = new Link(sentinel, { patience: this.#deadline, greet });
+      link.client.on("message", (_, news: string) => {
+        if (news.split(" ")[0] === settings.connection?.name)
+          this.#main.drop("there was a failover");
+      });
+      return link;
     });
   }
 
@@ -110,7 +121,7 @@ export class Connection {
 
   close(): void {
     this.#isClosed = true;
-    for (const link of [this.#main, ...this.#others]) link.close();
+    for (const link of [this.#main, ...this.#others, ...this.#lookouts]) link.close();
     this.endpoint.close();
   }
 

@@ -3,7 +3,8 @@ import type { Redis, RedisOptions } from "ioredis";
 import { ioredis } from "../peers.js";
 import { ignore } from "../waiting.js";
 import type { Address } from "./address.js";
-import { SlotFinder } from "./slot-finder.js";
+import { Finder, nameOf, type Node } from "./finder.js";
+import { whoHasSlotOf, whoIsPrimaryOf } from "./questions.js";
 
 /**
  * These override users' options. A `Link` does the reconnecting and keeps the deadlines, and
@@ -12,7 +13,6 @@ import { SlotFinder } from "./slot-finder.js";
 const FIXED = {
   lazyConnect: true,
   retryStrategy: null,
-  sentinelRetryStrategy: () => null,
   reconnectOnError: null,
   maxRetriesPerRequest: null,
   enableOfflineQueue: false,
@@ -26,62 +26,79 @@ const FIXED = {
   replyMapping: "legacy",
 };
 
+/** The wait for a connection doubles with each failure, from `requestTimeout` up to this. */
+const LONGEST_CONNECT = 10_000;
+
+/** A server, as a `Link` needs to know it. */
+export interface Destination {
+  readonly database: number;
+  /** One that has not connected yet. */
+  newClient(): Redis;
+  /** Readies the client for its next try, after this many have failed. */
+  prepare(client: Redis, failures: number): Promise<void> | void;
+}
+
 /** Where a manager's Redis is. Every client is made here. */
-export class Endpoint {
+export class Endpoint implements Destination {
   readonly database: number;
   /** For messages: never with a password. */
   readonly name: string;
+  readonly isCluster: boolean;
+  readonly sentinels: readonly Destination[] = [];
   readonly #url: string | undefined;
   readonly #options: RedisOptions;
+  readonly #patience: number;
   readonly #secrets: string[];
-  readonly #finder: SlotFinder | undefined;
+  readonly #finder: Finder | undefined = undefined;
+  #failures = 0;
 
   constructor({ url, connection = {}, cluster }: Address, prefix: string, patience: number) {
-    this.#url = url;
-    const given: RedisOptions = Object.fromEntries(
+    const { sentinels, ...given }: RedisOptions = Object.fromEntries(
       Object.entries(connection).filter(([, value]) => value !== undefined),
     );
     // Their timers would mistake a wait for work, or a busy event loop, for a dead connection.
     delete given.socketTimeout;
     delete given.commandTimeout;
-    const defaults = {
-      connectTimeout: patience,
-      sentinelCommandTimeout: patience,
-      enableTLSForSentinelMode: Boolean(given.tls) || url?.startsWith("rediss:"),
-      disableClientInfo: true,
-      maintNotifications: "disabled",
-    };
-    this.#options = { ...defaults, ...given, ...FIXED } as RedisOptions;
-    const { options } = this.newClient();
-    this.database = options.db ?? 0;
-    this.name = cluster ? `cluster ${hostsOf(cluster)}` : nameOf(options);
-    this.#secrets = [options.password, options.sentinelPassword].flatMap((each) => each || []);
-    this.#finder =
-      cluster &&
-      new SlotFinder(cluster, prefix, given.natMap, (node) => {
-        const client = this.newClient({ commandTimeout: patience });
-        aim(client, node, this.#options.tls);
-        return client;
-      });
+    this.#url = url;
+    this.#options = given;
+    this.#patience = patience;
+    this.isCluster = cluster !== undefined;
+    const { db = 0, path, host = "", port = 0, password } = this.newClient().options;
+    this.database = db;
+    this.name = path ?? nameOf({ host, port });
+    this.#secrets = [password, given.sentinelPassword].flatMap((each) => each || []);
+    if (cluster !== undefined) {
+      this.name = `cluster ${cluster.map(nameOf).join(", ")}`;
+      this.#finder = new Finder(cluster, whoHasSlotOf(prefix), given.natMap, (node) =>
+        this.#inquirer(node, given),
+      );
+    } else if (sentinels) {
+      const { name = "", updateSentinels = true, natMap, family } = given;
+      const { sentinelUsername: username, sentinelPassword, sentinelTLS: tls } = given;
+      const seeds = sentinels.map(({ host = "localhost", port = 26_379 }) => ({ host, port }));
+      const options = { username, password: sentinelPassword, tls, family };
+      this.name = `${JSON.stringify(name)} by sentinel ${seeds.map(nameOf).join(", ")}`;
+      this.#finder = new Finder(seeds, whoIsPrimaryOf(name, updateSentinels), natMap, (node) =>
+        this.#inquirer(node, options),
+      );
+      this.sentinels = seeds.map((node) => ({
+        database: 0,
+        newClient: () => newClient({ ...options, ...node }),
+        prepare: ignore,
+      }));
+    }
   }
 
-  get isCluster(): boolean {
-    return this.#finder !== undefined;
+  newClient(): Redis {
+    return newClient(this.#options, this.#url);
   }
 
-  /** One that has not connected yet. */
-  newClient(own: RedisOptions = {}): Redis {
-    const Client = ioredis().Redis as new (options: RedisOptions, url?: string) => Redis;
-    // The first argument wins.
-    const client = new Client({ ...own, ...this.#options }, this.#url).on("error", ignore);
-    const { host = "", port = 0, tls, sentinels } = client.options;
-    if (!sentinels) aim(client, { host, port }, tls);
-    return client;
-  }
-
-  /** Points the client at the server that has the manager's keys now. Sentinel is asked by ioredis. */
-  async locate(client: Redis): Promise<void> {
-    if (this.#finder !== undefined) aim(client, await this.#finder.find(), this.#options.tls);
+  async prepare(client: Redis, failures: number): Promise<void> {
+    this.#failures = failures;
+    client.options.connectTimeout = this.#connectTimeout;
+    if (this.#finder === undefined) return;
+    const { tls = this.#url?.startsWith("rediss:") ? {} : undefined } = this.#options;
+    aim(client, await this.#finder.find(), tls);
   }
 
   close(): void {
@@ -91,25 +108,39 @@ export class Endpoint {
   withoutSecrets(text: string): string {
     return this.#secrets.reduce((safe, secret) => safe.replaceAll(secret, "***"), text);
   }
+
+  get #connectTimeout(): number {
+    const grown = Math.min(this.#patience * 2 ** this.#failures, LONGEST_CONNECT);
+    return this.#options.connectTimeout ?? Math.max(grown, this.#patience);
+  }
+
+  /** A client for one question. */
+  #inquirer(node: Node, options: RedisOptions): Redis {
+    const connectTimeout = this.#connectTimeout;
+    const client = newClient({ ...options, connectTimeout, commandTimeout: connectTimeout });
+    aim(client, node, options.tls);
+    return client;
+  }
+}
+
+function newClient(options: RedisOptions, url?: string): Redis {
+  const Client = ioredis().Redis as new (options: object, url?: string) => Redis;
+  const defaults = { disableClientInfo: true, maintNotifications: "disabled" };
+  // The first argument wins.
+  const client = new Client({ ...defaults, ...options, ...FIXED }, url).on("error", ignore);
+  const { host = "", port = 0, tls } = client.options;
+  aim(client, { host, port }, tls);
+  return client;
 }
 
 /** Hosted servers route by the name in the TLS greeting, which Node leaves out unless it is told. */
 function aim(
   { options }: Redis,
-  { host, port, servername = host }: { host: string; port: number; servername?: string },
+  { host, port, servername = host }: Node,
   tls: RedisOptions["tls"],
 ): void {
   Object.assign(options, { host, port });
   // A "rediss:" URL makes it `true`.
   const given = typeof tls === "object" ? tls : {};
   if (tls) options.tls = isIP(servername) ? given : { servername, ...given };
-}
-
-function nameOf({ sentinels, name, path, host, port }: RedisOptions): string {
-  if (sentinels) return `${JSON.stringify(name)} by sentinel ${hostsOf(sentinels)}`;
-  return path ?? hostsOf([{ host, port }]);
-}
-
-function hostsOf(nodes: readonly { host?: string; port?: number }[]): string {
-  return nodes.map(({ host = "localhost", port = 26_379 }) => `${host}:${port}`).join(", ");
 }

@@ -1,11 +1,11 @@
-import type { Redis, RedisOptions } from "ioredis";
+import type { Redis } from "ioredis";
 import { defer } from "../../task/promises.js";
+import { now } from "../../time/clock.js";
 import { Alarm } from "../waiting.js";
-import type { Endpoint } from "./endpoint.js";
+import type { Destination } from "./endpoint.js";
 import { watchForSilence, type Patience } from "./silence.js";
 
 export interface LinkOptions extends Patience {
-  readonly client?: RedisOptions;
   /** The first requests of each connection. No other is sent until they are answered. */
   readonly greet?: (client: Redis) => Promise<unknown>;
   readonly onReady?: () => void;
@@ -14,6 +14,8 @@ export interface LinkOptions extends Patience {
 
 const FIRST_PAUSE = 50;
 const LONGEST_PAUSE = 500;
+/** One that ends sooner counts as a failure, or a server that refuses every write would be stormed. */
+const SETTLED_AFTER = 500;
 
 /** One connection, made again whenever it fails or goes silent, until it is closed. */
 export class Link {
@@ -23,7 +25,7 @@ export class Link {
   isReady = false;
   /** Why it isn't working, in the words of Redis or the network. */
   fault: string | undefined = undefined;
-  readonly #endpoint: Endpoint;
+  readonly #destination: Destination;
   readonly #options: LinkOptions;
   readonly #alarm = new Alarm();
   readonly #stopWatching: () => void;
@@ -31,11 +33,11 @@ export class Link {
   #hasCause = false;
   #isClosed = false;
 
-  constructor(endpoint: Endpoint, options: LinkOptions) {
-    this.#endpoint = endpoint;
+  constructor(destination: Destination, options: LinkOptions) {
+    this.#destination = destination;
     this.#options = options;
     this.blocksFor = options.blocksFor ?? 0;
-    this.client = endpoint.newClient(options.client).on("error", this.#noteFault);
+    this.client = destination.newClient().on("error", this.#noteFault);
     this.#stopWatching = watchForSilence(this.client, options, () => {
       this.drop("the connection went silent");
     });
@@ -58,26 +60,28 @@ export class Link {
   }
 
   async #stayConnected(): Promise<void> {
-    for (let pause = FIRST_PAUSE; this.#isOpen(); pause = Math.min(2 * pause, LONGEST_PAUSE)) {
+    for (let failures = 0; this.#isOpen();) {
       this.#hasCause = false;
-      if (await this.#serve()) pause = FIRST_PAUSE;
+      failures = (await this.#serve(failures)) < SETTLED_AFTER ? failures + 1 : 0;
+      const pause = Math.min(FIRST_PAUSE * 2 ** Math.max(failures - 1, 0), LONGEST_PAUSE);
       if (this.#isOpen()) await this.#alarm.sleep(pause);
     }
   }
 
-  /** The life of one connection. Resolves with whether it was ever ready. */
-  async #serve(): Promise<boolean> {
+  /** The life of one connection. Resolves with the milliseconds for which it was ready. */
+  async #serve(failures: number): Promise<number> {
     const { client } = this;
     const ended = defer();
     client.once("end", ended.resolve);
     try {
-      await this.#connect();
+      await this.#connect(failures);
     } catch (error) {
       this.drop((error as Error).message);
       if (client.status !== "wait" && client.status !== "end") await ended.promise;
       client.off("end", ended.resolve);
-      return false;
+      return 0;
     }
+    const readyAt = now();
     this.isReady = this.#isOpen();
     this.fault = undefined;
     this.#hasCause = false;
@@ -85,13 +89,13 @@ export class Link {
     await ended.promise;
     this.isReady = false;
     if (this.#isOpen()) this.#options.onLost?.();
-    return true;
+    return now() - readyAt;
   }
 
-  async #connect(): Promise<void> {
+  async #connect(failures: number): Promise<void> {
     const { client } = this;
-    const { database } = this.#endpoint;
-    await this.#endpoint.locate(client);
+    const { database } = this.#destination;
+    await this.#destination.prepare(client, failures);
     if (!this.#isOpen()) throw new Error("it is closed");
     await client.connect();
     // ioredis goes on in database 0 when its own SELECT fails.

@@ -4,7 +4,12 @@ local function isKey(text) return #text == 33 and text:match("^t[%d%l]+$") ~= ni
 
 -- A queue that has had jobs is ours if the ledger knows it, or if the jobs at its heads are.
 function operations.inspect()
-  if next(channel) or call("EXISTS", jobs .. "id") == 0 then return { isForeign = false } end
+  if next(channel) then return { isForeign = false } end
+  -- BullMQ signs any queue that it opens, as a dashboard does, so that alone proves nothing.
+  if call("EXISTS", jobs .. "id") == 0 then
+    local signature, limit = unpack(call("HMGET", jobs .. "meta", "version", "concurrency"))
+    return { isForeign = signature and limit and true }
+  end
   local heads = {}
   for _, list in ipairs({ "wait", "paused", "active" }) do
     heads[#heads + 1] = call("LINDEX", jobs .. list, -1) or nil
@@ -18,9 +23,31 @@ function operations.inspect()
   return { isForeign = #heads == 0 }
 end
 
+local function erase(key)
+  local task = load(key) or {}
+  leaveRound(task)
+  drop(task.joinPointer, key)
+  drop(task.holdPointer, key)
+  drop(task.idPointer, base .. "task:" .. key)
+  call("HDEL", running, key)
+  call("UNLINK", base .. "task:" .. key, jobs .. key, jobs .. key .. ":lock")
+end
+
+-- Live tasks go a page at a time, each whole, so that no later task can join a dead one.
 function operations.destroy(given)
+  local receipt = base .. "joined:" .. given.call
+  if call("EXISTS", receipt) == 1 then return { live = 0, status = status() } end
   local live = operations.census().jobs
   if live > 0 and not given.force then return { live = live } end
+  for _, list in ipairs({ "wait", "active" }) do
+    for _, key in ipairs(call("LPOP", jobs .. list, 250) or {}) do erase(key) live = live - 1 end
+  end
+  for _, sorted in ipairs({ "prioritized", "delayed" }) do
+    local popped = call("ZPOPMIN", jobs .. sorted, 250)
+    for index = 1, #popped, 2 do erase(popped[index]) live = live - 1 end
+  end
+  if live > 0 then return { live = live } end
+  call("SET", receipt, "", "PX", config.lease)
   call("UNLINK", prefixed(jobs, { "wait", "active", "prioritized", "delayed", "stalled",
     "stalled-check", "marker", "events", "meta", "id", "pc" }, ""))
   call("UNLINK", base .. "channel", base .. "starts", running)

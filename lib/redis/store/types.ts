@@ -136,7 +136,7 @@ export interface Operations {
   status: [object, Status];
   inspect: [object, { isForeign: boolean }];
   align: [object, object];
-  destroy: [{ force: boolean }, { live: number; status?: Status }];
+  destroy: [{ force: boolean; call: string }, { live: number; status?: Status }];
   purge: [{ names: string[] }, object];
   configure: [Partial<Record<"concurrency" | "order" | "rate" | "waitTimeout", string>>, Status];
   moveOrigins: [object, object];

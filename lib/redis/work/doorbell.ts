@@ -4,6 +4,8 @@ import { Alarm } from "../waiting.js";
 
 /** Where it can't wait for work, a worker asks this often. */
 const POLL = 500;
+/** Redis ends blocking waits on a tick, by default of 100 ms. */
+const LATENESS = 200;
 
 /**
  * Waits for the marker that BullMQ sets when a job comes, on a connection of its own. One worker
@@ -22,7 +24,7 @@ export class Doorbell {
     this.#parts = parts;
     this.#onRing = onRing;
     this.#link = parts.hub.connection.open({
-      blocksFor: parts.hub.pace,
+      blocksFor: parts.hub.pace + LATENESS,
       // A marker may have gone down with it.
       onLost: () => {
         onRing(false);

@@ -27,7 +27,7 @@ export class Locks {
     const wasBlocked = now() - endedAt < lockDuration;
     const cause = wasBlocked
       ? `the event loop was blocked, or the process frozen, for about ${Math.round(length)} ms. Run long computations in a workerHandler, or raise "lockDuration"`
-      : "Redis was out of reach, or lost it";
+      : "Redis was out of reach or lost it, or the channel was destroyed";
     const message = `A task's lock of ${lockDuration} ms was lost, so it may run twice. Most likely ${cause}`;
     const error = about(new QueueError("ERR_QUEUE_LOCK_LOST", message), task);
     this.#parts.warn(error, `${error.code} ${String(wasBlocked)} ${task.channel}`);

@@ -28,6 +28,7 @@ describe("where Redis is", () => {
       [{ connection: { db: -1, password: "secret" } }, '"connection.db"'],
       [{ connection: "redis://:secret@127.0.0.1:1" }, '"connection"'],
       [{ connection: new Redis({ lazyConnect: true, password: "secret" }) }, "not a client"],
+      [{ url: undefined, connection: { password: "secret" } }, "no host"],
       [{ connection: { keyPrefix: "app:" } }, '"prefix"'],
       [{ connection: { sentinels: cluster } }, '"name"'],
       [{ connection: { sentinels: cluster, name: "main", role: "slave" } }, '"connection.role"'],
@@ -108,7 +109,7 @@ describeWithRedis("a hosted Redis", () => {
 
   it("never takes database 0 for one that it lacks", async () => {
     const server = await hosting.server({ more: ["--databases", 2] });
-    const both = [{ url: `${server.url}/2` }, { url: server.url, connection: { db: 2 } }];
+    const both = [{ url: `${server.url}/2/#note` }, { url: server.url, connection: { db: 2 } }];
     for (const message of await Promise.all(both.map(refusal))) {
       expect(message).to.include("database 2").and.include("out of range");
     }
