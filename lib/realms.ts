@@ -11,9 +11,9 @@ export function isError(value: unknown): value is Error {
   );
 }
 
-/** A native promise. Other thenables, such as query builders, may start work when asked. */
+/** A native promise, or one of whatever `Promise` now is. Other thenables, such as query builders, may start work when asked. */
 export function isPromise(value: unknown): value is Promise<unknown> {
-  return typeof value === "object" && isNativePromise(value);
+  return typeof value === "object" && (value instanceof Promise || isNativePromise(value));
 }
 
 /** Anything that `await` would wait for. */

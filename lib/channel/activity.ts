@@ -25,7 +25,13 @@ export class Activity {
     return this.#idle.wait(this.#scheduler.isIdle);
   }
 
+  /** Somebody waits for the running tasks to end. */
+  get isWindingDown(): boolean {
+    return this.#noneRunning.isAwaited;
+  }
+
   onNoneRunning(): Promise<void> {
+    if (this.#scheduler.slotsTaken > 0) this.#scheduler.dispatcher.wake();
     return this.#noneRunning.wait(this.#scheduler.slotsTaken === 0);
   }
 

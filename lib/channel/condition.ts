@@ -4,6 +4,10 @@ import { defer, type Deferred } from "../task/promises.js";
 export class Condition {
   #waiting: Deferred<void> | undefined = undefined;
 
+  get isAwaited(): boolean {
+    return this.#waiting !== undefined;
+  }
+
   wait(isTrue: boolean): Promise<void> {
     return isTrue ? Promise.resolve() : (this.#waiting ??= defer()).promise;
   }

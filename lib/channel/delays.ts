@@ -1,6 +1,6 @@
 import type { TaskRecord } from "../task/record.js";
 import { now, roundUp } from "../time/clock.js";
-import { momentOf } from "../time/wall-clock.js";
+import { isStillToCome, momentOf } from "../time/wall-clock.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** The deadlines of a channel's delayed tasks. A `Date` follows the wall clock; all else, `now`. */
@@ -21,7 +21,7 @@ export class Delays {
     const time = now();
     const at = settings.tick === undefined ? earliest : roundUp(earliest, settings.tick);
     if (at <= time) return;
-    task.ownDetails().due = hub.deadlines.set(at, becomeDue, task);
+    task.ownDetails().due = hub.deadlines.set(at, this.#onDue, task);
     if (date === undefined) return;
     this.#dated.set(task, dueAt);
     hub.wallClock.watch(this.#onJump);
@@ -36,6 +36,12 @@ export class Delays {
     if (this.#dated.delete(task) && this.#dated.size === 0) wallClock.unwatch(this.#onJump);
   }
 
+  readonly #onDue = (task: TaskRecord): void => {
+    const date = dateOf(task);
+    const isEarly = date !== undefined && isStillToCome(date);
+    this.#scheduler.backlog.reschedule(task, isEarly ? this.#dated.get(task) : undefined);
+  };
+
   readonly #onJump = (): void => {
     for (const [task, dueAt] of [...this.#dated]) this.#scheduler.backlog.reschedule(task, dueAt);
   };
@@ -45,8 +51,4 @@ export class Delays {
 function dateOf({ origin: { options, details } }: TaskRecord): number | undefined {
   const isDated = typeof options.delay === "object" && details.failure === undefined;
   return isDated ? details.dueAt : undefined;
-}
-
-function becomeDue(task: TaskRecord): void {
-  task.scheduler.backlog.reschedule(task, undefined);
 }

@@ -1,5 +1,5 @@
 /** The one way in: every verb that adds a task comes through `admit`. */
-import { ChannelClosedError, ChannelFullError, ConfigError } from "../errors.js";
+import { ChannelClosedError, ChannelFullError, ConfigError, tagged } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
 import { Capacity } from "../policy/capacity.js";
@@ -126,9 +126,10 @@ function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {
   if (stamp !== undefined) task.ownDetails().stamp = stamp;
 }
 
-function claimId({ hub: { registry } }: Scheduler, id: string): void {
+function claimId({ name, hub: { registry } }: Scheduler, id: string): void {
   if (registry.get(id) !== undefined) {
-    throw new ConfigError(`Expected "id" to be unused, got ${JSON.stringify(id)}, which is live`);
+    const message = `Expected "id" to be unused, got ${JSON.stringify(id)}, which is live`;
+    throw tagged(new ConfigError(message), { channel: name, id });
   }
   registry.reserve(id);
 }

@@ -28,6 +28,7 @@ export interface Inlet {
   readonly name: string;
   /** Set for an in-memory channel. */
   readonly scheduler?: Scheduler;
+  capacity(): number;
   isFull(): boolean;
   /** Calls back once, through the outbox, when there may be room. */
   onceRoom(callback: () => void): void;

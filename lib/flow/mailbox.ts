@@ -49,6 +49,7 @@ export class Mailbox<Item = unknown>
     this.#capacity = checkOptions(options).capacity ?? Infinity;
     inlets.set(this, {
       name: NAME,
+      capacity: () => this.#capacity,
       isFull: () => this.#room.isTaken,
       onceRoom: (callback) => {
         this.#room.once(callback);

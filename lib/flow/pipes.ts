@@ -1,22 +1,26 @@
 import { push } from "../channel/intake.js";
 import type { Scheduler } from "../channel/scheduler.js";
 import { Fifo } from "../collections/fifo.js";
-import { ConfigError } from "../errors.js";
+import { about, ConfigError, QueueError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
+import { show } from "../options/check.js";
 import { Capacity } from "../policy/capacity.js";
 import { ChannelPolicy } from "../policy/channel-policy.js";
 import type { Obstacle, Policy } from "../policy/types.js";
-import { isPromise } from "../realms.js";
+import { isError, isThenable } from "../realms.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import type { Task } from "../task/types.js";
 import { cargoOf, type Cargo } from "./cargo.js";
 import type { Inlet, PipeOptions } from "./inlet.js";
 
+/** `filter` or `map` has given a promise, which has yet to settle. */
+const UNDECIDED = Symbol("undecided");
+
 interface Handover {
-  /** A promise until `filter` and `map` have answered. */
-  cargo: Cargo | Promise<Cargo>;
+  cargo: Cargo | typeof UNDECIDED;
   readonly from: TaskRecord;
+  readonly onError: (error: unknown) => void;
 }
 
 /** A piped task runs in the async context of the task whose result it carries. */
@@ -24,6 +28,7 @@ export function channelInlet(scheduler: Scheduler): Inlet {
   return {
     name: scheduler.name,
     scheduler,
+    capacity: () => scheduler.settings.capacity,
     isFull: () => scheduler.policies.find(Capacity)?.room.isTaken ?? false,
     onceRoom(callback) {
       scheduler.policies.use(Capacity).room.once(callback);
@@ -54,8 +59,7 @@ class Pipe {
   holdsSourceBack(): string | undefined {
     const name = this.inlet.name;
     if (this.#isTargetFull()) return `${JSON.stringify(name)}, which it pipes into, is full`;
-    const isBehind =
-      this.#undecided > 0 && this.#backedUp.size >= this.#source.settings.concurrency;
+    const isBehind = this.#undecided > 0 && this.#backedUp.size >= this.inlet.capacity();
     if (!isBehind) return undefined;
     return `the "filter" or "map" of its pipe into ${JSON.stringify(name)} has yet to answer`;
   }
@@ -66,7 +70,8 @@ class Pipe {
       try {
         const cargo = cargoOf<Task>(from, this.#options);
         if (cargo === undefined) this.#handedOver();
-        else this.#load({ cargo, from });
+        else if (isThenable(cargo)) this.#await(cargo, from);
+        else this.#backedUp.push({ cargo, from, onError: this.#failed });
       } catch (error) {
         this.#failed(error);
       }
@@ -74,14 +79,23 @@ class Pipe {
     });
   }
 
-  #load(handover: Handover): void {
-    this.#backedUp.push(handover);
-    if (!isPromise(handover.cargo)) return;
-    this.#undecided++;
-    const drop = (error: unknown): undefined => {
-      this.#source.events.report(error);
+  /** The answer may come after a `close` has given up, so what fails then only warns. */
+  #await(answer: PromiseLike<Cargo>, from: TaskRecord): void {
+    const warn = (cause: unknown): undefined => {
+      const message = `A result was not piped into ${JSON.stringify(this.inlet.name)}: ${isError(cause) ? cause.message : show(cause)}`;
+      this.#source.events.warn(
+        cause,
+        about(new QueueError("ERR_QUEUE_PIPE", message, { cause }), from),
+      );
     };
-    void handover.cargo.catch(drop).then((cargo) => {
+    const onError = (error: unknown): void => {
+      warn(error);
+      this.#handedOver();
+    };
+    const handover: Handover = { cargo: UNDECIDED, from, onError };
+    this.#backedUp.push(handover);
+    this.#undecided++;
+    void answer.then(undefined, warn).then((cargo) => {
       handover.cargo = cargo;
       this.#undecided--;
       outbox.post(this.#drain);
@@ -97,15 +111,15 @@ class Pipe {
 
   readonly #drain = (): void => {
     for (let next = this.#backedUp.at(0); next !== undefined; next = this.#backedUp.at(0)) {
-      const { cargo, from } = next;
-      if (isPromise(cargo) || (cargo !== undefined && this.#isTargetFull())) break;
+      const { cargo, from, onError } = next;
+      if (cargo === UNDECIDED || (cargo !== undefined && this.#isTargetFull())) break;
       this.#backedUp.shift();
       try {
         const storing = cargo && this.inlet.accept(cargo.value, from);
         if (storing === undefined) this.#handedOver();
-        else void storing.then(this.#handedOver, this.#failed).then(flush);
+        else void storing.then(this.#handedOver, onError).then(flush);
       } catch (error) {
-        this.#failed(error);
+        onError(error);
       }
     }
     this.#source.dispatcher.wake();

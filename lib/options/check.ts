@@ -55,9 +55,9 @@ export const periodOrInfinity = number("milliseconds above 0, or Infinity", (n) 
 export const identifier: Check<string> = (value, name) => {
   if (typeof value === "string") return value;
   if (typeof value === "bigint") return String(value);
-  if (Number.isInteger(value))
-    return String(Number.isSafeInteger(value) ? value : BigInt(value as number));
-  if (Number.isFinite(value)) return String(value);
+  // From 1e21 on, `String` gives an exponent.
+  if (Number.isFinite(value))
+    return String(Math.abs(value as number) < 1e21 ? value : BigInt(value as number));
   throw unexpected(name, "a string, a finite number or a BigInt", value);
 };
 

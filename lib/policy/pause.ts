@@ -1,3 +1,4 @@
+import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import type { Deadline } from "../time/deadlines.js";
@@ -31,8 +32,10 @@ export class Pause extends ChannelPolicy implements Policy {
     this.scheduler.activity.notePause();
   }
 
-  blocks(task: TaskRecord): Obstacle | undefined {
+  blocks(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
     if (!this.pauses || isStepping(task)) return undefined;
+    // A running task can't end without its subtasks.
+    if (lender !== undefined && this.scheduler.activity.isWindingDown) return undefined;
     return { reason: "paused", why: "its channel is paused", until: this.#deadline?.at };
   }
 }

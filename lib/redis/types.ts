@@ -110,9 +110,9 @@ export interface RedisTask<Data = unknown, Result = unknown> extends Omit<
 /** What a running attempt is given. Its members work when destructured. */
 export interface RedisContext<Data = unknown> {
   readonly id: string;
-  readonly name: string | undefined;
-  readonly group: string | undefined;
-  readonly meta: unknown;
+  readonly name?: string | undefined;
+  readonly group?: string | undefined;
+  readonly meta?: unknown;
   /** The number of this attempt, from 1. A run that is repeated after a crash keeps its number. */
   readonly attempt: number;
   /** Aborts on cancellation, a timeout, a lost lock, or the timeout of `close`. */

@@ -4,12 +4,17 @@ import { outbox } from "../events/outbox.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import { Attempt, Phase } from "./attempt.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "./late-errors.js";
+import { makeOverwritable } from "./overwritable.js";
 import type { TaskRecord } from "./record.js";
 import { STOP_CLOCK, type Timed } from "./run-clock.js";
 import type { Context } from "./types.js";
 
 /** Members are getters, so an attempt pays only for those that its function uses. */
 export class AttemptContext implements Context, HearsLate, Timed {
+  static {
+    makeOverwritable(this.prototype, ["name", "group", "meta"]);
+  }
+
   /** Fixed here: the task's own count moves on if this attempt is abandoned and retried. */
   readonly attempt: number;
   // Not #private fields, which cost Node 20 a further call for each context.

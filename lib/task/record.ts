@@ -1,6 +1,5 @@
 import type { InspectOptions } from "node:util";
 import type { Scheduler } from "../channel/scheduler.js";
-import { cancelled } from "../errors.js";
 import { INSPECT, summary } from "../observe/summary.js";
 import type { Attempt } from "./attempt.js";
 import { Cancellation } from "./cancellation.js";
@@ -182,7 +181,7 @@ export class TaskRecord implements Task {
   }
 
   get error(): unknown {
-    if (this.link instanceof Cancellation) this.link = cancelled(subjectOf(this), this.link.reason);
+    if (this.link instanceof Cancellation) this.link = this.link.errorFor(subjectOf(this));
     return this.stage >= Stage.Failed ? this.link : this.details.failure?.error;
   }
 

@@ -59,9 +59,9 @@ type Elsewhere = TaskOptions & {
 /** What a running attempt is given. Its members work when destructured. */
 export interface Context<Input = unknown> {
   readonly id: string;
-  readonly name: string | undefined;
-  readonly group: string | undefined;
-  readonly meta: unknown;
+  readonly name?: string | undefined;
+  readonly group?: string | undefined;
+  readonly meta?: unknown;
   /** The number of this attempt, from 1. */
   readonly attempt: number;
   /** Aborts when the task is cancelled or the attempt times out. */

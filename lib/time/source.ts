@@ -8,7 +8,7 @@ export interface TimeSource {
   readonly read: () => number;
   /**
    * How often the wall clock may be checked during one wait. A test that runs all its timers gives
-   * up after some thousand, and under `node:test` the wall clock can't leave the timers' time.
+   * up after some thousand. With 0, a `Date` stands for its distance in the timers' time.
    */
   readonly wallChecks: number;
 }
@@ -20,8 +20,12 @@ interface FakeTimers {
 
 export function currentSource(): TimeSource {
   const installed = { setTimeout, performance };
-  const faked = (setTimeout as FakeTimers).clock?.performance;
-  if (faked !== undefined) return { ...installed, read: () => faked.now(), wallChecks: 500 };
+  const { clock } = setTimeout as FakeTimers;
+  const faked = clock?.performance;
+  if (faked !== undefined) {
+    const wallChecks = (Date as FakeTimers).clock === clock ? 500 : 0;
+    return { ...installed, read: () => faked.now(), wallChecks };
+  }
   const readMock = mockedTime.bind(undefined, setTimeout, clearTimeout);
   if (!Number.isNaN(readMock())) return { ...installed, read: readMock, wallChecks: 0 };
   return { ...installed, read: () => installed.performance.now(), wallChecks: Infinity };

@@ -7,8 +7,8 @@ const MOST_EARLINESS = 4;
 interface Setting {
   readonly at: number;
   readonly source: TimeSource;
-  /** A browser-like test environment gives a number. */
-  readonly handle: Partial<Pick<NodeJS.Timeout, "ref" | "unref">>;
+  /** A browser-like test environment gives a number, and a stub may give nothing. */
+  readonly handle: Partial<Pick<NodeJS.Timeout, "ref" | "unref">> | undefined;
 }
 
 /** One timer, set for a moment of `now`. It may fire early. */
@@ -46,8 +46,8 @@ export class Timer {
   }
 
   keepAlive(keepsAlive: boolean): void {
-    if (keepsAlive) this.#setting?.handle.ref?.();
-    else this.#setting?.handle.unref?.();
+    if (keepsAlive) this.#setting?.handle?.ref?.();
+    else this.#setting?.handle?.unref?.();
   }
 
   #fire(expectedAt: number): void {

@@ -19,8 +19,10 @@ export interface WorkerOptions {
 }
 
 /** The second argument of a worker module's default export. Its `meta` is a copy. */
-export type WorkerContext = Pick<Context, "id" | "attempt" | "progress"> &
-  Partial<Pick<Context, "name" | "group" | "meta">>;
+export type WorkerContext = Pick<
+  Context,
+  "id" | "attempt" | "name" | "group" | "meta" | "progress"
+>;
 
 /** What the handler needs of the context that a channel gives it. */
 export type CallerContext = WorkerContext & Pick<Context, "signal">;

@@ -62,6 +62,13 @@ export function habits(open) {
       expect(worker.options).to.deep.equal(before);
     });
 
+    it("lets a wrapper put its own values in the context", async () => {
+      const handler = (_, context) =>
+        Object.assign(context, { meta: 1, name: 2 }).meta + context.name;
+      const channel = await open("jobs", { handler });
+      expect(await channel.enqueue(0, { meta: 5 })).to.equal(3);
+    });
+
     it("says when none is running, whatever waits", async () => {
       const release = gate();
       const channel = await open("jobs", { handler: () => release.opened });

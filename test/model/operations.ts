@@ -176,6 +176,7 @@ export const OPERATIONS = {
     };
     const isTrue = tests?.[until] ?? (() => isManagerIdle(ledger));
     const outcome = track(line ? line.channel[until]() : ledger.manager.onIdle());
+    if (line && until === "onNoneRunning") line.isWindingDown = line.slotsTaken > 0;
     if (line && until === "onRoom") line.isAwaited = true;
     ledger.watches.push({ line, name: line ? until : "the manager's onIdle", isTrue, outcome });
   },

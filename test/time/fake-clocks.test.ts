@@ -157,6 +157,24 @@ describe("timers of an unknown kind", () => {
   });
 });
 
+describe("timers that are faked in part", () => {
+  afterEach(() => sinon.restore());
+
+  it("may give no handle", () => {
+    sinon.stub(globalThis, "setTimeout");
+    expect(new QueueManager().channel().push(String, { delay: HOUR }).cancel()).to.equal(true);
+  });
+
+  it("reach a Date although the real one stands still", async () => {
+    const clock = sinon.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "performance"] });
+    const task = new QueueManager()
+      .channel()
+      .push(String, { delay: new Date(Date.now() + 60_000) });
+    await clock.tickAsync(60_001);
+    expect(task.state).to.equal("succeeded");
+  });
+});
+
 describe("channelq loaded under a fake clock", () => {
   it("still gets its turns of the event loop once that has gone", async () => {
     const { stdout } = await runScript(`

@@ -20,6 +20,7 @@ const partsByInlet = new WeakMap<Inlet, Parts>();
 export function inletFor(parts: Parts): Inlet {
   const inlet: Inlet = {
     name: parts.name,
+    capacity: () => Infinity,
     isFull: () => false,
     onceRoom: ignore,
     accept: (value, pipedFrom) =>

@@ -1,6 +1,7 @@
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../../task/late-errors.js";
+import { makeOverwritable } from "../../task/overwritable.js";
 import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";
 import type { Context } from "../../task/types.js";
 import { add } from "../channel/callers.js";
@@ -26,6 +27,10 @@ export interface Scope {
 
 /** Members are getters, so an attempt pays only for those that its handler uses. */
 export class AttemptContext implements RedisContext, HearsLate, Timed {
+  static {
+    makeOverwritable(this.prototype, ["name", "group", "meta"]);
+  }
+
   readonly id: string;
   readonly attempt: number;
   readonly #scope: Scope;

@@ -63,7 +63,10 @@ export function checkWatches(ledger) {
     return !outcome.isSettled;
   });
   for (const line of ledger.lines) {
-    line.isAwaited = ledger.watches.some((watch) => watch.line === line && watch.name === "onRoom");
+    const awaits = (name) =>
+      ledger.watches.some((watch) => watch.line === line && watch.name === name);
+    line.isAwaited = awaits("onRoom");
+    line.isWindingDown = awaits("onNoneRunning");
   }
 }
 

@@ -10,7 +10,7 @@ function probeAt({ breaker, options }) {
 
 export function pauseObstacle({ line, passesPause }, lender) {
   if (passesPause || openStep(line)) return undefined;
-  if (line.pausedUntil > now()) return "a pause";
+  if (line.pausedUntil > now() && !(lender && line.isWindingDown)) return "a pause";
   const { openedAt, probe } = line.breaker;
   if (openedAt === undefined) return undefined;
   const passes = probe === undefined ? probeAt(line) <= now() : lender !== undefined;
