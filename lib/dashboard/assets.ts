@@ -1,6 +1,8 @@
 /**
- * Bundles page/ when run from source, so that it is never stale. In dist/, build.ts replaces this
- * module with one that returns the finished texts, so the package needs neither esbuild nor uPlot.
+ * Bundles page/ when run from source, so that it is never stale. The package has the finished
+ * texts, and needs neither esbuild nor uPlot.
+ *
+ * @computed
  */
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";

@@ -1,8 +1,8 @@
-/** The last step of `npm run build`. */
+/** Finishes the page in a dist/ that was compiled file by file, as the tests do to save time. */
 import { writeFileSync } from "node:fs";
-import { assets } from "./assets.js";
+import { finishedSource } from "../computed.js";
 
 writeFileSync(
   new URL("../../dist/dashboard/assets.js", import.meta.url),
-  `export function assets() {\n  return ${JSON.stringify(assets())};\n}\n`,
+  await finishedSource(new URL("assets.js", import.meta.url)),
 );

@@ -1,13 +1,30 @@
 import type * as Api from "@opentelemetry/api";
-import { requirePeer } from "../peers.js";
+import { loadPeer, type Peer, unusable } from "../peers.js";
+import { requirePeer } from "../require-peer.js";
 
 /** The instrumentation scope of every span and metric. */
 export const SCOPE = "channelq";
 
+const API: Peer = {
+  entryPoint: "channelq/otel",
+  name: "@opentelemetry/api",
+  // The first with metrics.
+  oldest: "1.3.0",
+  tested: ["1.10"],
+  range: "1",
+};
+
 let loaded: typeof Api | undefined;
 
 export function api(): typeof Api {
-  return (loaded ??= requirePeer("channelq/otel", "@opentelemetry/api") as typeof Api);
+  return (loaded ??= load());
+}
+
+function load(): typeof Api {
+  const found = loadPeer(API, () => requirePeer("@opentelemetry/api")) as Partial<typeof Api>;
+  // It doesn't export its package.json, so a bundle can't tell its version.
+  if (found.metrics === undefined) throw unusable(API, `before ${API.oldest}`);
+  return found as typeof Api;
 }
 
 /** Samplers, processors and propagators are users' code, and a fault in one must not reach a task. */

@@ -1,19 +1,34 @@
 /** How tinypool is to start workers. */
+import { pathToFileURL } from "node:url";
 import type { Options } from "tinypool";
+import { QueueError } from "../errors.js";
+import { here, ownRequire } from "../installed.js";
 import type { WorkerOptions } from "./types.js";
 
 export type Settings = WorkerOptions & Required<Omit<WorkerOptions, "maxHeapMb">>;
-
-const ENTRY = import.meta.url.endsWith(".ts") ? "source-entry.js" : "entry.js";
 
 /** Flags that say what the parent runs, or that would have a child wait for a debugger. */
 const PARENT_ONLY = /^(-e|-p|-pe|--(eval|print|input-type|(inspect|test|watch)[\w-]*))(=|$)/;
 /** Flags about loading modules, which a thread accepts. */
 const LOADING = /^(-r|-C|--(import|require|conditions|(experimental-)?loader))(=|$)/;
 
+/** The file that workers start from. A bundle has none, but may have the package beside it. */
+export function entryUrl(): string {
+  try {
+    if (here().endsWith(".ts")) return new URL("workers/source-entry.js", here()).href;
+    const manifest = ownRequire().resolve("channelq/package.json");
+    return new URL("dist/workers/entry.js", pathToFileURL(manifest)).href;
+  } catch (cause) {
+    const message =
+      "channelq/workers starts workers from its own files, which a bundle lacks. Mark channelq as " +
+      "external (esbuild: --external:channelq), and install it and tinypool beside the bundle.";
+    throw new QueueError("ERR_QUEUE_BUNDLED", message, { cause });
+  }
+}
+
 export function poolOptions({ runtime, size, idleTimeout, maxHeapMb }: Settings): Options {
   const common: Options = {
-    filename: new URL(ENTRY, import.meta.url).href,
+    filename: entryUrl(),
     minThreads: 0,
     maxThreads: size,
     idleTimeout,

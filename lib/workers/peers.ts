@@ -1,11 +1,36 @@
+import Module from "node:module";
+import { pathToFileURL } from "node:url";
 import type * as Pool from "tinypool";
-import { resolvePeer } from "../peers.js";
+import { type Peer, resolvePeer } from "../peers.js";
+import { entryUrl } from "./launch.js";
 
-/** Throws, with the command that installs it, unless a usable tinypool is there. */
-export function checkTinypool(): void {
-  resolvePeer("channelq/workers", "tinypool");
+const TINYPOOL: Peer = {
+  entryPoint: "channelq/workers",
+  name: "tinypool",
+  oldest: "2.2.0",
+  tested: ["2.2"],
+  range: "~2.2.0",
+};
+
+let path: string | undefined;
+
+/** Throws, with what to do about it, unless workers can start. */
+export function checkTinypool(): string {
+  if (path !== undefined) return path;
+  // First, since installing tinypool would not help a bundle.
+  entryUrl();
+  return (path = resolvePeer(TINYPOOL));
 }
 
-export function loadTinypool(): Promise<typeof Pool> {
-  return import("tinypool");
+/** By its path, so that no bundler takes it in: it too starts workers from its own files. */
+export async function loadTinypool(): Promise<typeof Pool> {
+  const file = checkTinypool();
+  try {
+    const url = pathToFileURL(file).href;
+    return (await import(/* webpackIgnore: true */ /* @vite-ignore */ url)) as typeof Pool;
+  } catch (error) {
+    // jest refuses `import()` and ES modules by default. A module's own `require` is still Node's.
+    if (!String(error).includes("--experimental-vm-modules")) throw error;
+    return new Module(file).require(file) as typeof Pool;
+  }
 }
