@@ -1,4 +1,4 @@
-/** `npm run bench -- [peers] [scaling] [stall] [--rounds N] [--write]` */
+/** `npm run bench -- [peers] [scaling] [stall] [import] [--rounds N] [--write]` */
 import { writeFileSync } from "node:fs";
 import { drawChart, type Panel } from "./chart.js";
 import { COMPARISONS } from "./comparisons.js";
@@ -103,7 +103,17 @@ async function stall(): Promise<void> {
   await publish("stall", table(["Queue", "Longest stall"], rows), args);
 }
 
-const parts = new Map(Object.entries({ peers, scaling, stall }));
+async function importing(): Promise<void> {
+  const script = new URL("import-sample.js", import.meta.url);
+  const [ours, theirs] = measure(script, ["channelq", "p-queue"], args.rounds) as [number, number];
+  const title = "Importing the core";
+  const ratio = ours / theirs;
+  const times = [ours, theirs].map((time) => `${time.toFixed(1)} ms`);
+  const row = [title, ...times, `**${ratio.toFixed(2)}**`, judge(title, ratio, 1.5)];
+  await publish("import", table(["Load", "channelq", "p-queue", "Ratio", "Target"], [row]), args);
+}
+
+const parts = new Map(Object.entries({ peers, scaling, stall, import: importing }));
 for (const name of args.parts.length > 0 ? args.parts : parts.keys()) {
   const part = parts.get(name);
   if (part === undefined)
