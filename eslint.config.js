@@ -7,7 +7,7 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.recommended,
   {
-    files: ["{lib,examples,bench}/**/*.ts"],
+    files: ["{lib,examples,bench,build}/**/*.ts"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: {
       parserOptions: { project: ["./tsconfig.json", "./lib/dashboard/page/tsconfig.json"] },
@@ -23,5 +23,10 @@ export default defineConfig(
     files: ["test/**"],
     // Chai's assertions are expressions.
     rules: { "@typescript-eslint/no-unused-expressions": "off" },
+  },
+  {
+    // Users' programs, with the globals of Node and jest.
+    files: ["test/stacks/app/**"],
+    rules: { "no-undef": "off", "@typescript-eslint/no-require-imports": "off" },
   },
 );

@@ -1,0 +1,44 @@
+const { once } = require("node:events");
+const { createServer } = require("node:http");
+const { randomUUID } = require("node:crypto");
+const { INVALID_SPAN_CONTEXT, trace } = require("@opentelemetry/api");
+const { QueueManager, TimeoutError } = require("channelq");
+const { dashboard } = require("channelq/dashboard");
+const { instrument } = require("channelq/otel");
+const { RedisQueueManager } = require("channelq/redis");
+const { workerHandler } = require("channelq/workers");
+
+jest.setTimeout(60_000);
+
+let manager;
+beforeEach(() => void (manager = new QueueManager()));
+afterEach(() => manager.close());
+
+test.each(["thread", "process"])("runs a task in a %s", async (runtime) => {
+  const handler = workerHandler(require.resolve("../programs/double.cjs"), { runtime });
+  expect(await manager.channel("double", { handler }).enqueue(21)).toBe(42);
+});
+
+test("runs tasks on Redis, whose errors are the core's", async () => {
+  manager = new RedisQueueManager({ url: process.env.REDIS_URL });
+  const handler = ({ n }) => (n ? { n: 2 * n } : new Promise((end) => setTimeout(end, 500)));
+  const channel = manager.channel(randomUUID(), { handler });
+  expect(await channel.enqueue({ n: 21 })).toEqual({ n: 42 });
+  await expect(channel.enqueue({ n: 0 }, { timeout: 1 })).rejects.toThrow(TimeoutError);
+});
+
+test("records a span", async () => {
+  const startSpan = jest.fn(() => trace.wrapSpanContext(INVALID_SPAN_CONTEXT));
+  trace.setGlobalTracerProvider({ getTracer: () => ({ startSpan }) });
+  instrument(manager);
+  await manager.channel("traced").enqueue(() => 42);
+  expect(startSpan.mock.calls.map(([name]) => name)).toEqual(["process traced"]);
+});
+
+test("serves the dashboard", async () => {
+  const server = createServer(dashboard(manager)).listen(0, "127.0.0.1");
+  await once(server, "listening");
+  const page = await (await fetch(`http://127.0.0.1:${server.address().port}/`)).text();
+  server.close().closeAllConnections();
+  expect(page).toContain("uPlot");
+});

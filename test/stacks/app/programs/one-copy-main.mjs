@@ -1,0 +1,3 @@
+import { check } from "./one-copy.mjs";
+
+check().then(console.log);

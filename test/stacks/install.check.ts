@@ -1,0 +1,51 @@
+import { readdirSync } from "node:fs";
+import { expect } from "chai";
+import { root } from "../support/index.js";
+import { Project, withoutPeers, withPeers } from "./project.js";
+
+describe("installed", () => {
+  const ways = {
+    "the packed file": withoutPeers,
+    git: () => new Project().install(`git+file://${root}`),
+  };
+  for (const [way, install] of Object.entries(ways)) {
+    it(`from ${way}, it brings only eventemitter3, and runs`, async () => {
+      const project = await install();
+      const installed = readdirSync(project.path("node_modules")).filter((name) => name[0] !== ".");
+      expect(installed).to.deep.equal(["channelq", "eventemitter3"]);
+      expect(await project.node("programs/core.mjs")).to.equal("42 true");
+      const task = `new (require("channelq").QueueManager)().channel().enqueue(() => 42)`;
+      expect(await project.node("--eval", `${task}.then(console.log)`)).to.equal("42");
+    });
+  }
+
+  it("runs every entry point, and they know each other's objects", async () => {
+    const project = await withPeers();
+    expect(await project.node("programs/service.mjs")).to.equal("42 2");
+    expect(await project.node("programs/workers.mjs")).to.equal("42 42");
+  });
+
+  // Node 22 before 22.12 behaves as it does under the flag.
+  for (const flags of [[], ["--no-experimental-require-module"]]) {
+    it(`is one copy for import and require, with flags [${flags}]`, async () => {
+      const project = await withoutPeers();
+      expect(await project.node(...flags, "programs/one-copy-main.mjs")).to.equal("42");
+    });
+  }
+
+  it("exports what the source does, under the same names", async () => {
+    const project = await withoutPeers();
+    for (const name of ["", "/workers", "/redis", "/otel", "/dashboard"]) {
+      const list = `JSON.stringify(Object.entries(require("channelq${name}")).map(([k, v]) => [k, v.name]))`;
+      const source = Object.keys(await import(`channelq${name}`)).map((key) => [key, key]);
+      expect(JSON.parse(await project.node("--print", list))).to.deep.equal(source);
+    }
+  });
+
+  it("has source maps that lead to the TypeScript", async () => {
+    const project = await withoutPeers();
+    const fault = `new (require("channelq").QueueManager)().channel("a", { concurrency: -1 })`;
+    const printed = await project.failure("--enable-source-maps", "--eval", fault);
+    expect(printed).to.match(/at QueueManager\.channel \(.*channelq\/lib\/manager\.ts:\d+/);
+  });
+});
