@@ -5,24 +5,9 @@ import { runNode } from "../support/index.js";
 const SMALL_HEAP = ["--max-old-space-size=24", "--max-semi-space-size=2"];
 
 describe("the short examples", () => {
-  const runs = new Map<string, ReturnType<typeof runNode>>();
-
-  // They start together, since most of them spend their time waiting.
-  before(() => {
-    for (const name of [
-      "channels",
-      "stacked-saves",
-      "cancel-over-http",
-      "shutdown",
-      "tenant-rates",
-    ]) {
-      runs.set(name, runNode([`examples/${name}.ts`]));
-    }
-    runs.set("stream-file", runNode([...SMALL_HEAP, "examples/stream-file.ts", "50000"]));
-  });
-
-  async function outputOf(name: string) {
-    const { code, stdout, stderr } = await runs.get(name)!;
+  // One at a time: started together on a busy machine, they use up each other's time.
+  async function outputOf(name: string, { flags = [], args = [] } = {}) {
+    const { code, stdout, stderr } = await runNode([...flags, `examples/${name}.ts`, ...args]);
     expect({ code, stderr }).to.deep.equal({ code: 0, stderr: "" });
     return stdout.trimEnd().split("\n");
   }
@@ -92,7 +77,7 @@ describe("the short examples", () => {
   });
 
   it("stream a file twice the size of the heap", async () => {
-    const [totals, memory] = await outputOf("stream-file");
+    const [totals, memory] = await outputOf("stream-file", { flags: SMALL_HEAP, args: ["50000"] });
     const batches = /^stored 50000 orders worth 2475000 cents in (\d+) batches$/.exec(totals)?.[1];
     expect(Number(batches)).to.be.within(100, 1000);
     expect(memory).to.match(/^file 52 MB/);
