@@ -22,6 +22,13 @@ export function writeFacades(entryPoint: string, names: readonly string[]): void
   write("d.ts", `export * from "./${types}";`);
 }
 
+/**
+ * The end of an entry point's CommonJS. Vercel's and Next's file tracer, run on Node 20, skips
+ * `module-sync` though Node doesn't, and would leave that facade out of a deployment.
+ */
+export const TRACER_HINT = `// Never called: it names a file for tools that trace what to deploy.
+(() => require("node:fs").readFileSync(__dirname + "/index.js"));`;
+
 /** Both kinds of file may import declarations that are CommonJS. */
 export function markTypesAsCommonJs(): void {
   writeFileSync(join(DIST, "types/package.json"), `{ "type": "commonjs" }\n`);

@@ -1,11 +1,11 @@
-/** `npm run build`. docs/architecture.md says which tool loads which of the files. */
+/** `npm run build`. docs/packaging.md says which tool loads which of the files. */
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { type GetManualChunk, type InputOptions, type OutputOptions, rollup } from "rollup";
 import { compact } from "./compact.js";
 import { compile } from "./compile.js";
 import { computed } from "./computed.js";
-import { markTypesAsCommonJs, writeFacades } from "./facades.js";
+import { markTypesAsCommonJs, TRACER_HINT, writeFacades } from "./facades.js";
 import { DEPENDENCIES, DIST, ENTRY_POINTS, LIB } from "./layout.js";
 import { peers } from "./peers.js";
 
@@ -61,7 +61,11 @@ const input = Object.fromEntries(ENTRY_POINTS.map((name) => [name, sourceOf(name
 const library = await rollup({ ...options, input });
 const manualChunks = coreInOneChunk();
 // Node runs the CommonJS, however it is asked for. The ES modules are for bundlers.
-await library.write({ ...output("cjs", DIST), manualChunks });
+await library.write({
+  ...output("cjs", DIST),
+  manualChunks,
+  footer: ({ isEntry }) => (isEntry ? TRACER_HINT : ""),
+});
 const written = await library.write({ ...output("es", join(DIST, "esm")), manualChunks });
 for (const file of written.output) {
   if (file.type === "chunk" && file.isEntry) writeFacades(file.name, file.exports);

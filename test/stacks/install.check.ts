@@ -1,4 +1,4 @@
-import { readdirSync } from "node:fs";
+import { cpSync, readdirSync } from "node:fs";
 import { expect } from "chai";
 import { root } from "../support/index.js";
 import { Project, withoutPeers, withPeers } from "./project.js";
@@ -40,6 +40,16 @@ describe("installed", () => {
       const source = Object.keys(await import(`channelq${name}`)).map((key) => [key, key]);
       expect(JSON.parse(await project.node("--print", list))).to.deep.equal(source);
     }
+  });
+
+  it("runs from only the files that Vercel's tracer finds", async () => {
+    const [project, deployed] = [await withPeers(), new Project()];
+    const trace = `require("@vercel/nft").nodeFileTrace(["programs/service.mjs"])`;
+    const list = `${trace}.then(({ fileList }) => console.log(JSON.stringify([...fileList])))`;
+    for (const file of JSON.parse(await project.node("--eval", list))) {
+      cpSync(project.path(file), deployed.path(file));
+    }
+    expect(await deployed.node("programs/service.mjs")).to.equal("42 2");
   });
 
   it("has source maps that lead to the TypeScript", async () => {

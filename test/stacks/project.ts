@@ -79,4 +79,5 @@ export const withoutPeers = shared();
 export const withPeers = shared(
   ...PEERS,
   ...["jest@30", "ts-jest@29", "@types/jest@30", "vitest@4", "typescript@5", "@types/node@20"],
+  "@vercel/nft@1",
 );
