@@ -6,7 +6,7 @@
 import { isDeepStrictEqual } from "node:util";
 
 export function isComputed(source: string): boolean {
-  return /^\/\*\*(?:(?!\*\/).)*\* @computed\b/s.test(source);
+  return /^\/\*(?:(?!\*\/).)*\* @computed\b/s.test(source);
 }
 
 /** The source of a module that has the same exports, already computed. */

@@ -51,7 +51,7 @@ export function resolvePeer(peer: Peer): string {
 }
 
 /** Throws for a version that can't work, and warns once of a later minor. */
-export function checkVersion(peer: Peer, version: string | undefined): void {
+function checkVersion(peer: Peer, version: string | undefined): void {
   if (version === undefined) return;
   const { entryPoint, name, oldest, tested } = peer;
   const [major, minor] = numbersOf(version);

@@ -14,7 +14,7 @@ const TINYPOOL: Peer = {
 
 let path: string | undefined;
 
-/** Throws, with what to do about it, unless workers can start. */
+/** Returns its path. Throws, with what to do about it, unless workers can start. */
 export function checkTinypool(): string {
   if (path !== undefined) return path;
   // First, since installing tinypool would not help a bundle.
