@@ -1,6 +1,6 @@
 import type { TaskRecord } from "../task/record.js";
 import { now, roundUp } from "../time/clock.js";
-import { isStillToCome, momentOf } from "../time/wall-clock.js";
+import { momentOf } from "../time/wall-clock.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** The deadlines of a channel's delayed tasks. A `Date` follows the wall clock; all else, `now`. */
@@ -37,9 +37,7 @@ export class Delays {
   }
 
   readonly #onDue = (task: TaskRecord): void => {
-    const date = dateOf(task);
-    const isEarly = date !== undefined && isStillToCome(date);
-    this.#scheduler.backlog.reschedule(task, isEarly ? this.#dated.get(task) : undefined);
+    this.#scheduler.backlog.reschedule(task, undefined);
   };
 
   readonly #onJump = (): void => {

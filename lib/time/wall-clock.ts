@@ -10,11 +10,6 @@ export function momentOf(epochTime: number): number {
   return epochTime - Date.now() + now();
 }
 
-/** Whether a deadline for this time has come too soon, because the wall clock was set back. */
-export function isStillToCome(epochTime: number): boolean {
-  return timeSource().wallChecks > 0 && epochTime - Date.now() >= LEAST_JUMP;
-}
-
 /** Notices that the wall clock was set, or that the machine slept. Nothing reports either. */
 export class WallClock {
   readonly #deadlines: Deadlines;

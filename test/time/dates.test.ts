@@ -32,14 +32,6 @@ describe("a task that is due at a Date", () => {
     });
   }
 
-  it("waits on when the wall clock is set back in its last second", async () => {
-    const { pushEach, starts } = traced();
-    pushEach("a", { delay: new Date(500) });
-    jump(-3000);
-    await clock.tick(5000);
-    expect(starts).to.eql(["a@3500"]);
-  });
-
   it("is right when it was added while the clock was briefly wrong", async () => {
     const { pushEach, starts } = traced();
     pushEach("a", { delay: new Date(5000) });
