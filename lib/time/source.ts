@@ -24,7 +24,8 @@ export function currentSource(): TimeSource {
   const faked = clock?.performance;
   if (faked !== undefined) {
     const wallChecks = (Date as FakeTimers).clock === clock ? 500 : 0;
-    return { ...installed, read: () => faked.now(), wallChecks };
+    // Bound, since it is read once after its removal, when jest may have deleted its properties.
+    return { ...installed, read: faked.now.bind(faked), wallChecks };
   }
   const readMock = mockedTime.bind(undefined, setTimeout, clearTimeout);
   if (!Number.isNaN(readMock())) return { ...installed, read: readMock, wallChecks: 0 };
