@@ -1,4 +1,4 @@
-import { isError } from "./realms.js";
+import { isError } from "./platform/realms.js";
 
 /** What an error is about: a channel, and perhaps one of its tasks. */
 export interface Subject {

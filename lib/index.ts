@@ -6,7 +6,7 @@ export type {
   Handler,
   HandlerOptions,
   ManagerStats,
-} from "./channel/types.js";
+} from "./api/channel.js";
 export {
   CancelledError,
   ChannelClosedError,
@@ -15,13 +15,13 @@ export {
   QueueError,
   TimeoutError,
 } from "./errors.js";
-export type { Duplicate, QueueEvents } from "./events/types.js";
+export type { Duplicate, QueueEvents } from "./api/events.js";
 export { byType, type TypedInput } from "./flow/by-type.js";
 export { callbackHandler, fromCallback, type Done } from "./flow/callbacks.js";
-export type { PipeOptions, PipeTarget } from "./flow/inlet.js";
+export type { PipeOptions, PipeTarget } from "./api/pipe.js";
 export { Mailbox, type MailboxEvents, type MailboxOptions } from "./flow/mailbox.js";
 export { QueueManager, type ManagerOptions } from "./manager.js";
-export type { Explanation } from "./observe/types.js";
+export type { Explanation } from "./api/explanation.js";
 export type {
   BatchOptions,
   BreakerOptions,
@@ -37,5 +37,5 @@ export type {
   Rate,
   RetryOptions,
   TaskOptions,
-} from "./options/types.js";
-export type { Context, Task, TaskFunction, TaskPromise, TaskState } from "./task/types.js";
+} from "./api/options.js";
+export type { Context, Task, TaskFunction, TaskPromise, TaskState } from "./api/task.js";

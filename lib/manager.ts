@@ -1,24 +1,24 @@
 import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
+import type * as types from "./api/channel.js";
+import type { QueueEvents } from "./api/events.js";
+import type { Explanation } from "./api/explanation.js";
+import type { ChannelOptions, CloseOptions, Key, PauseOptions } from "./api/options.js";
+import type { Task } from "./api/task.js";
 import { Channel } from "./channel/channel.js";
 import { Closing } from "./channel/closing.js";
 import { startPaused } from "./channel/controls.js";
-import { Hub } from "./channel/hub.js";
-import type { Scheduler } from "./channel/scheduler.js";
-import type * as types from "./channel/types.js";
+import { memoryProbe } from "./channel/probe.js";
 import { outbox } from "./events/outbox.js";
-import type { QueueEvents } from "./events/types.js";
 import { explain } from "./observe/explain.js";
-import { memoryProbe } from "./observe/memory-probe.js";
 import { probes } from "./observe/probes.js";
-import { INSPECT, summary } from "./observe/summary.js";
-import type { Explanation } from "./observe/types.js";
 import * as channelOptions from "./options/channel-options.js";
 import { fields, identifier, string } from "./options/check.js";
-import type { ChannelOptions, CloseOptions, Key, PauseOptions } from "./options/types.js";
+import { INSPECT, summary } from "./platform/printing.js";
 import { History } from "./policy/history.js";
+import { Hub } from "./scheduler/hub.js";
+import type { Scheduler } from "./scheduler/scheduler.js";
 import type { TaskRecord } from "./task/record.js";
-import type { Task } from "./task/types.js";
 import { now } from "./time/clock.js";
 
 export interface ManagerOptions {

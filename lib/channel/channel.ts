@@ -1,38 +1,38 @@
 import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
+import type { ChannelStats, CloseResult, IfFunctions, ResultOf } from "../api/channel.js";
+import type { QueueEvents } from "../api/events.js";
+import type { Explanation } from "../api/explanation.js";
+import type * as options from "../api/options.js";
+import { ACCEPTS, type InputOf, type PipeOptions, type PipeTarget } from "../api/pipe.js";
+import type { FunctionInput, Task, TaskFunction, TaskPromise } from "../api/task.js";
 import { ConfigError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
-import type { QueueEvents } from "../events/types.js";
 import { all } from "../flow/all.js";
-import { ACCEPTS, checkPipeOptions, inletOf, inlets } from "../flow/inlet.js";
-import type { InputOf, PipeOptions, PipeTarget } from "../flow/inlet.js";
+import { checkPipeOptions, inletOf, inlets } from "../flow/inlet.js";
 import { map } from "../flow/map.js";
 import { channelInlet, Pipes } from "../flow/pipes.js";
 import { wrap } from "../flow/wrap.js";
 import { explain } from "../observe/explain.js";
-import { INSPECT, notableCounts, summary } from "../observe/summary.js";
-import type { Explanation } from "../observe/types.js";
 import { pickToClear } from "../options/answers.js";
 import { checkCloseOptions, checkPauseOptions, type Settings } from "../options/channel-options.js";
 import * as check from "../options/check.js";
 import { optionsInForce } from "../options/in-force.js";
 import { checkPriority, checkTaskOptions } from "../options/task-options.js";
-import type * as options from "../options/types.js";
+import { INSPECT, summary } from "../platform/printing.js";
 import { Capacity } from "../policy/capacity.js";
 import { Flush } from "../policy/flush.js";
 import { History } from "../policy/history.js";
 import { Pause } from "../policy/pause.js";
 import { RateLimit } from "../policy/rate-limit.js";
 import { Steps } from "../policy/steps.js";
+import { Hub } from "../scheduler/hub.js";
+import { enqueue, push } from "../scheduler/intake.js";
+import { Scheduler } from "../scheduler/scheduler.js";
 import type { TaskRecord } from "../task/record.js";
-import type { FunctionInput, Task, TaskFunction, TaskPromise } from "../task/types.js";
 import { now } from "../time/clock.js";
 import { Closing } from "./closing.js";
 import { configure, pause, resume } from "./controls.js";
-import { Hub } from "./hub.js";
-import { enqueue, push } from "./intake.js";
-import { Scheduler } from "./scheduler.js";
-import type { ChannelStats, CloseResult, IfFunctions, ResultOf } from "./types.js";
 
 /** A named queue. Get one from `QueueManager.channel`. */
 export class Channel<Input = TaskFunction, Result = unknown>
@@ -302,4 +302,10 @@ export class Channel<Input = TaskFunction, Result = unknown>
     const task = this.#scheduler.hub.registry.get(check.identifier(id, "id"));
     return task?.scheduler === this.#scheduler ? task : undefined;
   }
+}
+
+/** `waiting` and `running`, and the other counts that aren't zero. */
+function notableCounts({ waiting, running, ...totals }: ChannelStats): object {
+  const counted = Object.entries(totals).filter(([, count]) => count > 0);
+  return { waiting, running, ...Object.fromEntries(counted) };
 }

@@ -1,11 +1,11 @@
+import type { CloseOptions } from "../api/options.js";
 import { ChannelClosedError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
-import type { CloseOptions } from "../options/types.js";
+import { defer } from "../platform/promises.js";
 import { Capacity } from "../policy/capacity.js";
 import { ChannelPolicy } from "../policy/channel-policy.js";
-import type { Policy } from "../policy/types.js";
-import { cancel } from "../task/lifecycle.js";
-import { defer } from "../task/promises.js";
+import { cancel } from "../scheduler/lifecycle.js";
+import type { Policy } from "../scheduler/policy.js";
 import type { TaskRecord } from "../task/record.js";
 import type { Deadline } from "../time/deadlines.js";
 

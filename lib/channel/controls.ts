@@ -4,7 +4,7 @@ import { reconfigure } from "../options/channel-options.js";
 import { checkCost } from "../options/task-options.js";
 import { Breaker } from "../policy/breaker.js";
 import { Pause } from "../policy/pause.js";
-import type { Scheduler } from "./scheduler.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 
 export function pause(scheduler: Scheduler, duration: number = Infinity): void {
   scheduler.policies.use(Pause).begin(duration);

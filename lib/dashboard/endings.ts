@@ -1,4 +1,4 @@
-import type { Task } from "../task/types.js";
+import type { Task } from "../api/task.js";
 import { soon } from "../time/clock.js";
 import type { Settings } from "./options.js";
 import type { EndedView } from "./types.js";

@@ -1,4 +1,4 @@
-import type { ChannelSummary, Probe, TaskSample } from "../observe/types.js";
+import type { ChannelSummary, Probe, TaskSample } from "../observe/probes.js";
 import { Endings } from "./endings.js";
 import type { Settings } from "./options.js";
 import { describeError, preview } from "./text.js";

@@ -1,5 +1,5 @@
 /** What the server sends to the page. Every list and text in it has a limit. */
-import type { ChannelStats } from "../channel/types.js";
+import type { ChannelStats } from "../api/channel.js";
 
 export interface ChannelName {
   /** Stands for the name in URLs, since a name may be of any length. */

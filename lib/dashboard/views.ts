@@ -1,9 +1,9 @@
 /** Copies of channels and tasks that hold only what may be shown. */
 import { createHash } from "node:crypto";
-import type { ChannelStats } from "../channel/types.js";
+import type { ChannelStats } from "../api/channel.js";
+import type { Task } from "../api/task.js";
 import { first } from "../collections/first.js";
-import type { ChannelSummary, TaskSample } from "../observe/types.js";
-import type { Task } from "../task/types.js";
+import type { ChannelSummary, TaskSample } from "../observe/probes.js";
 import type { Settings } from "./options.js";
 import { clip, describeProgress, LONGEST_NAME, preview } from "./text.js";
 import type * as types from "./types.js";

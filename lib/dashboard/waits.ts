@@ -1,4 +1,4 @@
-import type { Stamp, Stamped } from "../observe/types.js";
+import type { Stamp, Stamped } from "../events/observers.js";
 
 /** In each second, a channel's first tasks are all timed, and later ones ever more sparsely. */
 const ALL_TIMED = 32;

@@ -1,5 +1,5 @@
-import type { Observers } from "../observe/observers.js";
-import type { Task } from "../task/types.js";
+import type { EventName } from "../api/events.js";
+import type { Task } from "../api/task.js";
 import {
   deliver,
   deliverError,
@@ -7,8 +7,8 @@ import {
   hasListener,
   type EmitterTable,
 } from "./deliver.js";
+import type { Observers } from "./observers.js";
 import { outbox } from "./outbox.js";
-import type { EventName } from "./types.js";
 
 /** Posts one channel's events to its own listeners, then to its manager's. */
 export class Announcer {

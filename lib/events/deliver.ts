@@ -1,4 +1,4 @@
-import { isPromise } from "../realms.js";
+import { isPromise } from "../platform/realms.js";
 
 interface Registration {
   fn: (...args: unknown[]) => unknown;

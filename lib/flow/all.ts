@@ -1,11 +1,11 @@
-import { admit } from "../channel/intake.js";
-import type { Scheduler } from "../channel/scheduler.js";
 import { outbox } from "../events/outbox.js";
 import { unexpected } from "../options/check.js";
 import { checkInput, checkTaskOptions, refuseKeys } from "../options/task-options.js";
+import { defer } from "../platform/promises.js";
+import { admit } from "../scheduler/intake.js";
+import { cancel } from "../scheduler/lifecycle.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 import { addCaller } from "../task/callers.js";
-import { cancel } from "../task/lifecycle.js";
-import { defer } from "../task/promises.js";
 import type { TaskRecord } from "../task/record.js";
 
 export function all(

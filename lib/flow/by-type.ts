@@ -1,5 +1,5 @@
+import type { Context } from "../api/task.js";
 import { callable, oneOf, unexpected } from "../options/check.js";
-import type { Context } from "../task/types.js";
 
 type Handlers = Record<string, (data: never, context: Context) => unknown>;
 

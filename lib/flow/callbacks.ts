@@ -1,9 +1,9 @@
+import type { Context, TaskFunction } from "../api/task.js";
 import { deliverWarning } from "../events/deliver.js";
 import { callable } from "../options/check.js";
-import { isPromise } from "../realms.js";
+import { defer } from "../platform/promises.js";
+import { isPromise } from "../platform/realms.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../task/late-errors.js";
-import { defer } from "../task/promises.js";
-import type { Context, TaskFunction } from "../task/types.js";
 
 /** An error-first callback: a truthy `error` is a failure. Its first call decides the outcome. */
 export type Done<Result = unknown> = (error?: unknown, result?: Result) => void;

@@ -1,4 +1,4 @@
-import { isThenable } from "../realms.js";
+import { isThenable } from "../platform/realms.js";
 
 /** What a pipe passes on for one result; undefined if its `filter` said no. */
 export type Cargo = { readonly value: unknown } | undefined;

@@ -1,14 +1,15 @@
 import { EventEmitter } from "eventemitter3";
+import { ACCEPTS, type PipeTarget } from "../api/pipe.js";
 import { Fifo } from "../collections/fifo.js";
 import { List, type Linked } from "../collections/list.js";
 import { CancelledError, ChannelClosedError, ChannelFullError } from "../errors.js";
 import { deliver, deliverError, hasListener } from "../events/deliver.js";
 import { outbox } from "../events/outbox.js";
 import * as check from "../options/check.js";
+import { defer, markHandled, type Deferred } from "../platform/promises.js";
+import { unwatchSignal, watchSignal } from "../platform/signals.js";
 import { Room } from "../policy/room.js";
-import { defer, markHandled, type Deferred } from "../task/promises.js";
-import { unwatchSignal, watchSignal } from "../task/signals.js";
-import { ACCEPTS, inlets, type PipeTarget } from "./inlet.js";
+import { inlets } from "./inlet.js";
 
 export interface MailboxOptions {
   /** A cap on `size`. Default: none. */

@@ -1,17 +1,17 @@
-import { Condition } from "../channel/condition.js";
-import { admit } from "../channel/intake.js";
-import type { Scheduler } from "../channel/scheduler.js";
 import { Fifo } from "../collections/fifo.js";
 import { cancelled, type CancelledError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { boolean, fields, unexpected } from "../options/check.js";
 import * as taskOptions from "../options/task-options.js";
+import { Condition } from "../platform/condition.js";
+import { markHandled, rejection } from "../platform/promises.js";
+import { unwatchSignal, watchSignal } from "../platform/signals.js";
 import { Capacity } from "../policy/capacity.js";
+import { admit } from "../scheduler/intake.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 import { addCaller } from "../task/callers.js";
-import { markHandled, rejection } from "../task/promises.js";
 import { currentContext } from "../task/origin.js";
 import type { TaskRecord } from "../task/record.js";
-import { unwatchSignal, watchSignal } from "../task/signals.js";
 
 type Options = taskOptions.CheckedTaskOptions & { ordered?: boolean };
 type Source = Iterable<unknown> | AsyncIterable<unknown>;

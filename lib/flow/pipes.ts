@@ -1,18 +1,19 @@
-import { push } from "../channel/intake.js";
-import type { Scheduler } from "../channel/scheduler.js";
+import type { PipeOptions } from "../api/pipe.js";
+import type { Task } from "../api/task.js";
 import { Fifo } from "../collections/fifo.js";
 import { about, ConfigError, QueueError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { show } from "../options/check.js";
+import { isError, isThenable } from "../platform/realms.js";
 import { Capacity } from "../policy/capacity.js";
 import { ChannelPolicy } from "../policy/channel-policy.js";
-import type { Obstacle, Policy } from "../policy/types.js";
-import { isError, isThenable } from "../realms.js";
+import { push } from "../scheduler/intake.js";
+import type { Obstacle, Policy } from "../scheduler/policy.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
-import type { Task } from "../task/types.js";
 import { cargoOf, type Cargo } from "./cargo.js";
-import type { Inlet, PipeOptions } from "./inlet.js";
+import type { Inlet } from "./inlet.js";
 
 /** `filter` or `map` has given a promise, which has yet to settle. */
 const UNDECIDED = Symbol("undecided");

@@ -1,8 +1,8 @@
-import { enqueue } from "../channel/intake.js";
-import type { Scheduler } from "../channel/scheduler.js";
+import type { TaskPromise } from "../api/task.js";
 import { callable, conflict } from "../options/check.js";
 import { checkTaskOptions } from "../options/task-options.js";
-import type { TaskPromise } from "../task/types.js";
+import { enqueue } from "../scheduler/intake.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 
 type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 

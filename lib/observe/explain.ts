@@ -1,11 +1,11 @@
+import type { Explanation } from "../api/explanation.js";
 import { first } from "../collections/first.js";
 import { Loans } from "../policy/loans.js";
-import type { Obstacle } from "../policy/types.js";
+import type { Obstacle } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
-import type { Explanation } from "./types.js";
 
 const MOST_BLOCKERS = 100;
 

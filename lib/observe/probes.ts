@@ -1,5 +1,31 @@
+import type { ChannelStats } from "../api/channel.js";
+import type { Explanation } from "../api/explanation.js";
+import type { Task } from "../api/task.js";
+import type { Observer } from "../events/observers.js";
 import { unexpected } from "../options/check.js";
-import type { Probe } from "./types.js";
+
+export interface ChannelSummary extends ChannelStats {
+  name: string;
+  concurrency: number;
+  isPaused: boolean;
+  isClosed: boolean;
+  /** The names of its pipes' targets. */
+  pipesTo: string[];
+}
+
+export interface TaskSample {
+  running: Task[];
+  waiting: { task: Task; explanation: Explanation }[];
+}
+
+/** What instruments need of a manager, of either kind. No call costs more with a longer backlog. */
+export interface Probe {
+  /** Returns the function that stops it. */
+  observe(observer: Observer): () => void;
+  channels(): Promise<ChannelSummary[]>;
+  /** At most `limit` of each; undefined for an unknown channel. */
+  tasks(channel: string, limit: number): Promise<TaskSample | undefined>;
+}
 
 /** Each manager's probe, kept apart so that it is no part of the public class. */
 export const probes = new WeakMap<object, Probe>();

@@ -1,7 +1,7 @@
 /** Users' functions that must answer at once. A promise is truthy, so it would pass for a yes. */
 import { ConfigError } from "../errors.js";
-import { isPromise, isThenable } from "../realms.js";
-import { markHandled } from "../task/promises.js";
+import { markHandled } from "../platform/promises.js";
+import { isPromise, isThenable } from "../platform/realms.js";
 
 /** The error for an answer that is a promise; undefined for any other. */
 export function lateAnswer(

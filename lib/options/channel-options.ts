@@ -1,6 +1,4 @@
 import { isDeepStrictEqual } from "node:util";
-import { ConfigError } from "../errors.js";
-import * as check from "./check.js";
 import type {
   BatchOptions,
   BreakerOptions,
@@ -9,7 +7,9 @@ import type {
   PauseOptions,
   Rate,
   RetryOptions,
-} from "./types.js";
+} from "../api/options.js";
+import { ConfigError } from "../errors.js";
+import * as check from "./check.js";
 
 /** A channel's options, checked and with the defaults filled in. */
 export interface Settings {

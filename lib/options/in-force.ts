@@ -1,5 +1,5 @@
+import type { Rate } from "../api/options.js";
 import type { Settings } from "./channel-options.js";
-import type { Rate } from "./types.js";
 
 /** Settings as a user would write them, in a copy that is frozen throughout. */
 export function optionsInForce(settings: Pick<Settings, "rate"> & Partial<Settings>): object {

@@ -1,8 +1,8 @@
 import { isDate } from "node:util/types";
+import type { RetryOptions, TaskOptions } from "../api/options.js";
 import { ConfigError } from "../errors.js";
 import { checkRetry, type Settings } from "./channel-options.js";
 import * as check from "./check.js";
-import type { RetryOptions, TaskOptions } from "./types.js";
 
 /** A private copy of a task's options, each in its one full form. */
 export interface CheckedTaskOptions extends TaskOptions {

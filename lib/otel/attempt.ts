@@ -1,6 +1,6 @@
 import type { Attributes, Context, HrTime, Link, Span } from "@opentelemetry/api";
-import type { Stamped } from "../observe/types.js";
-import type { Task } from "../task/types.js";
+import type { Task } from "../api/task.js";
+import type { Stamped } from "../events/observers.js";
 import { now } from "../time/clock.js";
 import { api, guarded, SCOPE } from "./api.js";
 import { spanContextOf, unpack } from "./carrier.js";

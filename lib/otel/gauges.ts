@@ -1,6 +1,6 @@
 import type { Meter } from "@opentelemetry/api";
 import type { QueueError } from "../errors.js";
-import type { ChannelSummary, Probe } from "../observe/types.js";
+import type { ChannelSummary, Probe } from "../observe/probes.js";
 import { api } from "./api.js";
 
 interface Source {

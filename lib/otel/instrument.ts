@@ -1,5 +1,4 @@
-import { probeOf } from "../observe/probes.js";
-import type { Probe } from "../observe/types.js";
+import { probeOf, type Probe } from "../observe/probes.js";
 import { api } from "./api.js";
 import { Recorder } from "./recorder.js";
 

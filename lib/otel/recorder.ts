@@ -1,6 +1,7 @@
-import type { EventName } from "../events/types.js";
-import type { Observer, Probe, Stamp, Stamped } from "../observe/types.js";
-import type { Task } from "../task/types.js";
+import type { EventName } from "../api/events.js";
+import type { Task } from "../api/task.js";
+import type { Observer, Stamp, Stamped } from "../events/observers.js";
+import type { Probe } from "../observe/probes.js";
 import { api, guarded } from "./api.js";
 import { contextAfter, TracedAttempt, type Outcome } from "./attempt.js";
 import { pack } from "./carrier.js";

@@ -1,5 +1,5 @@
+import type { Rate } from "../api/options.js";
 import { Fifo } from "../collections/fifo.js";
-import type { Rate } from "../options/types.js";
 
 /** Absorbs the rounding in sums of fractional costs. */
 const SLACK = 1e-9;

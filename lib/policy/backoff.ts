@@ -1,7 +1,7 @@
+import type { RetryOptions } from "../api/options.js";
 import type { ConfigError } from "../errors.js";
 import { lateAnswer } from "../options/answers.js";
 import { unexpected } from "../options/check.js";
-import type { RetryOptions } from "../options/types.js";
 
 const FIRST_BACKOFF = 100;
 const LONGEST_BACKOFF = 30_000;

@@ -1,10 +1,10 @@
-import type { BatchOptions } from "../options/types.js";
+import type { BatchOptions } from "../api/options.js";
+import { take } from "../scheduler/lifecycle.js";
+import type { Obstacle, Policy, Shortcut } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
-import { take } from "../task/lifecycle.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy, Shortcut } from "./types.js";
 
 /** `batch`: holds the next task until a batch is due, then fills its attempt. */
 export class Batch extends ChannelPolicy implements Policy {

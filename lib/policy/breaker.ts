@@ -1,9 +1,9 @@
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { isStepping } from "./steps.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `breaker`. The cooldown needs no timer until a task waits for it. */
 export class Breaker extends ChannelPolicy implements Policy {

@@ -1,7 +1,7 @@
+import type { Policy } from "../scheduler/policy.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { Room } from "./room.js";
-import type { Policy } from "./types.js";
 
 /** `capacity`: tells producers and pipes when there is space. */
 export class Capacity extends ChannelPolicy implements Policy {

@@ -1,4 +1,4 @@
-import type { Scheduler } from "../channel/scheduler.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 
 /** What every policy starts from. It reads the scheduler's settings live, so `configure` just works. */
 export abstract class ChannelPolicy {

@@ -1,9 +1,9 @@
 import { SortedSet } from "../collections/sorted-set.js";
 import { ChannelFullError } from "../errors.js";
-import { cancel } from "../task/lifecycle.js";
+import { cancel } from "../scheduler/lifecycle.js";
+import type { Policy } from "../scheduler/policy.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Policy } from "./types.js";
 
 const dropsBefore = (a: TaskRecord, b: TaskRecord): boolean =>
   a.priority === b.priority ? a.serial < b.serial : a.priority < b.priority;

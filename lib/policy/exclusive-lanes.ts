@@ -1,8 +1,8 @@
 import { Tally } from "../collections/tally.js";
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `exclusiveLanes`. A borrowing subtask counts as part of its parent, whatever its priority. */
 export class ExclusiveLanes extends ChannelPolicy implements Policy {

@@ -1,8 +1,8 @@
 import { first } from "../collections/first.js";
 import { OrderedMap } from "../collections/ordered-map.js";
+import type { Policy, Shortcut } from "../scheduler/policy.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Policy, Shortcut } from "./types.js";
 
 /** `flush()`. A task still waits for its `stack` key: running it twice at once breaks no mere limit. */
 export class Flush extends ChannelPolicy implements Policy {

@@ -1,9 +1,9 @@
 import { Fifo } from "../collections/fifo.js";
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `gap`: a slot rests after each use. */
 export class Gap extends ChannelPolicy implements Policy {

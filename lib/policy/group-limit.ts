@@ -1,10 +1,10 @@
 import { Tally } from "../collections/tally.js";
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
 import { SlotShare } from "../task/slot-share.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `groupConcurrency`. A subtask shares the group slot of an ancestor in the same group. */
 export class GroupLimit extends ChannelPolicy implements Policy {

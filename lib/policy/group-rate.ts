@@ -1,10 +1,10 @@
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ExpiringMap } from "../time/expiring-map.js";
 import { Allowance } from "./allowance.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `groupRate`. */
 export class GroupRate extends ChannelPolicy implements Policy {

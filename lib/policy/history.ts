@@ -1,7 +1,7 @@
 import { OrderedMap } from "../collections/ordered-map.js";
+import type { Policy } from "../scheduler/policy.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Policy } from "./types.js";
 
 /** `history`: the latest ended tasks, by id. */
 export class History extends ChannelPolicy implements Policy {

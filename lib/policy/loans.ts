@@ -1,9 +1,9 @@
 import { OrderedMap } from "../collections/ordered-map.js";
 import { SortedSet } from "../collections/sorted-set.js";
+import type { Policy, Shortcut } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Policy, Shortcut } from "./types.js";
 
 /** A running attempt whose slot subtasks may use. */
 interface Lender {

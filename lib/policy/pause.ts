@@ -1,10 +1,10 @@
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import type { Deadline } from "../time/deadlines.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { isStepping } from "./steps.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `pause()` and `pause({ for })`. */
 export class Pause extends ChannelPolicy implements Policy {

@@ -1,9 +1,9 @@
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { Allowance } from "./allowance.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `rate`. A costly task that is next makes the cheap ones behind it wait, so it can't starve. */
 export class RateLimit extends ChannelPolicy implements Policy {

@@ -1,9 +1,9 @@
 import { SortedSet } from "../collections/sorted-set.js";
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** A group's name, or undefined for the whole channel. */
 type Scope = string | undefined;

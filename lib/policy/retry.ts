@@ -1,12 +1,12 @@
+import type { RetryOptions } from "../api/options.js";
 import { about, type ConfigError } from "../errors.js";
-import type { RetryOptions } from "../options/types.js";
+import type { Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { retryDelay } from "./backoff.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { RetryHold } from "./retry-hold.js";
-import type { Policy } from "./types.js";
 
 interface Plan {
   readonly error: unknown;

@@ -1,9 +1,9 @@
 import type { CheckedTaskOptions } from "../options/task-options.js";
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import { currentContext } from "../task/origin.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 interface Waiter {
   readonly task: TaskRecord;

@@ -1,8 +1,8 @@
+import { defer, type Deferred } from "../platform/promises.js";
+import type { Policy } from "../scheduler/policy.js";
 import { addCaller } from "../task/callers.js";
-import { defer, type Deferred } from "../task/promises.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Policy } from "./types.js";
 
 interface Step extends Deferred<unknown[]> {
   /** How many more tasks it may start. */

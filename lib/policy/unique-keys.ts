@@ -1,8 +1,8 @@
+import type { Policy } from "../scheduler/policy.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ExpiringMap } from "../time/expiring-map.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Policy } from "./types.js";
 
 /** `unique` and `throttle`. */
 export class UniqueKeys extends ChannelPolicy implements Policy {

@@ -1,9 +1,9 @@
 import { about, TimeoutError } from "../errors.js";
-import { fail } from "../task/lifecycle.js";
+import { fail } from "../scheduler/lifecycle.js";
+import type { Obstacle, Policy } from "../scheduler/policy.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import type { Obstacle, Policy } from "./types.js";
 
 /** `waitTimeout`. A delay is a wait that the caller asked for, so the clock starts after it. */
 export class WaitTimeout extends ChannelPolicy implements Policy {

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { Observers } from "../observe/observers.js";
+import { Observers } from "../events/observers.js";
 import type { Parts } from "./channel/parts.js";
 import { Connection } from "./connection/connection.js";
 import { Topics } from "./connection/topics.js";

@@ -1,14 +1,14 @@
 import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
-import type { ChannelStats, ManagerStats } from "../channel/types.js";
+import type { ChannelStats, ManagerStats } from "../api/channel.js";
+import type { Explanation } from "../api/explanation.js";
+import type { Key, PauseOptions } from "../api/options.js";
 import { QueueError } from "../errors.js";
 import type { ChannelMap } from "../manager.js";
 import { probes } from "../observe/probes.js";
-import { INSPECT, summary } from "../observe/summary.js";
-import type { Explanation } from "../observe/types.js";
 import { checkPauseOptions, requireSame } from "../options/channel-options.js";
 import { string } from "../options/check.js";
-import type { Key, PauseOptions } from "../options/types.js";
+import { INSPECT, summary } from "../platform/printing.js";
 import { now } from "../time/clock.js";
 import { endedIn, isIdle } from "./channel/activity.js";
 import { RedisChannel } from "./channel/channel.js";

@@ -1,4 +1,4 @@
-import type { ChannelSummary, Probe } from "../observe/types.js";
+import type { ChannelSummary, Probe } from "../observe/probes.js";
 import { statsOf } from "./channel/activity.js";
 import { sample } from "./channel/explain.js";
 import type { Parts } from "./channel/parts.js";

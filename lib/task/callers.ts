@@ -1,10 +1,10 @@
+import type { TaskPromise } from "../api/task.js";
 import { cancelled } from "../errors.js";
 import { outbox } from "../events/outbox.js";
-import { defer, markHandled, rejection, rejectThrough } from "./promises.js";
+import { defer, markHandled, rejection, rejectThrough } from "../platform/promises.js";
+import { unwatchSignal, watchSignal } from "../platform/signals.js";
 import { Stage, type TaskRecord } from "./record.js";
-import { unwatchSignal, watchSignal } from "./signals.js";
 import { subjectOf } from "./subject.js";
-import type { TaskPromise } from "./types.js";
 
 /** Who is told a task's outcome. The functions run inside the state change, so aren't users'. */
 export interface Recipient {

@@ -1,5 +1,5 @@
 import { NOT_IN_HEAP } from "../collections/heap.js";
-import type { Stamp } from "../observe/types.js";
+import type { Stamp } from "../events/observers.js";
 import type { Deadline } from "../time/deadlines.js";
 import type { Attempt } from "./attempt.js";
 import type { Caller } from "./callers.js";

@@ -1,6 +1,6 @@
 import { about, QueueError, type Subject } from "../errors.js";
 import { show } from "../options/check.js";
-import { isError } from "../realms.js";
+import { isError } from "../platform/realms.js";
 
 /** The key of a context's method for an error that comes after the outcome. No public API. */
 export const REPORT_LATE: unique symbol = Symbol("reportLate");

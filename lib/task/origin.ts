@@ -1,6 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
-import type { Scheduler } from "../channel/scheduler.js";
 import type { CheckedTaskOptions } from "../options/task-options.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 import { NO_DETAILS, type Details } from "./details.js";
 
 const NO_OPTIONS: CheckedTaskOptions = {};

@@ -1,4 +1,4 @@
-import type { Task } from "./types.js";
+import type { Task } from "../api/task.js";
 
 type Copy = ReturnType<Task["toJSON"]>;
 

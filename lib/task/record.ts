@@ -1,13 +1,13 @@
 import type { InspectOptions } from "node:util";
-import type { Scheduler } from "../channel/scheduler.js";
-import { INSPECT, summary } from "../observe/summary.js";
+import type { Task, TaskPromise, TaskState } from "../api/task.js";
+import { INSPECT, summary } from "../platform/printing.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Attempt } from "./attempt.js";
 import { Cancellation } from "./cancellation.js";
 import { Details, NO_DETAILS } from "./details.js";
 import { newOrigin, type Origin } from "./origin.js";
 import { plainCopy } from "./plain-copy.js";
 import { subjectOf } from "./subject.js";
-import type { Task, TaskPromise, TaskState } from "./types.js";
 
 /** Where a task is. The order matters: backlog, then running, then ended. */
 export const enum Stage {

@@ -1,7 +1,7 @@
 import { Deserializer, Serializer } from "node:v8";
 import { QueueError } from "../errors.js";
 import { show } from "../options/check.js";
-import { isError } from "../realms.js";
+import { isError } from "../platform/realms.js";
 
 /** Structured cloning by way of bytes, so that a process gets just what a thread would. */
 export function toBytes(value: unknown): Uint8Array {

@@ -1,4 +1,4 @@
-import type { Context } from "../task/types.js";
+import type { Context } from "../api/task.js";
 
 export type Runtime = "thread" | "process";
 

@@ -1,4 +1,4 @@
-import type { ChannelStats } from "../../channel/types.js";
+import type { ChannelStats } from "../../api/channel.js";
 import { now } from "../../time/clock.js";
 import type { Census } from "../store/types.js";
 import { sleep } from "../waiting.js";

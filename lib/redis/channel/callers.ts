@@ -1,8 +1,8 @@
 /** What one call of `push` or `enqueue` gets back. */
+import type { TaskPromise } from "../../api/task.js";
 import { cancelled, CancelledError, ChannelClosedError } from "../../errors.js";
-import { defer, markHandled, rejection } from "../../task/promises.js";
-import { unwatchSignal, watchSignal } from "../../task/signals.js";
-import type { TaskPromise } from "../../task/types.js";
+import { defer, markHandled, rejection } from "../../platform/promises.js";
+import { unwatchSignal, watchSignal } from "../../platform/signals.js";
 import { draft, type Draft } from "./draft.js";
 import { cancel } from "./ending.js";
 import type { Parts } from "./parts.js";

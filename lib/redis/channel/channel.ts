@@ -1,14 +1,15 @@
 import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
-import type { ChannelStats } from "../../channel/types.js";
+import type { ChannelStats } from "../../api/channel.js";
+import type { Explanation } from "../../api/explanation.js";
+import type { Key, PauseOptions, Priority } from "../../api/options.js";
+import { ACCEPTS, type InputOf, type PipeTarget } from "../../api/pipe.js";
+import type { TaskPromise } from "../../api/task.js";
 import { ConfigError } from "../../errors.js";
-import { ACCEPTS, inlets, type InputOf, type PipeTarget } from "../../flow/inlet.js";
-import { INSPECT, summary } from "../../observe/summary.js";
-import type { Explanation } from "../../observe/types.js";
+import { inlets } from "../../flow/inlet.js";
 import { checkPauseOptions } from "../../options/channel-options.js";
 import * as check from "../../options/check.js";
-import type { Key, PauseOptions, Priority } from "../../options/types.js";
-import type { TaskPromise } from "../../task/types.js";
+import { INSPECT, summary } from "../../platform/printing.js";
 import { Hub } from "../hub.js";
 import {
   checkCloseOptions,

@@ -1,6 +1,6 @@
+import type { CloseOptions } from "../../api/options.js";
 import { ChannelClosedError } from "../../errors.js";
-import type { CloseOptions } from "../../options/types.js";
-import { defer } from "../../task/promises.js";
+import { defer } from "../../platform/promises.js";
 import { atMost } from "../waiting.js";
 import type { Parts } from "./parts.js";
 import type { TaskView } from "./task.js";

@@ -1,5 +1,5 @@
+import type { Task } from "../../api/task.js";
 import type { CheckedTaskOptions } from "../../options/task-options.js";
-import type { Task } from "../../task/types.js";
 import { checkTaskOptions } from "../options.js";
 import { FORMAT, newKey, type Envelope } from "../store/format.js";
 import { fromJson, toJson } from "../store/json.js";

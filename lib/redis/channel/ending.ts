@@ -1,6 +1,6 @@
 /** How tasks end: the first ending that reaches Redis is the outcome, in every process. */
 import { about, cancelled, TimeoutError } from "../../errors.js";
-import { rejection } from "../../task/promises.js";
+import { rejection } from "../../platform/promises.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { delayLeft, limitOf, LONGEST_STAY, newKey } from "../store/format.js";
 import { encodeThrown } from "../store/thrown.js";

@@ -1,6 +1,6 @@
+import type { EventName } from "../../api/events.js";
 import { deliver, deliverError, deliverWarning, hasListener } from "../../events/deliver.js";
 import { outbox } from "../../events/outbox.js";
-import type { EventName } from "../../events/types.js";
 
 /** The events that may come after a task has been stored. */
 const LATER_EVENTS = "run progress retry timeout success failure cancel done".split(

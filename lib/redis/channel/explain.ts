@@ -1,4 +1,5 @@
-import type { Explanation, TaskSample } from "../../observe/types.js";
+import type { Explanation } from "../../api/explanation.js";
+import type { TaskSample } from "../../observe/probes.js";
 import { now } from "../../time/clock.js";
 import type { Census } from "../store/types.js";
 import type { Parts } from "./parts.js";

@@ -1,5 +1,5 @@
+import type { Rate } from "../../api/options.js";
 import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
-import type { Rate } from "../../options/types.js";
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { fromJson } from "../store/json.js";

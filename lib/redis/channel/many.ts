@@ -1,10 +1,10 @@
+import type { MapOptions } from "../../api/options.js";
+import type { Context } from "../../api/task.js";
 import type { Channel } from "../../channel/channel.js";
 import { QueueManager } from "../../manager.js";
 import { unexpected } from "../../options/check.js";
 import { refuseKeys } from "../../options/task-options.js";
-import type { MapOptions } from "../../options/types.js";
 import { standIns } from "../../task/subject.js";
-import type { Context } from "../../task/types.js";
 import { checkTaskOptions } from "../options.js";
 import { enqueue } from "./callers.js";
 import type { Parts } from "./parts.js";

@@ -1,6 +1,6 @@
 import { EventEmitter } from "eventemitter3";
+import type { CloseOptions } from "../../api/options.js";
 import { about, ChannelClosedError, QueueError } from "../../errors.js";
-import type { CloseOptions } from "../../options/types.js";
 import type { Hub } from "../hub.js";
 import { settingsFor, type Settings } from "../options.js";
 import { Store } from "../store/store.js";

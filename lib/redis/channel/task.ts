@@ -1,7 +1,7 @@
 import type { InspectOptions } from "node:util";
-import { INSPECT, summary } from "../../observe/summary.js";
+import type { Task, TaskState } from "../../api/task.js";
+import { INSPECT, summary } from "../../platform/printing.js";
 import { plainCopy } from "../../task/plain-copy.js";
-import type { Task, TaskState } from "../../task/types.js";
 import type { Envelope, TaskRecord } from "../store/format.js";
 import { fromJson } from "../store/json.js";
 import { decodeThrown } from "../store/thrown.js";

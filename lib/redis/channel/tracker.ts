@@ -1,5 +1,5 @@
+import type { EventName } from "../../api/events.js";
 import { about, QueueError, type Subject } from "../../errors.js";
-import type { EventName } from "../../events/types.js";
 import { readEnvelope, type Envelope, type TaskRecord } from "../store/format.js";
 import type { Parts } from "./parts.js";
 import { TaskView, type OnEnd } from "./task.js";

@@ -1,5 +1,5 @@
 import type { Redis } from "ioredis";
-import { defer } from "../../task/promises.js";
+import { defer } from "../../platform/promises.js";
 import { now } from "../../time/clock.js";
 import { Alarm } from "../waiting.js";
 import type { Destination } from "./endpoint.js";

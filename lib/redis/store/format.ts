@@ -1,9 +1,9 @@
 /** Stored format 1. Later releases must read all of it: see "Stored format" in docs/redis.md. */
 import { createHash, randomBytes } from "node:crypto";
+import type { TaskState } from "../../api/task.js";
 import { QueueError } from "../../errors.js";
-import type { Stamp } from "../../observe/types.js";
+import type { Stamp } from "../../events/observers.js";
 import { show } from "../../options/check.js";
-import type { TaskState } from "../../task/types.js";
 
 export const FORMAT = 1;
 

@@ -8,7 +8,7 @@ import {
   TimeoutError,
 } from "../../errors.js";
 import { show } from "../../options/check.js";
-import { isError } from "../../realms.js";
+import { isError } from "../../platform/realms.js";
 import { isJson } from "./json.js";
 
 type Thrown =

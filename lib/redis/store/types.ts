@@ -1,5 +1,5 @@
 /** The steps of the ledger's script: what each takes, and what it answers. */
-import type { ChannelStats } from "../../channel/types.js";
+import type { ChannelStats } from "../../api/channel.js";
 import type { TaskRecord } from "./format.js";
 
 /** A channel's stored limits and pause. Limits are JSON text, but for `order`. */

@@ -1,9 +1,9 @@
+import type { Context, TaskPromise } from "../../api/task.js";
 import type { Channel } from "../../channel/channel.js";
 import type { Subject } from "../../errors.js";
 import { QueueManager } from "../../manager.js";
-import { defer, type Deferred } from "../../task/promises.js";
+import { defer, type Deferred } from "../../platform/promises.js";
 import { standIns } from "../../task/subject.js";
-import type { Context, TaskPromise } from "../../task/types.js";
 
 export type Outcome = { result: unknown } | { error: unknown; timedOut: boolean };
 

@@ -1,9 +1,9 @@
+import type { Context } from "../../api/task.js";
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../../task/late-errors.js";
 import { makeOverwritable } from "../../task/overwritable.js";
 import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";
-import type { Context } from "../../task/types.js";
 import { add } from "../channel/callers.js";
 import { draft } from "../channel/draft.js";
 import type { Parts } from "../channel/parts.js";

@@ -1,6 +1,6 @@
 /** The follow-ups that must be stored before a task may end. */
 import { ConfigError } from "../../errors.js";
-import { markHandled } from "../../task/promises.js";
+import { markHandled } from "../../platform/promises.js";
 import type { TaskView } from "../channel/task.js";
 import type { Outcome } from "./attempt.js";
 import { isPassing } from "./persist.js";

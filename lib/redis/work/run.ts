@@ -1,6 +1,6 @@
+import type { Context } from "../../api/task.js";
 import { ChannelClosedError, type CancelledError } from "../../errors.js";
-import { defer, type Deferred } from "../../task/promises.js";
-import type { Context } from "../../task/types.js";
+import { defer, type Deferred } from "../../platform/promises.js";
 import { finish, noteFinished, waitedTooLong, waitLeft } from "../channel/ending.js";
 import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";

@@ -1,4 +1,4 @@
-import { defer } from "../../task/promises.js";
+import { defer } from "../../platform/promises.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import type { Parts } from "../channel/parts.js";
 import { afterPromiseJobs, cork } from "../connection/corking.js";

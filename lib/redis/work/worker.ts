@@ -1,9 +1,9 @@
 import { handlerResources } from "../../channel/handler-resources.js";
-import { defer } from "../../task/promises.js";
+import { defer } from "../../platform/promises.js";
 import { now } from "../../time/clock.js";
+import { SHARED } from "../channel/limits.js";
 import type { Parts } from "../channel/parts.js";
 import type { TaskView } from "../channel/task.js";
-import { SHARED } from "../channel/limits.js";
 import type { Census } from "../store/types.js";
 import { Alarm, atMost, ignore } from "../waiting.js";
 import { createRunner, type Runner } from "./attempt.js";

@@ -1,12 +1,12 @@
+import { Observers } from "../events/observers.js";
 import { outbox } from "../events/outbox.js";
-import { Observers } from "../observe/observers.js";
 import type { Settings } from "../options/channel-options.js";
+import { Condition } from "../platform/condition.js";
 import type { History } from "../policy/history.js";
 import type { TaskRecord } from "../task/record.js";
 import { Registry } from "../task/registry.js";
 import { Deadlines } from "../time/deadlines.js";
 import { WallClock } from "../time/wall-clock.js";
-import { Condition } from "./condition.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** What the channels of one manager share. */

@@ -1,13 +1,13 @@
 import type { InspectOptions } from "node:util";
-import { addFollowUp, addSubtask } from "../channel/offspring.js";
+import type { Context } from "../api/task.js";
 import { outbox } from "../events/outbox.js";
-import { INSPECT, summary } from "../observe/summary.js";
-import { Attempt, Phase } from "./attempt.js";
-import { lateWarning, REPORT_LATE, type HearsLate } from "./late-errors.js";
-import { makeOverwritable } from "./overwritable.js";
-import type { TaskRecord } from "./record.js";
-import { STOP_CLOCK, type Timed } from "./run-clock.js";
-import type { Context } from "./types.js";
+import { INSPECT, summary } from "../platform/printing.js";
+import { Attempt, Phase } from "../task/attempt.js";
+import { lateWarning, REPORT_LATE, type HearsLate } from "../task/late-errors.js";
+import { makeOverwritable } from "../task/overwritable.js";
+import type { TaskRecord } from "../task/record.js";
+import { STOP_CLOCK, type Timed } from "../task/run-clock.js";
+import { addFollowUp, addSubtask } from "./offspring.js";
 
 /** Members are getters, so an attempt pays only for those that its function uses. */
 export class AttemptContext implements Context, HearsLate, Timed {

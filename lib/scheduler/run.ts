@@ -1,17 +1,17 @@
 /** One attempt, from taking a slot to giving it back. */
 import { about, TimeoutError } from "../errors.js";
+import type { Stamped } from "../events/observers.js";
 import { outbox } from "../events/outbox.js";
-import type { Stamped } from "../observe/types.js";
-import type { Shortcut } from "../policy/types.js";
+import { Attempt, Phase } from "../task/attempt.js";
+import { ownerOf } from "../task/family.js";
+import type { TaskRecord } from "../task/record.js";
+import { SlotShare } from "../task/slot-share.js";
+import { subjectOfAll } from "../task/subject.js";
 import { now } from "../time/clock.js";
-import { Attempt, Phase } from "./attempt.js";
 import { AttemptContext } from "./context.js";
-import { ownerOf } from "./family.js";
 import { cancel, succeed, take } from "./lifecycle.js";
 import { failAll, handOut } from "./outcomes.js";
-import type { TaskRecord } from "./record.js";
-import { SlotShare } from "./slot-share.js";
-import { subjectOfAll } from "./subject.js";
+import type { Shortcut } from "./policy.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   const { scheduler, context, options, details } = task.origin;

@@ -1,10 +1,10 @@
 import { outbox } from "../events/outbox.js";
-import type { Obstacle } from "../policy/types.js";
 import type { Attempt } from "../task/attempt.js";
-import { start } from "../task/run.js";
 import { soon } from "../time/clock.js";
 import type { Deadline } from "../time/deadlines.js";
 import { timeSlice } from "../time/time-slice.js";
+import type { Obstacle } from "./policy.js";
+import { start } from "./run.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** The dispatch loop. It knows the order, the slots and the policies' gates, and no feature. */

@@ -1,9 +1,10 @@
-import type { Hub } from "../channel/hub.js";
-import type { Scheduler } from "../channel/scheduler.js";
+import type { Explanation } from "../api/explanation.js";
 import { first } from "../collections/first.js";
 import { Pipes } from "../flow/pipes.js";
-import { explain } from "./explain.js";
-import type { ChannelSummary, Explanation, Probe, TaskSample } from "./types.js";
+import { explain } from "../observe/explain.js";
+import type { ChannelSummary, Probe, TaskSample } from "../observe/probes.js";
+import type { Hub } from "../scheduler/hub.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 
 export function memoryProbe({ observers, schedulers }: Hub): Probe {
   return {

@@ -7,12 +7,12 @@
  *
  * These functions only post to the outbox. Whoever began the change flushes it.
  */
-import type { Attempt } from "./attempt.js";
-import { settleCallers } from "./callers.js";
-import { Cancellation } from "./cancellation.js";
-import { NO_DETAILS } from "./details.js";
-import { leaveFamily } from "./family.js";
-import { Stage, type TaskRecord } from "./record.js";
+import type { Attempt } from "../task/attempt.js";
+import { settleCallers } from "../task/callers.js";
+import { Cancellation } from "../task/cancellation.js";
+import { NO_DETAILS } from "../task/details.js";
+import { leaveFamily } from "../task/family.js";
+import { Stage, type TaskRecord } from "../task/record.js";
 
 /** From the backlog to running. */
 export function take(task: TaskRecord, attempt: Attempt): void {

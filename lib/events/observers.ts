@@ -1,6 +1,34 @@
-import type { EventName } from "../events/types.js";
-import type { Task } from "../task/types.js";
-import type { Observer, Stamp, Stamped } from "./types.js";
+import type { EventName } from "../api/events.js";
+import type { Task } from "../api/task.js";
+
+/** What observers attach to a task when it is added. It is JSON, so it can be stored. */
+export interface Stamp {
+  /** Milliseconds since the epoch. */
+  addedAt?: number;
+  /** Trace propagation headers. */
+  trace?: Record<string, string>;
+}
+
+/** A task that is about to run, with the stamp that it was given. */
+export interface Stamped {
+  readonly task: Task;
+  readonly stamp: Stamp | undefined;
+}
+
+/**
+ * Watches a manager without being a listener. It is called inside state changes, so it must not
+ * throw or call the manager.
+ */
+export interface Observer {
+  /** Called in the context of the adding call. `from` is the task whose result a pipe carries. */
+  stamp?(channel: string, from: Task | undefined): Stamp | undefined;
+  /** Wraps one attempt: of one task, or of a batch. It must return what `call` returns. */
+  around?(items: readonly Stamped[], call: () => unknown): unknown;
+  /** Each task event of work done in this process, as it happens. */
+  event?(name: EventName, task: Task): void;
+  /** On Redis: this process is done with the task's attempt, which may have had no event here. */
+  left?(task: Task): void;
+}
 
 /** All the observers of one manager, as one. */
 export class Observers implements Required<Observer> {

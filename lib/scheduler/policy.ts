@@ -1,21 +1,10 @@
+import type { Explanation } from "../api/explanation.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 
 /** Why a task can't start now. */
 export interface Obstacle {
-  readonly reason:
-    | "paused"
-    | "breaker"
-    | "delay"
-    | "backoff"
-    | "key"
-    | "group"
-    | "lane"
-    | "rate"
-    | "batch"
-    | "downstream"
-    | "concurrency"
-    | "turn";
+  readonly reason: Explanation["reason"];
   /** Completes "The task waits because …". */
   readonly why: string;
   /** When it lifts by itself, on the monotonic clock. Without one, the policy wakes the dispatcher. */

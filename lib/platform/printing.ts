@@ -1,5 +1,4 @@
 import { inspect, type InspectOptions } from "node:util";
-import type { ChannelStats } from "../channel/types.js";
 
 /** The method that `console.log` looks for. */
 export const INSPECT: unique symbol = Symbol.for("nodejs.util.inspect.custom");
@@ -14,10 +13,4 @@ export function summary(
   if (depth !== null && depth < 0) return `[${title}]`;
   const shown = Object.entries(fields).filter(([, value]) => value !== undefined);
   return `${title} ${inspect(Object.fromEntries(shown), { ...options, depth })}`;
-}
-
-/** `waiting` and `running`, and the other counts that aren't zero. */
-export function notableCounts({ waiting, running, ...totals }: ChannelStats): object {
-  const counted = Object.entries(totals).filter(([, count]) => count > 0);
-  return { waiting, running, ...Object.fromEntries(counted) };
 }

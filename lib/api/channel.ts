@@ -1,5 +1,5 @@
-import type { BatchOptions, ChannelOptions } from "../options/types.js";
-import type { Context, FunctionInput, Task, TaskFunction } from "../task/types.js";
+import type { BatchOptions, ChannelOptions } from "./options.js";
+import type { Context, FunctionInput, Task, TaskFunction } from "./task.js";
 
 export type Handler<Data = unknown, Result = unknown> = (
   data: Data,

@@ -1,4 +1,4 @@
-import { defer, type Deferred } from "../task/promises.js";
+import { defer, type Deferred } from "./promises.js";
 
 /** A state to await. It makes a promise only when somebody asks for one. */
 export class Condition {

@@ -1,19 +1,19 @@
 /** The one way in: every verb that adds a task comes through `admit`. */
+import type { TaskPromise } from "../api/task.js";
+import { wireTask } from "../channel/wiring.js";
 import { ChannelClosedError, ChannelFullError, ConfigError, tagged } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
+import { rejection } from "../platform/promises.js";
 import { Capacity } from "../policy/capacity.js";
 import { DropOldest } from "../policy/drop-oldest.js";
 import { StackKeys } from "../policy/stack-keys.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
-import { wireTask } from "../policy/wiring.js";
 import { addCaller, promiseOf, withId } from "../task/callers.js";
-import { cancel } from "../task/lifecycle.js";
 import { currentContext, newOrigin, type Origin } from "../task/origin.js";
-import { rejection } from "../task/promises.js";
 import { AwaitableTask, TaskRecord } from "../task/record.js";
-import type { TaskPromise } from "../task/types.js";
 import { now } from "../time/clock.js";
+import { cancel } from "./lifecycle.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** Where a task comes from, if that is other work. A closing channel still takes these. */

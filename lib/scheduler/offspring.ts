@@ -1,4 +1,5 @@
 /** `ctx.followUp` and `ctx.subtask`. */
+import type { TaskPromise } from "../api/task.js";
 import { ConfigError } from "../errors.js";
 import { fields, string, unexpected } from "../options/check.js";
 import { checkTaskPairs, TASK_CHECKS, type CheckedTaskOptions } from "../options/task-options.js";
@@ -6,7 +7,6 @@ import { Loans } from "../policy/loans.js";
 import type { Attempt } from "../task/attempt.js";
 import { adopt, awaitFrom, findInLineage } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
-import type { TaskPromise } from "../task/types.js";
 import { enqueue, push, type Source } from "./intake.js";
 import type { Scheduler } from "./scheduler.js";
 

@@ -1,19 +1,19 @@
+import type { ChannelStats } from "../api/channel.js";
+import { handlerResources } from "../channel/handler-resources.js";
+import { wireChannel } from "../channel/wiring.js";
 import { List } from "../collections/list.js";
 import { Announcer } from "../events/announcer.js";
 import { outbox } from "../events/outbox.js";
 import type { Settings } from "../options/channel-options.js";
-import { Policies, type Hooks } from "../policy/policies.js";
-import { wireChannel } from "../policy/wiring.js";
 import type { Attempt } from "../task/attempt.js";
-import { cancel } from "../task/lifecycle.js";
 import { newOrigin, type Origin } from "../task/origin.js";
 import type { TaskRecord } from "../task/record.js";
 import { Activity } from "./activity.js";
 import { Backlog } from "./backlog.js";
 import { Dispatcher } from "./dispatcher.js";
-import { handlerResources } from "./handler-resources.js";
 import type { Hub } from "./hub.js";
-import type { ChannelStats } from "./types.js";
+import { cancel } from "./lifecycle.js";
+import { Policies, type Hooks } from "./policies.js";
 
 /** The inside of one channel: its parts, and the state that they share. */
 export class Scheduler {

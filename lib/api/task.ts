@@ -1,4 +1,4 @@
-import type { TaskOptions } from "../options/types.js";
+import type { TaskOptions } from "./options.js";
 
 export type TaskState = "delayed" | "waiting" | "running" | "succeeded" | "failed" | "cancelled";
 

@@ -1,5 +1,5 @@
-import type { Scheduler } from "../channel/scheduler.js";
-import type { Policy } from "./types.js";
+import type { Policy } from "./policy.js";
+import type { Scheduler } from "./scheduler.js";
 
 export type PolicyClass<Kind extends Policy = Policy> = new (scheduler: Scheduler) => Kind;
 

@@ -1,4 +1,4 @@
-import type { Task } from "../task/types.js";
+import type { Task } from "./task.js";
 
 /** What a duplicate call brought with it. */
 export interface Duplicate<Data = unknown> {

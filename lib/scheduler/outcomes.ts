@@ -2,12 +2,12 @@
 import { isNativeError } from "node:util/types";
 import { about, QueueError, tagged } from "../errors.js";
 import { show } from "../options/check.js";
-import { isError, isPromise } from "../realms.js";
-import type { Attempt } from "./attempt.js";
+import { markHandled } from "../platform/promises.js";
+import { isError, isPromise } from "../platform/realms.js";
+import type { Attempt } from "../task/attempt.js";
+import type { TaskRecord } from "../task/record.js";
+import { subjectOfAll } from "../task/subject.js";
 import { failAttempt, succeed } from "./lifecycle.js";
-import { markHandled } from "./promises.js";
-import type { TaskRecord } from "./record.js";
-import { subjectOfAll } from "./subject.js";
 
 /** These are about the worker, whichever task had it, and name its module. */
 const FIXED_MESSAGES = new Set(["ERR_QUEUE_WORKER_LOST", "ERR_QUEUE_WORKER_MODULE"]);

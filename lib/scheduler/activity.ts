@@ -1,5 +1,5 @@
 import { outbox } from "../events/outbox.js";
-import { Condition } from "./condition.js";
+import { Condition } from "../platform/condition.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** Remembers what was last announced of a channel, so that each change is announced once. */

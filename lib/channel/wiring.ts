@@ -1,18 +1,18 @@
 import type { Settings } from "../options/channel-options.js";
 import type { CheckedTaskOptions } from "../options/task-options.js";
-import { Batch } from "./batch.js";
-import { Breaker } from "./breaker.js";
-import { Capacity } from "./capacity.js";
-import { DropOldest } from "./drop-oldest.js";
-import { ExclusiveLanes } from "./exclusive-lanes.js";
-import { Gap } from "./gap.js";
-import { GroupLimit } from "./group-limit.js";
-import { GroupRate } from "./group-rate.js";
-import { History } from "./history.js";
-import type { Policies } from "./policies.js";
-import { RateLimit } from "./rate-limit.js";
-import { Retry } from "./retry.js";
-import { WaitTimeout } from "./wait-timeout.js";
+import { Batch } from "../policy/batch.js";
+import { Breaker } from "../policy/breaker.js";
+import { Capacity } from "../policy/capacity.js";
+import { DropOldest } from "../policy/drop-oldest.js";
+import { ExclusiveLanes } from "../policy/exclusive-lanes.js";
+import { Gap } from "../policy/gap.js";
+import { GroupLimit } from "../policy/group-limit.js";
+import { GroupRate } from "../policy/group-rate.js";
+import { History } from "../policy/history.js";
+import { RateLimit } from "../policy/rate-limit.js";
+import { Retry } from "../policy/retry.js";
+import { WaitTimeout } from "../policy/wait-timeout.js";
+import type { Policies } from "../scheduler/policies.js";
 
 /** Installs the policies that a channel's settings call for. */
 export function wireChannel(policies: Policies, settings: Settings): void {
