@@ -1,3 +1,4 @@
+export type { HandlerContext, ManagedChannel, ManagedTask, Manager } from "./api/manager.js";
 export { Channel } from "./channel/channel.js";
 export type {
   BatchHandlerOptions,

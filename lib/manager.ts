@@ -3,12 +3,14 @@ import { EventEmitter } from "eventemitter3";
 import type * as types from "./api/channel.js";
 import type { QueueEvents } from "./api/events.js";
 import type { Explanation } from "./api/explanation.js";
+import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "./api/manager.js";
 import type { ChannelOptions, CloseOptions, Key, PauseOptions } from "./api/options.js";
 import type { Task } from "./api/task.js";
 import { Channel } from "./channel/channel.js";
 import { Closing } from "./channel/closing.js";
 import { startPaused } from "./channel/controls.js";
 import { memoryProbe } from "./channel/probe.js";
+import { wiring } from "./channel/wiring.js";
 import { outbox } from "./events/outbox.js";
 import { explain } from "./observe/explain.js";
 import { probes } from "./observe/probes.js";
@@ -26,19 +28,10 @@ export interface ManagerOptions {
   defaults?: ChannelOptions | undefined;
 }
 
-/** Channels' names, each with the signature of its handler. */
-export type ChannelMap<Channels> = Record<keyof Channels, (data: never, context: never) => unknown>;
-
-type DataOf<Fn> = Fn extends (data: infer Data, context: never) => unknown ? Data : never;
-type ReturnOf<Fn> = Fn extends (data: never, context: never) => infer Value
-  ? Awaited<Value>
-  : never;
 type Eventually<Value> = Value | PromiseLike<Value>;
 
 type Declared<Fn> = Channel<DataOf<Fn>, ReturnOf<Fn>>;
 type BatchResults<Result> = readonly (Result | Error)[] | (undefined extends Result ? void : never);
-
-type Undeclared<Name, Channels> = Name extends keyof Channels ? never : Name;
 
 interface Entry {
   readonly channel: Channel<unknown>;
@@ -68,7 +61,8 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   constructor(options: ManagerOptions = {}) {
     super();
     const { defaults = {} } = checkOptions(options);
-    this.#hub = new Hub(this, channelOptions.combine(channelOptions.DEFAULT_SETTINGS, defaults));
+    const settings = channelOptions.combine(channelOptions.DEFAULT_SETTINGS, defaults);
+    this.#hub = new Hub(this, settings, wiring);
     probes.set(this, memoryProbe(this.#hub));
   }
 
@@ -131,7 +125,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
       this.#entries.delete(name);
       this.#hub.schedulers.delete(name);
       const history = entry.scheduler.policies.find(History);
-      if (history !== undefined) this.#hub.histories.delete(history);
+      if (history !== undefined) this.#hub.registry.archives.delete(history);
       entry.channel.unpipe();
       return result;
     });
@@ -139,7 +133,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
 
   /** A live task of any channel, or an ended one that is in a channel's `history`. */
   get(id: Key): Task | undefined {
-    return this.#hub.find(identifier(id, "id"));
+    return this.#hub.registry.find(identifier(id, "id"));
   }
 
   /** Why a waiting task is not running; undefined for any other. */

@@ -31,7 +31,7 @@ import { enqueue, push } from "../scheduler/intake.js";
 import { Scheduler } from "../scheduler/scheduler.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
-import { Closing } from "./closing.js";
+import { Closing, openHandler } from "./closing.js";
 import { configure, pause, resume } from "./controls.js";
 
 /** A named queue. Get one from `QueueManager.channel`. */
@@ -47,6 +47,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
     super();
     if (!(hub instanceof Hub)) throw new ConfigError("Get a channel from QueueManager.channel()");
     this.#scheduler = new Scheduler(name, hub, settings, this);
+    openHandler(this.#scheduler);
     hub.schedulers.set(name, this.#scheduler);
     inlets.set(this, channelInlet(this.#scheduler));
   }
@@ -184,7 +185,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
     check.callable(filter, "filter");
     const picked = pickToClear([...this.waiting()], filter);
     const waiting = (picked as unknown as TaskRecord[]).filter((task) => task.isInBacklog);
-    this.#scheduler.cancel(waiting, "the channel was cleared");
+    this.#scheduler.cancelNow(waiting, "the channel was cleared");
     return waiting.length;
   }
 
@@ -299,8 +300,8 @@ export class Channel<Input = TaskFunction, Result = unknown>
   }
 
   #live(id: options.Key): TaskRecord | undefined {
-    const task = this.#scheduler.hub.registry.get(check.identifier(id, "id"));
-    return task?.scheduler === this.#scheduler ? task : undefined;
+    const task = this.#scheduler.registry.get(check.identifier(id, "id"));
+    return task?.owner === this.#scheduler ? task : undefined;
   }
 }
 

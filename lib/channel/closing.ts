@@ -6,11 +6,22 @@ import { Capacity } from "../policy/capacity.js";
 import { ChannelPolicy } from "../policy/channel-policy.js";
 import { cancel } from "../scheduler/lifecycle.js";
 import type { Policy } from "../scheduler/policy.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 import type { TaskRecord } from "../task/record.js";
 import type { Deadline } from "../time/deadlines.js";
+import { handlerResources } from "./handler-resources.js";
+
+const releases = new WeakMap<Scheduler, () => Promise<void>>();
+
+/** Keeps what the channel's handler holds, such as worker threads, until the channel has closed. */
+export function openHandler(scheduler: Scheduler): void {
+  const { handler } = scheduler.settings;
+  const release = handler && handlerResources.get(handler)?.open();
+  if (release !== undefined) releases.set(scheduler, release);
+}
 
 /** `close()`. As a policy it sees the follow-ups, retries and piped results that arrive late. */
-export class Closing extends ChannelPolicy implements Policy {
+export class Closing extends ChannelPolicy<Scheduler> implements Policy {
   readonly #unfinished: TaskRecord[] = [];
   readonly #expiry = defer();
   #result: Promise<{ unfinished: TaskRecord[] }> | undefined = undefined;
@@ -32,8 +43,8 @@ export class Closing extends ChannelPolicy implements Policy {
     if (options.timeout === 0) {
       outbox.post(this.#expire);
     } else if (at < (this.#deadline?.at ?? Infinity)) {
-      scheduler.hub.deadlines.clear(this.#deadline);
-      this.#deadline = scheduler.hub.deadlines.set(at, this.#expire, undefined);
+      scheduler.deadlines.clear(this.#deadline);
+      this.#deadline = scheduler.deadlines.set(at, this.#expire, undefined);
     }
     this.pauseChanged();
     scheduler.dispatcher.wake();
@@ -67,7 +78,7 @@ export class Closing extends ChannelPolicy implements Policy {
     const { scheduler } = this;
     this.#hasExpired = true;
     this.#cancel(scheduler.liveTasks());
-    for (const { extras } of scheduler.attempts) scheduler.hub.deadlines.unref(extras?.deadline);
+    for (const { extras } of scheduler.attempts) scheduler.deadlines.unref(extras?.deadline);
     this.#expiry.resolve();
   };
 
@@ -84,11 +95,12 @@ export class Closing extends ChannelPolicy implements Policy {
       wait = this.#hasExpired ? undefined : this.#workToWaitFor();
     }
     scheduler.closure = "closed";
-    scheduler.hub.deadlines.clear(this.#deadline);
+    scheduler.deadlines.clear(this.#deadline);
     // A function that ignored its signal must not keep the manager from being idle.
     scheduler.hub.noteIdle(scheduler);
-    if (scheduler.releaseHandler !== undefined) {
-      await scheduler.releaseHandler().catch(scheduler.events.report);
+    const releaseHandler = releases.get(scheduler);
+    if (releaseHandler !== undefined) {
+      await releaseHandler().catch(scheduler.events.report);
     }
     scheduler.events.announce("close");
     outbox.flush();

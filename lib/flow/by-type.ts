@@ -1,3 +1,4 @@
+import type { HandlerContext } from "../api/manager.js";
 import type { Context } from "../api/task.js";
 import { callable, oneOf, unexpected } from "../options/check.js";
 
@@ -10,10 +11,18 @@ export type TypedInput<Routes extends Handlers> = {
     : { type: Type; data: Parameters<Routes[Type]>[0] };
 }[keyof Routes];
 
+/** `Context`, unless every handler makes do with what all managers give. */
+type ContextFor<Routes extends Handlers> = Routes[keyof Routes] extends (
+  data: never,
+  context: HandlerContext,
+) => unknown
+  ? Omit<HandlerContext, "followUp"> & { followUp: unknown }
+  : Context;
+
 /** Makes a handler that gives each `{ type, data }` to the handler for its type. */
 export function byType<Routes extends Handlers>(
   routes: Routes,
-): (input: TypedInput<Routes>, context: Context) => ReturnType<Routes[keyof Routes]> {
+): (input: TypedInput<Routes>, context: ContextFor<Routes>) => ReturnType<Routes[keyof Routes]> {
   const handlers = new Map(Object.entries((routes as Routes | undefined) ?? {}));
   if (handlers.size === 0) throw unexpected("routes", "an object of handlers", routes);
   for (const [type, handler] of handlers) callable(handler, type);
@@ -21,6 +30,8 @@ export function byType<Routes extends Handlers>(
   return (input, context) => {
     const { type, data } = (input as { type?: unknown; data?: unknown } | undefined) ?? {};
     const handler = handlers.get(checkType(type, "type")) as Handlers[string];
-    return handler.call(routes, data as never, context) as ReturnType<Routes[keyof Routes]>;
+    return handler.call(routes, data as never, context as Context) as ReturnType<
+      Routes[keyof Routes]
+    >;
   };
 }

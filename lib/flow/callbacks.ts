@@ -50,9 +50,9 @@ export function fromCallback<Args extends unknown[], Result = unknown>(
 }
 
 /** Makes a handler from one that reports through an error-first callback. */
-export function callbackHandler<Data, Result = unknown>(
-  worker: (data: Data, done: Done<Result>, context: Context<Data>) => unknown,
-): (data: Data, context: Context<Data>) => Promise<Result> {
+export function callbackHandler<Data, Result = unknown, Ctx = Context<Data>>(
+  worker: (data: Data, done: Done<Result>, context: Ctx) => unknown,
+): (data: Data, context: Ctx) => Promise<Result> {
   callable(worker, "worker");
   return function (this: unknown, data, context) {
     return awaitCallback<Result>(context, (done) => worker.call(this, data, done, context));

@@ -103,7 +103,7 @@ class Mapping implements AsyncIterableIterator<unknown> {
   async #end(): Promise<void> {
     this.#isOver = true;
     this.#stopFeeding();
-    this.#scheduler.cancel(this.#live, "the loop over map() has ended");
+    this.#scheduler.cancelNow(this.#live, "the loop over map() has ended");
     if (!this.#isPulling) await this.#feeding;
   }
 

@@ -142,7 +142,7 @@ function flush(): void {
 }
 
 /** The pipes that leave one channel. */
-export class Pipes extends ChannelPolicy implements Policy {
+export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
   #pipes: readonly Pipe[] = [];
 
   get inlets(): Inlet[] {

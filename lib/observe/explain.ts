@@ -1,6 +1,7 @@
 import type { Explanation } from "../api/explanation.js";
 import { first } from "../collections/first.js";
 import { Loans } from "../policy/loans.js";
+import { schedulerOf } from "../scheduler/lifecycle.js";
 import type { Obstacle } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { findInLineage } from "../task/family.js";
@@ -44,7 +45,7 @@ function foremost(a: Obstacle, b: Obstacle): Obstacle {
 }
 
 function obstaclesOf(task: TaskRecord): Obstacle[] {
-  const { policies } = task.scheduler;
+  const { policies } = schedulerOf(task);
   const lender = policies.find(Loans)?.lenderOf(task);
   const fromPolicies = policies.installed.flatMap((policy) => [
     policy.holds?.(task),
@@ -68,7 +69,7 @@ function ownWait({ details, attempt }: TaskRecord): Obstacle | undefined {
 }
 
 function lackOfSlots(task: TaskRecord): Obstacle | undefined {
-  const { scheduler } = task;
+  const scheduler = schedulerOf(task);
   const { concurrency } = scheduler.settings;
   if (scheduler.slotsTaken < concurrency) return undefined;
   return {
@@ -81,7 +82,7 @@ function lackOfSlots(task: TaskRecord): Obstacle | undefined {
 }
 
 function turnOf(task: TaskRecord): Obstacle {
-  const { backlog, hooks } = task.scheduler;
+  const { backlog, hooks } = schedulerOf(task);
   return {
     ...TURN,
     *blockers() {

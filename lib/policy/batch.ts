@@ -1,5 +1,4 @@
 import type { BatchOptions } from "../api/options.js";
-import { take } from "../scheduler/lifecycle.js";
 import type { Obstacle, Policy, Shortcut } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
@@ -43,7 +42,7 @@ export class Batch extends ChannelPolicy implements Policy {
     for (const task of shortcut === undefined
       ? this.#companions(batch)
       : (shortcut.companions ?? [])) {
-      take(task, attempt);
+      this.scheduler.take(task, attempt);
       batch.push(task);
     }
   }

@@ -28,7 +28,7 @@ export class Breaker extends ChannelPolicy implements Policy {
   }
 
   blocks(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
-    if (!this.pauses || isStepping(task)) return undefined;
+    if (!this.pauses || isStepping(this.scheduler, task)) return undefined;
     const probe = this.#probe;
     if (probe !== undefined) {
       // The probe may be waiting for this subtask.

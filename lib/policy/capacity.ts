@@ -1,17 +1,28 @@
+import { ChannelFullError } from "../errors.js";
 import type { Policy } from "../scheduler/policy.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { Room } from "./room.js";
 
-/** `capacity`: tells producers and pipes when there is space. */
+/** `capacity`: refuses tasks, and tells producers and pipes when there is space. */
 export class Capacity extends ChannelPolicy implements Policy {
   readonly room = new Room(() => this.scheduler.isFull);
+
+  /** A producer that was promised a space gets in, even if a retry has taken it since. */
+  get overflows(): boolean {
+    return this.scheduler.isFull && !this.room.isPromised;
+  }
+
+  refuses(): ChannelFullError | undefined {
+    const { name, settings } = this.scheduler;
+    if (!this.overflows || settings.overflow !== "reject") return undefined;
+    return new ChannelFullError(name, settings.capacity);
+  }
 
   configured(): void {
     this.room.notify();
   }
 
-  /** A retry may return to a space that was promised. The producer's task still gets in. */
   placed({ details }: TaskRecord): void {
     if (details.failure === undefined) this.room.isPromised = false;
   }

@@ -1,10 +1,10 @@
-import type { Scheduler } from "../scheduler/scheduler.js";
+import type { PolicyHost } from "../scheduler/policy-host.js";
 
 /** What every policy starts from. It reads the scheduler's settings live, so `configure` just works. */
-export abstract class ChannelPolicy {
-  protected readonly scheduler: Scheduler;
+export abstract class ChannelPolicy<Host = PolicyHost> {
+  protected readonly scheduler: Host;
 
-  constructor(scheduler: Scheduler) {
+  constructor(scheduler: Host) {
     this.scheduler = scheduler;
   }
 }

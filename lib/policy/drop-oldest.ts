@@ -1,8 +1,8 @@
 import { SortedSet } from "../collections/sorted-set.js";
 import { ChannelFullError } from "../errors.js";
-import { cancel } from "../scheduler/lifecycle.js";
 import type { Policy } from "../scheduler/policy.js";
 import type { TaskRecord } from "../task/record.js";
+import { Capacity } from "./capacity.js";
 import { ChannelPolicy } from "./channel-policy.js";
 
 const dropsBefore = (a: TaskRecord, b: TaskRecord): boolean =>
@@ -11,11 +11,18 @@ const dropsBefore = (a: TaskRecord, b: TaskRecord): boolean =>
 /** `overflow: "drop-oldest"`. The order can't say who goes: it leaves out delayed and held tasks. */
 export class DropOldest extends ChannelPolicy implements Policy {
   readonly #nextToDrop = new SortedSet(dropsBefore);
+  #overflows = false;
 
-  /** Call once the newcomer is in: if it is alone in the lowest lane, it goes itself. */
-  drop(): void {
+  arriving(): void {
+    this.#overflows = this.scheduler.policies.find(Capacity)?.overflows ?? false;
+  }
+
+  /** Only now: if the newcomer is alone in the lowest lane, it goes itself. */
+  admitted(): void {
+    if (!this.#overflows) return;
     const { name, settings } = this.scheduler;
-    cancel([this.#nextToDrop.first as TaskRecord], new ChannelFullError(name, settings.capacity));
+    const reason = new ChannelFullError(name, settings.capacity);
+    this.scheduler.cancel([this.#nextToDrop.first as TaskRecord], reason);
   }
 
   configured(): void {

@@ -56,7 +56,7 @@ export class GroupLimit extends ChannelPolicy implements Policy {
     if (lender === undefined) return undefined;
     const ancestor = findInLineage(
       lender,
-      ({ task }) => task.scheduler === this.scheduler && task.group === group,
+      ({ task }) => this.scheduler.owns(task) && task.group === group,
     );
     return ancestor === undefined || this.#shares.get(ancestor)?.isLent ? undefined : ancestor;
   }

@@ -16,7 +16,7 @@ export class History extends ChannelPolicy implements Policy {
   }
 
   configured(): void {
-    this.scheduler.hub.histories.add(this);
+    this.scheduler.registry.archives.add(this);
     this.#trim();
   }
 

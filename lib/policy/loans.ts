@@ -27,7 +27,7 @@ export class Loans extends ChannelPolicy implements Policy {
   /** Lenders that may have both a ready subtask and a slot to lend. */
   readonly #offering = new OrderedMap<Attempt, Lender>();
 
-  claim(task: TaskRecord, attempt: Attempt): void {
+  awaited(task: TaskRecord, attempt: Attempt): void {
     const lender = this.#lenders.get(attempt) ?? { attempt, ready: new SortedSet(startsBefore) };
     const lenders = this.#lendersOf.get(task) ?? [];
     lenders.push(lender);
@@ -36,7 +36,7 @@ export class Loans extends ChannelPolicy implements Policy {
     // A stepped task can't finish without its subtasks.
     task.ownDetails().runsPaused ||= attempt.task.details.runsPaused;
     this.#update(lender, task);
-    this.scheduler.dispatcher.wake();
+    this.scheduler.wake();
   }
 
   /** An attempt whose slot the task could borrow now. */
@@ -76,10 +76,11 @@ export class Loans extends ChannelPolicy implements Policy {
   }
 
   #loan(lender: Attempt, ready: Iterable<TaskRecord>): Shortcut | undefined {
-    const { dispatcher, hooks } = this.scheduler;
+    const { scheduler } = this;
+    const { hooks } = scheduler;
     for (const task of ready) {
-      if (!dispatcher.passes(hooks.blocksGroup?.(task, lender))) continue;
-      return dispatcher.passes(hooks.blocks?.(task, lender)) ? { task, lender } : undefined;
+      if (!scheduler.passes(hooks.blocksGroup?.(task, lender))) continue;
+      return scheduler.passes(hooks.blocks?.(task, lender)) ? { task, lender } : undefined;
     }
     return undefined;
   }

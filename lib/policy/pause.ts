@@ -16,7 +16,7 @@ export class Pause extends ChannelPolicy implements Policy {
   begin(duration: number): void {
     const until = now() + duration;
     if (duration === 0 || (this.pauses && until <= (this.#deadline?.at ?? Infinity))) return;
-    const { deadlines } = this.scheduler.hub;
+    const { deadlines } = this.scheduler;
     deadlines.clear(this.#deadline);
     this.#deadline = until < Infinity ? deadlines.set(until, end, this) : undefined;
     // If tasks wait, the dispatcher's own deadline keeps the process alive.
@@ -26,14 +26,14 @@ export class Pause extends ChannelPolicy implements Policy {
   }
 
   end(): void {
-    this.scheduler.hub.deadlines.clear(this.#deadline);
+    this.scheduler.deadlines.clear(this.#deadline);
     this.#deadline = undefined;
     this.pauses = false;
     this.scheduler.activity.notePause();
   }
 
   blocks(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
-    if (!this.pauses || isStepping(task)) return undefined;
+    if (!this.pauses || isStepping(this.scheduler, task)) return undefined;
     // A running task can't end without its subtasks.
     if (lender !== undefined && this.scheduler.activity.isWindingDown) return undefined;
     return { reason: "paused", why: "its channel is paused", until: this.#deadline?.at };

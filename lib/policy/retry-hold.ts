@@ -63,7 +63,7 @@ export class RetryHold extends ChannelPolicy implements Policy {
 
   /** Any other holder may need the lender's slot, so a subtask waits only for its siblings. */
   #firstSibling(holders: Iterable<TaskRecord>, lender: Attempt): TaskRecord | undefined {
-    const isHere = (attempt: Attempt): boolean => attempt.task.scheduler === this.scheduler;
+    const isHere = (attempt: Attempt): boolean => this.scheduler.owns(attempt.task);
     for (const holder of holders) {
       const { awaiters } = holder.details;
       if (awaiters?.some((awaiter) => findInLineage(awaiter, isHere) === lender)) return holder;

@@ -37,6 +37,15 @@ export class Retry extends ChannelPolicy implements Policy {
     return plan.at + plan.delay;
   }
 
+  /** A task that is restored in its backoff holds its place again. */
+  arriving(task: TaskRecord): void {
+    if (task.details.failure === undefined) return;
+    this.#keepPlace(
+      task,
+      task.origin.options.retry?.inOrder ?? this.scheduler.settings.retry?.inOrder,
+    );
+  }
+
   #delay(
     retry: RetryOptions,
     task: TaskRecord,

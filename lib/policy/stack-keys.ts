@@ -1,6 +1,5 @@
 import type { CheckedTaskOptions } from "../options/task-options.js";
 import type { Obstacle, Policy } from "../scheduler/policy.js";
-import { currentContext } from "../task/origin.js";
 import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
@@ -19,25 +18,30 @@ export class StackKeys extends ChannelPolicy implements Policy {
   /** For each key, the task that has: through its retries, and until its function has returned. */
   readonly #holders = new Map<string, TaskRecord>();
 
-  /** The task that a call with this key would join. */
-  find(key: string): TaskRecord | undefined {
-    return this.#waiters.get(key)?.task;
+  joins({ stack }: CheckedTaskOptions): TaskRecord | undefined {
+    return this.#waiterOf(stack)?.task;
   }
 
-  /** Returns when the task is due, given the end of its delay. */
-  register(key: string, task: TaskRecord, delayedUntil: number | undefined): number | undefined {
+  arriving(task: TaskRecord, dueAt: number | undefined): void {
+    const { stack } = task;
+    if (stack === undefined) return;
     const since = now();
-    const waiter = { task, since, notBefore: delayedUntil ?? since };
-    this.#waiters.set(key, waiter);
-    return quietAt(waiter, task.origin.options, since) ?? delayedUntil;
+    // Only a task with details is checked for a hold. One that has failed is being restored.
+    if (task.ownDetails().failure !== undefined) this.#holders.set(stack, task);
+    else this.#waiters.set(stack, { task, since, notBefore: dueAt ?? since });
   }
 
-  /** Applies a duplicate call to the waiting task. */
-  restack(key: string, input: unknown, options: CheckedTaskOptions): void {
-    const waiter = this.#waiters.get(key) as Waiter;
+  defers(task: TaskRecord): number | undefined {
+    const waiter = this.#waiterOf(task.stack);
+    return waiter && quietAt(waiter, task.origin.options, waiter.since);
+  }
+
+  joined(task: TaskRecord, input: unknown, options: CheckedTaskOptions): void {
+    const waiter = this.#waiterOf(options.stack);
+    if (waiter === undefined) return;
     const dueAt = quietAt(waiter, options, now());
-    if (dueAt !== undefined || options.replace === true) replaceInput(waiter.task, input);
-    if (dueAt !== undefined) this.scheduler.backlog.reschedule(waiter.task, dueAt);
+    if (dueAt !== undefined || options.replace === true) this.scheduler.replaceInput(task, input);
+    if (dueAt !== undefined) this.scheduler.backlog.reschedule(task, dueAt);
   }
 
   holds(task: TaskRecord): Obstacle | undefined {
@@ -58,26 +62,20 @@ export class StackKeys extends ChannelPolicy implements Policy {
 
   left(task: TaskRecord): void {
     const { stack } = task.origin.options;
-    if (stack !== undefined && this.find(stack) === task) this.#waiters.delete(stack);
+    if (stack !== undefined && this.#waiters.get(stack)?.task === task) this.#waiters.delete(stack);
   }
 
   gone(task: TaskRecord): void {
     const { stack } = task.origin.options;
     if (stack === undefined || this.#holders.get(stack) !== task) return;
     this.#holders.delete(stack);
-    const waiting = this.find(stack);
+    const waiting = this.#waiters.get(stack)?.task;
     if (waiting !== undefined) this.scheduler.backlog.review(waiting);
   }
-}
 
-/** The context and trace go with the input: one request's input must not run as another request. */
-function replaceInput(task: TaskRecord, input: unknown): void {
-  const { observers } = task.scheduler.hub;
-  task.input = input;
-  task.origin.context &&= currentContext();
-  if (!observers.isWatching) return;
-  const trace = observers.stamp(task.channel, undefined)?.trace;
-  task.ownDetails().stamp = { ...task.details.stamp, trace };
+  #waiterOf(stack: string | undefined): Waiter | undefined {
+    return stack === undefined ? undefined : this.#waiters.get(stack);
+  }
 }
 
 /** When a debounced task is due after a call at `time`; undefined if the call doesn't debounce. */

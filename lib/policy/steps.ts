@@ -1,4 +1,5 @@
 import { defer, type Deferred } from "../platform/promises.js";
+import type { PolicyHost } from "../scheduler/policy-host.js";
 import type { Policy } from "../scheduler/policy.js";
 import { addCaller } from "../task/callers.js";
 import type { TaskRecord } from "../task/record.js";
@@ -13,7 +14,7 @@ interface Step extends Deferred<unknown[]> {
 }
 
 /** Whether the task may start although its channel is paused. */
-export function isStepping({ details, scheduler }: TaskRecord): boolean {
+export function isStepping(scheduler: PolicyHost, { details }: TaskRecord): boolean {
   return details.runsPaused || scheduler.policies.find(Steps)?.hasPermit === true;
 }
 
@@ -29,7 +30,7 @@ export class Steps extends ChannelPolicy implements Policy {
     const step = { ...defer<unknown[]>(), permits, unfinished: 0, hasFailed: false, results: [] };
     this.#steps.push(step);
     this.ended();
-    this.scheduler.dispatcher.wake();
+    this.scheduler.wake();
     return step.promise;
   }
 

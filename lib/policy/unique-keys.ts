@@ -1,3 +1,4 @@
+import type { CheckedTaskOptions } from "../options/task-options.js";
 import type { Policy } from "../scheduler/policy.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
@@ -10,13 +11,14 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
   /** Tasks that started less than their `throttle` ago, ended or not. */
   readonly #throttled = new ExpiringMap<TaskRecord>();
 
-  /** The task that a call with this key would join. */
-  find(key: string): TaskRecord | undefined {
-    return this.#live.get(key) ?? this.#throttled.get(key);
+  joins({ unique }: CheckedTaskOptions): TaskRecord | undefined {
+    return unique === undefined
+      ? undefined
+      : (this.#live.get(unique) ?? this.#throttled.get(unique));
   }
 
-  register(key: string, task: TaskRecord): void {
-    this.#live.set(key, task);
+  arriving(task: TaskRecord): void {
+    if (task.unique !== undefined) this.#live.set(task.unique, task);
   }
 
   taken(task: TaskRecord): void {

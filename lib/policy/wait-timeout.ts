@@ -1,5 +1,4 @@
 import { about, TimeoutError } from "../errors.js";
-import { fail } from "../scheduler/lifecycle.js";
 import type { Obstacle, Policy } from "../scheduler/policy.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
@@ -16,8 +15,8 @@ export class WaitTimeout extends ChannelPolicy implements Policy {
     }
     const limit = options.waitTimeout ?? this.scheduler.settings.waitTimeout;
     if (limit === Infinity || failure !== undefined || waitDeadline !== undefined) return;
-    const { deadlines } = this.scheduler.hub;
-    task.ownDetails().waitDeadline = deadlines.set(now() + limit, timeOut, { task, limit });
+    const { deadlines } = this.scheduler;
+    task.ownDetails().waitDeadline = deadlines.set(now() + limit, this.#timeOut, { task, limit });
   }
 
   /** After a stall of the event loop, dispatch can come before the timer that is overdue. */
@@ -29,13 +28,12 @@ export class WaitTimeout extends ChannelPolicy implements Policy {
   left(task: TaskRecord): void {
     const { waitDeadline } = task.details;
     if (waitDeadline === undefined) return;
-    this.scheduler.hub.deadlines.clear(waitDeadline);
+    this.scheduler.deadlines.clear(waitDeadline);
     task.ownDetails().waitDeadline = undefined;
   }
-}
 
-function timeOut({ task, limit }: { task: TaskRecord; limit: number }): void {
-  task.scheduler.events.announce("timeout", task);
-  fail(task, about(new TimeoutError("wait", limit), task));
-  task.scheduler.noteChange();
+  readonly #timeOut = ({ task, limit }: { task: TaskRecord; limit: number }): void => {
+    this.scheduler.events.announce("timeout", task);
+    this.scheduler.fail(task, about(new TimeoutError("wait", limit), task));
+  };
 }

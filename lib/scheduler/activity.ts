@@ -1,10 +1,25 @@
+import type { Announcer } from "../events/announcer.js";
 import { outbox } from "../events/outbox.js";
+import type { Settings } from "../options/channel-options.js";
 import { Condition } from "../platform/condition.js";
-import type { Scheduler } from "./scheduler.js";
+import type { Hooks } from "./policy.js";
+
+/** What it needs of its scheduler. */
+interface Watched {
+  readonly settings: Pick<Settings, "concurrency">;
+  readonly backlog: { readonly size: number };
+  readonly slotsTaken: number;
+  readonly isIdle: boolean;
+  readonly policies: { readonly pauses: boolean };
+  readonly hooks: Pick<Hooks, "pauseChanged">;
+  readonly events: Announcer;
+  readonly dispatcher: { wake(): void; setAlarm(at: undefined): void };
+  readonly hub: { noteBusy(channel: object): void; noteIdle(channel: object): void };
+}
 
 /** Remembers what was last announced of a channel, so that each change is announced once. */
 export class Activity {
-  readonly #scheduler: Scheduler;
+  readonly #scheduler: Watched;
   readonly #empty = new Condition();
   readonly #idle = new Condition();
   readonly #noneRunning = new Condition();
@@ -13,7 +28,7 @@ export class Activity {
   #wasSaturated = false;
   #wasPaused = false;
 
-  constructor(scheduler: Scheduler) {
+  constructor(scheduler: Watched) {
     this.#scheduler = scheduler;
   }
 

@@ -1,18 +1,30 @@
 import { first } from "../collections/first.js";
 import { List } from "../collections/list.js";
+import type { Settings } from "../options/channel-options.js";
 import { Groups } from "../order/groups.js";
 import { Lanes } from "../order/lanes.js";
 import type { Order } from "../order/types.js";
 import { NO_DETAILS } from "../task/details.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
+import type { Deadlines } from "../time/deadlines.js";
+import type { WallClock } from "../time/wall-clock.js";
 import { Delays } from "./delays.js";
-import type { Scheduler } from "./scheduler.js";
+import type { Hooks } from "./policy.js";
+
+/** What it needs of its scheduler. */
+interface Keeper {
+  readonly settings: Settings;
+  readonly hooks: Hooks;
+  readonly deadlines: Deadlines;
+  readonly activity: { noteArrival(): void };
+  readonly wake: () => void;
+}
 
 /** Every task of a channel that waits: the ready ones in their order, the rest set aside. */
 export class Backlog {
   size = 0;
-  readonly #scheduler: Scheduler;
+  readonly #scheduler: Keeper;
   #order: Order = new Lanes();
   /** The order, once the channel has a reason to tell groups apart. */
   #groups: Groups | undefined = undefined;
@@ -20,9 +32,9 @@ export class Backlog {
   readonly #aside = new List<TaskRecord>();
   readonly #delays: Delays;
 
-  constructor(scheduler: Scheduler) {
+  constructor(scheduler: Keeper, wallClock: WallClock) {
     this.#scheduler = scheduler;
-    this.#delays = new Delays(scheduler);
+    this.#delays = new Delays(scheduler, wallClock, this.reschedule.bind(this));
   }
 
   peek(): TaskRecord | undefined {
@@ -31,7 +43,7 @@ export class Backlog {
 
   /** `dueAt` is undefined for a task that asked for no delay. */
   add(task: TaskRecord, dueAt: number | undefined): void {
-    const { activity, settings, hooks, dispatcher } = this.#scheduler;
+    const { activity, settings, hooks, wake } = this.#scheduler;
     if (this.size++ === 0) activity.noteArrival();
     if (dueAt !== undefined || settings.tick !== undefined)
       this.#delays.begin(task, dueAt ?? now());
@@ -40,7 +52,7 @@ export class Backlog {
       task.stage = Stage.Ready;
       this.#order.add(task);
       hooks.placed?.(task);
-      if (!dispatcher.isAwake) dispatcher.wake();
+      wake();
     } else {
       this.#place(task);
     }
@@ -86,7 +98,7 @@ export class Backlog {
 
   /** The channel's settings are new. */
   configured(): void {
-    const { settings, hooks, dispatcher, hub } = this.#scheduler;
+    const { settings, hooks, wake, deadlines } = this.#scheduler;
     const takesTurns = settings.order === "round-robin";
     const limitsGroups = settings.groupConcurrency < Infinity || settings.groupRate.length > 0;
     if (this.#groups !== undefined || !(takesTurns || limitsGroups)) {
@@ -98,9 +110,9 @@ export class Backlog {
         const obstacle = hooks.blocksGroup?.(task, undefined);
         return obstacle && (obstacle.until ?? Infinity);
       },
-      onUnblocked: dispatcher.wake,
+      onUnblocked: wake,
     };
-    this.#groups = new Groups(takesTurns, gate, hub.deadlines);
+    this.#groups = new Groups(takesTurns, gate, deadlines);
     for (const task of [...this.#order]) {
       this.#order.remove(task);
       this.#groups.add(task);
@@ -121,7 +133,7 @@ export class Backlog {
   }
 
   #place(task: TaskRecord): void {
-    const { hooks, dispatcher } = this.#scheduler;
+    const { hooks, wake } = this.#scheduler;
     const { due, unreturned } = task.origin.details;
     if (due === undefined && unreturned === undefined && hooks.holds?.(task) === undefined) {
       task.stage = Stage.Ready;
@@ -131,7 +143,7 @@ export class Backlog {
       this.#aside.push(task);
     }
     hooks.placed?.(task);
-    dispatcher.wake();
+    wake();
   }
 
   #lift(task: TaskRecord): void {

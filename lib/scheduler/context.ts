@@ -7,6 +7,7 @@ import { lateWarning, REPORT_LATE, type HearsLate } from "../task/late-errors.js
 import { makeOverwritable } from "../task/overwritable.js";
 import type { TaskRecord } from "../task/record.js";
 import { STOP_CLOCK, type Timed } from "../task/run-clock.js";
+import { schedulerOf } from "./lifecycle.js";
 import { addFollowUp, addSubtask } from "./offspring.js";
 
 /** Members are getters, so an attempt pays only for those that its function uses. */
@@ -52,7 +53,9 @@ export class AttemptContext implements Context, HearsLate, Timed {
     return (value) => {
       for (const task of attempt.runningTasks) {
         task.ownDetails().progress = value;
-        task.scheduler.events.announce("progress", task);
+        const { events, hooks } = schedulerOf(task);
+        events.announce("progress", task);
+        hooks.progressed?.(task);
       }
       outbox.flush();
     };
@@ -67,12 +70,13 @@ export class AttemptContext implements Context, HearsLate, Timed {
   }
 
   [REPORT_LATE](error: unknown): void {
-    this.task.scheduler.events.warn(error, lateWarning(error, this.task));
+    schedulerOf(this.task).events.warn(error, lateWarning(error, this.task));
     outbox.flush();
   }
 
   [STOP_CLOCK](): () => void {
-    return this.keep().stopClock();
+    const attempt = this.keep();
+    return attempt.stopClock(schedulerOf(this.task).deadlines);
   }
 
   /** Keeps the fields above, which may lead to another task, out of logs. */

@@ -1,47 +1,58 @@
+import type { Settings } from "../options/channel-options.js";
 import type { TaskRecord } from "../task/record.js";
 import { now, roundUp } from "../time/clock.js";
-import { momentOf } from "../time/wall-clock.js";
-import type { Scheduler } from "./scheduler.js";
+import type { Deadlines } from "../time/deadlines.js";
+import { momentOf, type WallClock } from "../time/wall-clock.js";
+
+interface Keeper {
+  readonly settings: Pick<Settings, "tick">;
+  readonly deadlines: Deadlines;
+}
+
+type Reschedule = (task: TaskRecord, dueAt: number | undefined) => void;
 
 /** The deadlines of a channel's delayed tasks. A `Date` follows the wall clock; all else, `now`. */
 export class Delays {
-  readonly #scheduler: Scheduler;
+  readonly #scheduler: Keeper;
+  readonly #wallClock: WallClock;
+  readonly #reschedule: Reschedule;
   /** The tasks that wait for a `Date`, each with the moment at which it would be due without it. */
   readonly #dated = new Map<TaskRecord, number>();
 
-  constructor(scheduler: Scheduler) {
+  constructor(scheduler: Keeper, wallClock: WallClock, reschedule: Reschedule) {
     this.#scheduler = scheduler;
+    this.#wallClock = wallClock;
+    this.#reschedule = reschedule;
   }
 
   /** Does nothing if the task is due already. */
   begin(task: TaskRecord, dueAt: number): void {
-    const { settings, hub } = this.#scheduler;
+    const { settings, deadlines } = this.#scheduler;
     const date = dateOf(task);
     const earliest = date === undefined ? dueAt : Math.max(dueAt, momentOf(date));
     const time = now();
     const at = settings.tick === undefined ? earliest : roundUp(earliest, settings.tick);
     if (at <= time) return;
-    task.ownDetails().due = hub.deadlines.set(at, this.#onDue, task);
+    task.ownDetails().due = deadlines.set(at, this.#onDue, task);
     if (date === undefined) return;
     this.#dated.set(task, dueAt);
-    hub.wallClock.watch(this.#onJump);
+    this.#wallClock.watch(this.#onJump);
   }
 
   end(task: TaskRecord): void {
     const { due } = task.details;
     if (due === undefined) return;
-    const { deadlines, wallClock } = this.#scheduler.hub;
-    deadlines.clear(due);
+    this.#scheduler.deadlines.clear(due);
     task.ownDetails().due = undefined;
-    if (this.#dated.delete(task) && this.#dated.size === 0) wallClock.unwatch(this.#onJump);
+    if (this.#dated.delete(task) && this.#dated.size === 0) this.#wallClock.unwatch(this.#onJump);
   }
 
   readonly #onDue = (task: TaskRecord): void => {
-    this.#scheduler.backlog.reschedule(task, undefined);
+    this.#reschedule(task, undefined);
   };
 
   readonly #onJump = (): void => {
-    for (const [task, dueAt] of [...this.#dated]) this.#scheduler.backlog.reschedule(task, dueAt);
+    for (const [task, dueAt] of [...this.#dated]) this.#reschedule(task, dueAt);
   };
 }
 

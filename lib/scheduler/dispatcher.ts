@@ -66,7 +66,7 @@ export class Dispatcher {
     this.isAwake = this.#isBusy = false;
     while (this.spareAttempts.length > 0) this.spareAttempts.pop();
     if (this.#retryAt !== this.#alarm?.at) this.setAlarm(this.#retryAt);
-    if (backlog.size > 0) scheduler.hub.deadlines.review();
+    if (backlog.size > 0) scheduler.deadlines.review();
     scheduler.activity.review();
     if (outbox.isInUse) outbox.flush();
   }
@@ -81,7 +81,7 @@ export class Dispatcher {
 
   /** Undefined turns it off. */
   setAlarm(at: number | undefined): void {
-    const { deadlines } = this.#scheduler.hub;
+    const { deadlines } = this.#scheduler;
     const earlier = this.#alarm;
     this.#alarm = at === undefined ? undefined : deadlines.set(at, this.#onAlarm, undefined);
     deadlines.clear(earlier);

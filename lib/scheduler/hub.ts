@@ -2,11 +2,11 @@ import { Observers } from "../events/observers.js";
 import { outbox } from "../events/outbox.js";
 import type { Settings } from "../options/channel-options.js";
 import { Condition } from "../platform/condition.js";
-import type { History } from "../policy/history.js";
 import type { TaskRecord } from "../task/record.js";
 import { Registry } from "../task/registry.js";
 import { Deadlines } from "../time/deadlines.js";
 import { WallClock } from "../time/wall-clock.js";
+import type { Wiring } from "./policy-host.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** What the channels of one manager share. */
@@ -14,18 +14,19 @@ export class Hub {
   /** The emitter that hears every channel. */
   readonly manager: object;
   readonly defaults: Settings;
+  readonly wiring: Wiring;
   readonly schedulers = new Map<string, Scheduler>();
   readonly deadlines = new Deadlines();
   readonly wallClock = new WallClock(this.deadlines);
   readonly registry = new Registry(() => this.#liveTasks());
   readonly observers = new Observers();
-  readonly histories = new Set<History>();
   /** While set, a closing channel waits for all: any of them may yet send it work. */
   isClosing = false;
   readonly #busy = new Set<Scheduler>();
   readonly #idle = new Condition();
 
-  constructor(manager: object, defaults: Settings) {
+  constructor(manager: object, defaults: Settings, wiring: Wiring) {
+    this.wiring = wiring;
     this.defaults = defaults;
     this.manager = manager;
   }
@@ -36,18 +37,6 @@ export class Hub {
 
   onIdle(): Promise<void> {
     return this.#idle.wait(this.isIdle);
-  }
-
-  /** A live task, or else one in a history. */
-  find(id: string): TaskRecord | undefined {
-    const live = this.registry.get(id);
-    if (live !== undefined) return live;
-    let latest: TaskRecord | undefined;
-    for (const history of this.histories) {
-      const ended = history.get(id);
-      if (ended !== undefined && ended.serial > (latest?.serial ?? 0)) latest = ended;
-    }
-    return latest;
   }
 
   noteBusy(scheduler: Scheduler): void {

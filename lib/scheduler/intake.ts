@@ -1,19 +1,14 @@
 /** The one way in: every verb that adds a task comes through `admit`. */
 import type { TaskPromise } from "../api/task.js";
-import { wireTask } from "../channel/wiring.js";
-import { ChannelClosedError, ChannelFullError, ConfigError, tagged } from "../errors.js";
+import { ChannelClosedError, ConfigError, QueueError, tagged } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
 import { rejection } from "../platform/promises.js";
-import { Capacity } from "../policy/capacity.js";
-import { DropOldest } from "../policy/drop-oldest.js";
-import { StackKeys } from "../policy/stack-keys.js";
-import { UniqueKeys } from "../policy/unique-keys.js";
 import { addCaller, promiseOf, withId } from "../task/callers.js";
 import { currentContext, newOrigin, type Origin } from "../task/origin.js";
 import { AwaitableTask, TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
-import { cancel } from "./lifecycle.js";
+import { cancel, schedulerOf } from "./lifecycle.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** Where a task comes from, if that is other work. A closing channel still takes these. */
@@ -48,8 +43,9 @@ export function enqueue(
   try {
     task = admit(scheduler, input, options, source, true);
   } catch (error) {
-    if (!(error instanceof ChannelClosedError || error instanceof ChannelFullError)) throw error;
-    const { registry } = scheduler.hub;
+    // A refusal rejects, and a mistake in the call throws.
+    if (!(error instanceof QueueError) || error instanceof ConfigError) throw error;
+    const { registry } = scheduler;
     return withId(rejection(error), options?.id ?? registry.idOf(registry.nextSerial()));
   }
   const promise = promiseOf(task, options?.signal);
@@ -65,49 +61,45 @@ export function admit(
   source?: Source,
   isAwaited?: true,
 ): TaskRecord {
-  const { settings } = scheduler;
+  const { settings, hooks, hub } = scheduler;
   if (settings.handler === undefined) checkInput(input, settings);
   if (scheduler.closure !== undefined && (source === undefined || scheduler.closure === "closed")) {
     throw new ChannelClosedError(scheduler.name);
   }
   let doomed = source?.doomed;
   if (options !== undefined) {
-    const existing = doomed === undefined ? findByKey(scheduler, options) : undefined;
+    hub.wiring.task(scheduler.policies, options);
+    const existing = doomed === undefined ? hooks.joins?.(options) : undefined;
     if (existing !== undefined) return join(existing, input, options, source);
     if (options.id !== undefined) claimId(scheduler, options.id);
     if (options.signal?.aborted) doomed ??= { reason: options.signal.reason as unknown };
   }
-  const overflows = scheduler.backlog.size >= settings.capacity && !doomed && mustDrop(scheduler);
+  const refusal = doomed === undefined ? hooks.refuses?.(options) : undefined;
+  if (refusal !== undefined) throw refusal;
 
   const origin =
     options === undefined && !settings.asyncContext
       ? scheduler.plainOrigin
       : originOf(scheduler, options, source);
-  const serial = scheduler.hub.registry.nextSerial();
+  const serial = hub.registry.nextSerial();
   const goesFirst = settings.order === "lifo" || options?.front === true;
   const rank = goesFirst ? -serial : serial;
   const task =
     isAwaited || options?.unique !== undefined || options?.stack !== undefined
       ? new AwaitableTask(origin, input, rank)
       : new TaskRecord(origin, input, rank);
-  if (scheduler.hub.observers.isWatching) stamp(task, source?.pipedFrom);
+  if (hub.observers.isWatching) stamp(task, source?.pipedFrom);
   scheduler.events.announce("queue", task);
   if (doomed === undefined) {
-    const { registry } = scheduler.hub;
-    if (options !== undefined || registry.isIndexing) registry.add(task);
-    scheduler.backlog.add(task, options && register(task, options));
+    const dueAt = options && noteOptions(task, options);
+    if (options !== undefined || hub.registry.isIndexing) hub.registry.add(task);
+    hooks.arriving?.(task, dueAt);
+    scheduler.backlog.add(task, hooks.defers?.(task) ?? dueAt);
   }
   source?.attach?.(task, true);
-  if (doomed !== undefined) cancel([task], doomed.reason);
-  if (overflows) scheduler.policies.use(DropOldest).drop();
+  if (doomed === undefined) hooks.admitted?.(task);
+  else cancel([task], doomed.reason);
   return task;
-}
-
-/** For a full channel: whether a task must go to make room. Throws if the newcomer is refused. */
-function mustDrop({ name, settings, policies }: Scheduler): boolean {
-  if (policies.use(Capacity).room.isPromised) return false;
-  if (settings.overflow === "reject") throw new ChannelFullError(name, settings.capacity);
-  return true;
 }
 
 function originOf(
@@ -122,11 +114,11 @@ function originOf(
 }
 
 function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {
-  const stamp = task.scheduler.hub.observers.stamp(task.channel, pipedFrom);
+  const stamp = schedulerOf(task).hub.observers.stamp(task.channel, pipedFrom);
   if (stamp !== undefined) task.ownDetails().stamp = stamp;
 }
 
-function claimId({ name, hub: { registry } }: Scheduler, id: string): void {
+function claimId({ name, registry }: Scheduler, id: string): void {
   if (registry.get(id) !== undefined) {
     const message = `Expected "id" to be unused, got ${JSON.stringify(id)}, which is live`;
     throw tagged(new ConfigError(message), { channel: name, id });
@@ -134,31 +126,14 @@ function claimId({ name, hub: { registry } }: Scheduler, id: string): void {
   registry.reserve(id);
 }
 
-/** Tells the policies of a new task's options. Returns when it is due, if it asked to wait. */
-function register(task: TaskRecord, options: CheckedTaskOptions): number | undefined {
-  const { policies } = task.scheduler;
-  const { id, unique, stack, delay } = options;
-  // Only a task with details is checked for a hold, and has its name taken back at its end.
-  if (id !== undefined || stack !== undefined) task.ownDetails();
-  wireTask(policies, options);
-  const dueAt = delay === undefined ? undefined : noteDelay(task, delay);
-  if (unique !== undefined) policies.use(UniqueKeys).register(unique, task);
-  return stack === undefined ? dueAt : policies.use(StackKeys).register(stack, task, dueAt);
-}
-
-/** Returns when the task is due on the monotonic clock, which has no say in a `Date`. */
-function noteDelay(task: TaskRecord, delay: number | Date): number {
+/** Returns when the task is due, if it asked to wait. The monotonic clock has no say in a `Date`. */
+function noteOptions(task: TaskRecord, { id, delay }: CheckedTaskOptions): number | undefined {
+  // Only a task with details has its name taken back at its end.
+  if (id !== undefined) task.ownDetails();
+  if (delay === undefined) return undefined;
   const isTime = typeof delay === "number";
   task.ownDetails().dueAt = isTime ? Date.now() + Math.ceil(delay) : delay.getTime();
   return isTime ? now() + delay : -Infinity;
-}
-
-function findByKey(
-  { policies }: Scheduler,
-  { unique, stack }: CheckedTaskOptions,
-): TaskRecord | undefined {
-  if (unique !== undefined) return policies.use(UniqueKeys).find(unique);
-  return stack === undefined ? undefined : policies.use(StackKeys).find(stack);
 }
 
 function join(
@@ -167,15 +142,15 @@ function join(
   options: CheckedTaskOptions,
   source: Source | undefined,
 ): TaskRecord {
-  const { scheduler } = task;
-  const { stack, name, meta, priority = 0, signal } = options;
+  const scheduler = schedulerOf(task);
+  const { name, meta, priority = 0, signal } = options;
   task.ownDetails().interested++;
   scheduler.counts.duplicates++;
   scheduler.events.announce("duplicate", task, { data: input, name, meta });
   // A caller that has already left has no say in the task.
   if (signal?.aborted) return task;
   if (task.isInBacklog && priority > task.priority) scheduler.backlog.setPriority(task, priority);
-  if (stack !== undefined) scheduler.policies.use(StackKeys).restack(stack, input, options);
+  scheduler.hooks.joined?.(task, input, options);
   source?.attach?.(task, false);
   return task;
 }

@@ -13,10 +13,17 @@ import { Cancellation } from "../task/cancellation.js";
 import { NO_DETAILS } from "../task/details.js";
 import { leaveFamily } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
+import type { Scheduler } from "./scheduler.js";
+
+/** A task knows its scheduler only as its `Owner`. */
+export function schedulerOf(task: TaskRecord): Scheduler {
+  return task.origin.owner as Scheduler;
+}
 
 /** From the backlog to running. */
 export function take(task: TaskRecord, attempt: Attempt): void {
-  const { scheduler, details } = task.origin;
+  const scheduler = schedulerOf(task);
+  const { details } = task.origin;
   scheduler.backlog.remove(task, true);
   task.stage = Stage.Running;
   task.link = attempt;
@@ -28,19 +35,19 @@ export function take(task: TaskRecord, attempt: Attempt): void {
 }
 
 export function succeed(task: TaskRecord, result: unknown): void {
-  task.origin.scheduler.counts.succeeded++;
+  schedulerOf(task).counts.succeeded++;
   end(task, Stage.Succeeded, result, "success");
 }
 
 /** For good: from running, or from the backlog at a wait timeout. */
 export function fail(task: TaskRecord, error: unknown): void {
-  task.scheduler.counts.failed++;
+  schedulerOf(task).counts.failed++;
   end(task, Stage.Failed, error, "failure");
 }
 
 /** From running back to the backlog if a policy wants a retry, otherwise to failed. */
 export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown): void {
-  const { scheduler } = task;
+  const scheduler = schedulerOf(task);
   const dueAt = scheduler.hooks.planRetry?.(task, attempt, error);
   // Planning calls users' functions, and they may have cancelled the task.
   if (task.hasEnded) return;
@@ -72,12 +79,12 @@ export function cancel(tasks: Iterable<TaskRecord>, reason: unknown): TaskRecord
       attempt.abort(task);
       attempt.extras?.subtasks?.forEach((subtask) => doomed.push(subtask));
     }
-    task.scheduler.counts.cancelled++;
+    schedulerOf(task).counts.cancelled++;
     end(task, Stage.Cancelled, cancellation, "cancel");
     cancelled.push(task);
   }
   // Only now, so that a channel isn't announced as empty or idle before its tasks' own events.
-  for (const scheduler of new Set(cancelled.map((task) => task.scheduler))) scheduler.noteChange();
+  for (const scheduler of new Set(cancelled.map(schedulerOf))) scheduler.noteChange();
   return cancelled;
 }
 
@@ -87,8 +94,8 @@ function end(
   outcome: unknown,
   event: "success" | "failure" | "cancel",
 ): void {
-  const { scheduler } = task.origin;
-  const { events, hooks, hub } = scheduler;
+  const scheduler = schedulerOf(task);
+  const { events, hooks, registry } = scheduler;
   const attempt = task.stage === Stage.Running ? (task.link as Attempt) : undefined;
   if (attempt === undefined && task.isInBacklog) scheduler.backlog.remove(task, false);
   task.stage = stage;
@@ -96,7 +103,7 @@ function end(
 
   const { details } = task.origin;
   const hasDetails = details !== NO_DETAILS;
-  if (hasDetails || hub.registry.isIndexing) hub.registry.delete(task);
+  if (hasDetails || registry.isIndexing) registry.delete(task);
   if (hasDetails) {
     details.failure = undefined;
     details.unreturned ??= attempt;

@@ -3,11 +3,11 @@ import type { TaskPromise } from "../api/task.js";
 import { ConfigError } from "../errors.js";
 import { fields, string, unexpected } from "../options/check.js";
 import { checkTaskPairs, TASK_CHECKS, type CheckedTaskOptions } from "../options/task-options.js";
-import { Loans } from "../policy/loans.js";
 import type { Attempt } from "../task/attempt.js";
 import { adopt, awaitFrom, findInLineage } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { enqueue, push, type Source } from "./intake.js";
+import { schedulerOf } from "./lifecycle.js";
 import type { Scheduler } from "./scheduler.js";
 
 const checkFields = fields<CheckedTaskOptions & { channel?: string }>({
@@ -27,7 +27,7 @@ export function addFollowUp(parent: Attempt, input: unknown, given?: unknown): T
 
 export function addSubtask(parent: Attempt, input: unknown, given?: unknown): TaskPromise<unknown> {
   const { scheduler, options } = resolve(parent, given);
-  const isHere = ({ task }: Attempt): boolean => task.scheduler === scheduler;
+  const isHere = ({ task }: Attempt): boolean => task.owner === scheduler;
   const lender = findInLineage(parent, isHere);
   // It is part of its parent's work, so it keeps to its parent's lane.
   if (lender !== undefined) options.priority ??= lender.task.priority;
@@ -41,7 +41,9 @@ export function addSubtask(parent: Attempt, input: unknown, given?: unknown): Ta
       if (isNew) adopt(parent, task);
       if (task.hasEnded || !parent.isLive) return;
       awaitFrom(parent, task, isNew);
-      if (lender !== undefined) scheduler.policies.use(Loans).claim(task, lender);
+      if (lender === undefined) return;
+      scheduler.hub.wiring.subtask(scheduler.policies);
+      scheduler.hooks.awaited?.(task, lender);
     },
   });
 }
@@ -51,7 +53,7 @@ function resolve(
   given: unknown = {},
 ): { scheduler: Scheduler; options: CheckedTaskOptions } {
   const options = checkFields(given);
-  const home = parent.task.scheduler;
+  const home = schedulerOf(parent.task);
   const scheduler = options.channel === undefined ? home : home.hub.schedulers.get(options.channel);
   if (scheduler === undefined) {
     throw unexpected("channel", "the name of an existing channel", options.channel);
@@ -72,7 +74,7 @@ function refuseSelfWait(
   key: string,
 ): void {
   const hasKey = (task: TaskRecord): boolean =>
-    task.scheduler === scheduler && task.origin.options[option] === key;
+    task.owner === scheduler && task.origin.options[option] === key;
   if (findInLineage(parent, ({ runningTasks }) => runningTasks.some(hasKey)) === undefined) return;
   throw new ConfigError(
     `Expected a subtask's "${option}" key to differ from those of the tasks that await it, got ` +

@@ -1,17 +1,15 @@
-import type { Policy } from "./policy.js";
-import type { Scheduler } from "./scheduler.js";
+import type { HookName, Hooks, Policy } from "./policy.js";
 
-export type PolicyClass<Kind extends Policy = Policy> = new (scheduler: Scheduler) => Kind;
+export type PolicyClass<Host, Kind extends Policy = Policy> = new (host: Host) => Kind;
 
-type HookName = Exclude<keyof Policy, "pauses">;
 type Hook = (first: unknown, second: unknown, third: unknown) => unknown;
 
-/** For each hook, one function that calls every policy that has it, until one gives an answer. */
-export type Hooks = { [Name in HookName]: Policy[Name] | undefined };
-
 /** The policies that one channel has needed so far. A hook that none has costs one comparison. */
-export class Policies {
+export class Policies<Host> {
   readonly hooks: Hooks = {
+    joins: undefined,
+    refuses: undefined,
+    defers: undefined,
     holds: undefined,
     blocksGroup: undefined,
     blocks: undefined,
@@ -20,37 +18,42 @@ export class Policies {
     planRetry: undefined,
     configured: undefined,
     pauseChanged: undefined,
+    arriving: undefined,
+    admitted: undefined,
+    joined: undefined,
+    awaited: undefined,
     placed: undefined,
     left: undefined,
     taken: undefined,
     started: undefined,
+    progressed: undefined,
     ended: undefined,
     gone: undefined,
     released: undefined,
   };
   readonly installed: Policy[] = [];
-  readonly #scheduler: Scheduler;
-  readonly #byClass = new Map<PolicyClass, Policy>();
+  readonly #host: Host;
+  readonly #byClass = new Map<PolicyClass<Host>, Policy>();
 
-  constructor(scheduler: Scheduler) {
-    this.#scheduler = scheduler;
+  constructor(host: Host) {
+    this.#host = host;
   }
 
   get pauses(): boolean {
     return this.installed.some((policy) => policy.pauses);
   }
 
-  find<Kind extends Policy>(kind: PolicyClass<Kind>): Kind | undefined {
+  find<Kind extends Policy>(kind: PolicyClass<Host, Kind>): Kind | undefined {
     return this.#byClass.get(kind) as Kind | undefined;
   }
 
   /** Installs the policy at its first use. */
-  use<Kind extends Policy>(kind: PolicyClass<Kind>): Kind {
+  use<Kind extends Policy>(kind: PolicyClass<Host, Kind>): Kind {
     return this.find(kind) ?? this.#install(kind);
   }
 
-  #install<Kind extends Policy>(kind: PolicyClass<Kind>): Kind {
-    const policy = new kind(this.#scheduler);
+  #install<Kind extends Policy>(kind: PolicyClass<Host, Kind>): Kind {
+    const policy = new kind(this.#host);
     this.#byClass.set(kind, policy);
     this.installed.push(policy);
     const hooks = this.hooks as Record<HookName, Hook | undefined>;

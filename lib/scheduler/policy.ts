@@ -1,4 +1,6 @@
 import type { Explanation } from "../api/explanation.js";
+import type { QueueError } from "../errors.js";
+import type { CheckedTaskOptions } from "../options/task-options.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 
@@ -31,6 +33,12 @@ export interface Policy {
   /** Whether it has the channel paused. */
   readonly pauses?: boolean;
 
+  /** The task that a call with these options would share, in place of making one. */
+  joins?(options: CheckedTaskOptions): TaskRecord | undefined;
+  /** Why a new task can't be taken. Asking changes nothing. */
+  refuses?(options: CheckedTaskOptions | undefined): QueueError | undefined;
+  /** When an arriving task is due, if that is later than the end of its delay. */
+  defers?(task: TaskRecord): number | undefined;
   /** Keeps a task with options out of the order. The policy calls `backlog.review` when that ends. */
   holds?(task: TaskRecord): Obstacle | undefined;
   /** Stops the task's group. The policy calls `backlog.unblockGroup` when that ends. */
@@ -48,6 +56,14 @@ export interface Policy {
   configured?(): void;
   /** The channel was paused or resumed. */
   pauseChanged?(): void;
+  /** A new or restored task is about to enter the backlog. Its delay ends at `dueAt`. */
+  arriving?(task: TaskRecord, dueAt: number | undefined): void;
+  /** A new task is in the backlog and in its family. This hook may end tasks at once. */
+  admitted?(task: TaskRecord): void;
+  /** A call has shared the task. */
+  joined?(task: TaskRecord, input: unknown, options: CheckedTaskOptions): void;
+  /** An attempt awaits the task as a subtask, and `lender` is the nearest such of this channel. */
+  awaited?(task: TaskRecord, lender: Attempt): void;
   /** A task entered the backlog, or changed its stage or priority there. */
   placed?(task: TaskRecord): void;
   /** A task left the backlog, to run or for good. */
@@ -55,6 +71,7 @@ export interface Policy {
   /** A task became part of an attempt. */
   taken?(task: TaskRecord): void;
   started?(attempt: Attempt, lender: Attempt | undefined): void;
+  progressed?(task: TaskRecord): void;
   /** `attempt` is the one that it was running in, if any. */
   ended?(task: TaskRecord, attempt: Attempt | undefined): void;
   /** A task with options has ended, and no function of it still counts as running. */
@@ -62,3 +79,8 @@ export interface Policy {
   /** An attempt returned or was abandoned. A shared slot stays taken, by `heir`. */
   released?(attempt: Attempt, heir: Attempt | undefined): void;
 }
+
+export type HookName = Exclude<keyof Policy, "pauses">;
+
+/** For each hook, one function that calls every policy that has it, until one gives an answer. */
+export type Hooks = { [Name in HookName]: Policy[Name] | undefined };

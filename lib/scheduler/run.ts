@@ -9,12 +9,13 @@ import { SlotShare } from "../task/slot-share.js";
 import { subjectOfAll } from "../task/subject.js";
 import { now } from "../time/clock.js";
 import { AttemptContext } from "./context.js";
-import { cancel, succeed, take } from "./lifecycle.js";
+import { cancel, schedulerOf, succeed, take } from "./lifecycle.js";
 import { failAll, handOut } from "./outcomes.js";
 import type { Shortcut } from "./policy.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
-  const { scheduler, context, options, details } = task.origin;
+  const scheduler = schedulerOf(task);
+  const { context, options, details } = task.origin;
   const spare = scheduler.dispatcher.spareAttempts.pop();
   const attempt = spare === undefined || spare.extras !== undefined ? new Attempt(task) : spare;
   attempt.task = task;
@@ -42,7 +43,8 @@ function borrowSlot(attempt: Attempt, lender: Attempt): void {
 
 function invoke(attempt: Attempt): void {
   const { task } = attempt;
-  const { scheduler, details } = task.origin;
+  const scheduler = schedulerOf(task);
+  const { details } = task.origin;
   const { events, activity, hub, settings } = scheduler;
   const batch = attempt.extras?.batch;
   if (batch === undefined) events.announce("run", task);
@@ -101,7 +103,7 @@ function onReturn(this: Attempt, value: unknown): void {
     else handOut(this, extras.batch, value);
   }
   release(this);
-  task.origin.scheduler.dispatcher.refill(this);
+  schedulerOf(task).dispatcher.refill(this);
 }
 
 function onThrow(this: Attempt, error: unknown): void {
@@ -110,7 +112,7 @@ function onThrow(this: Attempt, error: unknown): void {
     failAll(this, error);
   }
   release(this);
-  this.task.scheduler.dispatcher.run();
+  schedulerOf(this.task).dispatcher.run();
 }
 
 function conclude(attempt: Attempt): void {
@@ -125,7 +127,7 @@ function limit(attempt: Attempt, timeout: number): void {
   const parent = extras?.batch === undefined ? ownerOf(task) : undefined;
   const at = Math.min(now() + timeout, parent?.extras?.deadline?.at ?? Infinity);
   if (at === Infinity) return;
-  attempt.ownExtras().deadline = task.scheduler.hub.deadlines.set(at, timeOut, {
+  attempt.ownExtras().deadline = schedulerOf(task).deadlines.set(at, timeOut, {
     attempt,
     timeout,
   });
@@ -133,9 +135,9 @@ function limit(attempt: Attempt, timeout: number): void {
 
 /** Also reached by a cancelled attempt, which then has only its slot left to lose. */
 function timeOut({ attempt, timeout }: { attempt: Attempt; timeout: number }): void {
-  const { scheduler } = attempt.task;
+  const scheduler = schedulerOf(attempt.task);
   const { abortGrace } = scheduler.settings;
-  const { deadlines } = scheduler.hub;
+  const { deadlines } = scheduler;
   if (abortGrace < Infinity) {
     const extras = attempt.ownExtras();
     const { keepsAlive } = extras.deadline ?? {};
@@ -152,7 +154,7 @@ function timeOut({ attempt, timeout }: { attempt: Attempt; timeout: number }): v
 }
 
 function abandon(attempt: Attempt): void {
-  const { scheduler } = attempt.task;
+  const scheduler = schedulerOf(attempt.task);
   for (const task of attempt.tasks) scheduler.events.announce("abandon", task);
   release(attempt);
   scheduler.noteChange();
@@ -162,9 +164,10 @@ function release(attempt: Attempt): void {
   if (attempt.phase === Phase.Released) return;
   attempt.phase = Phase.Released;
   const { task, extras } = attempt;
-  const { scheduler, details } = task.origin;
+  const scheduler = schedulerOf(task);
+  const { details } = task.origin;
   scheduler.attempts.remove(attempt);
-  if (extras !== undefined) scheduler.hub.deadlines.clear(extras.deadline);
+  if (extras !== undefined) scheduler.deadlines.clear(extras.deadline);
   const heir = extras?.share?.leave();
   if (heir === undefined) scheduler.slotsTaken--;
   if (extras?.batch !== undefined) for (const item of extras.batch) noteReturn(item, attempt);
@@ -175,6 +178,6 @@ function release(attempt: Attempt): void {
 function noteReturn(task: TaskRecord, attempt: Attempt): void {
   if (task.details.unreturned !== attempt) return;
   task.ownDetails().unreturned = undefined;
-  if (task.isInBacklog) task.scheduler.backlog.review(task);
-  else task.scheduler.hooks.gone?.(task);
+  if (task.isInBacklog) schedulerOf(task).backlog.review(task);
+  else schedulerOf(task).hooks.gone?.(task);
 }

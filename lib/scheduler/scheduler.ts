@@ -1,31 +1,36 @@
 import type { ChannelStats } from "../api/channel.js";
-import { handlerResources } from "../channel/handler-resources.js";
-import { wireChannel } from "../channel/wiring.js";
 import { List } from "../collections/list.js";
 import { Announcer } from "../events/announcer.js";
 import { outbox } from "../events/outbox.js";
 import type { Settings } from "../options/channel-options.js";
 import type { Attempt } from "../task/attempt.js";
-import { newOrigin, type Origin } from "../task/origin.js";
+import { currentContext, newOrigin, type Origin, type Owner } from "../task/origin.js";
 import type { TaskRecord } from "../task/record.js";
+import type { Registry } from "../task/registry.js";
+import type { Deadlines } from "../time/deadlines.js";
 import { Activity } from "./activity.js";
 import { Backlog } from "./backlog.js";
 import { Dispatcher } from "./dispatcher.js";
 import type { Hub } from "./hub.js";
-import { cancel } from "./lifecycle.js";
-import { Policies, type Hooks } from "./policies.js";
+import { cancel, fail, take } from "./lifecycle.js";
+import { Policies } from "./policies.js";
+import type { PolicyHost } from "./policy-host.js";
+import type { Hooks, Obstacle } from "./policy.js";
 
 /** The inside of one channel: its parts, and the state that they share. */
-export class Scheduler {
+export class Scheduler implements Owner, PolicyHost {
   readonly name: string;
   readonly hub: Hub;
+  readonly registry: Registry;
+  readonly deadlines: Deadlines;
   settings: Settings;
   readonly events: Announcer;
-  readonly policies: Policies = new Policies(this);
+  readonly policies: Policies<Scheduler> = new Policies<Scheduler>(this);
   readonly hooks: Hooks = this.policies.hooks;
-  readonly backlog: Backlog = new Backlog(this);
   readonly dispatcher: Dispatcher = new Dispatcher(this);
+  readonly wake: () => void = this.dispatcher.wake;
   readonly activity: Activity = new Activity(this);
+  readonly backlog: Backlog;
   readonly plainOrigin: Origin = newOrigin(this);
   /** Those that have neither returned nor been abandoned. */
   readonly attempts = new List<Attempt>();
@@ -37,16 +42,17 @@ export class Scheduler {
   handovers = 0;
   /** Set by `close`: first to "closing", and to "closed" when that is complete. */
   closure: "closing" | "closed" | undefined = undefined;
-  readonly releaseHandler: (() => Promise<void>) | undefined;
   readonly counts = { succeeded: 0, failed: 0, cancelled: 0, duplicates: 0, retries: 0 };
 
   constructor(name: string, hub: Hub, settings: Settings, channel: object) {
     this.name = name;
     this.hub = hub;
+    this.registry = hub.registry;
+    this.deadlines = hub.deadlines;
     this.settings = settings;
     this.events = new Announcer(channel, hub.manager, hub.observers);
-    this.releaseHandler = settings.handler && handlerResources.get(settings.handler)?.open();
-    wireChannel(this.policies, settings);
+    this.backlog = new Backlog(this, hub.wallClock);
+    hub.wiring.channel(this.policies, settings);
     this.backlog.configured();
   }
 
@@ -69,12 +75,15 @@ export class Scheduler {
   configure(settings: Settings): void {
     this.settings = settings;
     this.hooks.configured?.();
-    wireChannel(this.policies, settings);
+    this.hub.wiring.channel(this.policies, settings);
     this.backlog.configured();
     this.dispatcher.wake();
   }
 
-  /** The tasks whose functions take up slots, including those that have already ended. */
+  owns(task: TaskRecord): boolean {
+    return task.owner === this;
+  }
+
   slotHolders(): TaskRecord[] {
     return [...this.attempts].flatMap((attempt) => attempt.tasks);
   }
@@ -89,8 +98,34 @@ export class Scheduler {
     yield* this.backlog;
   }
 
-  /** A whole state change. Returns how many tasks it ended, descendants included. */
-  cancel(tasks: Iterable<TaskRecord>, reason: unknown): number {
+  passes(obstacle: Obstacle | undefined): boolean {
+    return this.dispatcher.passes(obstacle);
+  }
+
+  take(task: TaskRecord, attempt: Attempt): void {
+    take(task, attempt);
+  }
+
+  replaceInput(task: TaskRecord, input: unknown): void {
+    const { observers } = this.hub;
+    task.input = input;
+    // One request's input must not run as another request.
+    task.origin.context &&= currentContext();
+    if (!observers.isWatching) return;
+    const trace = observers.stamp(this.name, undefined)?.trace;
+    task.ownDetails().stamp = { ...task.details.stamp, trace };
+  }
+
+  fail(task: TaskRecord, error: unknown): void {
+    fail(task, error);
+    this.noteChange();
+  }
+
+  cancel(tasks: Iterable<TaskRecord>, reason: unknown): TaskRecord[] {
+    return cancel(tasks, reason);
+  }
+
+  cancelNow(tasks: Iterable<TaskRecord>, reason: unknown): number {
     const { length } = cancel(tasks, reason);
     outbox.flush();
     return length;

@@ -1,6 +1,6 @@
 import { outbox } from "../events/outbox.js";
 import { now } from "../time/clock.js";
-import type { Deadline } from "../time/deadlines.js";
+import type { Deadline, Deadlines } from "../time/deadlines.js";
 import type { TaskRecord } from "./record.js";
 import type { SlotShare } from "./slot-share.js";
 
@@ -73,11 +73,10 @@ export class Attempt {
   }
 
   /** Suspends its timeout until the returned function is called. */
-  stopClock(): () => void {
+  stopClock(deadlines: Deadlines): () => void {
     const extras = this.ownExtras();
     const { deadline } = extras;
     if (deadline === undefined || !this.isLive) return () => undefined;
-    const { deadlines } = this.task.scheduler.hub;
     const left = deadline.at - now();
     deadlines.clear(deadline);
     extras.deadline = undefined;

@@ -100,7 +100,7 @@ function watchFailure(task: TaskRecord, callers: Iterable<Caller> = []): void {
   const promises = recipients.map(({ promise }) => promise);
   const isTold = recipients.some(({ reject }) => reject !== undefined);
   outbox.post(() => {
-    if (task.scheduler.events.hearsFailures) promises.forEach(markHandled);
+    if (task.owner.events.hearsFailures) promises.forEach(markHandled);
     else if (!isTold) void rejection(task.error);
   });
 }
@@ -117,6 +117,6 @@ function tell(recipient: Recipient, task: TaskRecord): void {
 
 /** For a caller that joins a task which has already ended. */
 function tellLate(recipient: Recipient, task: TaskRecord): void {
-  if (task.scheduler.events.hearsFailures) markHandled(recipient.promise);
+  if (task.owner.events.hearsFailures) markHandled(recipient.promise);
   tell(recipient, task);
 }

@@ -1,11 +1,10 @@
 import type { InspectOptions } from "node:util";
 import type { Task, TaskPromise, TaskState } from "../api/task.js";
 import { INSPECT, summary } from "../platform/printing.js";
-import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Attempt } from "./attempt.js";
 import { Cancellation } from "./cancellation.js";
 import { Details, NO_DETAILS } from "./details.js";
-import { newOrigin, type Origin } from "./origin.js";
+import { newOrigin, type Origin, type Owner } from "./origin.js";
 import { plainCopy } from "./plain-copy.js";
 import { subjectOf } from "./subject.js";
 
@@ -71,8 +70,8 @@ export class TaskRecord implements Task {
     return this.stage === Stage.Running ? (this.link as Attempt) : undefined;
   }
 
-  get scheduler(): Scheduler {
-    return this.origin.scheduler;
+  get owner(): Owner {
+    return this.origin.owner;
   }
 
   get serial(): number {
@@ -112,8 +111,8 @@ export class TaskRecord implements Task {
   }
 
   ownOrigin(): Origin {
-    const { scheduler } = this.origin;
-    if (this.origin === scheduler.plainOrigin) this.origin = newOrigin(scheduler);
+    const { owner } = this.origin;
+    if (this.origin === owner.plainOrigin) this.origin = newOrigin(owner);
     return this.origin;
   }
 
@@ -124,12 +123,12 @@ export class TaskRecord implements Task {
   }
 
   get id(): string {
-    const { scheduler, options } = this.origin;
-    return options.id ?? scheduler.hub.registry.idOf(Math.abs(this.rank));
+    const { owner, options } = this.origin;
+    return options.id ?? owner.registry.idOf(Math.abs(this.rank));
   }
 
   get channel(): string {
-    return this.scheduler.name;
+    return this.owner.name;
   }
 
   get state(): TaskState {
@@ -190,7 +189,7 @@ export class TaskRecord implements Task {
   }
 
   cancel(reason?: unknown): boolean {
-    return this.scheduler.cancel([this], reason) > 0;
+    return this.owner.cancelNow([this], reason) > 0;
   }
 
   [INSPECT](depth: number | null, options: InspectOptions): string {

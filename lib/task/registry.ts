@@ -5,14 +5,21 @@ const BLOCK = RADIX * RADIX;
 /** Joining two ready-made strings is much cheaper than formatting a number. */
 const ENDINGS = Array.from({ length: BLOCK }, (_, n) => n.toString(RADIX).padStart(2, "0"));
 
+/** Keeps ended tasks. */
+export interface Archive {
+  get(id: string): TaskRecord | undefined;
+}
+
 /**
  * A manager's ids. A generated id is the task's arrival number behind a random prefix, so a task
  * needs no string until it is asked for one, and no index entry until some id is looked up.
  */
 export class Registry {
-  readonly #prefix = `${Math.floor(Math.random() * RADIX ** 6)
+  /** The start of every generated id. */
+  prefix = `${Math.floor(Math.random() * RADIX ** 6)
     .toString(RADIX)
     .padStart(6, "0")}-`;
+  readonly archives = new Set<Archive>();
   /** False while `add` and `delete` have nothing to do for a task without options. */
   isIndexing = false;
   readonly #liveTasks: () => Iterable<TaskRecord>;
@@ -36,12 +43,18 @@ export class Registry {
     return this.#serial;
   }
 
+  /** Carries on from an earlier manager, so that its tasks keep their ids. Call before any is added. */
+  resume(prefix: string, lastSerial: number): void {
+    this.prefix = prefix;
+    this.#serial = lastSerial;
+  }
+
   idOf(serial: number): string {
     const ending = serial % BLOCK;
     const block = (serial - ending) / BLOCK;
     if (block !== this.#block) {
       this.#block = block;
-      this.#blockPrefix = this.#prefix + block.toString(RADIX);
+      this.#blockPrefix = this.prefix + block.toString(RADIX);
     }
     return this.#blockPrefix + (ENDINGS[ending] as string);
   }
@@ -76,14 +89,26 @@ export class Registry {
     return this.#index.get(serial);
   }
 
+  /** A live task, or else one in an archive. */
+  find(id: string): TaskRecord | undefined {
+    const live = this.get(id);
+    if (live !== undefined) return live;
+    let latest: TaskRecord | undefined;
+    for (const archive of this.archives) {
+      const ended = archive.get(id);
+      if (ended !== undefined && ended.serial > (latest?.serial ?? 0)) latest = ended;
+    }
+    return latest;
+  }
+
   dropIndex(): void {
     this.#index = undefined;
     this.isIndexing = false;
   }
 
   #serialOf(id: string): number | undefined {
-    if (!id.startsWith(this.#prefix)) return undefined;
-    const digits = id.slice(this.#prefix.length);
+    if (!id.startsWith(this.prefix)) return undefined;
+    const digits = id.slice(this.prefix.length);
     const serial = parseInt(digits, RADIX);
     return serial.toString(RADIX).padStart(3, "0") === digits ? serial : undefined;
   }

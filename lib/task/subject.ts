@@ -6,7 +6,7 @@ export const standIns = new WeakMap<object, (input: never) => Subject>();
 
 /** The task that an error should name. */
 export function subjectOf(task: TaskRecord): Subject {
-  const { handler } = task.scheduler.settings;
+  const { handler } = task.owner.settings;
   return (handler && standIns.get(handler)?.(task.input as never)) ?? task;
 }
 

@@ -1,0 +1,203 @@
+/** What every manager has, so that a service is written once. Await each verb. */
+import type { ChannelStats, ManagerStats } from "./channel.js";
+import type { Duplicate, QueueEvents } from "./events.js";
+import type { Explanation } from "./explanation.js";
+import type * as options from "./options.js";
+import type { InputOf, PipeTarget } from "./pipe.js";
+import type { Context, Task, TaskPromise } from "./task.js";
+
+type Awaitable<Value> = Value | Promise<Value>;
+
+/** Channels' names, each with the signature of its handler. */
+export type ChannelMap<Channels> = Record<keyof Channels, (data: never, context: never) => unknown>;
+
+export type DataOf<Fn> = Fn extends (data: infer Data, context: never) => unknown ? Data : never;
+export type ReturnOf<Fn> = Fn extends (data: never, context: never) => infer Value
+  ? Awaited<Value>
+  : never;
+export type Undeclared<Name, Channels> = Name extends keyof Channels ? never : Name;
+
+type Limit = "concurrency" | "rate" | "paused" | "timeout" | "waitTimeout" | "abortGrace" | "retry";
+
+/** The options that `configure` can change on any channel. */
+export type CommonLimits = Pick<options.ChannelLimits, Limit>;
+
+export interface CommonChannelOptions extends CommonLimits {
+  /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
+  order?: "fifo" | "round-robin" | undefined;
+}
+
+export interface CommonHandlerOptions<Data, Returned> extends CommonChannelOptions {
+  handler: (data: Data, context: HandlerContext<Data>) => Returned;
+}
+
+/** A `priority` is an integer from -100 to 100, or one of the names. */
+export interface CommonTaskOptions extends Omit<
+  options.TaskOptions,
+  "front" | "debounce" | "maxWait" | "throttle" | "retry"
+> {
+  /** Each field overrides that of the channel's `retry`. Functions can't be stored. */
+  retry?:
+    | (Pick<options.RetryOptions, "attempts" | "inOrder"> & { backoff?: number | undefined })
+    | number
+    | undefined;
+}
+
+type BulkOptions = Omit<CommonTaskOptions, "id" | "unique" | "stack" | "replace">;
+type CloseOptions = Omit<options.CloseOptions, "drain"> & { drain?: false | undefined };
+
+/** A task of any manager. */
+export interface ManagedTask<Data = unknown, Result = unknown> extends Omit<
+  Task<Data, Result>,
+  "cancel"
+> {
+  /** Gives whether this call ended the task. */
+  cancel(reason?: unknown): Awaitable<boolean>;
+}
+
+/** The context that every manager gives a handler. Its members work when destructured. */
+export interface HandlerContext<Data = unknown> extends Omit<Context, "followUp" | "subtask"> {
+  /** Adds a task that runs in its turn and may outlive this one. */
+  followUp(
+    this: void,
+    input: Data,
+    options?: CommonTaskOptions & { channel?: undefined },
+  ): Awaitable<ManagedTask<Data>>;
+  followUp<Other>(
+    this: void,
+    input: Other,
+    options: CommonTaskOptions & { channel: string },
+  ): Awaitable<ManagedTask<Other>>;
+}
+
+/** The core's events, with another kind of task. */
+export type EventsOf<Data, Result, Source, Kind> = Record<
+  "queue" | "run" | "progress" | "retry" | "abandon" | "timeout" | "failure" | "cancel" | "done",
+  [task: Kind]
+> &
+  Pick<
+    QueueEvents<Data, Result, Source>,
+    "saturated" | "empty" | "idle" | "pause" | "resume" | "close" | "error"
+  > & {
+    duplicate: [task: Kind, duplicate: Duplicate<Data>];
+    success: [task: Kind & { readonly result: Result }];
+  };
+
+type Events<Data, Result> = EventsOf<
+  Data,
+  Result,
+  ManagedChannel<Data, Result>,
+  ManagedTask<Data, Result>
+>;
+
+/** Only with two signatures does the compiler take each emitter's own generic one for this. */
+interface Subscribe<Table, Self> {
+  (event: "error", listener: (error: unknown) => unknown): Self;
+  <Name extends keyof Table>(
+    event: Name,
+    listener: (...args: Extract<Table[Name], unknown[]>) => unknown,
+  ): Self;
+}
+
+/** What a manager and its channels both have. */
+interface Controls<Data, Result> extends AsyncDisposable {
+  on: Subscribe<Events<Data, Result>, this>;
+  once: Subscribe<Events<Data, Result>, this>;
+  off: Subscribe<Events<Data, Result>, this>;
+  removeAllListeners(event?: keyof Events<Data, Result>): this;
+  listenerCount(event: keyof Events<Data, Result>): number;
+
+  /** A live task, or an ended one for as long as it is kept. */
+  get(id: options.Key): Awaitable<ManagedTask<Data, Result> | undefined>;
+  /** Why a waiting task is not running; undefined for any other. */
+  explain(id: options.Key): Awaitable<Explanation | undefined>;
+  /** Gives whether it ended a task. */
+  cancel(id: options.Key, reason?: unknown): Awaitable<boolean>;
+  /** Stops new starts. Running tasks go on. */
+  pause(options?: options.PauseOptions): Awaitable<void>;
+  resume(): Awaitable<void>;
+  /** Resolves when nothing waits or runs. */
+  onIdle(): Promise<void>;
+  /** Resolves when no slot is taken, whatever waits. */
+  onNoneRunning(): Promise<void>;
+  /** In memory it works the waiting tasks off; a manager that stores them leaves them stored. */
+  close(options?: CloseOptions): Promise<{ unfinished: ManagedTask<Data, Result>[] }>;
+}
+
+interface PipeOptions<Data, Result, Output = unknown> {
+  map?:
+    ((result: Result, task: ManagedTask<Data, Result>) => Output | PromiseLike<Output>) | undefined;
+  filter?:
+    | ((result: Result, task: ManagedTask<Data, Result>) => boolean | PromiseLike<boolean>)
+    | undefined;
+}
+
+/** A channel of any manager. Each member is that of `Channel`. */
+export interface ManagedChannel<Data = unknown, Result = unknown>
+  extends Controls<Data, Result>, PipeTarget<Data> {
+  readonly name: string;
+  readonly options: Pick<options.OptionsInForce, Limit | "order" | "handler">;
+  readonly size: Awaitable<number>;
+  readonly running: Awaitable<number>;
+  readonly available: Awaitable<number>;
+  readonly isPaused: Awaitable<boolean>;
+  readonly isIdle: Awaitable<boolean>;
+  readonly isClosed: boolean;
+
+  enqueue(data: Data, options?: CommonTaskOptions): TaskPromise<Result>;
+  push(data: Data, options?: CommonTaskOptions): Awaitable<ManagedTask<Data, Result>>;
+  all(inputs: Iterable<Data>, options?: BulkOptions): Promise<Result[]>;
+  map(
+    inputs: Iterable<Data> | AsyncIterable<Data>,
+    options?: BulkOptions & { ordered?: boolean | undefined },
+  ): AsyncIterableIterator<Result>;
+  setPriority(id: options.Key, priority: options.Priority): Awaitable<boolean>;
+  clear(filter?: (task: ManagedTask<Data, Result>) => boolean): Awaitable<number>;
+  waiting(): Awaitable<Iterable<ManagedTask<Data, Result>>>;
+  stats(): Awaitable<ChannelStats>;
+  configure(options: CommonLimits): Awaitable<void>;
+  onEmpty(): Promise<void>;
+  onRoom(): Promise<void>;
+  pipe<Target extends PipeTarget<never>>(
+    target: Target,
+    options: PipeOptions<Data, Result, InputOf<Target>> & { map: object },
+  ): Target;
+  pipe<Target extends PipeTarget<Result>>(
+    target: Target,
+    options?: PipeOptions<Data, Result> & { map?: undefined },
+  ): Target;
+  unpipe(target?: PipeTarget<never>): this;
+}
+
+/** Any manager. A verb that is asynchronous on one of them gives a value or a promise. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- no channel is declared
+export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Controls<
+  unknown,
+  unknown
+> {
+  readonly channels: ManagedChannel[];
+
+  /** Gets or opens a channel. */
+  channel<Name extends keyof Channels & string>(
+    name: Name,
+    options?: Partial<
+      CommonHandlerOptions<
+        DataOf<Channels[Name]>,
+        ReturnOf<Channels[Name]> | PromiseLike<ReturnOf<Channels[Name]>>
+      >
+    >,
+  ): ManagedChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+  channel<Data, Returned, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: CommonHandlerOptions<Data, Returned>,
+  ): ManagedChannel<Data, Awaited<Returned>>;
+  channel<Name extends string>(
+    name?: Undeclared<Name, Channels>,
+    options?: CommonChannelOptions & { handler?: undefined },
+  ): ManagedChannel;
+
+  has(name: string): boolean;
+  /** Closes the channel, then forgets it. */
+  remove(name: string, options?: CloseOptions): Promise<{ unfinished: ManagedTask[] }>;
+  stats(): Awaitable<ManagerStats>;
+}

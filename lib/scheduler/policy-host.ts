@@ -1,0 +1,54 @@
+import type { Announcer } from "../events/announcer.js";
+import type { Settings } from "../options/channel-options.js";
+import type { CheckedTaskOptions } from "../options/task-options.js";
+import type { Attempt } from "../task/attempt.js";
+import type { TaskRecord } from "../task/record.js";
+import type { Registry } from "../task/registry.js";
+import type { Deadlines } from "../time/deadlines.js";
+import type { Activity } from "./activity.js";
+import type { Backlog } from "./backlog.js";
+import type { Policies } from "./policies.js";
+import type { Hooks, Obstacle } from "./policy.js";
+
+/** All that a policy sees of its channel's scheduler. The verbs are for use inside a state change. */
+export interface PolicyHost {
+  readonly name: string;
+  readonly settings: Settings;
+  readonly isClosed: boolean;
+  readonly isFull: boolean;
+  readonly slotsTaken: number;
+  /** Those that have neither returned nor been abandoned. */
+  readonly attempts: Iterable<Attempt>;
+  readonly backlog: Iterable<TaskRecord> &
+    Readonly<Pick<Backlog, "size" | "peek" | "review" | "reschedule" | "unblockGroup">>;
+  readonly activity: Pick<Activity, "isWindingDown" | "notePause">;
+  readonly policies: Pick<Policies<PolicyHost>, "pauses" | "find" | "use">;
+  /** To ask the other policies' gates. */
+  readonly hooks: Pick<Hooks, "blocks" | "blocksGroup">;
+  readonly events: Announcer;
+  readonly deadlines: Deadlines;
+  readonly registry: Pick<Registry, "archives">;
+
+  owns(task: TaskRecord): boolean;
+  /** The tasks whose functions take up slots, including those that have already ended. */
+  slotHolders(): TaskRecord[];
+  /** Something that kept a task from starting may have gone. */
+  wake(): void;
+  /** Takes a gate's answer, and arranges to ask again when an obstacle lifts by itself. */
+  passes(obstacle: Obstacle | undefined): boolean;
+  /** Adds a waiting task to an attempt that is about to start. */
+  take(task: TaskRecord, attempt: Attempt): void;
+  /** Gives a waiting task the input, async context and trace of the present call. */
+  replaceInput(task: TaskRecord, input: unknown): void;
+  /** Ends a waiting task. */
+  fail(task: TaskRecord, error: unknown): void;
+  cancel(tasks: Iterable<TaskRecord>, reason: unknown): TaskRecord[];
+}
+
+/** Installs the policies that options call for. It is all that knows them by name. */
+export interface Wiring {
+  channel(policies: PolicyHost["policies"], settings: Settings): void;
+  task(policies: PolicyHost["policies"], options: CheckedTaskOptions): void;
+  /** For a task that an attempt of its own channel awaits. */
+  subtask(policies: PolicyHost["policies"]): void;
+}
