@@ -15,4 +15,4 @@ export type {
   RedisPipeOptions,
   RedisTask,
   RedisTaskOptions,
-} from "./types.js";
+} from "./options/types.js";

@@ -12,12 +12,12 @@ import { INSPECT, summary } from "../platform/printing.js";
 import { now } from "../time/clock.js";
 import { endedIn, isIdle } from "./channel/activity.js";
 import { RedisChannel } from "./channel/channel.js";
-import type { Parts } from "./channel/parts.js";
-import { Hub } from "./hub.js";
-import * as options from "./options.js";
-import { bullmq, ioredis } from "./peers.js";
-import { redisProbe } from "./probe.js";
-import type * as types from "./types.js";
+import type { Parts } from "./channel/assemble.js";
+import { Hub } from "./channel/hub.js";
+import * as options from "./options/checks.js";
+import { bullmq, ioredis } from "./connection/peers.js";
+import { redisProbe } from "./channel/probe.js";
+import type * as types from "./options/types.js";
 
 type DataOf<Fn> = Fn extends (data: infer Data, context: never) => unknown ? Data : never;
 type ResultOf<Fn> = Fn extends (...args: never[]) => infer Result ? Awaited<Result> : never;

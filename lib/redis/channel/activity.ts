@@ -1,8 +1,8 @@
 import type { ChannelStats } from "../../api/channel.js";
 import { now } from "../../time/clock.js";
 import type { Census } from "../store/types.js";
-import { sleep } from "../waiting.js";
-import type { Parts } from "./parts.js";
+import { sleep } from "../../platform/waiting.js";
+import type { Parts } from "./assemble.js";
 
 const EVENTS = ["saturated", "empty", "idle"] as const;
 

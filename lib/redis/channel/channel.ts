@@ -10,7 +10,7 @@ import { inlets } from "../../flow/inlet.js";
 import { checkPauseOptions } from "../../options/channel-options.js";
 import * as check from "../../options/check.js";
 import { INSPECT, summary } from "../../platform/printing.js";
-import { Hub } from "../hub.js";
+import { Hub } from "./hub.js";
 import {
   checkCloseOptions,
   checkDestroyOptions,
@@ -18,16 +18,16 @@ import {
   checkRedisPriority,
   unsupported,
   type Settings,
-} from "../options.js";
-import type * as types from "../types.js";
+} from "../options/checks.js";
+import type * as types from "../options/types.js";
 import { isIdle, statsOf } from "./activity.js";
-import { enqueue, push } from "./callers.js";
+import { enqueue, push } from "../tasks/callers.js";
 import { clear, configure, optionsOf, setPriority } from "./controls.js";
 import { destroy } from "./destroy.js";
-import { backlog, explain } from "./explain.js";
+import { backlog, explain } from "./explainer.js";
 import { relay } from "./many.js";
-import { Parts } from "./parts.js";
-import { inletFor } from "./pipes.js";
+import { Parts } from "./assemble.js";
+import { inletFor } from "../tasks/pipes.js";
 
 /** A named queue in Redis. Get one from `RedisQueueManager.channel`. */
 export class RedisChannel<Data = unknown, Result = unknown>

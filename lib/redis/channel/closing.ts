@@ -1,9 +1,9 @@
 import type { CloseOptions } from "../../api/options.js";
 import { ChannelClosedError } from "../../errors.js";
 import { defer } from "../../platform/promises.js";
-import { atMost } from "../waiting.js";
-import type { Parts } from "./parts.js";
-import type { TaskView } from "./task.js";
+import { atMost } from "../../platform/waiting.js";
+import type { Parts } from "./assemble.js";
+import type { TaskView } from "../tasks/view.js";
 
 /** What each step with Redis may add to the `timeout`. After it, locks lapse and do the same job. */
 const GRACE = 500;

@@ -3,13 +3,13 @@ import { about, QueueError } from "../../errors.js";
 import { pickToClear } from "../../options/answers.js";
 import { reconfigure } from "../../options/channel-options.js";
 import { optionsInForce } from "../../options/in-force.js";
-import * as options from "../options.js";
+import * as options from "../options/checks.js";
 import { turnOf } from "../store/format.js";
-import type { RedisOptionsInForce } from "../types.js";
-import { cancel } from "./ending.js";
-import { backlog } from "./explain.js";
-import type { Parts } from "./parts.js";
-import type { TaskView } from "./task.js";
+import type { RedisOptionsInForce } from "../options/types.js";
+import { cancel } from "../tasks/endings.js";
+import { backlog } from "./explainer.js";
+import type { Parts } from "./assemble.js";
+import type { TaskView } from "../tasks/view.js";
 
 export function optionsOf({ settings, limits, worker }: Parts): RedisOptionsInForce {
   const { handler, localConcurrency, timeout, abortGrace, retry } = settings;

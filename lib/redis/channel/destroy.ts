@@ -1,6 +1,6 @@
 import { about, QueueError } from "../../errors.js";
 import { newKey } from "../store/format.js";
-import type { Parts } from "./parts.js";
+import type { Parts } from "./assemble.js";
 
 /**
  * First the live tasks go, and with the last of them the lists and limits. Then go the keys of each

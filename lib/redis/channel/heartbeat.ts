@@ -1,5 +1,5 @@
 import { now } from "../../time/clock.js";
-import type { Parts } from "./parts.js";
+import type { Parts } from "./assemble.js";
 
 const TICK = 100;
 /** Between beats while somebody waits for a task, or after a beat has failed. */

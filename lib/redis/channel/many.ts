@@ -5,9 +5,9 @@ import { QueueManager } from "../../manager.js";
 import { unexpected } from "../../options/check.js";
 import { refuseKeys } from "../../options/task-options.js";
 import { standIns } from "../../task/subject.js";
-import { checkTaskOptions } from "../options.js";
-import { enqueue } from "./callers.js";
-import type { Parts } from "./parts.js";
+import { checkTaskOptions } from "../options/checks.js";
+import { enqueue } from "../tasks/callers.js";
+import type { Parts } from "./assemble.js";
 
 /** How many tasks `map` has in Redis at once, at the least and the most. */
 const NARROWEST = 16;

@@ -1,8 +1,8 @@
 import type { Redis } from "ioredis";
 import { QueueError } from "../../errors.js";
 import { LONGEST_TIMER } from "../../time/source.js";
-import { sleep } from "../waiting.js";
-import type { Address } from "./address.js";
+import { sleep } from "../../platform/waiting.js";
+import type { Address } from "../options/address.js";
 import { Endpoint } from "./endpoint.js";
 import { Link, type LinkOptions } from "./link.js";
 import { ServerClock } from "./server-clock.js";

@@ -1,4 +1,4 @@
-import type { ClusterNode } from "../types.js";
+import type { ClusterNode } from "../options/types.js";
 import type { Question } from "./finder.js";
 
 type SlotRange = [from: number, to: number, ...nodes: [host: string | null, port: number][]];

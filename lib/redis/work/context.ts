@@ -4,16 +4,16 @@ import * as check from "../../options/check.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../../task/late-errors.js";
 import { makeOverwritable } from "../../task/overwritable.js";
 import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";
-import { add } from "../channel/callers.js";
-import { draft } from "../channel/draft.js";
-import type { Parts } from "../channel/parts.js";
-import type { TaskView } from "../channel/task.js";
-import { unsupported } from "../options.js";
+import { add } from "../tasks/callers.js";
+import { draft } from "../tasks/drafter.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "../tasks/view.js";
+import { unsupported } from "../options/checks.js";
 import { derivedKey } from "../store/format.js";
-import { toJson } from "../store/json.js";
-import type { RedisContext } from "../types.js";
-import { answerTo, type Duty } from "./duties.js";
-import { persist } from "./persist.js";
+import { toJson } from "../../stored/values.js";
+import type { RedisContext } from "../options/types.js";
+import { answerTo, type Duty } from "../../stored/duties.js";
+import { persist } from "../tasks/lifetime.js";
 
 /** What an attempt's context belongs to. */
 export interface Scope {

@@ -1,6 +1,6 @@
-import type { Parts } from "../channel/parts.js";
+import type { Parts } from "../channel/assemble.js";
 import type { Link } from "../connection/link.js";
-import { Alarm } from "../waiting.js";
+import { Alarm } from "../../platform/waiting.js";
 
 /** Where it can't wait for work, a worker asks this often. */
 const POLL = 500;

@@ -1,6 +1,6 @@
 import { about, QueueError, type Subject } from "../../errors.js";
 import { now } from "../../time/clock.js";
-import type { Parts } from "../channel/parts.js";
+import type { Parts } from "../channel/assemble.js";
 
 /** Has a worker's locks renewed, and says why when one was lost all the same. */
 export class Locks {

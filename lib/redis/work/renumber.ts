@@ -1,4 +1,4 @@
-import type { Parts } from "../channel/parts.js";
+import type { Parts } from "../channel/assemble.js";
 
 const PAGE = 500;
 

@@ -1,19 +1,19 @@
 import type { Context } from "../../api/task.js";
 import { ChannelClosedError, type CancelledError } from "../../errors.js";
 import { defer, type Deferred } from "../../platform/promises.js";
-import { finish, noteFinished, waitedTooLong, waitLeft } from "../channel/ending.js";
-import type { Parts } from "../channel/parts.js";
-import type { TaskView } from "../channel/task.js";
+import { finish, noteFinished, waitedTooLong, waitLeft } from "../tasks/endings.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "../tasks/view.js";
 import { limitOf, type Envelope } from "../store/format.js";
 import type { Refusal, Start } from "../store/types.js";
-import { Alarm } from "../waiting.js";
+import { Alarm } from "../../platform/waiting.js";
 import { Attempt, type Runner } from "./attempt.js";
 import { AttemptContext, type Scope } from "./context.js";
-import { afterDuties } from "./duties.js";
-import { persist } from "./persist.js";
+import { afterDuties } from "../../stored/duties.js";
+import { persist } from "../tasks/lifetime.js";
 import type { Slot } from "./slot.js";
 import type { Taken } from "./source.js";
-import { disqualify, judge } from "./verdict.js";
+import { disqualify, judge } from "./judge.js";
 
 /** What is to become of the job. */
 export type Fate = "ended" | "lost" | "stopped" | Refusal;

@@ -1,11 +1,11 @@
 import { now } from "../../time/clock.js";
-import { noteRemoved, raiseIfUnheard } from "../channel/ending.js";
-import type { Parts } from "../channel/parts.js";
-import type { TaskView } from "../channel/task.js";
+import { noteRemoved, raiseIfUnheard } from "../tasks/endings.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "../tasks/view.js";
 import { readEnvelope } from "../store/format.js";
 import type { Finished, Success } from "../store/types.js";
-import { persist } from "./persist.js";
-import { handBack, postpone } from "./putting-back.js";
+import { persist } from "../tasks/lifetime.js";
+import { handBack, postpone } from "./returns.js";
 import { Run, type Fate } from "./run.js";
 import type { Taken } from "./source.js";
 import { MOST_BYTES, type Passage, type Waves } from "./waves.js";

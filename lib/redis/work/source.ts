@@ -1,8 +1,8 @@
 import type { JobJson, MinimalJob } from "bullmq";
-import type { Parts } from "../channel/parts.js";
+import type { Parts } from "../channel/assemble.js";
 import { isVerdict } from "../store/store.js";
 import type { Held, Start } from "../store/types.js";
-import { persist } from "./persist.js";
+import { persist } from "../tasks/lifetime.js";
 
 export interface Taken extends Held {
   /** Proves that the job's lock is this process's. It starts with the manager's origin. */

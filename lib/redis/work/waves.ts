@@ -1,9 +1,9 @@
 import { defer } from "../../platform/promises.js";
 import { LONGEST_TIMER } from "../../time/source.js";
-import type { Parts } from "../channel/parts.js";
+import type { Parts } from "../channel/assemble.js";
 import { afterPromiseJobs, cork } from "../connection/corking.js";
 import type { Finished, Success } from "../store/types.js";
-import { ignore } from "../waiting.js";
+import { ignore } from "../../platform/waiting.js";
 import type { Source, Taken } from "./source.js";
 
 const MOST_TASKS = 40;

@@ -2,11 +2,11 @@
 import { about, ConfigError, QueueError } from "../../errors.js";
 import { checkCost } from "../../options/task-options.js";
 import { retryDelay } from "../../policy/backoff.js";
-import type { Parts } from "../channel/parts.js";
-import type { TaskView } from "../channel/task.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "../tasks/view.js";
 import { limitOf } from "../store/format.js";
-import { toJson } from "../store/json.js";
-import { encodeThrown } from "../store/thrown.js";
+import { toJson } from "../../stored/values.js";
+import { encodeThrown } from "../../stored/thrown.js";
 import type { Ending } from "../store/types.js";
 import type { Outcome } from "./attempt.js";
 

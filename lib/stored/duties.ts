@@ -1,9 +1,9 @@
 /** The follow-ups that must be stored before a task may end. */
-import { ConfigError } from "../../errors.js";
-import { markHandled } from "../../platform/promises.js";
-import type { TaskView } from "../channel/task.js";
-import type { Outcome } from "./attempt.js";
-import { isPassing } from "./persist.js";
+import { ConfigError } from "../errors.js";
+import { markHandled } from "../platform/promises.js";
+import type { TaskView } from "../redis/tasks/view.js";
+import type { Outcome } from "../redis/work/attempt.js";
+import { isPassing } from "../redis/tasks/lifetime.js";
 
 /** A follow-up's promise, which knows whether the handler has taken it up. */
 class Answer extends Promise<TaskView> {

@@ -1,8 +1,8 @@
 import type { EventName } from "../../api/events.js";
 import { about, QueueError, type Subject } from "../../errors.js";
 import { readEnvelope, type Envelope, type TaskRecord } from "../store/format.js";
-import type { Parts } from "./parts.js";
-import { TaskView, type OnEnd } from "./task.js";
+import type { Parts } from "../channel/assemble.js";
+import { TaskView, type OnEnd } from "./view.js";
 import { Views } from "./views.js";
 
 const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;

@@ -1,13 +1,13 @@
 import { ConfigError } from "../../errors.js";
 import { cargoOf } from "../../flow/cargo.js";
 import { checkPipeOptions, inletOf, type Inlet } from "../../flow/inlet.js";
-import { needsHandler, unsupported } from "../options.js";
+import { needsHandler, unsupported } from "../options/checks.js";
 import { derivedKey } from "../store/format.js";
-import type { RedisPipeOptions, RedisTask } from "../types.js";
-import { ignore } from "../waiting.js";
-import { draft, type Draft } from "./draft.js";
-import type { Parts } from "./parts.js";
-import type { TaskView } from "./task.js";
+import type { RedisPipeOptions, RedisTask } from "../options/types.js";
+import { ignore } from "../../platform/waiting.js";
+import { draft, type Draft } from "./drafter.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "./view.js";
 
 export interface Handover {
   readonly target: Parts;

@@ -1,7 +1,7 @@
 import type { RedisOptions } from "ioredis";
-import type { Duplicate, QueueEvents } from "../api/events.js";
-import type { ChannelOptions, OptionsInForce, RetryOptions, TaskOptions } from "../api/options.js";
-import type { Task } from "../api/task.js";
+import type { Duplicate, QueueEvents } from "../../api/events.js";
+import type { ChannelOptions, OptionsInForce, RetryOptions, TaskOptions } from "../../api/options.js";
+import type { Task } from "../../api/task.js";
 
 export interface ClusterNode {
   host: string;

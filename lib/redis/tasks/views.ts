@@ -1,4 +1,4 @@
-import type { TaskView } from "./task.js";
+import type { TaskView } from "./view.js";
 
 /**
  * Views by key. They become weak with age, so that a producer doesn't hold in memory the backlog

@@ -3,10 +3,10 @@ import type { TaskPromise } from "../../api/task.js";
 import { cancelled, CancelledError, ChannelClosedError } from "../../errors.js";
 import { defer, markHandled, rejection } from "../../platform/promises.js";
 import { unwatchSignal, watchSignal } from "../../platform/signals.js";
-import { draft, type Draft } from "./draft.js";
-import { cancel } from "./ending.js";
-import type { Parts } from "./parts.js";
-import type { TaskView } from "./task.js";
+import { draft, type Draft } from "./drafter.js";
+import { cancel } from "./endings.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "./view.js";
 
 export function push(parts: Parts, input: unknown, options: unknown): Promise<TaskView> {
   const task = draft(parts, input, options);

@@ -2,8 +2,8 @@ import type { Explanation } from "../../api/explanation.js";
 import type { TaskSample } from "../../observe/probes.js";
 import { now } from "../../time/clock.js";
 import type { Census } from "../store/types.js";
-import type { Parts } from "./parts.js";
-import type { TaskView } from "./task.js";
+import type { Parts } from "./assemble.js";
+import type { TaskView } from "../tasks/view.js";
 
 const MOST_BLOCKERS = 100;
 

@@ -1,14 +1,14 @@
 import { ConfigError, QueueError } from "../../errors.js";
 import { show, unexpected } from "../../options/check.js";
-import { Batcher } from "../store/batcher.js";
+import { Batcher } from "../../stored/batcher.js";
 import { delayLeft, isKey, jobPriority, turnOf } from "../store/format.js";
 import type { Admission, Claim, NewJob } from "../store/types.js";
-import { ignore, sleep } from "../waiting.js";
-import { persist } from "../work/persist.js";
-import { toServerTime, type Draft } from "./draft.js";
-import { watchWait } from "./ending.js";
-import type { Parts } from "./parts.js";
-import type { TaskView } from "./task.js";
+import { ignore, sleep } from "../../platform/waiting.js";
+import { persist } from "./lifetime.js";
+import { toServerTime, type Draft } from "./drafter.js";
+import { watchWait } from "./endings.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "./view.js";
 import { lost } from "./tracker.js";
 
 type Joined = Admission & { verdict: "joined" };

@@ -1,6 +1,6 @@
 import { QueueError } from "../../errors.js";
-import type { Parts } from "../channel/parts.js";
-import { sleep } from "../waiting.js";
+import type { Parts } from "../channel/assemble.js";
+import { sleep } from "../../platform/waiting.js";
 
 const PASSING = [
   "ERR_QUEUE_UNAVAILABLE",

@@ -1,6 +1,6 @@
 /** Ways to let go of a job that has no outcome. If one fails, the lock lapses to the same effect. */
-import type { Parts } from "../channel/parts.js";
-import type { TaskView } from "../channel/task.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "../tasks/view.js";
 
 /** To the front of its lane. */
 export async function handBack(parts: Parts, task: TaskView, token: string): Promise<void> {

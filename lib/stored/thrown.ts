@@ -6,10 +6,10 @@ import {
   ConfigError,
   QueueError,
   TimeoutError,
-} from "../../errors.js";
-import { show } from "../../options/check.js";
-import { isError } from "../../platform/realms.js";
-import { isJson } from "./json.js";
+} from "../errors.js";
+import { show } from "../options/check.js";
+import { isError } from "../platform/realms.js";
+import { isJson } from "./values.js";
 
 type Thrown =
   | { value?: unknown }

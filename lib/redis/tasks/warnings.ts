@@ -1,6 +1,6 @@
-import { deliverWarning, hasListener } from "../events/deliver.js";
-import { ExpiringMap } from "../time/expiring-map.js";
-import { now } from "../time/clock.js";
+import { deliverWarning, hasListener } from "../../events/deliver.js";
+import { ExpiringMap } from "../../time/expiring-map.js";
+import { now } from "../../time/clock.js";
 
 const QUIET_FOR = 30_000;
 

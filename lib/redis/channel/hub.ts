@@ -1,12 +1,12 @@
 import { randomUUID } from "node:crypto";
-import { Observers } from "../events/observers.js";
-import type { Parts } from "./channel/parts.js";
-import { Connection } from "./connection/connection.js";
-import { Topics } from "./connection/topics.js";
-import type { ManagerSettings } from "./options.js";
-import { adjustScripts } from "./store/bull-scripts.js";
-import { ignore } from "./waiting.js";
-import { Warnings } from "./warnings.js";
+import { Observers } from "../../events/observers.js";
+import type { Parts } from "./assemble.js";
+import { Connection } from "../connection/connection.js";
+import { Topics } from "../connection/topics.js";
+import type { ManagerSettings } from "../options/checks.js";
+import { adjustScripts } from "../store/bull-scripts.js";
+import { ignore } from "../../platform/waiting.js";
+import { Warnings } from "../tasks/warnings.js";
 
 /** Slower would delay recovery; faster would cost those who pay for each request. */
 const SLOWEST_PACE = 5000;

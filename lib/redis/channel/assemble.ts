@@ -1,20 +1,20 @@
 import { EventEmitter } from "eventemitter3";
 import type { CloseOptions } from "../../api/options.js";
 import { about, ChannelClosedError, QueueError } from "../../errors.js";
-import type { Hub } from "../hub.js";
-import { settingsFor, type Settings } from "../options.js";
+import type { Hub } from "./hub.js";
+import { settingsFor, type Settings } from "../options/checks.js";
 import { Store } from "../store/store.js";
 import { Worker } from "../work/worker.js";
 import { Activity } from "./activity.js";
 import { Closing } from "./closing.js";
-import { cancel } from "./ending.js";
-import { Events } from "./events.js";
+import { cancel } from "../tasks/endings.js";
+import { Events } from "../tasks/events.js";
 import { Heartbeat } from "./heartbeat.js";
-import { Intake } from "./intake.js";
-import { Limits, SHARED } from "./limits.js";
-import { Pipes } from "./pipes.js";
-import type { TaskView } from "./task.js";
-import { Tracker } from "./tracker.js";
+import { Intake } from "../tasks/intake.js";
+import { Limits, SHARED } from "../tasks/limits.js";
+import { Pipes } from "../tasks/pipes.js";
+import type { TaskView } from "../tasks/view.js";
+import { Tracker } from "../tasks/tracker.js";
 
 /** The parts of one channel in this process. */
 export class Parts {

@@ -1,9 +1,9 @@
 import type { Task } from "../../api/task.js";
 import type { CheckedTaskOptions } from "../../options/task-options.js";
-import { checkTaskOptions } from "../options.js";
+import { checkTaskOptions } from "../options/checks.js";
 import { FORMAT, newKey, type Envelope } from "../store/format.js";
-import { fromJson, toJson } from "../store/json.js";
-import type { Parts } from "./parts.js";
+import { fromJson, toJson } from "../../stored/values.js";
+import type { Parts } from "../channel/assemble.js";
 
 /** A task that has been checked and copied, and not yet sent. */
 export interface Draft {

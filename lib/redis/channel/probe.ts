@@ -1,7 +1,7 @@
-import type { ChannelSummary, Probe } from "../observe/probes.js";
-import { statsOf } from "./channel/activity.js";
-import { sample } from "./channel/explain.js";
-import type { Parts } from "./channel/parts.js";
+import type { ChannelSummary, Probe } from "../../observe/probes.js";
+import { statsOf } from "./activity.js";
+import { sample } from "./explainer.js";
+import type { Parts } from "./assemble.js";
 import type { Hub } from "./hub.js";
 
 export function redisProbe({ observers, channels }: Hub): Probe {

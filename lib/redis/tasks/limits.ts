@@ -2,10 +2,10 @@ import type { Rate } from "../../api/options.js";
 import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
-import { fromJson } from "../store/json.js";
+import { fromJson } from "../../stored/values.js";
 import type { Status } from "../store/types.js";
-import { ignore } from "../waiting.js";
-import type { Parts } from "./parts.js";
+import { ignore } from "../../platform/waiting.js";
+import type { Parts } from "../channel/assemble.js";
 
 export const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;
 

@@ -3,10 +3,10 @@ import { about, cancelled, TimeoutError } from "../../errors.js";
 import { rejection } from "../../platform/promises.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { delayLeft, limitOf, LONGEST_STAY, newKey } from "../store/format.js";
-import { encodeThrown } from "../store/thrown.js";
+import { encodeThrown } from "../../stored/thrown.js";
 import type { Ending, Finished } from "../store/types.js";
-import type { Parts } from "./parts.js";
-import type { TaskView } from "./task.js";
+import type { Parts } from "../channel/assemble.js";
+import type { TaskView } from "./view.js";
 
 /** Resolves with whether this call ended the task. */
 export async function finish(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {

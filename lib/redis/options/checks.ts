@@ -1,17 +1,17 @@
 /** The core's checks, and then what Redis can't honour. */
 import { isDeepStrictEqual } from "node:util";
-import type { CloseOptions, RetryOptions } from "../api/options.js";
-import { ConfigError } from "../errors.js";
-import * as core from "../options/channel-options.js";
-import * as check from "../options/check.js";
+import type { CloseOptions, RetryOptions } from "../../api/options.js";
+import { ConfigError } from "../../errors.js";
+import * as core from "../../options/channel-options.js";
+import * as check from "../../options/check.js";
 import {
   checkPriority,
   checkTaskFields,
   checkTaskPairs,
   type CheckedTaskOptions,
-} from "../options/task-options.js";
-import { ADDRESS_CHECKS, checkAddress, withHashTag, type Address } from "./connection/address.js";
-import { HIGHEST_PRIORITY } from "./store/format.js";
+} from "../../options/task-options.js";
+import { ADDRESS_CHECKS, checkAddress, withHashTag, type Address } from "./address.js";
+import { HIGHEST_PRIORITY } from "../store/format.js";
 import type { RedisManagerOptions } from "./types.js";
 
 export interface Settings extends core.Settings {

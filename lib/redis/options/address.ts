@@ -2,7 +2,7 @@
 import type { RedisOptions } from "ioredis";
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
-import type { ClusterNode } from "../types.js";
+import type { ClusterNode } from "./types.js";
 
 export interface Address {
   readonly url?: string | undefined;

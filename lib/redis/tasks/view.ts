@@ -3,9 +3,9 @@ import type { Task, TaskState } from "../../api/task.js";
 import { INSPECT, summary } from "../../platform/printing.js";
 import { plainCopy } from "../../task/plain-copy.js";
 import type { Envelope, TaskRecord } from "../store/format.js";
-import { fromJson } from "../store/json.js";
-import { decodeThrown } from "../store/thrown.js";
-import type { RedisTask } from "../types.js";
+import { fromJson } from "../../stored/values.js";
+import { decodeThrown } from "../../stored/thrown.js";
+import type { RedisTask } from "../options/types.js";
 
 /** Given an error where the outcome will never be known here. */
 export type OnEnd = (unknowable?: Error) => void;
