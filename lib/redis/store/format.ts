@@ -64,9 +64,11 @@ export interface TaskRecord {
   envelope?: string;
 }
 
-/** A task that had no record before it started is "bare". These are its first two changes. */
+/** What stands for the record of a bare task while it runs, here and in the script. */
+export const BARE_START = { revision: 1, event: "run", state: "running", attempt: 1 } as const;
+
 export function bareStart(key: string, by: string): TaskRecord {
-  return { key, revision: 1, event: "run", by, state: "running", attempt: 1 };
+  return { key, by, ...BARE_START };
 }
 
 export function bareSuccess(
@@ -76,8 +78,18 @@ export function bareSuccess(
   owner?: string,
   envelope?: string,
 ): TaskRecord {
-  const state = "succeeded";
-  return { key, revision: 2, event: "end", by, state, attempt: 1, owner, result, envelope };
+  const { revision, attempt } = BARE_START;
+  return {
+    key,
+    revision: revision + 1,
+    event: "end",
+    by,
+    state: "succeeded",
+    attempt,
+    owner,
+    result,
+    envelope,
+  };
 }
 
 export function readEnvelope(key: string, data: unknown): Envelope {

@@ -8,7 +8,7 @@ import { ignore } from "../../platform/waiting.js";
 import { Batcher } from "../../stored/batcher.js";
 import { bareStart, bareSuccess, isKey, jobPriority, queueName } from "./format.js";
 import { Notices } from "./notices.js";
-import { SCRIPT } from "./script.js";
+import { script } from "./script.js";
 import type { Finished, Held, NewJob, Operations, Start, Success } from "./types.js";
 
 const JOBS_PER_WRITE = 16;
@@ -236,7 +236,7 @@ export class Store {
   async #run<Reply>(args: string[]): Promise<Reply> {
     const { client } = this.#connection;
     if (!("channelqLedger" in client)) {
-      client.defineCommand("channelqLedger", { numberOfKeys: 1, lua: SCRIPT });
+      client.defineCommand("channelqLedger", { numberOfKeys: 1, lua: script() });
     }
     const scripted = client as unknown as Scripted;
     // The key never exists. By it a cluster knows the slot, and holds the script off while that moves.

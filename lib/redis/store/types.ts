@@ -139,7 +139,7 @@ export interface Operations {
   destroy: [{ force: boolean; call: string }, { live: number; status?: Status }];
   purge: [{ names: string[] }, object];
   configure: [Partial<Record<"concurrency" | "order" | "rate" | "waitTimeout", string>>, Status];
-  moveOrigins: [object, object];
+  rebase: [object, object];
   renumbered: [{ renumber: number }, Status];
   pause: [{ duration?: number }, Status];
   resume: [object, Status];

@@ -7,7 +7,7 @@ const PAGE = 500;
  * whenever the rounds have used up half of a lane's places. Doing it twice does no harm.
  */
 export async function renumber({ store, limits }: Parts, renumber: number): Promise<void> {
-  await store.ledger("moveOrigins", {});
+  await store.ledger("rebase", {});
   const keys = [
     ...(await store.keys("prioritized", Infinity)),
     ...(await store.keys("delayed", Infinity)),

@@ -1,0 +1,47 @@
+-- Ends a task, unless it has ended. Answers with its record, and whether this call ended it.
+-- given.key, state, result, error, timedOut: the task and its outcome
+-- given.owner, busy: the run that ends it, and whether its function has yet to return
+-- given.call, outlast: without a run, a name for this call, and how long the job may stay
+-- given.only: "unstarted" or "waiting" spares a task that is further on
+-- given.envelope, outline: what is kept of the job; the same without its payload
+
+local channel = require("helpers.channel")
+local claims = require("helpers.claims")
+local config = require("helpers.config")
+local fullness = require("helpers.fullness")
+local jobs = require("helpers.jobs")
+local records = require("helpers.records")
+local rounds = require("helpers.rounds")
+local runs = require("helpers.runs")
+
+return function(given)
+  local task = records.load(given.key)
+  if not task and not jobs.exists(given.key) then return {} end
+  task = task or records.fresh(given.key)
+  local hasEnded = records.hasEnded(task)
+  local isSpared = given.only == "unstarted" and task.attempt
+    or given.only == "waiting" and task.state == "running"
+  if hasEnded or isSpared or given.owner and not runs.isLatest(given.owner, task) then
+    -- The request may be a repeat of the one that ended it.
+    local ender = hasEnded and (task.endedBy or task.owner)
+    return { task = task, changed = ender == (given.call or given.owner) }
+  end
+
+  if given.owner then task.busy = given.busy end
+  task.state, task.result, task.error = given.state, given.result, given.error
+  task.timedOut, task.endedBy, task.unstored, task.due = given.timedOut, given.call, nil, nil
+  -- Its job may outlive the retention, and must not then be taken for a task that never ran.
+  task.keptFor = given.outlast and config.retention + given.outlast
+  rounds.leave(task)
+  claims.drop(task.joinPointer, task.key)
+  if not task.busy then claims.drop(task.holdPointer, task.key) end
+  if task.idPointer then redis.call("PEXPIRE", task.idPointer, config.retention) end
+  if task.isParent then
+    redis.call("PEXPIRE", config.base .. "children:" .. task.key, config.retention)
+  end
+  -- Cancelling is how a full Redis is freed, so for a while the payloads of cancelled tasks go.
+  fullness.note()
+  local json = records.save(task, "end", fullness.isRecent() and given.outline or given.envelope)
+  channel.count(task.state)
+  return '{"changed":true,"task":' .. json .. "}"
+end
