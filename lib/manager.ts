@@ -10,6 +10,7 @@ import { Channel } from "./channel/channel.js";
 import { Closing } from "./channel/closing.js";
 import { startPaused } from "./channel/controls.js";
 import { memoryProbe } from "./channel/probe.js";
+import { sumStats } from "./channel/stats.js";
 import { wiring } from "./channel/wiring.js";
 import { outbox } from "./events/outbox.js";
 import { explain } from "./observe/explain.js";
@@ -172,21 +173,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
 
   /** Totals, and the figures of each channel. */
   stats(): types.ManagerStats {
-    const byName = this.channels.map((channel) => [channel.name, channel.stats()] as const);
-    const totals = {
-      waiting: 0,
-      running: 0,
-      succeeded: 0,
-      failed: 0,
-      cancelled: 0,
-      duplicates: 0,
-      retries: 0,
-    };
-    for (const [, stats] of byName) {
-      for (const key of Object.keys(totals) as (keyof types.ChannelStats)[])
-        totals[key] += stats[key];
-    }
-    return { ...totals, channels: Object.fromEntries(byName) };
+    return sumStats(this.channels.map((channel) => [channel.name, channel.stats()]));
   }
 
   /** Closes all channels together, so that work still flows between them. */

@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import sinon from "sinon";
-import { installedVersion } from "../lib/installed.js";
-import { loadPeer, type Peer } from "../lib/peers.js";
+import { installedVersion } from "../lib/peers/installed.js";
+import { loadPeer, type Peer } from "../lib/peers/versions.js";
 
 describe("an optional peer", () => {
   let peer: Peer;

@@ -1,6 +1,6 @@
 import type * as Api from "@opentelemetry/api";
-import { loadPeer, type Peer, unusable } from "../peers.js";
-import { requirePeer } from "../require-peer.js";
+import { requirePeer } from "../peers/require-peer.js";
+import { loadPeer, unusable, type Peer } from "../peers/versions.js";
 
 /** The instrumentation scope of every span and metric. */
 export const SCOPE = "channelq";

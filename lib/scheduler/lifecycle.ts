@@ -17,6 +17,7 @@ import type { Scheduler } from "./scheduler.js";
 
 /** A task knows its scheduler only as its `Owner`. */
 export function schedulerOf(task: TaskRecord): Scheduler {
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- no other class is one
   return task.origin.owner as Scheduler;
 }
 

@@ -1,16 +1,14 @@
 /** The follow-ups that must be stored before a task may end. */
 import { ConfigError } from "../errors.js";
 import { markHandled } from "../platform/promises.js";
-import type { TaskView } from "../redis/tasks/view.js";
-import type { Outcome } from "../redis/work/attempt.js";
-import { isPassing } from "../redis/tasks/lifetime.js";
+import { isPassing } from "./passing.js";
 
 /** A follow-up's promise, which knows whether the handler has taken it up. */
-class Answer extends Promise<TaskView> {
+class Answer<Task> extends Promise<Task> {
   isHeard = false;
 
-  override then<Value = TaskView, Fallback = never>(
-    onValue?: ((task: TaskView) => Value | PromiseLike<Value>) | null,
+  override then<Value = Task, Fallback = never>(
+    onValue?: ((task: Task) => Value | PromiseLike<Value>) | null,
     onError?: ((error: unknown) => Fallback | PromiseLike<Fallback>) | null,
   ): Promise<Value | Fallback> {
     this.isHeard = true;
@@ -18,8 +16,8 @@ class Answer extends Promise<TaskView> {
   }
 }
 
-export function answerTo(storing: Promise<TaskView>): Answer {
-  const answer = new Answer((resolve) => {
+export function answerTo<Task>(storing: Promise<Task>): Answer<Task> {
+  const answer = new Answer<Task>((resolve) => {
     resolve(storing);
   });
   markHandled(answer);
@@ -28,9 +26,11 @@ export function answerTo(storing: Promise<TaskView>): Answer {
   return answer;
 }
 
+export type Outcome = { result: unknown } | { error: unknown; timedOut: boolean };
+
 export interface Duty {
   readonly storing: Promise<unknown>;
-  readonly answer: Answer;
+  readonly answer: Answer<unknown>;
 }
 
 /** As in memory, where it would be thrown, a refused follow-up fails an attempt that ignores it. */

@@ -18,25 +18,38 @@ const LEAST_TO_REMEMBER = 1024;
 const TOO_LARGE = "too large";
 const LONGEST_PATH = 160;
 
-/** The value as JSON, or a `ConfigError` with the path of what JSON would lose or alter. */
-export function toJson(value: unknown, name: string, maxBytes: number): string | undefined {
-  // With some slack, so that a value which is just too large is told by how much.
-  const budget = 2 * maxBytes + 1024;
-  const fault = findFault(value, { ancestors: [], bytesLeft: budget });
-  if (fault?.what === TOO_LARGE) throw tooLarge(name, maxBytes, `more than ${budget}`);
-  if (fault !== undefined) {
-    const place = name + shortened(fault.path);
-    throw new ConfigError(
-      `Expected "${name}" to be JSON, to be stored in Redis, but ${place} is ${fault.what}`,
-    );
+/** Writes users' data, meta, progress and results as one manager stores them. */
+export class Values {
+  readonly #store: string;
+  readonly #maxBytes: number;
+
+  /** `store` is for messages, as in "Redis". */
+  constructor(store: string, maxBytes: number) {
+    this.#store = store;
+    this.#maxBytes = maxBytes;
   }
-  if (value === undefined) return undefined;
-  const json = JSON.stringify(value);
-  // No UTF-16 unit takes more than three bytes.
-  if (json.length * 3 <= maxBytes) return json;
-  const bytes = Buffer.byteLength(json);
-  if (bytes <= maxBytes) return json;
-  throw tooLarge(name, maxBytes, String(bytes));
+
+  /** The value as JSON, or a `ConfigError` with the path of what JSON would lose or alter. */
+  write(value: unknown, name: string): string | undefined {
+    const maxBytes = this.#maxBytes;
+    // With some slack, so that a value which is just too large is told by how much.
+    const budget = 2 * maxBytes + 1024;
+    const fault = findFault(value, { ancestors: [], bytesLeft: budget });
+    if (fault?.what === TOO_LARGE) throw tooLarge(name, maxBytes, `more than ${budget}`);
+    if (fault !== undefined) {
+      const place = name + shortened(fault.path);
+      throw new ConfigError(
+        `Expected "${name}" to be JSON, to be stored in ${this.#store}, but ${place} is ${fault.what}`,
+      );
+    }
+    if (value === undefined) return undefined;
+    const json = JSON.stringify(value);
+    // No UTF-16 unit takes more than three bytes.
+    if (json.length * 3 <= maxBytes) return json;
+    const bytes = Buffer.byteLength(json);
+    if (bytes <= maxBytes) return json;
+    throw tooLarge(name, maxBytes, String(bytes));
+  }
 }
 
 function tooLarge(name: string, maxBytes: number, got: string): ConfigError {

@@ -2,7 +2,7 @@
 import { pathToFileURL } from "node:url";
 import type { Options } from "tinypool";
 import { QueueError } from "../errors.js";
-import { here, ownRequire } from "../installed.js";
+import { here, ownRequire } from "../peers/installed.js";
 import type { WorkerOptions } from "./types.js";
 
 export type Settings = WorkerOptions & Required<Omit<WorkerOptions, "maxHeapMb">>;

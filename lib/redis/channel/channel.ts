@@ -10,24 +10,19 @@ import { inlets } from "../../flow/inlet.js";
 import { checkPauseOptions } from "../../options/channel-options.js";
 import * as check from "../../options/check.js";
 import { INSPECT, summary } from "../../platform/printing.js";
-import { Hub } from "./hub.js";
+import { checkId } from "../../stored/checks.js";
 import {
   checkCloseOptions,
   checkDestroyOptions,
-  checkId,
   checkRedisPriority,
   unsupported,
   type Settings,
 } from "../options/checks.js";
 import type * as types from "../options/types.js";
 import { isIdle, statsOf } from "./activity.js";
-import { enqueue, push } from "../tasks/callers.js";
-import { clear, configure, optionsOf, setPriority } from "./controls.js";
-import { destroy } from "./destroy.js";
-import { backlog, explain } from "./explainer.js";
+import { assemble, type Assembly } from "./assemble.js";
+import { Hub } from "./hub.js";
 import { relay } from "./many.js";
-import { Parts } from "./assemble.js";
-import { inletFor } from "../tasks/pipes.js";
 
 /** A named queue in Redis. Get one from `RedisQueueManager.channel`. */
 export class RedisChannel<Data = unknown, Result = unknown>
@@ -35,15 +30,15 @@ export class RedisChannel<Data = unknown, Result = unknown>
   implements PipeTarget<Data>
 {
   declare readonly [ACCEPTS]: (input: Data) => void;
-  readonly #parts: Parts;
+  readonly #parts: Assembly;
 
   /** @internal */
   constructor(name: string, hub: Hub, settings: Settings, pauseFor: number) {
     super();
     if (!(hub instanceof Hub)) throw new ConfigError("Get one from RedisQueueManager.channel()");
-    this.#parts = new Parts(name, hub, settings, this, pauseFor);
+    this.#parts = assemble(name, hub, settings, this, pauseFor);
     hub.channels.set(name, this.#parts);
-    inlets.set(this, inletFor(this.#parts));
+    inlets.set(this, this.#parts.pipes.inlet);
   }
 
   get name(): string {
@@ -52,7 +47,7 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** A frozen copy of the options in force, with the defaults filled in. */
   get options(): types.RedisOptionsInForce {
-    return optionsOf(this.#parts);
+    return this.#parts.controls.options;
   }
 
   /** Waiting and delayed tasks. */
@@ -80,22 +75,27 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** True from this process's call of `close`. */
   get isClosed(): boolean {
-    return this.#parts.isClosed;
+    return this.#parts.lifetime.isClosed;
   }
 
   /** Adds a task, and resolves with its result from whichever process ran it. */
   enqueue(data: Data, options?: types.RedisTaskOptions): TaskPromise<Result> {
-    return enqueue(this.#parts, data, options) as TaskPromise<Result>;
+    return this.#parts.callers.enqueue(data, options) as TaskPromise<Result>;
   }
 
   /** Adds a task, and resolves once it is stored. */
   push(data: Data, options?: types.RedisTaskOptions): Promise<types.RedisTask<Data, Result>> {
-    return push(this.#parts, data, options) as Promise<types.RedisTask<Data, Result>>;
+    return this.#parts.callers.push(data, options) as Promise<types.RedisTask<Data, Result>>;
   }
 
   /** Results in input order. The first failure rejects, and cancels the rest. */
   all(inputs: Iterable<Data>, options?: types.RedisBulkOptions): Promise<Result[]> {
-    const { channel, options: own } = relay(this.#parts, "all", options);
+    const { channel, options: own } = relay(
+      this.#parts.callers,
+      this.#parts.limits,
+      "all",
+      options,
+    );
     return channel.all(inputs, own) as Promise<Result[]>;
   }
 
@@ -104,19 +104,24 @@ export class RedisChannel<Data = unknown, Result = unknown>
     inputs: Iterable<Data> | AsyncIterable<Data>,
     options?: types.RedisBulkOptions & { ordered?: boolean | undefined },
   ): AsyncIterableIterator<Result> {
-    const { channel, options: own } = relay(this.#parts, "map", options);
+    const { channel, options: own } = relay(
+      this.#parts.callers,
+      this.#parts.limits,
+      "map",
+      options,
+    );
     return channel.map(inputs, own) as AsyncIterableIterator<Result>;
   }
 
   /** A live task of this channel, or one that ended within the `retention`. */
   get(id: Key): Promise<types.RedisTask<Data, Result> | undefined> {
-    const task = this.#parts.find(checkId(id));
+    const task = this.#parts.lookups.find(checkId(id));
     return task as Promise<types.RedisTask<Data, Result> | undefined>;
   }
 
   /** Why a waiting task is not running; undefined for any other. */
   explain(id: Key): Promise<Explanation | undefined> {
-    return explain(this.#parts, checkId(id));
+    return this.#parts.explainer.explain(checkId(id));
   }
 
   /** Resolves with whether it ended a task, wherever that waits or runs. */
@@ -126,17 +131,17 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** Moves a waiting task to the back of another lane. Resolves with whether such a task waits. */
   setPriority(id: Key, priority: Priority): Promise<boolean> {
-    return setPriority(this.#parts, checkId(id), checkRedisPriority(priority));
+    return this.#parts.controls.setPriority(checkId(id), checkRedisPriority(priority));
   }
 
   /** Cancels the waiting tasks that `filter` picks, or all. Resolves with how many. */
   clear(filter: (task: types.RedisTask<Data, Result>) => boolean = () => true): Promise<number> {
-    return clear(this.#parts, check.callable(filter, "filter") as () => boolean);
+    return this.#parts.controls.clear(check.callable(filter, "filter") as () => boolean);
   }
 
   /** Reads the whole backlog: the ready tasks in the order that they would start, then the delayed. */
   waiting(): Promise<types.RedisTask<Data, Result>[]> {
-    return backlog(this.#parts, Infinity) as Promise<types.RedisTask<Data, Result>[]>;
+    return this.#parts.lookups.backlog(Infinity) as Promise<types.RedisTask<Data, Result>[]>;
   }
 
   /** The figures of all processes together. */
@@ -147,16 +152,16 @@ export class RedisChannel<Data = unknown, Result = unknown>
   /** Stops new starts in every process. Running tasks go on. */
   pause(options: PauseOptions = {}): Promise<void> {
     const { for: duration = Infinity } = checkPauseOptions(options);
-    return this.#parts.opened().then(() => this.#parts.limits.pause(duration));
+    return this.#parts.controls.pause(duration);
   }
 
   resume(): Promise<void> {
-    return this.#parts.opened().then(() => this.#parts.limits.resume());
+    return this.#parts.controls.resume();
   }
 
   /** Changes limits live. An option given as `undefined` returns to its default. */
   configure(options: types.RedisChannelLimits): Promise<void> {
-    return configure(this.#parts, options);
+    return this.#parts.controls.configure(options);
   }
 
   /** Resolves when nothing waits. */
@@ -201,13 +206,13 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** Ends this process's part. Running tasks finish, and waiting ones stay in Redis. */
   close(options: types.RedisCloseOptions = {}): Promise<types.RedisCloseResult<Data, Result>> {
-    const closed = this.#parts.close(checkCloseOptions(options));
+    const closed = this.#parts.closing.close(checkCloseOptions(options));
     return closed.then((tasks) => ({ unfinished: tasks as types.RedisTask<Data, Result>[] }));
   }
 
   /** Deletes all that the channel has in Redis. It refuses while tasks are live, unless forced. */
   destroy(options: { force?: boolean | undefined } = {}): Promise<void> {
-    return destroy(this.#parts, checkDestroyOptions(options).force ?? false);
+    return this.#parts.controls.destroy(checkDestroyOptions(options).force ?? false);
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
@@ -216,13 +221,13 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** @internal */
   [INSPECT](depth: number | null, options: InspectOptions): string {
-    const { name, limits, worker, settings } = this.#parts;
+    const { name, limits, worker } = this.#parts;
     const fields = {
       name,
       state: this.isClosed ? "closed" : limits.isPaused ? "paused" : undefined,
       role: worker === undefined ? "adds" : "works",
-      concurrency: limits.areStored ? limits.settings.concurrency : worker && settings.concurrency,
-      runningHere: worker?.runner.running,
+      concurrency: limits.areStored ? limits.shared.concurrency : worker && limits.own.concurrency,
+      runningHere: worker?.running,
     };
     return summary("RedisChannel", fields, depth, options);
   }

@@ -1,63 +1,71 @@
 import type { CloseOptions } from "../../api/options.js";
 import { ChannelClosedError } from "../../errors.js";
 import { defer } from "../../platform/promises.js";
-import { atMost } from "../../platform/waiting.js";
-import type { Parts } from "./assemble.js";
+import { atMost } from "../../time/waiting.js";
+import type { Intake } from "../tasks/intake.js";
+import type { Lifetime } from "../tasks/lifetime.js";
+import type { Tracker } from "../tasks/tracker.js";
 import type { TaskView } from "../tasks/view.js";
+import type { Worker } from "../work/worker.js";
 
 /** What each step with Redis may add to the `timeout`. After it, locks lapse and do the same job. */
 const GRACE = 500;
 
+interface Needs {
+  readonly worker: Worker | undefined;
+  readonly intake: Intake;
+  readonly tracker: Tracker;
+  readonly lifetime: Lifetime;
+  readonly requestTimeout: number;
+  readonly channel: string;
+  /** The last step. */
+  readonly shut: () => void;
+}
+
 /** Stop taking tasks, wait for the running ones, abort and hand back what is left, let go. */
 export class Closing {
-  readonly #parts: Parts;
+  readonly #needs: Needs;
   readonly #timedOut = defer<unknown>();
   readonly #ended = defer();
-  readonly #errands = new Set<Promise<unknown>>();
   #hasTimeout = false;
   #result: Promise<TaskView[]> | undefined = undefined;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
 
   /** A later call may shorten the wait. */
   close({ timeout = Infinity, reason }: CloseOptions): Promise<TaskView[]> {
+    this.#needs.lifetime.isClosed = true;
     if (timeout < Infinity) {
       this.#hasTimeout = true;
       void atMost(timeout, this.#ended.promise).then(() => {
-        this.#timedOut.resolve(reason ?? new ChannelClosedError(this.#parts.name));
+        this.#timedOut.resolve(reason ?? new ChannelClosedError(this.#needs.channel));
       });
     }
     return (this.#result ??= this.#close().finally(this.#ended.resolve));
   }
 
-  /** For requests that no caller awaits, and that closing must not cut off. */
-  waitFor(request: Promise<unknown>): void {
-    const errand = request.catch(this.#parts.warn).finally(() => this.#errands.delete(errand));
-    this.#errands.add(errand);
-  }
-
   get #grace(): number {
-    return this.#hasTimeout ? GRACE : this.#parts.hub.settings.requestTimeout;
+    return this.#hasTimeout ? GRACE : this.#needs.requestTimeout;
   }
 
   async #close(): Promise<TaskView[]> {
-    const { worker } = this.#parts;
+    const { worker } = this.#needs;
     let unfinished: TaskView[] = [];
     if (worker !== undefined) {
       const reason = await Promise.race([worker.stop(), this.#timedOut.promise]);
       unfinished = await worker.end(reason, this.#grace);
     }
     await atMost(this.#grace, this.#lastLook());
-    this.#parts.shut();
+    this.#needs.shut();
     return unfinished;
   }
 
   async #lastLook(): Promise<void> {
-    const { intake, tracker } = this.#parts;
+    const { intake, tracker, lifetime } = this.#needs;
     await intake.settled();
-    await Promise.all(this.#errands);
+    await lifetime.errandsDone();
     await tracker.sweepHeld();
   }
 }

@@ -1,9 +1,14 @@
 import type { Explanation } from "../../api/explanation.js";
 import type { TaskSample } from "../../observe/probes.js";
 import { now } from "../../time/clock.js";
+import type { Store } from "../store/store.js";
 import type { Census } from "../store/types.js";
-import type { Parts } from "./assemble.js";
+import type { Limits } from "../tasks/limits.js";
+import type { Lookups } from "../tasks/lookups.js";
+import type { Tracker } from "../tasks/tracker.js";
 import type { TaskView } from "../tasks/view.js";
+import type { Worker } from "../work/worker.js";
+import type { Activity } from "./activity.js";
 
 const MOST_BLOCKERS = 100;
 
@@ -21,109 +26,115 @@ interface Obstacle extends Pick<Explanation, "reason" | "until"> {
   blockers?: TaskView[];
 }
 
-/** At most `limit` waiting tasks in the order that they would start, then the delayed. */
-export async function backlog(parts: Parts, limit: number): Promise<TaskView[]> {
-  await parts.caughtUp();
-  const lists = (["active", "waiting", "prioritized", "delayed"] as const).map((list) =>
-    parts.store.keys(list, limit),
-  );
-  const [active = [], ...rest] = await Promise.all(lists);
-  const keys = new Set([...active, ...rest.flat().slice(0, limit)]);
-  const tasks = await parts.tracker.loadAll([...keys]);
-  return tasks.filter((task) => task.isWaiting).slice(0, limit);
+interface Needs {
+  readonly store: Store;
+  readonly tracker: Tracker;
+  readonly limits: Limits;
+  readonly lookups: Lookups;
+  readonly activity: Activity;
+  readonly worker: Pick<Worker, "fault"> | undefined;
 }
 
-async function look(parts: Parts, limit: number): Promise<Scene> {
-  const [census, next, taken] = await Promise.all([
-    parts.activity.census(),
-    backlog(parts, limit),
-    parts.store.keys("active", limit).then((keys) => parts.tracker.loadAll(keys)),
-  ]);
-  return { census, taken, next };
-}
+/** Says why tasks wait. */
+export class Explainer {
+  readonly #needs: Needs;
 
-export async function explain(parts: Parts, id: string): Promise<Explanation | undefined> {
-  const task = await parts.find(id);
-  if (task?.isWaiting !== true) return undefined;
-  return explainIn(parts, await look(parts, MOST_BLOCKERS), task);
-}
-
-export async function sample(parts: Parts, limit: number): Promise<TaskSample> {
-  const scene = await look(parts, limit);
-  const waiting = scene.next.map(async (task) => {
-    return { task: task.asTask, explanation: await explainIn(parts, scene, task) };
-  });
-  const running = scene.taken.filter(({ state }) => state === "running");
-  return { running: running.map(({ asTask }) => asTask), waiting: await Promise.all(waiting) };
-}
-
-async function explainIn(parts: Parts, scene: Scene, task: TaskView): Promise<Explanation> {
-  const {
-    reason,
-    why,
-    until,
-    blockers = [],
-  } = ownObstacle(parts, scene, task) ??
-  (await keyObstacle(parts, task)) ??
-  sharedObstacle(parts, scene, task);
-  const explanation: Explanation = { reason, message: `The task waits because ${why}.` };
-  if (until !== undefined && until < Infinity) explanation.until = Math.ceil(until);
-  const blockedBy = blockers.slice(0, MOST_BLOCKERS).map(({ id }) => id);
-  return blockedBy.length === 0 ? explanation : { ...explanation, blockedBy };
-}
-
-function ownObstacle({ limits }: Parts, { taken }: Scene, task: TaskView): Obstacle | undefined {
-  if (limits.isPaused) {
-    const until = Date.now() + limits.pausedUntil - now();
-    return { reason: "paused", why: "the channel is paused", until };
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
-  if (task.state === "delayed") {
-    const until = task.due;
-    if (task.record?.attempt === undefined)
-      return { reason: "delay", why: "it is not due yet", until };
-    return {
-      reason: "backoff",
-      why: `attempt ${task.attempt} failed and the next is not due yet`,
+
+  async explain(id: string): Promise<Explanation | undefined> {
+    const task = await this.#needs.lookups.find(id);
+    if (task?.isWaiting !== true) return undefined;
+    return this.#explainIn(await this.#look(MOST_BLOCKERS), task);
+  }
+
+  async sample(limit: number): Promise<TaskSample> {
+    const scene = await this.#look(limit);
+    const waiting = scene.next.map(async (task) => {
+      return { task: task.asTask, explanation: await this.#explainIn(scene, task) };
+    });
+    const running = scene.taken.filter(({ state }) => state === "running");
+    return { running: running.map(({ asTask }) => asTask), waiting: await Promise.all(waiting) };
+  }
+
+  async #look(limit: number): Promise<Scene> {
+    const { activity, lookups } = this.#needs;
+    const [census, next, taken] = await Promise.all([
+      activity.census(),
+      lookups.backlog(limit),
+      lookups.taken(limit),
+    ]);
+    return { census, taken, next };
+  }
+
+  async #explainIn(scene: Scene, task: TaskView): Promise<Explanation> {
+    const {
+      reason,
+      why,
       until,
-    };
+      blockers = [],
+    } = this.#ownObstacle(scene, task) ??
+    (await this.#keyObstacle(task)) ??
+    this.#sharedObstacle(scene, task);
+    const explanation: Explanation = { reason, message: `The task waits because ${why}.` };
+    if (until !== undefined && until < Infinity) explanation.until = Math.ceil(until);
+    const blockedBy = blockers.slice(0, MOST_BLOCKERS).map(({ id }) => id);
+    return blockedBy.length === 0 ? explanation : { ...explanation, blockedBy };
   }
-  const ahead = taken.find((other) => other.state === "delayed" && other.record?.inOrder);
-  const why = "an earlier task waits for its retry";
-  return ahead && { reason: "backoff", why, until: ahead.due, blockers: [ahead] };
-}
 
-async function keyObstacle(parts: Parts, task: TaskView): Promise<Obstacle | undefined> {
-  const { stack } = task.envelope;
-  const holder = stack === undefined ? null : await parts.store.stackHolder(stack);
-  if (holder === null || holder === task.key) return undefined;
-  const blockers = await parts.tracker.loadAll([holder]);
-  return { reason: "key", why: "a task with its stack key is running", blockers };
-}
+  #ownObstacle({ taken }: Scene, task: TaskView): Obstacle | undefined {
+    const { limits } = this.#needs;
+    if (limits.isPaused) {
+      const until = Date.now() + limits.pausedUntil - now();
+      return { reason: "paused", why: "the channel is paused", until };
+    }
+    if (task.state === "delayed") {
+      const until = task.due;
+      if (task.record?.attempt === undefined)
+        return { reason: "delay", why: "it is not due yet", until };
+      return {
+        reason: "backoff",
+        why: `attempt ${task.attempt} failed and the next is not due yet`,
+        until,
+      };
+    }
+    const ahead = taken.find((other) => other.state === "delayed" && other.record?.inOrder);
+    const why = "an earlier task waits for its retry";
+    return ahead && { reason: "backoff", why, until: ahead.due, blockers: [ahead] };
+  }
 
-function sharedObstacle(
-  { limits, worker }: Parts,
-  { census, taken, next }: Scene,
-  task: TaskView,
-): Obstacle {
-  const { concurrency } = limits.settings;
-  if (census.rateWait > 0) {
-    return { reason: "rate", why: "the rate is used up", until: Date.now() + census.rateWait };
+  async #keyObstacle(task: TaskView): Promise<Obstacle | undefined> {
+    const { stack } = task.envelope;
+    const holder = stack === undefined ? null : await this.#needs.store.stackHolder(stack);
+    if (holder === null || holder === task.key) return undefined;
+    const blockers = await this.#needs.tracker.loadAll([holder]);
+    return { reason: "key", why: "a task with its stack key is running", blockers };
   }
-  if (census.running >= concurrency) {
-    const why = concurrency === 1 ? "the only slot is taken" : `all ${concurrency} slots are taken`;
-    return { reason: "concurrency", why, blockers: taken.filter((other) => !other.isWaiting) };
+
+  #sharedObstacle({ census, taken, next }: Scene, task: TaskView): Obstacle {
+    const { limits, worker } = this.#needs;
+    const { concurrency } = limits.shared;
+    if (census.rateWait > 0) {
+      return { reason: "rate", why: "the rate is used up", until: Date.now() + census.rateWait };
+    }
+    if (census.running >= concurrency) {
+      const why =
+        concurrency === 1 ? "the only slot is taken" : `all ${concurrency} slots are taken`;
+      return { reason: "concurrency", why, blockers: taken.filter((other) => !other.isWaiting) };
+    }
+    const position = next.findIndex(({ key }) => key === task.key);
+    const ahead = position === -1 ? next : next.slice(0, position);
+    const blockers = ahead.filter(({ state }) => state === "waiting");
+    if (!limits.areStored)
+      return { reason: "turn", why: "no worker has opened the channel", blockers };
+    if (worker?.fault !== undefined) {
+      return { reason: "turn", why: `this process can't take tasks: ${worker.fault}`, blockers };
+    }
+    const why =
+      blockers.length > 0
+        ? "its turn has not come yet"
+        : "no worker is free to take it, or none can reach Redis";
+    return { reason: "turn", why, blockers };
   }
-  const position = next.findIndex(({ key }) => key === task.key);
-  const ahead = position === -1 ? next : next.slice(0, position);
-  const blockers = ahead.filter(({ state }) => state === "waiting");
-  if (!limits.areStored)
-    return { reason: "turn", why: "no worker has opened the channel", blockers };
-  if (worker?.fault !== undefined) {
-    return { reason: "turn", why: `this process can't take tasks: ${worker.fault}`, blockers };
-  }
-  const why =
-    blockers.length > 0
-      ? "its turn has not come yet"
-      : "no worker is free to take it, or none can reach Redis";
-  return { reason: "turn", why, blockers };
 }

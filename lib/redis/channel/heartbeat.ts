@@ -1,5 +1,10 @@
 import { now } from "../../time/clock.js";
-import type { Parts } from "./assemble.js";
+import type { Connection } from "../connection/connection.js";
+import type { Topics } from "../connection/topics.js";
+import type { Events } from "../tasks/events.js";
+import type { Tracker } from "../tasks/tracker.js";
+import type { Worker } from "../work/worker.js";
+import type { Activity } from "./activity.js";
 
 const TICK = 100;
 /** Between beats while somebody waits for a task, or after a beat has failed. */
@@ -7,9 +12,20 @@ const BRISK = 1000;
 /** Between checks of the connections, where nothing else is to be done. */
 const DORMANT = 60_000;
 
+interface Needs {
+  readonly connection: Connection;
+  readonly topics: Topics;
+  readonly pace: number;
+  readonly tracker: Tracker;
+  readonly events: Events;
+  readonly activity: Activity;
+  readonly worker: Worker | undefined;
+  readonly opened: () => Promise<void>;
+}
+
 /** Keeps a channel true to Redis where notices are missed. It asks only as often as there is need. */
 export class Heartbeat {
-  readonly #parts: Parts;
+  readonly #needs: Needs;
   readonly #timer = setInterval(() => void this.#tick(), TICK).unref();
   #beatAt = now();
   #agedAt = now();
@@ -18,9 +34,9 @@ export class Heartbeat {
   /** Notices may have been missed, so every view must be checked. */
   #isBehind = false;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-    parts.hub.topics.onGap.add(this.catchUp);
+  constructor(needs: Needs) {
+    this.#needs = needs;
+    needs.topics.onGap.add(this.catchUp);
   }
 
   /** Beats no later than this many milliseconds from now. */
@@ -35,22 +51,22 @@ export class Heartbeat {
 
   stop(): void {
     clearInterval(this.#timer);
-    this.#parts.hub.topics.onGap.delete(this.catchUp);
+    this.#needs.topics.onGap.delete(this.catchUp);
   }
 
   get #interval(): number {
-    const { hub, tracker, worker, activity } = this.#parts;
-    if (tracker.expectsNews) return Math.min(BRISK, hub.pace);
-    return worker !== undefined || activity.isListenedTo ? hub.pace : Infinity;
+    const { pace, tracker, worker, activity } = this.#needs;
+    if (tracker.expectsNews) return Math.min(BRISK, pace);
+    return worker !== undefined || activity.isListenedTo ? pace : Infinity;
   }
 
   async #tick(): Promise<void> {
-    const { hub, tracker, activity, warn } = this.#parts;
+    const { topics, pace, tracker, activity, events } = this.#needs;
     const time = now();
     if (time >= this.#agedAt + BRISK) {
       this.#agedAt = time;
       tracker.age();
-      hub.topics.check(this.#interval < Infinity ? hub.pace : DORMANT).catch(warn);
+      topics.check(this.#interval < Infinity ? pace : DORMANT).catch(events.trouble);
     }
     if (this.#isBusy) return;
     this.#isBusy = true;
@@ -58,23 +74,23 @@ export class Heartbeat {
       if (time >= Math.min(this.#wantedAt, this.#beatAt + this.#interval)) await this.#beat();
       else if (activity.isWorthALook) await activity.census();
     } catch (error) {
-      warn(error);
+      events.trouble(error);
     }
     this.#isBusy = false;
   }
 
   async #beat(): Promise<void> {
-    const { hub, tracker, activity, worker } = this.#parts;
+    const { connection, tracker, activity, worker } = this.#needs;
     const wasBehind = this.#isBehind;
     this.#isBehind = false;
     this.#beatAt = now();
     this.#wantedAt = Infinity;
     try {
-      await this.#parts.opened();
+      await this.#needs.opened();
       const [census] = await Promise.all([
         activity.look(),
         wasBehind ? tracker.sweepAll() : tracker.sweep(),
-        hub.connection.checkClock(DORMANT),
+        connection.checkClock(DORMANT),
       ]);
       await worker?.tend(census);
     } catch (error) {

@@ -1,31 +1,31 @@
 import { randomUUID } from "node:crypto";
 import { Observers } from "../../events/observers.js";
-import type { Parts } from "./assemble.js";
+import { Values } from "../../stored/values.js";
 import { Connection } from "../connection/connection.js";
 import { Topics } from "../connection/topics.js";
 import type { ManagerSettings } from "../options/checks.js";
 import { adjustScripts } from "../store/bull-scripts.js";
-import { ignore } from "../../platform/waiting.js";
+import type { Access } from "../store/store.js";
 import { Warnings } from "../tasks/warnings.js";
+import type { Assembly } from "./assemble.js";
 
 /** Slower would delay recovery; faster would cost those who pay for each request. */
 const SLOWEST_PACE = 5000;
 const FASTEST_PACE = 100;
 
 /** What the channels of one manager share. */
-export class Hub {
+export class Hub implements Access {
   readonly manager: object;
   readonly settings: ManagerSettings;
   readonly connection: Connection;
   readonly topics: Topics;
   readonly warnings: Warnings;
+  readonly values: Values;
   /** Milliseconds between an idle worker's requests on each of its connections. */
   readonly pace: number;
-  /** Tells this manager's changes from those of others. */
   readonly origin = randomUUID();
   readonly observers = new Observers();
-  readonly channels = new Map<string, Parts>();
-  #hasCheckedEviction = false;
+  readonly channels = new Map<string, Assembly>();
 
   constructor(manager: object, settings: ManagerSettings) {
     const { requestTimeout, lockDuration } = settings;
@@ -33,24 +33,9 @@ export class Hub {
     this.settings = settings;
     this.pace = Math.max(Math.min(requestTimeout, lockDuration / 2, SLOWEST_PACE), FASTEST_PACE);
     this.warnings = new Warnings(manager);
+    this.values = new Values("Redis", settings.maxPayload);
     this.connection = new Connection(settings);
     this.topics = new Topics(this.connection);
     adjustScripts(this.connection.client, this.connection.clock);
-  }
-
-  /** Once, and only where INFO is allowed. */
-  checkEviction(): void {
-    if (this.#hasCheckedEviction) return;
-    this.#hasCheckedEviction = true;
-    const { connection } = this;
-    const onInfo = (info: string): void => {
-      const policy = /^maxmemory_policy:(?!noeviction)(\S+)/m.exec(info)?.[1];
-      if (policy === undefined) return;
-      const risk = `has the maxmemory-policy ${policy}, so it may drop tasks. Set it to noeviction`;
-      process.emitWarning(`Redis at ${connection.endpoint.name} ${risk}`, {
-        code: "ERR_QUEUE_EVICTION",
-      });
-    };
-    connection.call(() => connection.client.info("memory")).then(onInfo, ignore);
   }
 }

@@ -6,8 +6,8 @@ import { unexpected } from "../../options/check.js";
 import { refuseKeys } from "../../options/task-options.js";
 import { standIns } from "../../task/subject.js";
 import { checkTaskOptions } from "../options/checks.js";
-import { enqueue } from "../tasks/callers.js";
-import type { Parts } from "./assemble.js";
+import type { Callers } from "../tasks/callers.js";
+import type { Limits } from "../tasks/limits.js";
 
 /** How many tasks `map` has in Redis at once, at the least and the most. */
 const NARROWEST = 16;
@@ -15,19 +15,20 @@ const WIDEST = 1024;
 
 /** `all` and `map` are the core's, on a private channel whose tasks each await one in Redis. */
 export function relay(
-  parts: Parts,
+  callers: Callers,
+  limits: Limits,
   verb: "all" | "map",
   given: unknown = {},
 ): { channel: Channel<unknown>; options: MapOptions } {
   if (typeof given !== "object" || given === null) throw unexpected("options", "an object", given);
   const { signal, ordered, ...rest } = given as MapOptions;
-  const forEach = checkTaskOptions(rest, parts.limits.settings);
+  const forEach = checkTaskOptions(rest, limits.shared);
   refuseKeys(verb, forEach);
-  const { concurrency } = parts.worker === undefined ? parts.limits.settings : parts.settings;
+  const { concurrency } = limits.hasHandler ? limits.own : limits.shared;
   const handler = (input: unknown, context: Context): Promise<unknown> =>
-    enqueue(parts, input, { ...forEach, signal: context.signal });
-  standIns.set(handler, () => ({ channel: parts.name, name: forEach.name }));
-  const channel = new QueueManager().channel(parts.name, {
+    callers.enqueue(input, { ...forEach, signal: context.signal });
+  standIns.set(handler, () => ({ channel: callers.name, name: forEach.name }));
+  const channel = new QueueManager().channel(callers.name, {
     concurrency: verb === "all" ? Infinity : Math.min(Math.max(concurrency, NARROWEST), WIDEST),
     handler,
   });

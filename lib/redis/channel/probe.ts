@@ -1,7 +1,6 @@
 import type { ChannelSummary, Probe } from "../../observe/probes.js";
 import { statsOf } from "./activity.js";
-import { sample } from "./explainer.js";
-import type { Parts } from "./assemble.js";
+import type { Assembly } from "./assemble.js";
 import type { Hub } from "./hub.js";
 
 export function redisProbe({ observers, channels }: Hub): Probe {
@@ -9,16 +8,21 @@ export function redisProbe({ observers, channels }: Hub): Probe {
     observe: (observer) => observers.add(observer),
     channels: () => Promise.all(Array.from(channels.values(), summarize)),
     async tasks(channel, limit) {
-      const parts = channels.get(channel);
-      return parts && sample(parts, limit);
+      return channels.get(channel)?.explainer.sample(limit);
     },
   };
 }
 
-async function summarize(parts: Parts): Promise<ChannelSummary> {
-  const stats = statsOf(await parts.activity.census());
-  const { name, limits, isClosed, pipes } = parts;
-  const { concurrency } = limits.settings;
+async function summarize({
+  name,
+  activity,
+  limits,
+  lifetime,
+  pipes,
+}: Assembly): Promise<ChannelSummary> {
+  const stats = statsOf(await activity.census());
+  const { isClosed } = lifetime;
+  const { concurrency } = limits.shared;
   const pipesTo = pipes.targets.map((target) => target.name);
   return { name, ...stats, concurrency, isPaused: limits.isPaused, isClosed, pipesTo };
 }

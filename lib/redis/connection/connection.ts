@@ -1,7 +1,7 @@
 import type { Redis } from "ioredis";
 import { QueueError } from "../../errors.js";
 import { LONGEST_TIMER } from "../../time/source.js";
-import { sleep } from "../../platform/waiting.js";
+import { sleep } from "../../time/waiting.js";
 import type { Address } from "../options/address.js";
 import { Endpoint } from "./endpoint.js";
 import { Link, type LinkOptions } from "./link.js";
@@ -62,10 +62,6 @@ export class Connection {
 
   get isReady(): boolean {
     return this.#main.isReady;
-  }
-
-  get isClosed(): boolean {
-    return this.#isClosed;
   }
 
   /** A further connection, until `release` or `close`. */

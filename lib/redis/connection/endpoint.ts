@@ -1,9 +1,9 @@
 import { isIP } from "node:net";
 import type { Redis, RedisOptions } from "ioredis";
-import { ioredis } from "./peers.js";
-import { ignore } from "../../platform/waiting.js";
+import { ignore } from "../../time/waiting.js";
 import type { Address } from "../options/address.js";
 import { Finder, nameOf, type Node } from "./finder.js";
+import { ioredis } from "./peers.js";
 import { whoHasSlotOf, whoIsPrimaryOf } from "./questions.js";
 
 /**

@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
 import type { Redis, RedisOptions } from "ioredis";
+import { atMost } from "../../time/waiting.js";
 import type { ClusterNode } from "../options/types.js";
-import { atMost } from "../../platform/waiting.js";
 
 export interface Node extends ClusterNode {
   /** For TLS: a node that goes by an address has the certificate of the name that led to it. */

@@ -1,7 +1,7 @@
 import type * as BullMQ from "bullmq";
 import type * as IORedis from "ioredis";
-import { loadPeer, type Peer } from "../../peers.js";
-import { requirePeer } from "../../require-peer.js";
+import { requirePeer } from "../../peers/require-peer.js";
+import { loadPeer, type Peer } from "../../peers/versions.js";
 
 const BOTH = { entryPoint: "channelq/redis", install: "bullmq ioredis" };
 // Its scripts and some of its internals are used, and those change from one minor to the next.

@@ -1,5 +1,5 @@
 import { now } from "../../time/clock.js";
-import { ignore } from "../../platform/waiting.js";
+import { ignore } from "../../time/waiting.js";
 import type { Connection } from "./connection.js";
 import type { Link } from "./link.js";
 

@@ -10,8 +10,8 @@ import {
   checkTaskPairs,
   type CheckedTaskOptions,
 } from "../../options/task-options.js";
+import { checkKeys, checkName, functionIn } from "../../stored/checks.js";
 import { ADDRESS_CHECKS, checkAddress, withHashTag, type Address } from "./address.js";
-import { HIGHEST_PRIORITY } from "../store/format.js";
 import type { RedisManagerOptions } from "./types.js";
 
 export interface Settings extends core.Settings {
@@ -20,26 +20,6 @@ export interface Settings extends core.Settings {
 
 export type ManagerSettings = Address &
   Required<Omit<RedisManagerOptions, "defaults" | keyof Address>> & { defaults: Settings };
-
-/** Of an id, a key, a group or a task's name. Each is sent with many requests, and not as payload. */
-const LONGEST_KEY = 65_536;
-/** Of a channel's name or the prefix, which are part of every key. */
-const LONGEST_NAME = 1024;
-
-function atMost(longest: number, text: string, name: string): string {
-  if (text.length <= longest) return text;
-  throw new ConfigError(
-    `Expected "${name}" to have at most ${longest} characters on Redis, got ${text.length}`,
-  );
-}
-
-export function checkId(id: unknown): string {
-  return atMost(LONGEST_KEY, check.identifier(id, "id"), "id");
-}
-
-export function checkName(text: unknown, name: string): string {
-  return atMost(LONGEST_NAME, check.string(text, name), name);
-}
 
 export function unsupported(name: string, instead: string = ""): ConfigError {
   return new ConfigError(`"${name}" is not available on Redis${instead && `: ${instead}`}`);
@@ -108,11 +88,13 @@ function checkInOrder(retry: RetryOptions | undefined, concurrency: number): voi
 }
 
 export function refuseRetryFunctions(retry: RetryOptions | undefined): void {
-  for (const key of ["when", "backoff"] as const) {
-    if (typeof retry?.[key] !== "function") continue;
-    throw unsupported(`retry.${key}`, "a function can't be stored; give it beside the handler");
-  }
+  const name = functionIn(retry);
+  if (name !== undefined)
+    throw unsupported(name, "a function can't be stored; give it beside the handler");
 }
+
+/** Each of ours takes a range of BullMQ's priorities, which are limited. */
+export const HIGHEST_PRIORITY = 100;
 
 export function checkRedisPriority(value: unknown): number {
   const priority = checkPriority(value, "priority");
@@ -128,9 +110,7 @@ export function checkTaskOptions(given: unknown, limits: core.Settings): Checked
   for (const key of ["debounce", "maxWait", "throttle"] as const) {
     if (options[key] !== undefined) throw unsupported(key);
   }
-  for (const key of ["id", "unique", "stack", "group", "name"] as const) {
-    atMost(LONGEST_KEY, options[key] ?? "", key);
-  }
+  checkKeys(options);
   if (options.priority !== undefined) checkRedisPriority(options.priority);
   refuseRetryFunctions(options.retry);
   checkInOrder(options.retry, limits.concurrency);

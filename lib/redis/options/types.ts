@@ -1,6 +1,6 @@
 import type { RedisOptions } from "ioredis";
-import type { Duplicate, QueueEvents } from "../../api/events.js";
-import type { ChannelOptions, OptionsInForce, RetryOptions, TaskOptions } from "../../api/options.js";
+import type { CommonTaskOptions, EventsOf } from "../../api/manager.js";
+import type { ChannelOptions, OptionsInForce } from "../../api/options.js";
 import type { Task } from "../../api/task.js";
 
 export interface ClusterNode {
@@ -66,16 +66,8 @@ export type RedisHandler<Data = unknown, Result = unknown> = (
 ) => Result;
 
 /** A `priority` is an integer from -100 to 100, or one of the names. */
-export interface RedisTaskOptions extends Omit<
-  TaskOptions,
-  "front" | "debounce" | "maxWait" | "throttle" | "retry"
-> {
-  /** Each field overrides that of the channel's `retry`. Functions can't be stored. */
-  retry?:
-    | (Pick<RetryOptions, "attempts" | "inOrder"> & { backoff?: number | undefined })
-    | number
-    | undefined;
-}
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type -- an interface can be augmented
+export interface RedisTaskOptions extends CommonTaskOptions {}
 
 export type RedisBulkOptions = Omit<RedisTaskOptions, "id" | "unique" | "stack" | "replace">;
 
@@ -128,17 +120,12 @@ export interface RedisContext<Data = unknown> {
 }
 
 /** The core's events, with Redis tasks. */
-export type RedisEvents<Data, Result, Source> = Record<
-  "queue" | "run" | "progress" | "retry" | "abandon" | "timeout" | "failure" | "cancel" | "done",
-  [task: RedisTask<Data, Result>]
-> &
-  Pick<
-    QueueEvents<Data, Result, Source>,
-    "saturated" | "empty" | "idle" | "pause" | "resume" | "close" | "error"
-  > & {
-    duplicate: [task: RedisTask<Data, Result>, duplicate: Duplicate<Data>];
-    success: [task: RedisTask<Data, Result> & { readonly result: Result }];
-  };
+export type RedisEvents<Data, Result, Source> = EventsOf<
+  Data,
+  Result,
+  Source,
+  RedisTask<Data, Result>
+>;
 
 export interface RedisPipeOptions<Data = unknown, Result = unknown, Output = unknown> {
   /** Makes the target's input. A promise is awaited. Default: the result itself. */

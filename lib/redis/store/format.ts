@@ -1,9 +1,10 @@
-/** Stored format 1. Later releases must read all of it: see "Stored format" in docs/redis.md. */
+/** Stored format 1. Later releases must read all of it: see "Stored format" in docs/architecture-redis.md. */
 import { createHash, randomBytes } from "node:crypto";
 import type { TaskState } from "../../api/task.js";
 import { QueueError } from "../../errors.js";
 import type { Stamp } from "../../events/observers.js";
 import { show } from "../../options/check.js";
+import { HIGHEST_PRIORITY } from "../options/checks.js";
 
 export const FORMAT = 1;
 
@@ -160,7 +161,6 @@ export function delayLeft(due: number, time: number): number {
   return Math.min(Math.max(due - time, 0), LONGEST_DELAY);
 }
 
-export const HIGHEST_PRIORITY = 100;
 /** BullMQ priorities for each of ours. Place 0 is for tasks that return, the rest for rounds. */
 export const PLACES = 10_000;
 

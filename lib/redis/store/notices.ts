@@ -1,5 +1,5 @@
+import { ignore } from "../../time/waiting.js";
 import type { Topics } from "../connection/topics.js";
-import { ignore } from "../../platform/waiting.js";
 import { bareStart, bareSuccess, type TaskRecord } from "./format.js";
 import type { Status } from "./types.js";
 

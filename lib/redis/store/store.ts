@@ -1,63 +1,67 @@
-import type { Job, Queue } from "bullmq";
-import type { QueueError } from "../../errors.js";
-import type { Connection } from "../connection/connection.js";
-import { afterPromiseJobs, cork } from "../connection/corking.js";
-import type { Hub } from "../channel/hub.js";
-import { bullmq } from "../connection/peers.js";
-import { ignore } from "../../platform/waiting.js";
 import { Batcher } from "../../stored/batcher.js";
-import { bareStart, bareSuccess, isKey, jobPriority, queueName } from "./format.js";
+import { ignore } from "../../time/waiting.js";
+import type { Connection } from "../connection/connection.js";
+import type { Topics } from "../connection/topics.js";
+import type { ManagerSettings } from "../options/checks.js";
+import { bareStart, bareSuccess, isKey } from "./format.js";
+import { Jobs } from "./jobs.js";
 import { Notices } from "./notices.js";
 import { script } from "./script.js";
-import type { Finished, Held, NewJob, Operations, Start, Success } from "./types.js";
+import type { Finished, Held, Operations, Start, Success } from "./types.js";
 
-const JOBS_PER_WRITE = 16;
 const KEYS_PER_SCAN = 500;
 
 interface Scripted {
   channelqLedger: (key: string, config: string, args: string[]) => Promise<string>;
 }
 
+/** What the stores of one manager share. */
+export interface Access {
+  readonly connection: Connection;
+  readonly topics: Topics;
+  readonly settings: ManagerSettings;
+  /** Tells this manager's changes from those of others. */
+  readonly origin: string;
+}
+
 /**
- * One channel in Redis. BullMQ stores, orders, locks and recovers the jobs. Beside it, the ledger
- * is one script that decides what BullMQ has no word for: keys, rates, rounds and outcomes.
+ * One channel in Redis. BullMQ has the jobs. Beside it, the ledger is one script that decides what
+ * BullMQ has no word for: keys, rates, rounds and outcomes.
  */
 export class Store {
-  readonly queue: Queue;
+  readonly name: string;
+  readonly origin: string;
+  readonly jobs: Jobs;
   readonly notices: Notices;
   readonly #connection: Connection;
-  readonly #config: Record<"base" | "jobs" | "ids" | "origin", string>;
+  readonly #config: Record<"base" | "jobs" | "ids", string>;
   readonly #configJson: string;
   readonly #steps = new Batcher<string, unknown>((steps) => this.#runSteps(steps));
 
-  constructor({ connection, topics, settings, origin }: Hub, channel: string) {
-    const { client, endpoint } = connection;
-    const { prefix, retention, requestTimeout, lockDuration } = settings;
+  constructor({ connection, topics, settings, origin }: Access, channel: string) {
+    const { endpoint } = connection;
+    const { prefix, retention, requestTimeout } = settings;
+    this.name = channel;
+    this.origin = origin;
     this.#connection = connection;
-    const options = {
-      connection: client,
-      prefix,
-      // A queue whose first command fails stays broken, so it must send none.
-      skipWaitingForReady: true,
-      skipVersionCheck: true,
-      skipMetasUpdate: true,
-      // Its backend also does a worker's part, because BullMQ's `Worker` opens connections by itself.
-      lockDuration: Math.ceil(lockDuration),
-      stalledInterval: 1,
-      maxStalledCount: 2 ** 31,
-    };
-    this.queue = new (bullmq().Queue)(queueName(channel), options).on("error", ignore);
-    const jobs = this.queue.toKey("");
+    this.jobs = new Jobs(connection, channel, settings);
+    const jobs = this.jobs.queue.toKey("");
     const base = `${jobs}cq:`;
     this.notices = new Notices(topics, origin, base, endpoint.database);
-    this.#config = { jobs, base, ids: `${prefix}:@id:`, origin };
+    this.#config = { jobs, base, ids: `${prefix}:@id:` };
     this.#configJson = JSON.stringify({
       ...this.#config,
+      origin,
       topic: this.notices.topic,
       bareTopic: this.notices.bareTopic,
       retention: String(Math.ceil(retention)),
       lease: String(Math.ceil(2 * requestTimeout) + 1000),
     });
+  }
+
+  /** Milliseconds since the epoch, by Redis's clock. */
+  get time(): number {
+    return this.#connection.clock.now();
   }
 
   /** One atomic step of the ledger. Steps happen in the order of the calls. */
@@ -71,7 +75,7 @@ export class Store {
 
   /** A wave's first step. It is written now, behind whatever the client has written. */
   async succeedAll(successes: Success[]): Promise<Finished[]> {
-    const { origin } = this.#config;
+    const { origin } = this;
     const notice = origin + JSON.stringify(successes.map(({ key, result }) => [key, result]));
     const args = ["succeed", notice];
     const ifBare = successes.map(({ key, owner, result, envelope }): Finished => {
@@ -85,7 +89,7 @@ export class Store {
 
   /** A wave's last step: starts what it can of the jobs that were just locked with these tokens. */
   async startAll(tokens: string[]): Promise<Start[]> {
-    const { origin } = this.#config;
+    const { origin } = this;
     const replies = await this.#run<(Start | string)[]>(["start", ...tokens]);
     return replies.map((reply) =>
       typeof reply === "string" ? { verdict: "go", task: bareStart(reply, origin) } : reply,
@@ -99,37 +103,6 @@ export class Store {
       JSON.stringify([["held", { token }]]),
     ]);
     return reply.held;
-  }
-
-  /** A request to BullMQ, under the connection's deadline. */
-  bull<Reply>(request: (queue: Queue) => Promise<Reply>): Promise<Reply> {
-    return this.#connection.call(() => request(this.queue));
-  }
-
-  /** Resolves with the errors, by key, of the jobs that were refused or never answered. */
-  async add(jobs: NewJob[]): Promise<Map<string, QueueError>> {
-    const connection = this.#connection;
-    const errors = new Map<string, QueueError>();
-    const unanswered = new Set(jobs);
-    let lost: Error | undefined;
-    const addOne = (job: NewJob): Promise<unknown> =>
-      this.queue.add("task", job.data, job.opts).then(
-        () => unanswered.delete(job),
-        (error: unknown) => {
-          if (!connection.isRefusal(error as Error)) return (lost = error as Error);
-          errors.set(job.opts.jobId, connection.refusal((error as Error).message));
-          return unanswered.delete(job);
-        },
-      );
-    try {
-      await connection.call(async () => {
-        await this.#inWrites([...unanswered], addOne);
-        if (unanswered.size > 0) throw lost as Error;
-      });
-    } catch (error) {
-      for (const { opts } of unanswered) errors.set(opts.jobId, error as QueueError);
-    }
-    return errors;
   }
 
   /** The key of the task that has this id, if it could be one of this channel's. */
@@ -153,44 +126,6 @@ export class Store {
     return members.map((member) => JSON.parse(member) as [string, string]);
   }
 
-  /** The first keys of one of BullMQ's lists, the next to start first. */
-  keys(list: "active" | "waiting" | "prioritized" | "delayed", limit: number): Promise<string[]> {
-    const last = limit === Infinity ? -1 : limit - 1;
-    return this.bull(async (queue) => (limit > 0 ? queue.getRanges([list], 0, last, true) : []));
-  }
-
-  /** A request about one job. Undefined if the job has gone, or its lock is another's. */
-  job<Reply>(key: string, request: (job: Job) => Promise<Reply>): Promise<Reply | undefined> {
-    return this.bull((queue) =>
-      request(new (bullmq().Job)(queue, "task", undefined, {}, key)).catch((error: unknown) => {
-        if (isVerdict(error)) return undefined;
-        throw error;
-      }),
-    );
-  }
-
-  async move(key: string, priority: number, place: number): Promise<void> {
-    await this.job(key, (job) => job.changePriority({ priority: jobPriority(priority, place) }));
-  }
-
-  /** Wakes idle workers, which letting go of a job doesn't. BullMQ's own pause is never used. */
-  nudge(): Promise<void> {
-    return this.bull((queue) => queue.resume());
-  }
-
-  /** Puts the jobs whose locks have lapsed back, ahead of all others. */
-  recover(): Promise<void> {
-    return this.bull(async (queue) => {
-      // BullMQ marks at one check and moves at the next. Whoever checked last has said how long others must wait.
-      const check = (): Promise<unknown>[] => [
-        this.#connection.client.del(queue.toKey("stalled-check")),
-        queue.getBackend().moveStalledJobsToWait(),
-      ];
-      await Promise.all(check());
-      await Promise.all(check());
-    });
-  }
-
   /** The names of the channel's keys, page by page, each without the part that all share. */
   async *scan(): AsyncGenerator<string[]> {
     const { jobs } = this.#config;
@@ -208,19 +143,7 @@ export class Store {
 
   close(): void {
     this.notices.close();
-    this.queue.close().catch(ignore);
-  }
-
-  /** In order, and in several writes, so that Redis works on one while the next is made. */
-  async #inWrites(jobs: NewJob[], send: (job: NewJob) => Promise<unknown>): Promise<void> {
-    const answers: Promise<unknown>[] = [];
-    for (let from = 0; from < jobs.length; from += JOBS_PER_WRITE) {
-      const uncork = cork(this.#connection.client);
-      answers.push(...jobs.slice(from, from + JOBS_PER_WRITE).map(send));
-      await afterPromiseJobs();
-      uncork();
-    }
-    await Promise.all(answers);
+    this.jobs.queue.close().catch(ignore);
   }
 
   async #runSteps(steps: string[]): Promise<unknown[]> {
@@ -243,9 +166,4 @@ export class Store {
     const key = `${this.#config.base}nothing`;
     return JSON.parse(await scripted.channelqLedger(key, this.#configJson, args)) as Reply;
   }
-}
-
-/** The verdicts of BullMQ's scripts, such as that a lock is gone, have numbers; other faults don't. */
-export function isVerdict(error: unknown): boolean {
-  return typeof (error as { code?: unknown }).code === "number";
 }

@@ -1,109 +1,125 @@
-/** How tasks end: the first ending that reaches Redis is the outcome, in every process. */
 import { about, cancelled, TimeoutError } from "../../errors.js";
 import { rejection } from "../../platform/promises.js";
+import { encodeThrown } from "../../stored/thrown.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { delayLeft, limitOf, LONGEST_STAY, newKey } from "../store/format.js";
-import { encodeThrown } from "../../stored/thrown.js";
+import type { Store } from "../store/store.js";
 import type { Ending, Finished } from "../store/types.js";
-import type { Parts } from "../channel/assemble.js";
+import type { Events } from "./events.js";
+import type { Limits } from "./limits.js";
+import type { Tracker } from "./tracker.js";
 import type { TaskView } from "./view.js";
 
-/** Resolves with whether this call ended the task. */
-export async function finish(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
-  const isFromOutside = ending.owner === undefined;
-  const step = {
-    key: task.key,
-    envelope: JSON.stringify(task.envelope),
-    outline:
-      ending.state === "cancelled"
-        ? JSON.stringify({ ...task.envelope, data: undefined, meta: undefined })
-        : undefined,
-    call: isFromOutside ? newKey() : undefined,
-    outlast: isFromOutside ? delayLeft(task.due, parts.time) + LONGEST_STAY : undefined,
-  };
-  return noteFinished(parts, task, await parts.store.ledger("finish", Object.assign(step, ending)));
+interface Needs {
+  readonly store: Store;
+  readonly tracker: Tracker;
+  readonly limits: Limits;
+  readonly events: Events;
+  /** Uses another channel, which this manager need not have opened. */
+  readonly borrow: (channel: string, use: (endings: Endings) => Promise<void>) => Promise<void>;
 }
 
-/** Returns whether that request ended the task. */
-export function noteFinished(parts: Parts, task: TaskView, reply: Finished): boolean {
-  const { task: record, changed = false } = reply;
-  task.isHandledHere ||= changed;
-  parts.tracker.apply(record, task);
-  return changed;
-}
+/** How tasks end: the first ending that reaches Redis is the outcome, in every process. */
+export class Endings {
+  readonly #needs: Needs;
 
-/** A running job is locked, so it isn't removed: its worker hears of the outcome, and drops it. */
-async function finishFromOutside(parts: Parts, task: TaskView, ending: Ending): Promise<boolean> {
-  if (task.hasEnded || !(await finish(parts, task, ending))) return false;
-  parts.activity.stir();
-  // It has ended whatever comes of this: a worker that meets its job drops it.
-  await parts.store
-    .bull((queue) => queue.remove(task.key))
-    .then(() => noteRemoved(parts, task))
-    .catch(parts.warn);
-  return true;
-}
+  constructor(needs: Needs) {
+    this.#needs = needs;
+  }
 
-export async function noteRemoved({ store }: Parts, { key }: TaskView): Promise<void> {
-  await store.ledger("removed", { key });
-}
+  /** Resolves with whether this call ended the task. */
+  async finish(task: TaskView, ending: Ending): Promise<boolean> {
+    const { store } = this.#needs;
+    const isFromOutside = ending.owner === undefined;
+    const step = {
+      key: task.key,
+      envelope: JSON.stringify(task.envelope),
+      outline:
+        ending.state === "cancelled"
+          ? JSON.stringify({ ...task.envelope, data: undefined, meta: undefined })
+          : undefined,
+      call: isFromOutside ? newKey() : undefined,
+      outlast: isFromOutside ? delayLeft(task.due, store.time) + LONGEST_STAY : undefined,
+    };
+    return this.noteFinished(task, await store.ledger("finish", Object.assign(step, ending)));
+  }
 
-export async function cancel(
-  parts: Parts,
-  task: TaskView,
-  reason: unknown,
-  only?: "waiting",
-): Promise<boolean> {
-  const error = encodeThrown(cancelled(task, reason));
-  if (!(await finishFromOutside(parts, task, { state: "cancelled", error, only }))) return false;
-  await cancelDescendants(parts, task, reason);
-  return true;
-}
+  /** Returns whether that request ended the task. */
+  noteFinished(task: TaskView, { task: record, changed = false }: Finished): boolean {
+    task.isHandledHere ||= changed;
+    this.#needs.tracker.apply(record, task);
+    return changed;
+  }
 
-async function cancelDescendants(parts: Parts, task: TaskView, reason: unknown): Promise<void> {
-  if (task.record?.isParent !== true) return;
-  const endings = (await parts.store.childrenOf(task.key)).map(([channel, key]) =>
-    parts.borrow(channel, async (home) => {
-      const child = await home.tracker.load(key);
-      if (child === undefined || (await cancel(home, child, reason))) return;
-      await cancelDescendants(home, child, reason);
-    }),
-  );
-  await Promise.all(endings);
-}
+  async noteRemoved({ key }: TaskView): Promise<void> {
+    await this.#needs.store.ledger("removed", { key });
+  }
 
-export function waitLimitOf(parts: Parts, { envelope }: TaskView): number {
-  return limitOf(envelope.waitTimeout) ?? parts.limits.settings.waitTimeout;
-}
+  async cancel(task: TaskView, reason: unknown, only?: "waiting"): Promise<boolean> {
+    const error = encodeThrown(cancelled(task, reason));
+    if (!(await this.#finishFromOutside(task, { state: "cancelled", error, only }))) return false;
+    await this.#cancelDescendants(task, reason);
+    return true;
+  }
 
-/** Milliseconds until its `waitTimeout`. */
-export function waitLeft(parts: Parts, task: TaskView): number {
-  const { due = 0, stamp } = task.envelope;
-  return Math.max(due, stamp.addedAt) + waitLimitOf(parts, task) - parts.time;
-}
+  /** Milliseconds until its `waitTimeout`. */
+  waitLeft(task: TaskView): number {
+    const { due = 0, stamp } = task.envelope;
+    return Math.max(due, stamp.addedAt) + this.#waitLimitOf(task) - this.#needs.store.time;
+  }
 
-export function waitedTooLong(parts: Parts, task: TaskView): Ending {
-  const error = encodeThrown(about(new TimeoutError("wait", waitLimitOf(parts, task)), task));
-  return { state: "failed", error, timedOut: true, only: "unstarted" };
-}
+  waitedTooLong(task: TaskView): Ending {
+    const error = encodeThrown(about(new TimeoutError("wait", this.#waitLimitOf(task)), task));
+    return { state: "failed", error, timedOut: true, only: "unstarted" };
+  }
 
-/** The adder fails the task on time. If the adder has gone, the worker that it reaches does. */
-export function watchWait(parts: Parts, task: TaskView): void {
-  const left = waitLeft(parts, task);
-  if (left > LONGEST_TIMER) return;
-  const timer = setTimeout(
-    () => {
+  /** The adder fails the task on time. If the adder has gone, the worker that it reaches does. */
+  watchWait(task: TaskView): void {
+    const { tracker, events } = this.#needs;
+    const left = this.waitLeft(task);
+    if (left > LONGEST_TIMER) return;
+    const onTime = (): void => {
       stopWaiting();
       if (task.record?.attempt !== undefined) return;
-      finishFromOutside(parts, task, waitedTooLong(parts, task)).then(() => {
+      this.#finishFromOutside(task, this.waitedTooLong(task)).then(() => {
         raiseIfUnheard(task);
-      }, parts.warn);
-    },
-    Math.max(left, 0),
-  );
-  const stopWaiting = parts.tracker.whenEnded(task, () => {
-    clearTimeout(timer);
-  });
+      }, events.trouble);
+    };
+    const timer = setTimeout(onTime, Math.max(left, 0));
+    const stopWaiting = tracker.whenEnded(task, () => {
+      clearTimeout(timer);
+    });
+  }
+
+  #waitLimitOf({ envelope }: TaskView): number {
+    return limitOf(envelope.waitTimeout) ?? this.#needs.limits.shared.waitTimeout;
+  }
+
+  /** A running job is locked, so it isn't removed: its worker hears of the outcome, and drops it. */
+  async #finishFromOutside(task: TaskView, ending: Ending): Promise<boolean> {
+    const { store, tracker, events } = this.#needs;
+    if (task.hasEnded || !(await this.finish(task, ending))) return false;
+    tracker.stir();
+    // It has ended whatever comes of this: a worker that meets its job drops it.
+    await store.jobs
+      .remove(task.key)
+      .then(() => this.noteRemoved(task))
+      .catch(events.trouble);
+    return true;
+  }
+
+  async #cancelDescendants(task: TaskView, reason: unknown): Promise<void> {
+    const { store, borrow } = this.#needs;
+    if (task.record?.isParent !== true) return;
+    const endings = (await store.childrenOf(task.key)).map(([channel, key]) =>
+      borrow(channel, async (home) => {
+        const child = await home.#needs.tracker.load(key);
+        if (child === undefined || (await home.cancel(child, reason))) return;
+        await home.#cancelDescendants(child, reason);
+      }),
+    );
+    await Promise.all(endings);
+  }
 }
 
 /** No failure is silent. */

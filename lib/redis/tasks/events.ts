@@ -1,6 +1,7 @@
 import type { EventName } from "../../api/events.js";
 import { deliver, deliverError, deliverWarning, hasListener } from "../../events/deliver.js";
 import { outbox } from "../../events/outbox.js";
+import type { Warnings } from "./warnings.js";
 
 /** The events that may come after a task has been stored. */
 const LATER_EVENTS = "run progress retry timeout success failure cancel done".split(
@@ -10,8 +11,10 @@ const LATER_EVENTS = "run progress retry timeout success failure cancel done".sp
 /** Gives one channel's events to its own listeners, then to its manager's. */
 export class Events {
   readonly #emitters: readonly [channel: object, manager: object];
+  readonly #warnings: Warnings;
 
-  constructor(channel: object, manager: object) {
+  constructor(channel: object, manager: object, warnings: Warnings) {
+    this.#warnings = warnings;
     this.#emitters = [channel, manager];
   }
 
@@ -40,6 +43,11 @@ export class Events {
   warn(error: unknown, warning = error as Error): void {
     deliverWarning(this.#emitters, error, warning);
   }
+
+  /** The same for trouble that may recur. Of those with one `cause`, only some are told. */
+  readonly trouble = (error: unknown, cause?: string): void => {
+    this.#warnings.tell(error, this.#emitters[0], cause);
+  };
 
   /** For an error that no task's caller can be given. */
   readonly report = (error: unknown): void => {

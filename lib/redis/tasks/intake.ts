@@ -1,27 +1,41 @@
 import { ConfigError, QueueError } from "../../errors.js";
 import { show, unexpected } from "../../options/check.js";
 import { Batcher } from "../../stored/batcher.js";
+import { ignore, sleep } from "../../time/waiting.js";
+import type { Connection } from "../connection/connection.js";
 import { delayLeft, isKey, jobPriority, turnOf } from "../store/format.js";
+import type { Store } from "../store/store.js";
 import type { Admission, Claim, NewJob } from "../store/types.js";
-import { ignore, sleep } from "../../platform/waiting.js";
-import { persist } from "./lifetime.js";
 import { toServerTime, type Draft } from "./drafter.js";
-import { watchWait } from "./endings.js";
-import type { Parts } from "../channel/assemble.js";
+import type { Endings } from "./endings.js";
+import type { Events } from "./events.js";
+import type { Lifetime } from "./lifetime.js";
+import type { Limits } from "./limits.js";
+import { lost, type Tracker } from "./tracker.js";
 import type { TaskView } from "./view.js";
-import { lost } from "./tracker.js";
 
 type Joined = Admission & { verdict: "joined" };
 
 /** A task that makes no claim goes straight to BullMQ. */
 const UNCLAIMED: Admission = { verdict: "new", place: 1 };
 
+interface Needs {
+  readonly store: Store;
+  readonly connection: Connection;
+  readonly tracker: Tracker;
+  readonly limits: Limits;
+  readonly endings: Endings;
+  readonly events: Events;
+  readonly lifetime: Lifetime;
+  readonly opened: () => Promise<void>;
+}
+
 /**
  * The one way in. A task that needs an id, a key or a round first claims it in the ledger, then
  * has its job stored, then makes the claim last. Only then is the caller told.
  */
 export class Intake {
-  readonly #parts: Parts;
+  readonly #needs: Needs;
   readonly #batcher = new Batcher<Draft, Admission>((drafts) => this.#send(drafts));
   /** By the id that the caller was given. */
   readonly #underWay = new Map<string, Promise<TaskView>>();
@@ -29,8 +43,8 @@ export class Intake {
   /** No worker may ever have opened the channel, and told BullMQ to keep no events. */
   #isAligned = false;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
 
   get isQuiet(): boolean {
@@ -56,7 +70,7 @@ export class Intake {
   }
 
   async #submit(draft: Draft, id: string): Promise<TaskView> {
-    const { tracker } = this.#parts;
+    const { tracker } = this.#needs;
     const known = tracker.get(draft.key);
     const task = known ?? tracker.track(draft.key, draft.envelope);
     task.isPending ||= known === undefined;
@@ -88,15 +102,15 @@ export class Intake {
     }
     tracker.accepted(task);
     this.#follow(task);
-    watchWait(this.#parts, task);
+    this.#needs.endings.watchWait(task);
     return task;
   }
 
   async #join({ envelope }: Draft, { task: record, raised, place }: Joined): Promise<TaskView> {
-    const { store, tracker } = this.#parts;
-    if (raised) await store.move(record.key, envelope.priority, place);
+    const { store, tracker } = this.#needs;
+    if (raised) await store.jobs.move(record.key, envelope.priority, place);
     const task = await tracker.load(record.key);
-    if (task === undefined) throw lost({ channel: this.#parts.name, id: record.key });
+    if (task === undefined) throw lost({ channel: this.#needs.store.name, id: record.key });
     task.isAddedHere = true;
     this.#follow(task);
     const { data, name, meta } = envelope;
@@ -106,16 +120,16 @@ export class Intake {
 
   /** Keeps the view for the listeners, even if the caller drops it. */
   #follow(task: TaskView): void {
-    if (this.#parts.events.hearsTasks) this.#parts.tracker.whenEnded(task, ignore);
+    if (this.#needs.events.hearsTasks) this.#needs.tracker.whenEnded(task, ignore);
   }
 
   /** Each draft gets its own answer, or its own error. */
   async #send(drafts: Draft[]): Promise<(Admission | QueueError)[]> {
-    const { store, hub, activity } = this.#parts;
+    const { store, connection, tracker } = this.#needs;
     await Promise.all([
-      this.#parts.opened(),
+      this.#needs.opened(),
       store.notices.listenToBare(),
-      hub.connection.checkClock(Infinity),
+      connection.checkClock(Infinity),
     ]);
     this.#checkOrder();
     const answers: (Admission | QueueError)[] = drafts.map(() => UNCLAIMED);
@@ -124,14 +138,14 @@ export class Intake {
       : [store.ledger("align", {}).catch(ignore)];
     this.#isAligned = true;
     for (const [index, draft] of drafts.entries()) {
-      toServerTime(draft, hub.connection.clock.lead);
+      toServerTime(draft, connection.clock.lead);
       const claim = this.#claim(draft);
       const note = (answer: unknown): unknown =>
         (answers[index] = answer as Admission | QueueError);
       if (claim !== undefined) steps.push(store.ledger("admit", claim).then(note, note));
     }
     await Promise.all(steps);
-    const { time } = this.#parts;
+    const { time } = store;
     const jobs = answers.map((answer, index) =>
       answer instanceof QueueError ? undefined : jobFor(drafts[index] as Draft, answer, time),
     );
@@ -140,18 +154,18 @@ export class Intake {
       jobs.filter((job) => job !== undefined),
       claimed,
     );
-    activity.stir();
+    tracker.stir();
     if (errors.size === 0) return answers;
     return answers.map((answer, index) => errors.get(jobs[index]?.opts.jobId ?? "") ?? answer);
   }
 
   /** Resolves with the errors, by key, of the jobs that are not known to be stored. */
   async #store(all: NewJob[], claimed: Set<NewJob | undefined>): Promise<Map<string, QueueError>> {
-    const { store, closing } = this.#parts;
+    const { store, lifetime } = this.#needs;
     const jobs = new Map<string, NewJob>();
     for (const job of all) if (!jobs.has(job.opts.jobId)) jobs.set(job.opts.jobId, job);
     const errors =
-      jobs.size > 0 ? await store.add([...jobs.values()]) : new Map<string, QueueError>();
+      jobs.size > 0 ? await store.jobs.add([...jobs.values()]) : new Map<string, QueueError>();
     const withdraw = async ([key, { code }]: [string, QueueError]): Promise<void> => {
       if (code !== "ERR_QUEUE_REDIS") return;
       if ((await store.ledger("withdraw", { key }).catch(ignore))?.isStored) errors.delete(key);
@@ -162,7 +176,7 @@ export class Intake {
       .map((job) =>
         // The task is stored and will run, so its caller must not be told otherwise.
         this.#confirm(job).catch(() => {
-          closing.waitFor(persist(this.#parts, () => this.#confirm(job)));
+          lifetime.waitFor(lifetime.persist(() => this.#confirm(job)));
         }),
       );
     await Promise.all(confirmations);
@@ -170,7 +184,7 @@ export class Intake {
   }
 
   async #confirm({ opts }: NewJob): Promise<void> {
-    const { store } = this.#parts;
+    const { store } = this.#needs;
     const { priority, place } = await store.ledger("stored", {
       key: opts.jobId,
       order: this.#order,
@@ -178,25 +192,26 @@ export class Intake {
     // A renumbering that began after the claim may have missed the job.
     if (priority === undefined || place === undefined) return;
     if (jobPriority(priority, place) !== opts.priority)
-      await store.move(opts.jobId, priority, place);
+      await store.jobs.move(opts.jobId, priority, place);
   }
 
   /** A channel that only adds may know the order before any worker has stored it. */
   get #order(): string | undefined {
-    const { order } = this.#parts.settings;
+    const { order } = this.#needs.limits.own;
     return order === "round-robin" ? order : undefined;
   }
 
   #checkOrder(): void {
-    const { name, limits, events, worker } = this.#parts;
-    if (this.#order === undefined || limits.needsRounds || worker || this.#hasWarned) return;
+    const { store, limits, events } = this.#needs;
+    if (this.#order === undefined || limits.needsRounds || limits.hasHandler || this.#hasWarned)
+      return;
     this.#hasWarned = true;
-    const message = `The "order" of channel ${show(name)} is "round-robin" here, but its workers have stored "fifo", which holds`;
+    const message = `The "order" of channel ${show(store.name)} is "round-robin" here, but its workers have stored "fifo", which holds`;
     events.warn(new ConfigError(message));
   }
 
   #claim({ key, isDerived, envelope, options }: Draft): Claim | undefined {
-    const { needsRounds } = this.#parts.limits;
+    const { needsRounds } = this.#needs.limits;
     const { id, unique, stack, signal, replace } = options;
     const order = this.#order;
     // A task without a record is started unread, which one that may be overdue must not be.
@@ -205,7 +220,7 @@ export class Intake {
     const [kind, name] = unique === undefined ? ["stack", stack] : ["unique", unique];
     return {
       ...{ key, order, priority: envelope.priority, heard: envelope.heard },
-      group: needsRounds ? turnOf(envelope, this.#parts.time) : undefined,
+      group: needsRounds ? turnOf(envelope, this.#needs.store.time) : undefined,
       id: id === undefined ? undefined : JSON.stringify(id),
       idAsKey: id !== undefined && isKey(id) ? id : undefined,
       join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,

@@ -1,30 +1,49 @@
 import type { Rate } from "../../api/options.js";
 import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
+import { fromJson } from "../../stored/values.js";
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
-import { fromJson } from "../../stored/values.js";
+import { ignore } from "../../time/waiting.js";
+import type { Settings as OwnSettings } from "../options/checks.js";
+import type { Store } from "../store/store.js";
 import type { Status } from "../store/types.js";
-import { ignore } from "../../platform/waiting.js";
-import type { Parts } from "../channel/assemble.js";
+import type { Events } from "./events.js";
+import type { Lifetime } from "./lifetime.js";
 
-export const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;
+const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;
 
-/** The limits and the pause that hold in every process, as this one last heard of them. */
+interface Needs {
+  readonly store: Store;
+  readonly events: Events;
+  readonly lifetime: Lifetime;
+}
+
+/** A channel's settings: this process's own, and those that hold in all as it last heard of them. */
 export class Limits {
+  own: OwnSettings;
+  /** Kept so that the call that opened the channel can be repeated after `configure`. */
+  readonly first: OwnSettings;
+  /** Called when the shared settings or the pause have changed, and told if Redis has lost them. */
+  readonly onChange = new Set<(areLost: boolean) => void>();
   /** The defaults, until a worker has stored its own. */
-  settings: Settings = DEFAULT_SETTINGS;
+  shared: Settings = DEFAULT_SETTINGS;
   /** On the monotonic clock. */
   pausedUntil = -Infinity;
   status: Status | undefined = undefined;
-  readonly #parts: Parts;
+  readonly #needs: Needs;
   #pauseTimer: NodeJS.Timeout | undefined = undefined;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(needs: Needs, own: OwnSettings) {
+    this.own = this.first = own;
+    this.#needs = needs;
   }
 
   get isPaused(): boolean {
     return this.pausedUntil > now();
+  }
+
+  get hasHandler(): boolean {
+    return this.own.handler !== undefined;
   }
 
   /** Whether a worker has ever opened the channel. */
@@ -34,31 +53,34 @@ export class Limits {
 
   /** Until a worker has stored the order, it may yet turn out to be round-robin. */
   get needsRounds(): boolean {
-    return !this.areStored || this.settings.order === "round-robin";
+    return !this.areStored || this.shared.order === "round-robin";
   }
 
   async refresh(): Promise<void> {
     const known = this.status;
-    this.apply(await this.#parts.store.ledger("status", {}), known);
+    this.apply(await this.#needs.store.ledger("status", {}), known);
   }
 
-  async store(settings: Settings, keys: readonly (typeof SHARED)[number][]): Promise<void> {
-    const { store } = this.#parts;
+  async store(
+    settings: Settings = this.own,
+    keys: readonly (typeof SHARED)[number][] = SHARED,
+  ): Promise<void> {
+    const { store } = this.#needs;
     const fields = keys.map((key): [string, string] => [
       key,
       key === "order" ? settings.order : JSON.stringify(settings[key]),
     ]);
     this.apply(await store.ledger("configure", Object.fromEntries(fields)));
-    await store.nudge();
+    await store.jobs.nudge();
   }
 
   async pause(duration: number): Promise<void> {
     const given = duration === Infinity ? {} : { duration: Math.ceil(duration) };
-    this.apply(await this.#parts.store.ledger("pause", given));
+    this.apply(await this.#needs.store.ledger("pause", given));
   }
 
   async resume(): Promise<void> {
-    this.apply(await this.#parts.store.ledger("resume", {}));
+    this.apply(await this.#needs.store.ledger("resume", {}));
   }
 
   /**
@@ -73,18 +95,17 @@ export class Limits {
     const { pausedFor, version } = status;
     this.pausedUntil = pausedFor === 0 ? -Infinity : pausedFor < 0 ? Infinity : now() + pausedFor;
     this.stop();
-    if (pausedFor > 0 && !this.#parts.isClosed) {
+    if (pausedFor > 0 && !this.#needs.lifetime.isClosed) {
       const look = (): void => void this.refresh().catch(ignore);
       this.#pauseTimer = setTimeout(look, Math.min(pausedFor, LONGEST_TIMER)).unref();
     }
     if (version !== before?.version) {
-      this.settings = settingsOf(status);
-      this.#parts.worker?.reconsider();
-      // It was destroyed, or Redis has lost it.
-      if (before?.order !== undefined && !this.areStored) this.#parts.heartbeat.catchUp();
+      this.shared = settingsOf(status);
+      const areLost = before?.order !== undefined && !this.areStored;
+      for (const callback of this.onChange) callback(areLost);
     }
     if (before === undefined || (before.pausedFor === 0) === (pausedFor === 0)) return;
-    this.#parts.events.emit(pausedFor === 0 ? "resume" : "pause");
+    this.#needs.events.emit(pausedFor === 0 ? "resume" : "pause");
   }
 
   stop(): void {

@@ -1,8 +1,11 @@
 import type { EventName } from "../../api/events.js";
 import { about, QueueError, type Subject } from "../../errors.js";
+import type { Observers } from "../../events/observers.js";
+import { now } from "../../time/clock.js";
 import { readEnvelope, type Envelope, type TaskRecord } from "../store/format.js";
-import type { Parts } from "../channel/assemble.js";
-import { TaskView, type OnEnd } from "./view.js";
+import type { Store } from "../store/store.js";
+import type { Events } from "./events.js";
+import { TaskView, type OnEnd, type Owner } from "./view.js";
 import { Views } from "./views.js";
 
 const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
@@ -10,9 +13,18 @@ const PAGE = 1000;
 /** A sweep is the last resort: after a reconnection, all tasks are checked at once. */
 const SWEPT_AT_ONCE = 100;
 
+interface Needs {
+  readonly store: Store;
+  readonly events: Events;
+  readonly observers: Observers;
+  readonly owner: Owner;
+}
+
 /** The live tasks that this process has a view of. Notices keep them current, and sweeps mend gaps. */
 export class Tracker {
-  readonly #parts: Parts;
+  /** When a task was last added, started or ended, here or elsewhere. */
+  stirredAt = now();
+  readonly #needs: Needs;
   readonly #views = new Views();
   /** Those that somebody waits for. */
   readonly #held = new Set<TaskView>();
@@ -20,13 +32,17 @@ export class Tracker {
   #areAllDelayed = false;
   #closedWith: Error | undefined = undefined;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
 
   /** Whether somebody waits for a task that is due, and so may change at any moment. */
   get expectsNews(): boolean {
     return this.#held.size > 0 && !this.#areAllDelayed;
+  }
+
+  stir(): void {
+    this.stirredAt = now();
   }
 
   get(key: string): TaskView | undefined {
@@ -36,7 +52,7 @@ export class Tracker {
   track(key: string, envelope: Envelope): TaskView {
     let task = this.get(key);
     if (task !== undefined) return task;
-    task = new TaskView(this.#parts, key, envelope);
+    task = new TaskView(this.#needs.owner, key, envelope);
     if (this.#closedWith === undefined) this.#views.add(task);
     return task;
   }
@@ -66,11 +82,11 @@ export class Tracker {
 
   /** The task as Redis has it now. */
   async load(key: string): Promise<TaskView | undefined> {
-    const { store } = this.#parts;
+    const { store } = this.#needs;
     await store.notices.listenToBare();
     let task = this.get(key);
     if (task === undefined) {
-      const job = await store.bull((queue) => queue.getJob(key));
+      const job = await store.jobs.call((queue) => queue.getJob(key));
       if (job !== undefined) task = this.track(key, readEnvelope(key, job.data));
     }
     // Read only once it is tracked, so that no change falls between the two.
@@ -99,8 +115,8 @@ export class Tracker {
     if (record === undefined || task === undefined) return;
     this.accepted(task);
     if (task.hasEnded || !task.update(record)) return;
-    const { hub, events } = this.#parts;
-    const isOwn = record.by === hub.origin;
+    const { store, events } = this.#needs;
+    const isOwn = record.by === store.origin;
     const isHeard = record.heard === true || task.envelope.heard === true || events.hearsFailures;
     task.isUnheard = isOwn && task.isHandledHere && record.state === "failed" && !isHeard;
     // Callers are told first, because how they are told depends on who listens right now.
@@ -118,8 +134,8 @@ export class Tracker {
 
   /** Observers hear only of this process's own work, so that a cluster counts each event once. */
   announce(event: EventName, task: TaskView, isOwn: boolean, detail?: unknown): void {
-    const { hub, events } = this.#parts;
-    if (isOwn && hub.observers.isWatching) hub.observers.event(event, task.asTask);
+    const { observers, events } = this.#needs;
+    if (isOwn && observers.isWatching) observers.event(event, task.asTask);
     events.emit(event, detail === undefined ? [task] : [task, detail]);
   }
 
@@ -166,7 +182,7 @@ export class Tracker {
       const task = this.get(key);
       if (task === undefined || task.isPending) return;
       const after = task.record?.revision ?? 0;
-      const { task: record, isGone } = await this.#parts.store.ledger("read", { key, after });
+      const { task: record, isGone } = await this.#needs.store.ledger("read", { key, after });
       this.apply(record, task);
       if (isGone === true) this.forget(task, lost(task));
     });

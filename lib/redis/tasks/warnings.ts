@@ -1,11 +1,13 @@
 import { deliverWarning, hasListener } from "../../events/deliver.js";
-import { ExpiringMap } from "../../time/expiring-map.js";
 import { now } from "../../time/clock.js";
+import { ExpiringMap } from "../../time/expiring-map.js";
 
 const QUIET_FOR = 30_000;
 
 /** Tells of trouble that no caller hears of. It may pass, so it must not end the process. */
 export class Warnings {
+  /** Set once the manager has closed, which fails all that was under way. */
+  areSilenced = false;
   readonly #manager: object;
   /** By emitter: the causes that it was told of lately. */
   readonly #told = new WeakMap<object, ExpiringMap<true>>();
@@ -16,6 +18,7 @@ export class Warnings {
 
   /** Each cause is told once in a while, and an outage once for all of a manager's channels. */
   tell(error: unknown, channel: object, cause: string = String(error)): void {
+    if (this.areSilenced) return;
     const listening = [channel, this.#manager].filter((each) => hasListener(each, "error"));
     for (const emitter of listening.length > 0 ? listening : [this.#manager]) {
       const told = this.#told.get(emitter) ?? new ExpiringMap<true>();

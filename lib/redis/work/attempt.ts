@@ -3,9 +3,8 @@ import type { Channel } from "../../channel/channel.js";
 import type { Subject } from "../../errors.js";
 import { QueueManager } from "../../manager.js";
 import { defer, type Deferred } from "../../platform/promises.js";
+import type { Outcome } from "../../stored/duties.js";
 import { standIns } from "../../task/subject.js";
-
-export type Outcome = { result: unknown } | { error: unknown; timedOut: boolean };
 
 /** Attempts run on a private in-memory channel, for its timeouts, `abortGrace` and signals. */
 export type Runner = Channel<Attempt>;

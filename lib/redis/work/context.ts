@@ -1,28 +1,38 @@
 import type { Context } from "../../api/task.js";
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
+import { answerTo, type Duty } from "../../stored/duties.js";
+import type { Values } from "../../stored/values.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../../task/late-errors.js";
 import { makeOverwritable } from "../../task/overwritable.js";
 import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";
-import { add } from "../tasks/callers.js";
-import { draft } from "../tasks/drafter.js";
-import type { Parts } from "../channel/assemble.js";
-import type { TaskView } from "../tasks/view.js";
 import { unsupported } from "../options/checks.js";
-import { derivedKey } from "../store/format.js";
-import { toJson } from "../../stored/values.js";
 import type { RedisContext } from "../options/types.js";
-import { answerTo, type Duty } from "../../stored/duties.js";
-import { persist } from "../tasks/lifetime.js";
+import { derivedKey } from "../store/format.js";
+import type { Store } from "../store/store.js";
+import type { Callers } from "../tasks/callers.js";
+import type { Events } from "../tasks/events.js";
+import type { Lifetime } from "../tasks/lifetime.js";
+import type { Tracker } from "../tasks/tracker.js";
+import type { TaskView } from "../tasks/view.js";
 
 /** What an attempt's context belongs to. */
 export interface Scope {
-  readonly parts: Parts;
   readonly task: TaskView;
   readonly owner: string;
   readonly duties: Duty[];
   /** The latest report of progress. It doesn't reject. */
   report: Promise<void> | undefined;
+}
+
+export interface ContextNeeds {
+  readonly store: Store;
+  readonly tracker: Tracker;
+  readonly events: Events;
+  readonly lifetime: Lifetime;
+  readonly values: Values;
+  /** Among those that the manager has opened. */
+  readonly channelNamed: (name: string) => Callers | undefined;
 }
 
 /** Members are getters, so an attempt pays only for those that its handler uses. */
@@ -33,11 +43,13 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
 
   readonly id: string;
   readonly attempt: number;
+  readonly #needs: ContextNeeds;
   readonly #scope: Scope;
   readonly #inner: Context;
   #timesAdded: Map<string, number> | undefined = undefined;
 
-  constructor(scope: Scope, inner: Context) {
+  constructor(needs: ContextNeeds, scope: Scope, inner: Context) {
+    this.#needs = needs;
     this.#scope = scope;
     this.#inner = inner;
     this.id = scope.task.id;
@@ -62,12 +74,13 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
 
   get progress(): (value: unknown) => void {
     return (value) => {
-      const { parts, task, owner } = this.#scope;
-      const progress = toJson(value, "progress", parts.hub.settings.maxPayload);
+      const needs = this.#needs;
+      const { task, owner } = this.#scope;
+      const progress = needs.values.write(value, "progress");
       const step = { key: task.key, owner, progress };
-      this.#scope.report = parts.store.ledger("progress", step).then((reply) => {
-        parts.tracker.apply(reply.task, task);
-      }, parts.warn);
+      this.#scope.report = needs.store.ledger("progress", step).then((reply) => {
+        needs.tracker.apply(reply.task, task);
+      }, needs.events.trouble);
     };
   }
 
@@ -83,8 +96,9 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
   }
 
   [REPORT_LATE](error: unknown): void {
-    const { parts, task } = this.#scope;
-    parts.events.warn(error, lateWarning(error, task));
+    const needs = this.#needs;
+    const { task } = this.#scope;
+    needs.events.warn(error, lateWarning(error, task));
   }
 
   [STOP_CLOCK](): () => void {
@@ -92,18 +106,19 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
   }
 
   #followUp(input: unknown, given: unknown = {}): Promise<TaskView> {
-    const { parts, task: parent, duties } = this.#scope;
+    const needs = this.#needs;
+    const { task: parent, duties } = this.#scope;
     if (typeof given !== "object" || given === null) {
       throw check.unexpected("options", "an object", given);
     }
-    const { channel = parts.name, ...options } = given as { channel?: unknown };
-    const target = parts.hub.channels.get(check.string(channel, "channel"));
+    const { channel = needs.store.name, ...options } = given as { channel?: unknown };
+    const target = needs.channelNamed(check.string(channel, "channel"));
     if (target === undefined) {
       throw new ConfigError(
         `Expected "channel" to be one that this manager has opened, got ${check.show(channel)}`,
       );
     }
-    const child = draft(target, input, options, { parentId: parent.id });
+    const child = target.draft(input, options, { parentId: parent.id });
     const { data, id, name, meta, group, stack } = child.envelope;
     child.key = this.#keyFor(
       target.name,
@@ -112,12 +127,12 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
     );
     child.isDerived = true;
 
-    const storing = persist(parts, async () => {
-      const stored = await add(target, child);
+    const storing = needs.lifetime.persist(async () => {
+      const stored = await target.add(child);
       // One that joined another task by key is no descendant.
       if (stored.key !== child.key) return stored;
       const link = { key: parent.key, child: JSON.stringify([target.name, child.key]) };
-      const { isCancelled } = await parts.store.ledger("adopt", link);
+      const { isCancelled } = await needs.store.ledger("adopt", link);
       if (isCancelled === true) await stored.cancel("its parent was cancelled");
       return stored;
     });

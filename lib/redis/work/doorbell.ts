@@ -1,18 +1,27 @@
-import type { Parts } from "../channel/assemble.js";
+import { Alarm } from "../../time/waiting.js";
+import type { Connection } from "../connection/connection.js";
 import type { Link } from "../connection/link.js";
-import { Alarm } from "../../platform/waiting.js";
+import type { Store } from "../store/store.js";
+import type { Events } from "../tasks/events.js";
 
 /** Where it can't wait for work, a worker asks this often. */
 const POLL = 500;
 /** Redis ends blocking waits on a tick, by default of 100 ms. */
 const LATENESS = 200;
 
+interface Needs {
+  readonly store: Store;
+  readonly connection: Connection;
+  readonly events: Events;
+  readonly pace: number;
+}
+
 /**
  * Waits for the marker that BullMQ sets when a job comes, on a connection of its own. One worker
  * gets each marker, so that one must take the job or pass the word on.
  */
 export class Doorbell {
-  readonly #parts: Parts;
+  readonly #needs: Needs;
   readonly #link: Link;
   readonly #onRing: (hasMarker: boolean) => void;
   readonly #pause = new Alarm();
@@ -20,11 +29,11 @@ export class Doorbell {
   #isWanted = false;
   #isClosed = false;
 
-  constructor(parts: Parts, onRing: (hasMarker: boolean) => void) {
-    this.#parts = parts;
+  constructor(needs: Needs, onRing: (hasMarker: boolean) => void) {
+    this.#needs = needs;
     this.#onRing = onRing;
-    this.#link = parts.hub.connection.open({
-      blocksFor: parts.hub.pace + LATENESS,
+    this.#link = needs.connection.open({
+      blocksFor: needs.pace + LATENESS,
       // A marker may have gone down with it.
       onLost: () => {
         onRing(false);
@@ -51,7 +60,7 @@ export class Doorbell {
   close(): void {
     this.#isClosed = true;
     this.#pause.ring();
-    this.#parts.hub.connection.release(this.#link);
+    this.#needs.connection.release(this.#link);
   }
 
   async #listen(): Promise<void> {
@@ -63,15 +72,15 @@ export class Doorbell {
   }
 
   async #wait(): Promise<boolean> {
-    const { hub, store, warn } = this.#parts;
+    const { connection, store, events, pace } = this.#needs;
     const { client } = this.#link;
     const wait = (): Promise<unknown> =>
-      client.bzpopmin(store.queue.toKey("marker"), hub.pace / 1000);
+      client.bzpopmin(store.jobs.queue.toKey("marker"), pace / 1000);
     try {
-      return (await hub.connection.call(wait, this.#link)) !== null;
+      return (await connection.call(wait, this.#link)) !== null;
     } catch (error) {
       if (!this.#isOpen()) return false;
-      warn(error);
+      events.trouble(error);
       await this.#pause.sleep(POLL);
       this.#onRing(false);
       return false;

@@ -1,14 +1,14 @@
-/** What follows from an attempt's outcome, and what keeps a task from having one. */
 import { about, ConfigError, QueueError } from "../../errors.js";
 import { checkCost } from "../../options/task-options.js";
 import { retryDelay } from "../../policy/backoff.js";
-import type { Parts } from "../channel/assemble.js";
-import type { TaskView } from "../tasks/view.js";
-import { limitOf } from "../store/format.js";
-import { toJson } from "../../stored/values.js";
+import type { Outcome } from "../../stored/duties.js";
 import { encodeThrown } from "../../stored/thrown.js";
+import type { Values } from "../../stored/values.js";
+import { limitOf } from "../store/format.js";
 import type { Ending } from "../store/types.js";
-import type { Outcome } from "./attempt.js";
+import type { Events } from "../tasks/events.js";
+import type { Limits } from "../tasks/limits.js";
+import type { TaskView } from "../tasks/view.js";
 
 export interface Retry extends Pick<Ending, "error" | "timedOut"> {
   delay: number;
@@ -25,52 +25,63 @@ function refusal(error: unknown, task: TaskView): Ending {
   return failure(error instanceof ConfigError ? about(error, task) : error);
 }
 
-/** What a retry's functions throw is added to `faults`. */
-export function judge(
-  parts: Parts,
-  task: TaskView,
-  outcome: Outcome,
-  faults: unknown[],
-): Ending | Retry {
-  if ("result" in outcome) {
-    try {
-      const result = toJson(outcome.result, "result", parts.hub.settings.maxPayload);
-      return { state: "succeeded", result };
-    } catch (error) {
-      // The work was done, so it isn't tried again.
-      return refusal(error, task);
-    }
-  }
-  const own = task.envelope.retry;
-  const retry = { ...parts.settings.retry, ...own };
-  const attempts = limitOf(retry.attempts) ?? 1;
-  const failed = { error: encodeThrown(outcome.error), timedOut: outcome.timedOut || undefined };
-  let delay: number | undefined;
-  const warn = (warning: ConfigError): void => {
-    parts.events.warn(about(warning, task));
-  };
-  try {
-    const setback = { attempt: task.attempt, error: outcome.error, jitter: Math.random(), warn };
-    delay = retryDelay({ ...retry, attempts }, setback);
-  } catch (policyError) {
-    faults.push(policyError);
-  }
-  if (delay === undefined) return { state: "failed", ...failed };
-  const inOrder = retry.inOrder ?? parts.limits.settings.concurrency === 1;
-  return { ...failed, delay: Math.min(Math.ceil(delay), LONGEST_BACKOFF), inOrder };
+interface Needs {
+  readonly limits: Limits;
+  readonly values: Values;
+  readonly events: Events;
+  readonly maxStalls: number;
 }
 
-/** The failure of a task that must not be started. */
-export function disqualify(parts: Parts, task: TaskView, stalls: number): Ending | undefined {
-  if (stalls > parts.hub.settings.maxStalls) {
-    const message = `The task lost its worker ${stalls} times, which is more than "maxStalls"`;
-    return failure(about(new QueueError("ERR_QUEUE_STALLED", message), task));
+/** What follows from an attempt's outcome, and what keeps a task from having one. */
+export class Judge {
+  readonly #needs: Needs;
+
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
-  try {
-    // Its adder may not have known the rate.
-    checkCost({ cost: task.envelope.cost }, parts.limits.settings);
-    return undefined;
-  } catch (error) {
-    return refusal(error, task);
+
+  /** What a retry's functions throw is added to `faults`. */
+  verdictOn(task: TaskView, outcome: Outcome, faults: unknown[]): Ending | Retry {
+    if ("result" in outcome) {
+      try {
+        const result = this.#needs.values.write(outcome.result, "result");
+        return { state: "succeeded", result };
+      } catch (error) {
+        // The work was done, so it isn't tried again.
+        return refusal(error, task);
+      }
+    }
+    const own = task.envelope.retry;
+    const retry = { ...this.#needs.limits.own.retry, ...own };
+    const attempts = limitOf(retry.attempts) ?? 1;
+    const failed = { error: encodeThrown(outcome.error), timedOut: outcome.timedOut || undefined };
+    let delay: number | undefined;
+    const warn = (warning: ConfigError): void => {
+      this.#needs.events.warn(about(warning, task));
+    };
+    try {
+      const setback = { attempt: task.attempt, error: outcome.error, jitter: Math.random(), warn };
+      delay = retryDelay({ ...retry, attempts }, setback);
+    } catch (policyError) {
+      faults.push(policyError);
+    }
+    if (delay === undefined) return { state: "failed", ...failed };
+    const inOrder = retry.inOrder ?? this.#needs.limits.shared.concurrency === 1;
+    return { ...failed, delay: Math.min(Math.ceil(delay), LONGEST_BACKOFF), inOrder };
+  }
+
+  /** The failure of a task that must not be started. */
+  disqualify(task: TaskView, stalls: number): Ending | undefined {
+    if (stalls > this.#needs.maxStalls) {
+      const message = `The task lost its worker ${stalls} times, which is more than "maxStalls"`;
+      return failure(about(new QueueError("ERR_QUEUE_STALLED", message), task));
+    }
+    try {
+      // Its adder may not have known the rate.
+      checkCost({ cost: task.envelope.cost }, this.#needs.limits.shared);
+      return undefined;
+    } catch (error) {
+      return refusal(error, task);
+    }
   }
 }

@@ -1,27 +1,32 @@
 import { about, QueueError, type Subject } from "../../errors.js";
 import { now } from "../../time/clock.js";
-import type { Parts } from "../channel/assemble.js";
+import type { Events } from "../tasks/events.js";
+
+interface Needs {
+  readonly events: Events;
+  readonly lockDuration: number;
+}
 
 /** Has a worker's locks renewed, and says why when one was lost all the same. */
 export class Locks {
-  readonly #parts: Parts;
+  readonly #needs: Needs;
   readonly #timer: NodeJS.Timeout;
   #renewedAt = now();
   /** The latest time that the renewals were held up for long enough to lose a lock. */
   #stall = { length: 0, endedAt: -Infinity };
 
-  constructor(parts: Parts, renewAll: () => void) {
-    this.#parts = parts;
+  constructor(needs: Needs, renewAll: () => void) {
+    this.#needs = needs;
     const renew = (): void => {
       this.#noteStall();
       this.#renewedAt = now();
       renewAll();
     };
-    this.#timer = setInterval(renew, parts.hub.settings.lockDuration / 4).unref();
+    this.#timer = setInterval(renew, needs.lockDuration / 4).unref();
   }
 
   warnOfLoss(task: Subject): void {
-    const { lockDuration } = this.#parts.hub.settings;
+    const { lockDuration } = this.#needs;
     this.#noteStall();
     const { length, endedAt } = this.#stall;
     const wasBlocked = now() - endedAt < lockDuration;
@@ -30,7 +35,7 @@ export class Locks {
       : "Redis was out of reach or lost it, or the channel was destroyed";
     const message = `A task's lock of ${lockDuration} ms was lost, so it may run twice. Most likely ${cause}`;
     const error = about(new QueueError("ERR_QUEUE_LOCK_LOST", message), task);
-    this.#parts.warn(error, `${error.code} ${String(wasBlocked)} ${task.channel}`);
+    this.#needs.events.trouble(error, `${error.code} ${String(wasBlocked)} ${task.channel}`);
   }
 
   stop(): void {
@@ -39,7 +44,6 @@ export class Locks {
 
   #noteStall(): void {
     const length = now() - this.#renewedAt;
-    if (length > this.#parts.hub.settings.lockDuration / 2)
-      this.#stall = { length, endedAt: now() };
+    if (length > this.#needs.lockDuration / 2) this.#stall = { length, endedAt: now() };
   }
 }

@@ -1,4 +1,5 @@
-import type { Parts } from "../channel/assemble.js";
+import type { Store } from "../store/store.js";
+import type { Limits } from "../tasks/limits.js";
 
 const PAGE = 500;
 
@@ -6,16 +7,17 @@ const PAGE = 500;
  * Gives waiting jobs the priorities that their rounds have now: after the order has changed, and
  * whenever the rounds have used up half of a lane's places. Doing it twice does no harm.
  */
-export async function renumber({ store, limits }: Parts, renumber: number): Promise<void> {
+export async function renumber(store: Store, limits: Limits, renumber: number): Promise<void> {
   await store.ledger("rebase", {});
   const keys = [
-    ...(await store.keys("prioritized", Infinity)),
-    ...(await store.keys("delayed", Infinity)),
+    ...(await store.jobs.keys("prioritized", Infinity)),
+    ...(await store.jobs.keys("delayed", Infinity)),
   ];
   for (let from = 0; from < keys.length; from += PAGE) {
     const moves = keys.slice(from, from + PAGE).map(async (key) => {
       const { priority, place } = await store.ledger("place", { key });
-      if (priority !== undefined && place !== undefined) await store.move(key, priority, place);
+      if (priority !== undefined && place !== undefined)
+        await store.jobs.move(key, priority, place);
     });
     await Promise.all(moves);
   }

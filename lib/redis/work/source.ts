@@ -1,8 +1,8 @@
 import type { JobJson, MinimalJob } from "bullmq";
-import type { Parts } from "../channel/assemble.js";
-import { isVerdict } from "../store/store.js";
+import { isVerdict } from "../store/jobs.js";
+import type { Store } from "../store/store.js";
 import type { Held, Start } from "../store/types.js";
-import { persist } from "../tasks/lifetime.js";
+import type { Lifetime } from "../tasks/lifetime.js";
 
 export interface Taken extends Held {
   /** Proves that the job's lock is this process's. It starts with the manager's origin. */
@@ -14,11 +14,13 @@ export interface Taken extends Held {
 /** BullMQ's answer to a request for a job: the job and its key, or when a delayed one is due. */
 type Offer = [job?: JobJson | null, key?: string, limitedFor?: number, dueAt?: number];
 
-export interface SourceEvents {
+interface Needs {
+  readonly store: Store;
+  readonly lifetime: Lifetime;
   /** No job is ready, and the first delayed one is due then, by Redis's clock. */
-  onDue(time: number): void;
+  readonly onDue: (time: number) => void;
   /** The job's lock was no longer this process's when it was to be removed. */
-  onLapse(taken: Taken): void;
+  readonly onLapse: (taken: Taken) => void;
 }
 
 let tokens = 0;
@@ -28,22 +30,20 @@ let tokens = 0;
  * have locked a job. Each has a token, by which that job is then found.
  */
 export class Source {
-  readonly #parts: Parts;
-  readonly #events: SourceEvents;
+  readonly #needs: Needs;
   /** Those of takes that failed, and may have locked a job. */
   readonly #doubtful: string[] = [];
 
-  constructor(parts: Parts, events: SourceEvents) {
-    this.#parts = parts;
-    this.#events = events;
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
 
   async take(): Promise<Taken | undefined> {
-    const { store, hub } = this.#parts;
+    const { store } = this.#needs;
     let mayHaveLocked = this.#doubtful.length > 0;
-    const token = this.#doubtful.pop() ?? `${hub.origin}:${(tokens++).toString(36)}`;
+    const token = this.#doubtful.pop() ?? `${store.origin}:${(tokens++).toString(36)}`;
     try {
-      return await store.bull(async (queue) => {
+      return await store.jobs.call(async (queue) => {
         const held = mayHaveLocked ? await store.heldWith(token) : undefined;
         if (held !== undefined) return { ...held, token, head: undefined };
         mayHaveLocked = true;
@@ -64,14 +64,14 @@ export class Source {
   tryToComplete(taken: Taken, wantsNext: boolean): Promise<Taken | undefined> {
     const { key, token } = taken;
     const job = { id: key, opts: {} } as MinimalJob;
-    const backend = this.#parts.store.queue.getBackend();
+    const backend = this.#needs.store.jobs.queue.getBackend();
     // An ended task lives on in the ledger, where it expires by itself.
     return backend.moveToCompleted(job, null, true, token, wantsNext).then(
       ({ result }) => this.#read((result ?? []) as Offer, token),
       (error: unknown) => {
         if (!isVerdict(error)) throw error;
         // The job comes back, and is found to have ended.
-        this.#events.onLapse(taken);
+        this.#needs.onLapse(taken);
         return undefined;
       },
     );
@@ -79,23 +79,23 @@ export class Source {
 
   /** The same, seen through. `wasTried` says that an answer has been lost already. */
   complete(taken: Taken, wantsNext: boolean, wasTried = false): Promise<Taken | undefined> {
-    const parts = this.#parts;
+    const needs = this.#needs;
     const { key, token } = taken;
     let mayHaveLanded = wasTried;
     const request = async (): Promise<Taken | undefined> => {
-      const held = mayHaveLanded ? await parts.store.heldWith(token) : taken;
+      const held = mayHaveLanded ? await needs.store.heldWith(token) : taken;
       if (held?.key !== key) return held && { ...held, token, head: { start: undefined } };
       mayHaveLanded = true;
       return this.tryToComplete(taken, wantsNext);
     };
-    return persist(parts, () => parts.store.bull(request));
+    return needs.lifetime.persist(() => needs.store.jobs.call(request));
   }
 
   #read([job, key, , dueAt]: Offer, token: string): Taken | undefined {
     if (job && key !== undefined) {
       return { key, token, envelope: job.data, stalls: job.stalledCounter, head: undefined };
     }
-    if (dueAt) this.#events.onDue(dueAt);
+    if (dueAt) this.#needs.onDue(dueAt);
     return undefined;
   }
 }

@@ -1,9 +1,11 @@
 import { defer } from "../../platform/promises.js";
 import { LONGEST_TIMER } from "../../time/source.js";
-import type { Parts } from "../channel/assemble.js";
+import { ignore } from "../../time/waiting.js";
+import type { Connection } from "../connection/connection.js";
 import { afterPromiseJobs, cork } from "../connection/corking.js";
+import type { Store } from "../store/store.js";
 import type { Finished, Success } from "../store/types.js";
-import { ignore } from "../../platform/waiting.js";
+import type { Events } from "../tasks/events.js";
 import type { Source, Taken } from "./source.js";
 
 const MOST_TASKS = 40;
@@ -29,6 +31,14 @@ interface Passenger {
   readonly onNext: (next: Next) => void;
 }
 
+interface Needs {
+  readonly store: Store;
+  readonly connection: Connection;
+  readonly source: Source;
+  readonly events: Events;
+  readonly requestTimeout: number;
+}
+
 /**
  * Sends successes in waves. A wave stores their outcomes, exchanges their jobs and starts the next
  * ones in one round trip: that is written in order on one connection, so Redis does it in order.
@@ -36,21 +46,19 @@ interface Passenger {
 export class Waves {
   /** Resolves when the tasks of every wave so far have been told their outcomes. */
   stored: Promise<void> = Promise.resolve();
-  readonly #parts: Parts;
-  readonly #source: Source;
+  readonly #needs: Needs;
   readonly #passengers: Passenger[] = [];
   #size = 1;
   #isWriting = false;
   #lastCall: NodeJS.Immediate | undefined = undefined;
 
-  constructor(parts: Parts, source: Source) {
-    this.#parts = parts;
-    this.#source = source;
+  constructor(needs: Needs) {
+    this.#needs = needs;
   }
 
   /** Without a connection, the ordinary requests know better how to wait. */
   get isOpen(): boolean {
-    return this.#parts.hub.connection.isReady;
+    return this.#needs.connection.isReady;
   }
 
   board(taken: Taken, success: Success, slots: number): Passage {
@@ -75,7 +83,7 @@ export class Waves {
     this.#lastCall = undefined;
     const wave = this.#passengers.splice(0, this.#size);
     if (this.isOpen) {
-      this.#send(wave).catch(this.#parts.warn);
+      this.#send(wave).catch(this.#needs.events.trouble);
       return;
     }
     for (const { onFinished, onNext } of [...wave, ...this.#passengers.splice(0)]) {
@@ -86,15 +94,15 @@ export class Waves {
 
   async #send(wave: Passenger[]): Promise<void> {
     this.#isWriting = true;
-    const uncork = cork(this.#parts.hub.connection.client);
+    const uncork = cork(this.#needs.connection.client);
     this.stored = this.#store(wave);
     const exchanges = Promise.all(
-      wave.map(({ taken }) => this.#source.tryToComplete(taken, true).catch(unknown)),
+      wave.map(({ taken }) => this.#needs.source.tryToComplete(taken, true).catch(unknown)),
     );
     // Were it too soon, the ledger would just find no job to start.
     await afterPromiseJobs();
     const tokens = wave.map(({ taken }) => taken.token);
-    const asked = this.#parts.store.startAll(tokens).catch(ignore);
+    const asked = this.#needs.store.startAll(tokens).catch(ignore);
     uncork();
     this.#isWriting = false;
     this.#review();
@@ -109,14 +117,14 @@ export class Waves {
   }
 
   async #store(wave: Passenger[]): Promise<void> {
-    const { store, hub } = this.#parts;
+    const { store, requestTimeout } = this.#needs;
     const tell = (replies?: Finished[]): void => {
       clearTimeout(deadline);
       wave.forEach(({ onFinished }, index) => {
         onFinished(replies?.[index]);
       });
     };
-    const deadline = setTimeout(tell, Math.min(hub.settings.requestTimeout, LONGEST_TIMER));
+    const deadline = setTimeout(tell, Math.min(requestTimeout, LONGEST_TIMER));
     const successes = wave.map(({ success }) => success);
     tell(await store.succeedAll(successes).catch(ignore));
   }

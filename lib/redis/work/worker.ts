@@ -1,44 +1,66 @@
-import { handlerResources } from "../../channel/handler-resources.js";
+import type { Observers } from "../../events/observers.js";
 import { defer } from "../../platform/promises.js";
+import type { Values } from "../../stored/values.js";
 import { now } from "../../time/clock.js";
-import { SHARED } from "../tasks/limits.js";
-import type { Parts } from "../channel/assemble.js";
-import type { TaskView } from "../tasks/view.js";
+import { Alarm, atMost, ignore } from "../../time/waiting.js";
+import type { Connection } from "../connection/connection.js";
+import { checkEviction } from "../connection/eviction.js";
+import type { ManagerSettings } from "../options/checks.js";
+import type { Store } from "../store/store.js";
 import type { Census } from "../store/types.js";
-import { Alarm, atMost, ignore } from "../../platform/waiting.js";
-import { createRunner, type Runner } from "./attempt.js";
+import type { Endings } from "../tasks/endings.js";
+import type { Events } from "../tasks/events.js";
+import type { Lifetime } from "../tasks/lifetime.js";
+import type { Limits } from "../tasks/limits.js";
+import type { Pipes } from "../tasks/pipes.js";
+import type { Tracker } from "../tasks/tracker.js";
+import type { TaskView } from "../tasks/view.js";
+import type { ContextNeeds } from "./context.js";
 import { Doorbell } from "./doorbell.js";
+import { Handling } from "./handling.js";
+import { Judge } from "./judge.js";
 import { Locks } from "./locks.js";
-import { persist } from "../tasks/lifetime.js";
 import { renumber } from "./renumber.js";
+import { Returns } from "./returns.js";
 import type { Run } from "./run.js";
-import { Slot } from "./slot.js";
+import { Slot, type Crew, type SlotNeeds } from "./slot.js";
 import { Source, type Taken } from "./source.js";
 import { Waves } from "./waves.js";
 
-/** How long a job in an unknown format is left to workers of a newer release. */
-const UNREADABLE_PAUSE = 5000;
 /** Requests for jobs that go together. More would leave other workers no share of a burst. */
 const MOST_TAKES = 8;
 const PAUSE_AFTER_FAULT = 500;
 
+interface Needs {
+  readonly store: Store;
+  readonly connection: Connection;
+  readonly tracker: Tracker;
+  readonly limits: Limits;
+  readonly endings: Endings;
+  readonly events: Events;
+  readonly lifetime: Lifetime;
+  readonly pipes: Pipes;
+  readonly values: Values;
+  readonly observers: Observers;
+  readonly opened: () => Promise<void>;
+  readonly settings: Pick<ManagerSettings, "requestTimeout" | "lockDuration" | "maxStalls">;
+  /** Milliseconds between an idle worker's requests. */
+  readonly pace: number;
+  readonly channelNamed: ContextNeeds["channelNamed"];
+  /** Asks for a census, and so for `tend`, within this many milliseconds. */
+  readonly lookWithin: (wait: number) => void;
+}
+
 /** Takes one channel's jobs for this process. It opens a slot for each, as far as the limits allow. */
-export class Worker {
-  readonly runner: Runner;
-  readonly source: Source;
-  readonly locks: Locks;
+export class Worker implements Crew {
   /** Why its last request for a job failed. */
   fault: string | undefined = undefined;
-  /** The tasks that closing has cut short. */
-  readonly cutShort = new Set<TaskView>();
-  readonly #parts: Parts;
+  readonly #needs: Needs;
+  readonly #forSlots: SlotNeeds;
   readonly #slots = new Set<Slot>();
   readonly #alarm = new Alarm();
   readonly #quiet = defer();
-  readonly #releaseHandler: (() => Promise<void>) | undefined;
-  readonly #unreadable = new Set<string>();
   #runCount = 0;
-  readonly #waves: Waves;
   #doorbell: Doorbell | undefined = undefined;
   #loop: Promise<void> = Promise.resolve();
   /** When to ask for a job next, by Redis's clock: 0 if one may be ready, Infinity if none is known. */
@@ -46,35 +68,56 @@ export class Worker {
   /** The ledger has refused a start until then, on the monotonic clock. */
   #heldUntil = 0;
 
-  constructor(parts: Parts) {
-    this.#parts = parts;
-    this.runner = createRunner(parts.settings.abortGrace);
-    this.#releaseHandler = handlerResources.get(parts.settings.handler as object)?.open();
-    this.locks = new Locks(parts, () => {
+  constructor(needs: Needs) {
+    const { store, connection, tracker, limits, endings, events, lifetime, pipes } = needs;
+    const { values, observers, channelNamed } = needs;
+    const { requestTimeout, lockDuration, maxStalls } = needs.settings;
+    const locks = new Locks({ events, lockDuration }, () => {
       for (const slot of this.#slots) slot.renewLock();
     });
-    this.source = new Source(parts, {
-      onDue: this.#askBy,
-      onLapse: ({ key }) => {
-        this.locks.warnOfLoss(parts.tracker.get(key) ?? { channel: parts.name, id: key });
-        parts.heartbeat.beatWithin(0);
-      },
-    });
-    this.#waves = new Waves(parts, this.source);
+    const onLapse = ({ key }: Taken): void => {
+      locks.warnOfLoss(tracker.get(key) ?? { channel: store.name, id: key });
+      needs.lookWithin(0);
+    };
+    const source = new Source({ store, lifetime, onDue: this.#askBy, onLapse });
+    this.#needs = needs;
+    this.#forSlots = {
+      ...{ store, tracker, endings, events, lifetime, pipes, source, locks, lockDuration },
+      waves: new Waves({ store, connection, source, events, requestTimeout }),
+      returns: new Returns({ store, tracker, limits, events }),
+      judge: new Judge({ limits, values, events, maxStalls }),
+      handling: new Handling({
+        store,
+        tracker,
+        limits,
+        events,
+        lifetime,
+        values,
+        observers,
+        channelNamed,
+      }),
+      cutShort: new Set(),
+      crew: this,
+    };
+    limits.onChange.add(this.reconsider);
+  }
+
+  /** Functions of the handler that take up slots in this process. */
+  get running(): number {
+    return this.#forSlots.handling.runner.running;
   }
 
   get slotCount(): number {
     return this.#slots.size;
   }
 
-  /** Whether a slot whose task has ended should take another. */
   get wantsNext(): boolean {
     return this.#holdFor(this.#slots.size - 1) <= 0 && this.#renumbering === 0;
   }
 
   /** Successes are sent apart from other requests, so they may be told of after later answers. */
   get successesStored(): Promise<void> {
-    return this.#waves.stored;
+    return this.#forSlots.waves.stored;
   }
 
   start(): void {
@@ -83,35 +126,34 @@ export class Worker {
 
   /** Mends what a census shows to be wrong. */
   async tend({ jobs, waiting, lapsesIn, isAskew }: Census): Promise<void> {
-    const { store, limits, settings, heartbeat, isClosed } = this.#parts;
-    if (isClosed) return;
+    const { store, limits, lifetime, lookWithin } = this.#needs;
+    if (lifetime.isClosed) return;
     // Redis has lost them, or the channel was destroyed and is used again.
-    if (!limits.areStored && jobs > 0) await limits.store(settings, SHARED);
+    if (!limits.areStored && jobs > 0) await limits.store();
     if (isAskew) await store.ledger("align", {});
-    if (lapsesIn === 0) await store.recover();
-    else if (lapsesIn !== undefined) heartbeat.beatWithin(lapsesIn + 1);
+    if (lapsesIn === 0) await store.jobs.recover();
+    else if (lapsesIn !== undefined) lookWithin(lapsesIn + 1);
     // A marker may have been lost, with the worker that took it.
     if (waiting > 0 || lapsesIn === 0) this.#askBy(0);
   }
 
   /** The limits have changed. */
-  reconsider(): void {
+  readonly reconsider = (): void => {
+    this.#forSlots.handling.runner.configure({ abortGrace: this.#needs.limits.own.abortGrace });
     this.#heldUntil = 0;
     this.#askBy(0);
     for (const run of this.#runs) run.wake();
-  }
+  };
 
-  /** The ledger has refused a start, for this many milliseconds. */
   holdOff(wait: number): void {
     this.#heldUntil = now() + wait;
     // The reason may be a change that this process has not heard of.
-    if (this.#parts.limits.settings.rate.length === 0) this.#parts.heartbeat.beatWithin(0);
+    if (this.#needs.limits.shared.rate.length === 0) this.#needs.lookWithin(0);
   }
 
-  /** A slot's run has begun or ended. */
   countRuns(change: 1 | -1): void {
     this.#runCount += change;
-    if (this.#parts.isClosed && this.#runCount === 0) this.#quiet.resolve();
+    if (this.#needs.lifetime.isClosed && this.#runCount === 0) this.#quiet.resolve();
   }
 
   /** Once the channel is closed: resolves when no task is being worked on. */
@@ -125,32 +167,22 @@ export class Worker {
   async end(reason: unknown, within: number): Promise<TaskView[]> {
     for (const run of this.#runs) run.interrupt("stopped", reason);
     await atMost(within, this.#windDown());
-    this.locks.stop();
-    await this.runner.close({ timeout: 0 });
-    await this.#releaseHandler?.().catch(this.#parts.events.report);
-    return [...this.cutShort].filter((task) => !task.hasEnded);
-  }
-
-  async leaveUnreadable({ key, token, head }: Taken, error: unknown): Promise<void> {
-    const { store, events } = this.#parts;
-    if (head !== undefined) await store.ledger("release", { key, owner: token });
-    await store.job(key, (job) => job.moveToDelayed(Date.now() + UNREADABLE_PAUSE, token));
-    const kind = String(error).replace(key, "");
-    if (!this.#unreadable.has(kind)) events.warn(error);
-    this.#unreadable.add(kind);
-    await store.nudge();
+    const { locks, handling, cutShort } = this.#forSlots;
+    locks.stop();
+    await handling.close();
+    return [...cutShort].filter((task) => !task.hasEnded);
   }
 
   /** Milliseconds for which no job should be taken, were this many slots in use. */
   #holdFor(slots: number): number {
-    const { isClosed, limits } = this.#parts;
-    if (isClosed || slots >= this.#mostSlots) return Infinity;
+    const { lifetime, limits } = this.#needs;
+    if (lifetime.isClosed || slots >= this.#mostSlots) return Infinity;
     return Math.max(this.#heldUntil, limits.pausedUntil) - now();
   }
 
   get #mostSlots(): number {
-    const { settings, limits } = this.#parts;
-    return Math.min(settings.localConcurrency, limits.settings.concurrency);
+    const { limits } = this.#needs;
+    return Math.min(limits.own.localConcurrency, limits.shared.concurrency);
   }
 
   get #runs(): Run[] {
@@ -158,7 +190,7 @@ export class Worker {
   }
 
   get #renumbering(): number {
-    return this.#parts.limits.status?.renumber ?? 0;
+    return this.#needs.limits.status?.renumber ?? 0;
   }
 
   readonly #askBy = (time: number): void => {
@@ -169,7 +201,7 @@ export class Worker {
   readonly #onRing = (hasMarker: boolean): void => {
     this.#askBy(0);
     if (hasMarker && this.#holdFor(this.#slots.size) > 0)
-      this.#parts.store.nudge().catch(this.#parts.warn);
+      this.#needs.store.jobs.nudge().catch(this.#needs.events.trouble);
   };
 
   async #windDown(): Promise<void> {
@@ -178,43 +210,46 @@ export class Worker {
     await this.#loop;
     await Promise.all(Array.from(this.#slots, ({ done }) => done));
     // This may be the only worker that knows of a job.
-    if (this.#parts.limits.areStored) await this.#parts.store.nudge();
+    if (this.#needs.limits.areStored) await this.#needs.store.jobs.nudge();
   }
 
   async #takeJobs(): Promise<void> {
-    const parts = this.#parts;
-    await persist(parts, () => parts.opened());
-    if (parts.isClosed) return;
-    parts.hub.checkEviction();
-    await this.#takeAsRung((this.#doorbell = new Doorbell(parts, this.#onRing)));
+    const needs = this.#needs;
+    await needs.lifetime.persist(() => needs.opened());
+    if (needs.lifetime.isClosed) return;
+    const { store, connection, events, pace } = needs;
+    checkEviction(connection);
+    await this.#takeAsRung(
+      (this.#doorbell = new Doorbell({ store, connection, events, pace }, this.#onRing)),
+    );
   }
 
   async #takeAsRung(doorbell: Doorbell): Promise<void> {
-    const parts = this.#parts;
-    for (let streak = 0; !parts.isClosed;) {
+    const needs = this.#needs;
+    for (let streak = 0; !needs.lifetime.isClosed;) {
       const hold = this.#holdFor(this.#slots.size);
       try {
         if (this.#renumbering > 0) {
-          await renumber(parts, this.#renumbering);
+          await renumber(needs.store, needs.limits, this.#renumbering);
         } else if (hold > 0) {
           doorbell.rest();
           await this.#alarm.sleep(hold);
           this.#askAt = 0;
-        } else if (this.#askAt > parts.time) {
+        } else if (this.#askAt > needs.store.time) {
           doorbell.listen();
           const { trustedFor } = doorbell;
-          await this.#alarm.sleep(Math.min(this.#askAt - parts.time, trustedFor));
+          await this.#alarm.sleep(Math.min(this.#askAt - needs.store.time, trustedFor));
           if (trustedFor < Infinity) this.#askAt = 0;
         } else {
           this.#askAt = Infinity;
           streak = await this.#fillSlots(streak);
-          if (streak > 0 || this.source.isInDoubt) this.#askAt = 0;
+          if (streak > 0 || this.#forSlots.source.isInDoubt) this.#askAt = 0;
           this.fault = undefined;
         }
       } catch (error) {
         this.#askAt = 0;
         this.fault = (error as Error).message;
-        if (this.#holdFor(0) < Infinity) parts.warn(error);
+        if (this.#holdFor(0) < Infinity) needs.events.trouble(error);
         await this.#alarm.sleep(PAUSE_AFTER_FAULT);
       }
     }
@@ -223,11 +258,11 @@ export class Worker {
   /** Asks for more jobs at once, the more have come in a row. Resolves with that number. */
   async #fillSlots(streak: number): Promise<number> {
     // Under a rate, jobs taken ahead would only have to be handed back.
-    const isRated = this.#parts.limits.settings.rate.length > 0;
+    const isRated = this.#needs.limits.shared.rate.length > 0;
     const room = Math.min(this.#mostSlots - this.#slots.size, MOST_TAKES);
     const length = isRated ? 1 : Math.max(Math.min(streak >> 1, room), 1);
     const takes = Array.from({ length }, async () => {
-      const taken = await this.source.take();
+      const taken = await this.#forSlots.source.take();
       if (taken !== undefined) this.#openSlot(taken);
       return taken !== undefined;
     });
@@ -239,7 +274,7 @@ export class Worker {
   }
 
   #openSlot(first: Taken): void {
-    const slot = new Slot(this.#parts, this, this.#waves, first);
+    const slot = new Slot(this.#forSlots, first);
     this.#slots.add(slot);
     void slot.done.then(() => {
       this.#slots.delete(slot);

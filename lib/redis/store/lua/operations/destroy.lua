@@ -49,7 +49,8 @@ return function(given)
   if live > #page then return { live = live - #page } end
 
   redis.call("SET", receipt, "", "PX", config.lease)
-  redis.call("UNLINK", config.base .. "starts", config.running, prefixed(config.jobs, QUEUE_KEYS, ""))
+  redis.call("UNLINK", config.base .. "starts", config.running)
+  redis.call("UNLINK", prefixed(config.jobs, QUEUE_KEYS, ""))
   channel.delete()
   local emptied = status.announce()
   -- Announcing has set the version, which must not be written.

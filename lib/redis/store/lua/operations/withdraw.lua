@@ -1,4 +1,4 @@
--- A job was refused, so its claims go. But an earlier try, whose answer was lost, may have stored it.
+-- A job was refused, so its claims go. But a try whose answer was lost may have stored it.
 -- given.key: the job's
 
 local claims = require("helpers.claims")

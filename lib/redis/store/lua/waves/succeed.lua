@@ -16,7 +16,8 @@ function succeed.bare()
   -- First, because a full Redis lets a script that has written go on writing.
   redis.call("HDEL", config.running, unpack(keys))
   for index = 4, #ARGV, 3 do
-    redis.call("SET", config.base .. "task:" .. ARGV[index], ARGV[index + 2], "PX", config.retention)
+    local key = config.base .. "task:" .. ARGV[index]
+    redis.call("SET", key, ARGV[index + 2], "PX", config.retention)
   end
   redis.call("HINCRBY", config.base .. "channel", "succeeded", #keys)
   redis.call("PUBLISH", config.bareTopic, ARGV[3])

@@ -1,6 +1,5 @@
 /** Finds packages on disk, as Node would from where this code runs. */
 import { existsSync, readFileSync } from "node:fs";
-// Not by name: the banner that gives an ESM bundle its `require` declares `createRequire` too.
 import Module from "node:module";
 import { dirname, join } from "node:path";
 

@@ -1,4 +1,4 @@
-import { LONGEST_TIMER } from "../time/source.js";
+import { LONGEST_TIMER } from "./source.js";
 
 export const ignore = (): undefined => undefined;
 

@@ -1,6 +1,6 @@
 /** package.json takes any version of a peer, so that none blocks an install. They are checked here. */
-import { QueueError } from "./errors.js";
-import { emitWarning } from "./events/deliver.js";
+import { QueueError } from "../errors.js";
+import { emitWarning } from "../events/deliver.js";
 import { installedVersion, ownRequire } from "./installed.js";
 
 /** An optional peer dependency. */

@@ -1,0 +1,18 @@
+import type { ChannelStats, ManagerStats } from "../api/channel.js";
+
+/** A manager's figures, from those of its channels. */
+export function sumStats(byName: (readonly [string, ChannelStats])[]): ManagerStats {
+  const totals = {
+    waiting: 0,
+    running: 0,
+    succeeded: 0,
+    failed: 0,
+    cancelled: 0,
+    duplicates: 0,
+    retries: 0,
+  };
+  for (const [, stats] of byName) {
+    for (const key of Object.keys(totals) as (keyof ChannelStats)[]) totals[key] += stats[key];
+  }
+  return { ...totals, channels: Object.fromEntries(byName) };
+}

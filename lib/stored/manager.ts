@@ -1,0 +1,135 @@
+import { EventEmitter } from "eventemitter3";
+import type { ChannelStats, ManagerStats } from "../api/channel.js";
+import type { Explanation } from "../api/explanation.js";
+import type { EventsOf } from "../api/manager.js";
+import type { Key, PauseOptions } from "../api/options.js";
+import { sumStats } from "../channel/stats.js";
+import { QueueError } from "../errors.js";
+import { checkPauseOptions } from "../options/channel-options.js";
+import { string } from "../options/check.js";
+import { now } from "../time/clock.js";
+import { checkId } from "./checks.js";
+
+/** What a manager asks of its channels. */
+interface Member<Task, Close> {
+  readonly name: string;
+  get(id: Key): Promise<Task | undefined>;
+  explain(id: Key): Promise<Explanation | undefined>;
+  pause(options?: PauseOptions): Promise<void>;
+  resume(): Promise<void>;
+  onNoneRunning(): Promise<void>;
+  stats(): Promise<ChannelStats>;
+  close(options?: Close): Promise<{ unfinished: Task[] }>;
+}
+
+/** The verbs of a manager whose tasks are stored. Each asks the channels that it has opened. */
+export abstract class StoredManager<
+  Task extends { cancel(reason?: unknown): Promise<boolean> },
+  Close,
+  Channel extends Member<Task, Close>,
+> extends EventEmitter<EventsOf<unknown, unknown, Channel, Task>, unknown> {
+  readonly #channels = new Map<string, Channel>();
+  /** A channel opened before this moment is paused. */
+  #pausedUntil = -Infinity;
+  #isClosed = false;
+
+  /** Those that this manager has opened, in that order. */
+  get channels(): Channel[] {
+    return [...this.#channels.values()];
+  }
+
+  has(name: string): boolean {
+    return this.#channels.has(name);
+  }
+
+  /** Closes the channel, then forgets it. What it has stored stays. */
+  remove(name: string, options?: Close): Promise<{ unfinished: Task[] }> {
+    this.checkClose(options);
+    const channel = this.#channels.get(string(name, "name"));
+    if (channel === undefined) return Promise.resolve({ unfinished: [] });
+    return channel.close(options).finally(() => {
+      if (this.#channels.get(name) !== channel) return;
+      this.#channels.delete(name);
+      this.forgotten(name);
+    });
+  }
+
+  /** A task of any channel that this manager has opened: live, or ended within the `retention`. */
+  get(id: Key): Promise<Task | undefined> {
+    checkId(id);
+    return this.#each((channel) => channel.get(id)).then((tasks) => tasks.find(Boolean));
+  }
+
+  /** Why a waiting task is not running; undefined for any other. */
+  explain(id: Key): Promise<Explanation | undefined> {
+    checkId(id);
+    return this.#each((channel) => channel.explain(id)).then((answers) => answers.find(Boolean));
+  }
+
+  /** Resolves with whether it ended a task. */
+  cancel(id: Key, reason?: unknown): Promise<boolean> {
+    return this.get(id).then((task) => task?.cancel(reason) ?? false);
+  }
+
+  /** Pauses its channels wherever they run, and those that it opens before the pause ends. */
+  pause(options: PauseOptions = {}): Promise<void> {
+    const { for: duration = Infinity } = checkPauseOptions(options);
+    this.#pausedUntil = Math.max(this.#pausedUntil, now() + duration);
+    return this.#each((channel) => channel.pause(options)).then(() => undefined);
+  }
+
+  async resume(): Promise<void> {
+    this.#pausedUntil = -Infinity;
+    await this.#each((channel) => channel.resume());
+  }
+
+  /** Resolves when each of its channels has had no slot taken. Pause first. */
+  async onNoneRunning(): Promise<void> {
+    await this.#each((channel) => channel.onNoneRunning());
+  }
+
+  /** Totals, and the figures of each channel. */
+  async stats(): Promise<ManagerStats> {
+    return sumStats(await this.#each(async (each) => [each.name, await each.stats()] as const));
+  }
+
+  /** Closes its channels, then lets go of the store. Waiting tasks stay there. */
+  close(options?: Close): Promise<{ unfinished: Task[] }> {
+    this.checkClose(options);
+    this.#isClosed = true;
+    return this.#each((channel) => channel.close(options)).then((results) => {
+      this.disconnect();
+      return { unfinished: results.flatMap(({ unfinished }) => unfinished) };
+    });
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  /** @internal Throws for options that `close` can't take. */
+  protected abstract checkClose(options: unknown): void;
+
+  /** @internal A closed channel has been removed. */
+  protected abstract forgotten(name: string): void;
+
+  /** @internal Every channel has closed. */
+  protected abstract disconnect(): void;
+
+  /** @internal */
+  protected find(name: string): Channel | undefined {
+    return this.#channels.get(name);
+  }
+
+  /** @internal `make` is told for how long the manager is paused. */
+  protected open(name: string, make: (pauseFor: number) => Channel): Channel {
+    if (this.#isClosed) throw new QueueError("ERR_QUEUE_CLOSED", "The manager is closed");
+    const channel = make(this.#pausedUntil - now());
+    this.#channels.set(name, channel);
+    return channel;
+  }
+
+  #each<Answer>(ask: (channel: Channel) => Promise<Answer>): Promise<Answer[]> {
+    return Promise.all(this.channels.map(ask));
+  }
+}

@@ -1,0 +1,13 @@
+import { QueueError } from "../errors.js";
+
+const PASSING = [
+  "ERR_QUEUE_UNAVAILABLE",
+  "ERR_QUEUE_REDIS",
+  "ERR_QUEUE_FOREIGN",
+  "ERR_QUEUE_CLOSED",
+];
+
+/** Whether a request to the store could work at another time. */
+export function isPassing(error: unknown): boolean {
+  return error instanceof QueueError && PASSING.includes(error.code);
+}
