@@ -25,13 +25,15 @@ export function measureEach(
 ): number[] {
   const figures = runs.map((): number[] => []);
   for (let round = 0; round < rounds; round++) {
-    runs.forEach(({ script, sample }, index) => {
+    // Going first is no advantage to any.
+    const turns = [...runs.entries()];
+    for (const [index, { script, sample }] of round % 2 === 0 ? turns : turns.toReversed()) {
       const args = ["--expose-gc", fileURLToPath(script), JSON.stringify(sample)];
       const printed = execFileSync(process.execPath, args, { encoding: "utf8" });
       const figure = Number.parseFloat(printed);
       if (Number.isNaN(figure)) throw new Error(`No figure came for ${JSON.stringify(sample)}`);
       figures[index]?.push(figure);
-    });
+    }
   }
   return figures.map(median);
 }

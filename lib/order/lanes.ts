@@ -16,10 +16,7 @@ export class Lanes implements Order {
   }
 
   add(task: TaskRecord): void {
-    const { options, details } = task.origin;
-    const top = this.#top;
-    const isForTop = details.pin === undefined && (options.priority ?? 0) === top.priority;
-    (isForTop ? top : this.laneFor(task)).add(task);
+    this.laneFor(task).add(task);
   }
 
   remove(task: TaskRecord): void {

@@ -26,7 +26,7 @@ export class StackKeys extends ChannelPolicy implements Policy {
     const { stack } = task;
     if (stack === undefined) return;
     const since = now();
-    // Only a task with details is checked for a hold. One that has failed is being restored.
+    // Only a task with details is `gone`. One that has failed is being restored.
     if (task.ownDetails().failure !== undefined) this.#holders.set(stack, task);
     else this.#waiters.set(stack, { task, since, notBefore: dueAt ?? since });
   }

@@ -4,7 +4,6 @@ import type { Settings } from "../options/channel-options.js";
 import { Groups } from "../order/groups.js";
 import { Lanes } from "../order/lanes.js";
 import type { Order } from "../order/types.js";
-import { NO_DETAILS } from "../task/details.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import type { Deadlines } from "../time/deadlines.js";
@@ -43,19 +42,11 @@ export class Backlog {
 
   /** `dueAt` is undefined for a task that asked for no delay. */
   add(task: TaskRecord, dueAt: number | undefined): void {
-    const { activity, settings, hooks, wake } = this.#scheduler;
+    const { activity, settings } = this.#scheduler;
     if (this.size++ === 0) activity.noteArrival();
     if (dueAt !== undefined || settings.tick !== undefined)
       this.#delays.begin(task, dueAt ?? now());
-    if (task.origin.details === NO_DETAILS) {
-      // Nothing can delay or hold a task that has no state of its own.
-      task.stage = Stage.Ready;
-      this.#order.add(task);
-      hooks.placed?.(task);
-      wake();
-    } else {
-      this.#place(task);
-    }
+    this.#place(task);
   }
 
   remove(task: TaskRecord, isStarting: boolean): void {

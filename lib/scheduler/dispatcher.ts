@@ -13,7 +13,7 @@ export class Dispatcher {
   /** Those that have returned since the last run, for the next to reuse. */
   readonly spareAttempts: Attempt[] = [];
   /** A run is scheduled or under way, so `wake` has nothing to do. */
-  isAwake = false;
+  #isAwake = false;
   /** In the loop, or out of it only to give the event loop its turn. */
   #isBusy = false;
   /** The earliest moment at which an obstacle met in this run lifts. */
@@ -26,8 +26,8 @@ export class Dispatcher {
 
   /** Runs the loop a microtask from now. */
   readonly wake = (): void => {
-    if (this.isAwake) return;
-    this.isAwake = true;
+    if (this.#isAwake) return;
+    this.#isAwake = true;
     soon(this.#runIfAwake);
   };
 
@@ -36,14 +36,14 @@ export class Dispatcher {
     const { slotsTaken, backlog } = this.#scheduler;
     this.spareAttempts.push(returned);
     if (slotsTaken === 0 || backlog.size === 0 || outbox.isInUse) this.run();
-    else if (!this.isAwake) this.wake();
+    else this.wake();
   }
 
   /** Starts all that may start. Not for use inside a state change or a listener. */
   run(): void {
-    if (outbox.isInUse) outbox.flush();
+    outbox.flush();
     if (this.#isBusy) return;
-    this.isAwake = this.#isBusy = true;
+    this.#isAwake = this.#isBusy = true;
     const scheduler = this.#scheduler;
     const { backlog, hooks } = scheduler;
     this.#retryAt = undefined;
@@ -53,8 +53,7 @@ export class Dispatcher {
       if (task === undefined) {
         if (scheduler.slotsTaken >= scheduler.settings.concurrency) break;
         task = backlog.peek();
-        if (task === undefined || (hooks.blocks && !this.passes(hooks.blocks(task, undefined))))
-          break;
+        if (task === undefined || !this.passes(hooks.blocks?.(task, undefined))) break;
       }
       if (timeSlice.isSpent()) {
         timeSlice.afterTurn(this.#resume);
@@ -63,12 +62,12 @@ export class Dispatcher {
       start(task, shortcut);
       this.#retryAt = undefined;
     }
-    this.isAwake = this.#isBusy = false;
+    this.#isAwake = this.#isBusy = false;
     while (this.spareAttempts.length > 0) this.spareAttempts.pop();
     if (this.#retryAt !== this.#alarm?.at) this.setAlarm(this.#retryAt);
     if (backlog.size > 0) scheduler.deadlines.review();
     scheduler.activity.review();
-    if (outbox.isInUse) outbox.flush();
+    outbox.flush();
   }
 
   /** Takes a gate's answer, and arranges to ask again when an obstacle lifts by itself. */
@@ -88,7 +87,7 @@ export class Dispatcher {
   }
 
   readonly #runIfAwake = (): void => {
-    if (this.isAwake) this.run();
+    if (this.#isAwake) this.run();
   };
 
   readonly #resume = (): void => {

@@ -29,7 +29,7 @@ export function push(
 ): TaskRecord {
   const task = admit(scheduler, input, options, source);
   if (options?.signal !== undefined) addCaller(task, {}, options.signal);
-  if (outbox.isInUse) outbox.flush();
+  outbox.flush();
   return task;
 }
 
@@ -49,7 +49,7 @@ export function enqueue(
     return withId(rejection(error), options?.id ?? registry.idOf(registry.nextSerial()));
   }
   const promise = promiseOf(task, options?.signal);
-  if (outbox.isInUse) outbox.flush();
+  outbox.flush();
   return promise;
 }
 
@@ -91,8 +91,8 @@ export function admit(
   if (hub.observers.isWatching) stamp(task, source?.pipedFrom);
   scheduler.events.announce("queue", task);
   if (doomed === undefined) {
-    const dueAt = options && noteOptions(task, options);
-    if (options !== undefined || hub.registry.isIndexing) hub.registry.add(task);
+    const dueAt = options?.delay === undefined ? undefined : noteDelay(task, options.delay);
+    hub.registry.add(task);
     hooks.arriving?.(task, dueAt);
     scheduler.backlog.add(task, hooks.defers?.(task) ?? dueAt);
   }
@@ -126,11 +126,8 @@ function claimId({ name, registry }: Scheduler, id: string): void {
   registry.reserve(id);
 }
 
-/** Returns when the task is due, if it asked to wait. The monotonic clock has no say in a `Date`. */
-function noteOptions(task: TaskRecord, { id, delay }: CheckedTaskOptions): number | undefined {
-  // Only a task with details has its name taken back at its end.
-  if (id !== undefined) task.ownDetails();
-  if (delay === undefined) return undefined;
+/** Returns when the task is due on the monotonic clock, which has no say in a `Date`. */
+function noteDelay(task: TaskRecord, delay: number | Date): number {
   const isTime = typeof delay === "number";
   task.ownDetails().dueAt = isTime ? Date.now() + Math.ceil(delay) : delay.getTime();
   return isTime ? now() + delay : -Infinity;

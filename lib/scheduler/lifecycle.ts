@@ -104,14 +104,13 @@ function end(
 
   const { details } = task.origin;
   const hasDetails = details !== NO_DETAILS;
-  if (hasDetails || registry.isIndexing) registry.delete(task);
+  registry.delete(task);
   if (hasDetails) {
     details.failure = undefined;
     details.unreturned ??= attempt;
     leaveFamily(task);
   }
-  if (stage === Stage.Succeeded && details.callers === undefined) task.resolve?.(outcome);
-  else settleCallers(task);
+  settleCallers(task);
   events.announce(event, task);
   events.announce("done", task);
   hooks.ended?.(task, attempt);

@@ -39,7 +39,7 @@ export interface Policy {
   refuses?(options: CheckedTaskOptions | undefined): QueueError | undefined;
   /** When an arriving task is due, if that is later than the end of its delay. */
   defers?(task: TaskRecord): number | undefined;
-  /** Keeps a task with options out of the order. The policy calls `backlog.review` when that ends. */
+  /** Keeps a task out of the order. The policy calls `backlog.review` when that ends. */
   holds?(task: TaskRecord): Obstacle | undefined;
   /** Stops the task's group. The policy calls `backlog.unblockGroup` when that ends. */
   blocksGroup?(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined;

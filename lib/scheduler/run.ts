@@ -50,7 +50,7 @@ function invoke(attempt: Attempt): void {
   if (batch === undefined) events.announce("run", task);
   else for (const item of batch) events.announce("run", item);
   activity.noteStart();
-  if (outbox.isInUse) outbox.flush();
+  outbox.flush();
 
   let returned: unknown;
   try {
@@ -98,7 +98,7 @@ function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
 function onReturn(this: Attempt, value: unknown): void {
   const { task, extras } = this;
   if (this.phase === Phase.Live) {
-    if (extras !== undefined) conclude(this);
+    conclude(this);
     if (extras?.batch === undefined) succeed(task, value);
     else handOut(this, extras.batch, value);
   }
@@ -167,7 +167,7 @@ function release(attempt: Attempt): void {
   const scheduler = schedulerOf(task);
   const { details } = task.origin;
   scheduler.attempts.remove(attempt);
-  if (extras !== undefined) scheduler.deadlines.clear(extras.deadline);
+  scheduler.deadlines.clear(extras?.deadline);
   const heir = extras?.share?.leave();
   if (heir === undefined) scheduler.slotsTaken--;
   if (extras?.batch !== undefined) for (const item of extras.batch) noteReturn(item, attempt);

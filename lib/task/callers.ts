@@ -84,6 +84,11 @@ function turnAway(task: TaskRecord, { recipient, signal }: Caller): void {
 export function settleCallers(task: TaskRecord): void {
   const { origin } = task;
   const { callers } = origin.details;
+  // The usual case, which then allocates nothing.
+  if (task.stage === Stage.Succeeded && callers === undefined) {
+    task.resolve?.(task.result);
+    return;
+  }
   if (task.stage === Stage.Failed) watchFailure(task, callers);
   tell(sharers(task), task);
   if (callers === undefined) return;

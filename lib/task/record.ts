@@ -124,7 +124,7 @@ export class TaskRecord implements Task {
 
   get id(): string {
     const { owner, options } = this.origin;
-    return options.id ?? owner.registry.idOf(Math.abs(this.rank));
+    return options.id ?? owner.registry.idOf(this.serial);
   }
 
   get channel(): string {

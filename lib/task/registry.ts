@@ -20,8 +20,6 @@ export class Registry {
     .toString(RADIX)
     .padStart(6, "0")}-`;
   readonly archives = new Set<Archive>();
-  /** False while `add` and `delete` have nothing to do for a task without options. */
-  isIndexing = false;
   readonly #liveTasks: () => Iterable<TaskRecord>;
   /** Live tasks whose ids users chose. */
   readonly #named = new Map<string, TaskRecord>();
@@ -74,7 +72,7 @@ export class Registry {
   delete(task: TaskRecord): void {
     const { id } = task.origin.options;
     if (id === undefined) this.#index?.delete(task.serial);
-    else this.#named.delete(id);
+    else if (this.#named.get(id) === task) this.#named.delete(id);
   }
 
   get(id: string): TaskRecord | undefined {
@@ -83,7 +81,6 @@ export class Registry {
     if (serial === undefined) return named;
     if (this.#index === undefined) {
       this.#index = new Map();
-      this.isIndexing = true;
       for (const task of this.#liveTasks()) this.add(task);
     }
     return this.#index.get(serial);
@@ -103,7 +100,6 @@ export class Registry {
 
   dropIndex(): void {
     this.#index = undefined;
-    this.isIndexing = false;
   }
 
   #serialOf(id: string): number | undefined {
