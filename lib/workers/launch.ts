@@ -15,7 +15,7 @@ const LOADING = /^(-r|-C|--(import|require|conditions|(experimental-)?loader))(=
 /** The file that workers start from. A bundle has none, but may have the package beside it. */
 export function entryUrl(): string {
   try {
-    if (here().endsWith(".ts")) return new URL("workers/source-entry.js", here()).href;
+    if (here().endsWith(".ts")) return new URL("../workers/source-entry.js", here()).href;
     const manifest = ownRequire().resolve("channelq/package.json");
     return new URL("dist/workers/entry.js", pathToFileURL(manifest)).href;
   } catch (cause) {
