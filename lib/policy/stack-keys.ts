@@ -1,6 +1,6 @@
 import type { CheckedTaskOptions } from "../options/task-options.js";
 import type { Obstacle, Policy } from "../scheduler/policy.js";
-import type { TaskRecord } from "../task/record.js";
+import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
 
@@ -25,10 +25,16 @@ export class StackKeys extends ChannelPolicy implements Policy {
   arriving(task: TaskRecord, dueAt: number | undefined): void {
     const { stack } = task;
     if (stack === undefined) return;
-    const since = now();
-    // Only a task with details is `gone`. One that has failed is being restored.
-    if (task.ownDetails().failure !== undefined) this.#holders.set(stack, task);
-    else this.#waiters.set(stack, { task, since, notBefore: dueAt ?? since });
+    // Only a task with details is `gone`.
+    if (!task.ownDetails().hadStarted) {
+      const since = now();
+      this.#waiters.set(stack, { task, since, notBefore: dueAt ?? since });
+      return;
+    }
+    this.#holders.set(stack, task);
+    // The task that waits for this one may have been restored first.
+    const waiting = this.#waiters.get(stack)?.task;
+    if (waiting?.stage === Stage.Ready) this.scheduler.backlog.reschedule(waiting, undefined);
   }
 
   defers(task: TaskRecord): number | undefined {

@@ -45,7 +45,7 @@ export interface PolicyHost {
   cancel(tasks: Iterable<TaskRecord>, reason: unknown): TaskRecord[];
 }
 
-/** Installs the policies that options call for. It is all that knows them by name. */
+/** Installs the policies that options call for, so that the scheduler names none. */
 export interface Wiring {
   channel(policies: PolicyHost["policies"], settings: Settings): void;
   task(policies: PolicyHost["policies"], options: CheckedTaskOptions): void;

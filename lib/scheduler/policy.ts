@@ -37,7 +37,7 @@ export interface Policy {
   joins?(options: CheckedTaskOptions): TaskRecord | undefined;
   /** Why a new task can't be taken. Asking changes nothing. */
   refuses?(options: CheckedTaskOptions | undefined): QueueError | undefined;
-  /** When an arriving task is due, if that is later than the end of its delay. */
+  /** When an arriving task is due, in place of the end of its delay, and never before that. */
   defers?(task: TaskRecord): number | undefined;
   /** Keeps a task out of the order. The policy calls `backlog.review` when that ends. */
   holds?(task: TaskRecord): Obstacle | undefined;
@@ -74,7 +74,7 @@ export interface Policy {
   progressed?(task: TaskRecord): void;
   /** `attempt` is the one that it was running in, if any. */
   ended?(task: TaskRecord, attempt: Attempt | undefined): void;
-  /** A task with options has ended, and no function of it still counts as running. */
+  /** A task that has its own `Details` has ended, and no function of it still counts as running. */
   gone?(task: TaskRecord): void;
   /** An attempt returned or was abandoned. A shared slot stays taken, by `heir`. */
   released?(attempt: Attempt, heir: Attempt | undefined): void;

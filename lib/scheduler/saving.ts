@@ -17,19 +17,20 @@ export interface SavedTask {
   readonly input: unknown;
   readonly options: CheckedTaskOptions;
   readonly details: Partial<
-    Pick<Details, "attempt" | "failure" | "dueAt" | "parentId" | "progress">
+    Pick<Details, "attempt" | "hadStarted" | "failure" | "dueAt" | "parentId" | "progress">
   >;
   /** The end of the delay or backoff that it is in, in milliseconds since the epoch. */
   readonly delayedUntil: number | undefined;
 }
 
-export function save({ rank, input, origin }: TaskRecord): SavedTask {
+export function save({ rank, input, origin, runner }: TaskRecord): SavedTask {
   const { attempt, failure, dueAt, parentId, progress, due } = origin.details;
+  const hadStarted = runner !== undefined || failure !== undefined || origin.details.hadStarted;
   return {
     rank,
     input,
     options: { ...origin.options, signal: undefined },
-    details: { attempt, failure, dueAt, parentId, progress },
+    details: { attempt, hadStarted, failure, dueAt, parentId, progress },
     delayedUntil: due && Date.now() + Math.ceil(due.at - now()),
   };
 }

@@ -9,6 +9,8 @@ import type { TaskRecord } from "./record.js";
 export class Details {
   attempt = 1;
   progress: unknown = undefined;
+  /** It was restored, and had started before. */
+  hadStarted = false;
   stamp: Stamp | undefined = undefined;
   /** Set from a failed attempt until the next one starts. */
   failure: { readonly error: unknown } | undefined = undefined;

@@ -4,15 +4,17 @@ import { QueueManager } from "channelq";
 import { outbox } from "../../lib/events/outbox.js";
 import { inletOf } from "../../lib/flow/inlet.js";
 import { restore, save } from "../../lib/scheduler/saving.js";
-import { useFakeClock } from "../support/index.js";
+import { takes, useFakeClock } from "../support/index.js";
 
 describe("tasks that a journal has saved", () => {
   const clock = useFakeClock();
 
   function open(options, earlier?) {
     const [starts, rows] = [[], new Map()];
-    const handler = (name: string, { attempt }) => {
+    const handler = (name: string, { attempt, progress }) => {
+      progress("begun");
       starts.push(`${name}#${attempt}@${clock.now()}`);
+      if (name === "slow") return takes(10);
       if (name === "flaky" && attempt === 1) throw new Error("busy");
     };
     const channel = new QueueManager().channel("jobs", { ...options, handler });
@@ -23,6 +25,8 @@ describe("tasks that a journal has saved", () => {
       class {
         placed = write;
         joined = write;
+        taken = write;
+        progressed = write;
         ended = (task) => void rows.delete(task.rank);
       },
     );
@@ -57,6 +61,22 @@ describe("tasks that a journal has saved", () => {
     const atOnce = ["raised", "front", "new", "plain", "last"].map((name) => `${name}#1@20`);
     expect(starts).to.eql([...atOnce, "later#1@50"]);
   });
+
+  for (const order of ["first", "last"]) {
+    it(`keep a stack key to one at a time, when its holder is restored ${order}`, async () => {
+      const first = open({ concurrency: 2 });
+      const { id } = first.channel.push("slow", { stack: "s" });
+      await clock.tick(1);
+      first.channel.push("next", { stack: "s" });
+      const saved = first.crash();
+      if (order === "first") saved.rows.reverse();
+
+      const { channel, starts } = open({ concurrency: 2 }, saved);
+      expect(channel.get(id).progress).to.equal("begun");
+      await clock.tick(100);
+      expect(starts).to.eql(["slow#1@1", "next#1@11"]);
+    });
+  }
 
   it("come back in their backoff, with their place and their key", async () => {
     const options = { retry: { attempts: 2, backoff: 30 } };

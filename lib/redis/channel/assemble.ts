@@ -13,7 +13,7 @@ import { Limits } from "../tasks/limits.js";
 import { Lookups } from "../tasks/lookups.js";
 import { Pipes } from "../tasks/pipes.js";
 import { Tracker } from "../tasks/tracker.js";
-import type { Owner } from "../tasks/view.js";
+import type { Home } from "../tasks/view.js";
 import { Worker } from "../work/worker.js";
 import { Activity } from "./activity.js";
 import { Closing } from "./closing.js";
@@ -54,14 +54,14 @@ export function assemble(
   const lifetime = new Lifetime(events.trouble);
   const limits = new Limits({ store, events, lifetime }, own);
 
-  const owner: Owner = {
+  const home: Home = {
     name,
     get time() {
       return store.time;
     },
     cancel: (task, reason) => endings.cancel(task, reason),
   };
-  const tracker = new Tracker({ store, events, observers, owner });
+  const tracker = new Tracker({ store, events, observers, home });
   const endings = new Endings({
     store,
     tracker,

@@ -4,7 +4,7 @@ import { reconfigure } from "../../options/channel-options.js";
 import { optionsInForce } from "../../options/in-force.js";
 import * as options from "../options/checks.js";
 import type { RedisOptionsInForce } from "../options/types.js";
-import { newKey, turnOf } from "../store/format.js";
+import { newKey, SHARED, turnOf } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Endings } from "../tasks/endings.js";
 import type { Limits } from "../tasks/limits.js";
@@ -20,7 +20,7 @@ interface Needs {
   readonly endings: Endings;
   readonly lookups: Lookups;
   readonly opened: () => Promise<void>;
-  readonly worker: Pick<Worker, "reconsider"> | undefined;
+  readonly worker: Pick<Worker, "configured"> | undefined;
   readonly defaults: options.Settings;
 }
 
@@ -83,10 +83,10 @@ export class Controls {
         : limits.own.localConcurrency,
     });
     limits.own = settings;
-    worker?.reconsider();
+    worker?.configured();
     return opened().then(async () => {
       if (has("paused") && settings.paused) await limits.pause(Infinity);
-      const stored = (["concurrency", "rate", "waitTimeout"] as const).filter(has);
+      const stored = SHARED.filter((key) => key !== "order" && has(key));
       if (stored.length > 0) await limits.store(settings, stored);
       if (has("paused") && !settings.paused) await limits.resume();
     });

@@ -8,6 +8,9 @@ import { HIGHEST_PRIORITY } from "../options/checks.js";
 
 export const FORMAT = 1;
 
+/** The settings that hold in every process, and so are stored. */
+export const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;
+
 /** A BullMQ job's data: what is fixed when the task is added. `null` stands for `Infinity`. */
 export interface Envelope {
   format: number;

@@ -5,7 +5,7 @@
  * @computed
  */
 import { readdirSync, readFileSync } from "node:fs";
-import { BARE_START, LONGEST_STAY, PLACES } from "./format.js";
+import { BARE_START, LONGEST_STAY, PLACES, SHARED } from "./format.js";
 
 export function script(): string {
   const folder = new URL("lua/", import.meta.url);
@@ -16,7 +16,7 @@ export function script(): string {
     const code = readFileSync(new URL(path, folder), "utf8").replace(/^ *--.*\r?\n/gm, "");
     return branch(path.replace(/\.lua$/, "").replaceAll("/", "."), code);
   });
-  modules.push(branch("format", `return ${toLua({ BARE_START, LONGEST_STAY, PLACES })}`));
+  modules.push(branch("format", `return ${toLua({ BARE_START, LONGEST_STAY, PLACES, SHARED })}`));
   return `local loaded, require = {}, nil
 local function run(name)
 ${modules.join("\n")}
@@ -37,6 +37,7 @@ function branch(name: string, code: string): string {
 
 function toLua(value: unknown): string {
   if (typeof value !== "object" || value === null) return JSON.stringify(value);
+  if (Array.isArray(value)) return `{ ${value.map(toLua).join(", ")} }`;
   const fields = Object.entries(value).map(([key, field]) => `${key} = ${toLua(field)}`);
   return `{ ${fields.join(", ")} }`;
 }

@@ -1,18 +1,17 @@
 /** The steps of the ledger's script: what each takes, and what it answers. */
 import type { ChannelStats } from "../../api/channel.js";
-import type { TaskRecord } from "./format.js";
+import type { SHARED, TaskRecord } from "./format.js";
 
-/** A channel's stored limits and pause. Limits are JSON text, but for `order`. */
-export interface Status {
+/** The settings that hold in every process. The ledger stores each as JSON, but for `order`. */
+export type StoredLimits = Partial<Record<(typeof SHARED)[number], string>>;
+
+/** A channel's stored limits and pause. */
+export interface Status extends StoredLimits {
   version: number;
   /** Milliseconds; -1 is without end. */
   pausedFor: number;
   /** Above 0 while the waiting jobs' priorities are out of date. */
   renumber: number;
-  concurrency?: string;
-  order?: string;
-  rate?: string;
-  waitTimeout?: string;
 }
 
 export interface Census extends ChannelStats {
@@ -138,7 +137,7 @@ export interface Operations {
   align: [object, object];
   destroy: [{ force: boolean; call: string }, { live: number; status?: Status }];
   purge: [{ names: string[] }, object];
-  configure: [Partial<Record<"concurrency" | "order" | "rate" | "waitTimeout", string>>, Status];
+  configure: [StoredLimits, Status];
   rebase: [object, object];
   renumbered: [{ renumber: number }, Status];
   pause: [{ duration?: number }, Status];

@@ -1,16 +1,14 @@
-import type { Rate } from "../../api/options.js";
 import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
 import { fromJson } from "../../stored/values.js";
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { ignore } from "../../time/waiting.js";
 import type { Settings as OwnSettings } from "../options/checks.js";
+import { SHARED } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Status } from "../store/types.js";
 import type { Events } from "./events.js";
 import type { Lifetime } from "./lifetime.js";
-
-const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;
 
 interface Needs {
   readonly store: Store;
@@ -113,17 +111,12 @@ export class Limits {
   }
 }
 
-function settingsOf({
-  concurrency = "1",
-  order = "fifo",
-  rate = "[]",
-  waitTimeout,
-}: Status): Settings {
-  return {
-    ...DEFAULT_SETTINGS,
-    concurrency: (fromJson(concurrency) as number | null) ?? Infinity,
-    order: order as Settings["order"],
-    rate: fromJson(rate) as Rate[],
-    waitTimeout: (fromJson(waitTimeout) as number | null | undefined) ?? Infinity,
-  };
+function settingsOf(status: Status): Settings {
+  const fields = SHARED.map((key): [string, unknown] => {
+    const text = status[key];
+    if (text === undefined) return [key, DEFAULT_SETTINGS[key]];
+    // JSON has null for Infinity.
+    return [key, key === "order" ? text : (fromJson(text) ?? Infinity)];
+  });
+  return { ...DEFAULT_SETTINGS, ...Object.fromEntries(fields) };
 }

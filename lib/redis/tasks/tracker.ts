@@ -5,7 +5,7 @@ import { now } from "../../time/clock.js";
 import { readEnvelope, type Envelope, type TaskRecord } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Events } from "./events.js";
-import { TaskView, type OnEnd, type Owner } from "./view.js";
+import { TaskView, type Home, type OnEnd } from "./view.js";
 import { Views } from "./views.js";
 
 const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
@@ -17,7 +17,7 @@ interface Needs {
   readonly store: Store;
   readonly events: Events;
   readonly observers: Observers;
-  readonly owner: Owner;
+  readonly home: Home;
 }
 
 /** The live tasks that this process has a view of. Notices keep them current, and sweeps mend gaps. */
@@ -52,7 +52,7 @@ export class Tracker {
   track(key: string, envelope: Envelope): TaskView {
     let task = this.get(key);
     if (task !== undefined) return task;
-    task = new TaskView(this.#needs.owner, key, envelope);
+    task = new TaskView(this.#needs.home, key, envelope);
     if (this.#closedWith === undefined) this.#views.add(task);
     return task;
   }

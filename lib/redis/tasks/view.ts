@@ -1,16 +1,16 @@
 import type { InspectOptions } from "node:util";
 import type { Task, TaskState } from "../../api/task.js";
 import { INSPECT, summary } from "../../platform/printing.js";
-import { plainCopy } from "../../task/plain-copy.js";
-import type { Envelope, TaskRecord } from "../store/format.js";
-import { fromJson } from "../../stored/values.js";
 import { decodeThrown } from "../../stored/thrown.js";
+import { fromJson } from "../../stored/values.js";
+import { plainCopy } from "../../task/plain-copy.js";
 import type { RedisTask } from "../options/types.js";
+import type { Envelope, TaskRecord } from "../store/format.js";
 
 /** Given an error where the outcome will never be known here. */
 export type OnEnd = (unknowable?: Error) => void;
 
-export interface Owner {
+export interface Home {
   readonly name: string;
   /** By Redis's clock. */
   readonly time: number;
@@ -35,10 +35,10 @@ export class TaskView implements RedisTask {
   onEnd: Set<OnEnd> | undefined = undefined;
   /** Parsed when it is first read. */
   #result: unknown = undefined;
-  readonly #owner: Owner;
+  readonly #home: Home;
 
-  constructor(owner: Owner, key: string, envelope: Envelope) {
-    this.#owner = owner;
+  constructor(home: Home, key: string, envelope: Envelope) {
+    this.#home = home;
     this.key = key;
     this.envelope = envelope;
     this.data = envelope.data;
@@ -49,13 +49,13 @@ export class TaskView implements RedisTask {
   }
 
   get channel(): string {
-    return this.#owner.name;
+    return this.#home.name;
   }
 
   get state(): TaskState {
     const state = this.record?.state ?? "waiting";
     if (state !== "waiting" && state !== "delayed") return state;
-    return this.due > this.#owner.time ? "delayed" : "waiting";
+    return this.due > this.#home.time ? "delayed" : "waiting";
   }
 
   /** The end of its delay or backoff, in milliseconds since the epoch. */
@@ -135,7 +135,7 @@ export class TaskView implements RedisTask {
   }
 
   cancel(reason?: unknown): Promise<boolean> {
-    return this.#owner.cancel(this, reason);
+    return this.#home.cancel(this, reason);
   }
 
   toJSON(): ReturnType<Task["toJSON"]> {

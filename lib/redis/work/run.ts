@@ -18,7 +18,7 @@ import type { Taken } from "./source.js";
 export type Fate = "ended" | "lost" | "stopped" | Refusal;
 
 /** Stores a success and lets go of its job at once, or gives undefined if it can't. */
-type Shortcut = (success: Success) => Promise<Finished | undefined> | undefined;
+type Hurry = (success: Success) => Promise<Finished | undefined> | undefined;
 
 export interface RunNeeds {
   readonly store: Store;
@@ -37,7 +37,7 @@ export class Run {
   /** What users' policy functions threw, to be reported when the job has been let go. */
   readonly faults: unknown[] = [];
   readonly #needs: RunNeeds;
-  readonly #shortcut: Shortcut;
+  readonly #hurry: Hurry;
   readonly #taken: Taken;
   #alarm: Alarm | undefined = undefined;
   #timesAsked = 0;
@@ -46,9 +46,9 @@ export class Run {
   #attempt: Attempt | undefined = undefined;
   #interruption: "lost" | "stopped" | undefined = undefined;
 
-  constructor(needs: RunNeeds, task: TaskView, taken: Taken, shortcut: Shortcut) {
+  constructor(needs: RunNeeds, task: TaskView, taken: Taken, hurry: Hurry) {
     this.#needs = needs;
-    this.#shortcut = shortcut;
+    this.#hurry = hurry;
     this.task = task;
     this.#taken = taken;
   }
@@ -189,12 +189,12 @@ export class Run {
     const verdict = needs.judge.verdictOn(task, outcome, this.faults);
     const busy = attempt.isBusy || undefined;
     if ("state" in verdict) {
-      // A shortcut would overtake a report of progress that is under way.
+      // A wave would overtake a report of progress that is under way.
       if (scope.report !== undefined) await scope.report;
       const { key, envelope } = this.#taken;
       const mayHurry = verdict.state === "succeeded" && !busy && this.faults.length === 0;
       const reply = mayHurry
-        ? await this.#shortcut({ key, owner, result: verdict.result, envelope })
+        ? await this.#hurry({ key, owner, result: verdict.result, envelope })
         : undefined;
       if (reply !== undefined) return needs.endings.noteFinished(task, reply);
       return (

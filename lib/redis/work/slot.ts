@@ -69,7 +69,7 @@ export class Slot {
   }
 
   /** Stores a success and lets go of its job at once, if nothing need come between the two. */
-  readonly #shortcut = (success: Success): Promise<Finished | undefined> | undefined => {
+  readonly #hurry = (success: Success): Promise<Finished | undefined> | undefined => {
     const bytes = success.envelope.length + (success.result?.length ?? 0);
     if (bytes > MOST_BYTES || !this.#needs.pipes.isEmpty) return undefined;
     if (!this.#needs.crew.wantsNext || !this.#needs.waves.isOpen) return undefined;
@@ -84,7 +84,7 @@ export class Slot {
       this.#takenAt = now();
       const task = this.#trackOrLeave(taken);
       if (task instanceof Promise) return task;
-      const run: Run = (this.run = new Run(needs, task, taken, this.#shortcut));
+      const run: Run = (this.run = new Run(needs, task, taken, this.#hurry));
       this.#needs.crew.countRuns(1);
       try {
         const fate = await run.perform();

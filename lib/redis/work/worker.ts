@@ -137,9 +137,14 @@ export class Worker implements Crew {
     if (waiting > 0 || lapsesIn === 0) this.#askBy(0);
   }
 
+  /** This process's own settings have changed. */
+  configured(): void {
+    this.#forSlots.handling.runner.configure({ abortGrace: this.#needs.limits.own.abortGrace });
+    this.reconsider();
+  }
+
   /** The limits have changed. */
   readonly reconsider = (): void => {
-    this.#forSlots.handling.runner.configure({ abortGrace: this.#needs.limits.own.abortGrace });
     this.#heldUntil = 0;
     this.#askBy(0);
     for (const run of this.#runs) run.wake();

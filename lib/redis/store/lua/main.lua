@@ -12,11 +12,13 @@ if answer then return answer end
 -- It must look before anything is written.
 require("helpers.fullness")
 
+local function perform(name, given) return require("operations." .. name)(given) end
+
 local replies = {}
 if kind == "steps" then
   -- A step that fails must not fail the others, nor keep their totals from being written.
   for index, step in ipairs(cjson.decode(ARGV[3])) do
-    local isDone, reply = pcall(require("operations." .. step[1]), step[2])
+    local isDone, reply = pcall(perform, step[1], step[2])
     if not isDone then
       reply = { refused = tostring(type(reply) == "table" and reply.err or reply) }
       local demoted = reply.refused:match("READONLY .*") or reply.refused:match("MASTERDOWN .*")

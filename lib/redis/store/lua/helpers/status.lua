@@ -1,5 +1,6 @@
 -- The channel's limits and pause, as processes are told them.
 
+local format = require("format")
 local channel = require("helpers.channel")
 local clock = require("helpers.clock")
 local gate = require("helpers.gate")
@@ -9,12 +10,10 @@ local whole = require("helpers.whole")
 local status = {}
 
 function status.read()
-  local fields = channel.fields
-  return {
-    version = channel.number("version"), renumber = channel.number("renumber"),
-    pausedFor = gate.pausedFor(), concurrency = fields.concurrency, order = fields.order,
-    rate = fields.rate, waitTimeout = fields.waitTimeout,
-  }
+  local read = { pausedFor = gate.pausedFor() }
+  read.version, read.renumber = channel.number("version"), channel.number("renumber")
+  for _, field in ipairs(format.SHARED) do read[field] = channel.fields[field] end
+  return read
 end
 
 -- Call after a change. Returns the new status.
