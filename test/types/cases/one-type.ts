@@ -47,7 +47,7 @@ const inMemory: ManagedChannel<string, true | string> = new QueueManager().chann
   handler,
 });
 const onRedis: typeof inMemory = new RedisQueueManager({}).channel("a", { handler });
-void onRedis;
+void [inMemory, onRedis];
 
 // The adapters and instruments take it.
 manager.channel("worker", { handler: workerHandler<string, number>("") });
