@@ -57,12 +57,18 @@ export class CancelledError extends QueueError {
   }
 }
 
-/** A channel or mailbox is at its `capacity`. */
+/** A channel or mailbox is at its `capacity`, or a group at its `groupCapacity`. */
 export class ChannelFullError extends QueueError {
   override readonly name = "ChannelFullError";
 
-  constructor(channel: string, capacity: number) {
-    super("ERR_QUEUE_FULL", `${JSON.stringify(channel)} is full: its capacity is ${capacity}`);
+  constructor(channel: string, capacity: number, group?: string) {
+    const name = JSON.stringify(channel);
+    super(
+      "ERR_QUEUE_FULL",
+      group === undefined
+        ? `${name} is full: its capacity is ${capacity}`
+        : `Group ${quote(group)} of ${name} is full: its groupCapacity is ${capacity}`,
+    );
     tagged(this, { channel });
   }
 }
@@ -81,8 +87,8 @@ export class ChannelClosedError extends QueueError {
 export class ConfigError extends QueueError {
   override readonly name = "ConfigError";
 
-  constructor(message: string) {
-    super("ERR_QUEUE_CONFIG", message);
+  constructor(message: string, options?: { cause?: unknown }) {
+    super("ERR_QUEUE_CONFIG", message, options);
   }
 }
 

@@ -4,8 +4,11 @@ export type {
   BatchHandlerOptions,
   ChannelStats,
   CloseResult,
+  Group,
+  GroupSummary,
   Handler,
   HandlerOptions,
+  Limit,
   ManagerStats,
 } from "./api/channel.js";
 export {
@@ -24,13 +27,16 @@ export { Mailbox, type MailboxEvents, type MailboxOptions } from "./flow/mailbox
 export { QueueManager, type ManagerOptions } from "./manager.js";
 export type { Explanation } from "./api/explanation.js";
 export type {
+  AdaptiveOptions,
   BatchOptions,
   BreakerOptions,
   BulkOptions,
+  ByGroup,
   ChannelLimits,
   ChannelOptions,
   CloseOptions,
   Key,
+  LimitOptions,
   MapOptions,
   OptionsInForce,
   PauseOptions,

@@ -1,14 +1,22 @@
 import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
 import type * as types from "./api/channel.js";
+import type { Limit } from "./api/channel.js";
 import type { QueueEvents } from "./api/events.js";
 import type { Explanation } from "./api/explanation.js";
 import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "./api/manager.js";
-import type { ChannelOptions, CloseOptions, Key, PauseOptions } from "./api/options.js";
+import type {
+  ChannelOptions,
+  CloseOptions,
+  Key,
+  LimitOptions,
+  PauseOptions,
+} from "./api/options.js";
 import type { Task } from "./api/task.js";
 import { Channel } from "./channel/channel.js";
 import { Closing } from "./channel/closing.js";
 import { startPaused } from "./channel/controls.js";
+import { Limits, requireLimits } from "./channel/limit.js";
 import { memoryProbe } from "./channel/probe.js";
 import { sumStats } from "./channel/stats.js";
 import { wiring } from "./channel/wiring.js";
@@ -19,6 +27,7 @@ import * as channelOptions from "./options/channel-options.js";
 import { fields, identifier, string } from "./options/check.js";
 import { INSPECT, summary } from "./platform/printing.js";
 import { History } from "./policy/history.js";
+import { Sharing } from "./policy/sharing.js";
 import { Hub } from "./scheduler/hub.js";
 import type { Scheduler } from "./scheduler/scheduler.js";
 import type { TaskRecord } from "./task/record.js";
@@ -52,6 +61,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   unknown
 > {
   readonly #hub: Hub;
+  readonly #limits: Limits;
   readonly #entries = new Map<string, Entry>();
   /** A channel made before this moment starts paused. */
   #pausedUntil = -Infinity;
@@ -64,6 +74,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     const { defaults = {} } = checkOptions(options);
     const settings = channelOptions.combine(channelOptions.DEFAULT_SETTINGS, defaults);
     this.#hub = new Hub(this, settings, wiring);
+    this.#limits = new Limits(this.#hub);
     probes.set(this, memoryProbe(this.#hub));
   }
 
@@ -112,6 +123,11 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     return existing.channel;
   }
 
+  /** Gets or creates a limit that channels share, by naming it in their `limits`. */
+  limit(name: string, options: LimitOptions = {}): Limit {
+    return this.#limits.get(name, options);
+  }
+
   has(name: string): boolean {
     return this.#entries.has(name);
   }
@@ -127,6 +143,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
       this.#hub.schedulers.delete(name);
       const history = entry.scheduler.policies.find(History);
       if (history !== undefined) this.#hub.registry.archives.delete(history);
+      entry.scheduler.policies.find(Sharing)?.leave();
       entry.channel.unpipe();
       return result;
     });
@@ -196,6 +213,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   }
 
   #create(name: string, settings: channelOptions.Settings): Channel<unknown> {
+    requireLimits(this.#hub, settings);
     const channel = new Channel<unknown>(name, this.#hub, settings);
     const scheduler = this.#hub.schedulers.get(name) as Scheduler;
     this.#entries.set(name, { channel, scheduler, firstSettings: settings });

@@ -1,4 +1,4 @@
-import type { BatchOptions, ChannelOptions } from "./options.js";
+import type { BatchOptions, ChannelOptions, LimitOptions, PauseOptions } from "./options.js";
 import type { Context, FunctionInput, Task, TaskFunction } from "./task.js";
 
 export type Handler<Data = unknown, Result = unknown> = (
@@ -55,4 +55,42 @@ export interface ManagerStats extends ChannelStats {
 export interface CloseResult<Data = unknown, Result = unknown> {
   /** The tasks that closing cancelled, in arrival order, so that they can be saved. */
   unfinished: Task<Data, Result>[];
+}
+
+export interface GroupSummary {
+  name: string;
+  /** Waiting and delayed tasks. */
+  waiting: number;
+  running: number;
+  isPaused: boolean;
+}
+
+/** A live view of one group of a channel. It holds no state, so it need not be kept. */
+export interface Group {
+  readonly name: string;
+  /** Waiting and delayed tasks. */
+  readonly size: number;
+  /** Its functions that have not returned. A batch counts once. */
+  readonly running: number;
+  readonly isPaused: boolean;
+  /** Stops the group's new starts, and holds up no other group. */
+  pause(options?: PauseOptions): void;
+  resume(): void;
+  /** Cancels its waiting tasks, and returns how many. */
+  clear(): number;
+}
+
+/** A limit that channels share. Get one from `QueueManager.limit`. */
+export interface Limit {
+  readonly name: string;
+  /** Places taken. A batch takes one, and so do a parent and the subtask that borrows from it. */
+  readonly running: number;
+  /** How many tasks of cost 1 it would let start now; `Infinity` if it limits nothing. */
+  readonly available: number;
+  readonly isPaused: boolean;
+  /** Changes it live. An option given as `undefined` is lifted. */
+  configure(options: LimitOptions): void;
+  /** Stops new starts in all its channels. Running tasks go on. */
+  pause(options?: PauseOptions): void;
+  resume(): void;
 }

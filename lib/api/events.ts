@@ -34,6 +34,10 @@ export interface QueueEvents<Data, Result, Source> {
   empty: [channel: Source];
   /** Nothing waits or runs any more. */
   idle: [channel: Source];
+  /** The channel's `rate` or a shared limit has begun to hold its next task. */
+  limited: [channel: Source];
+  /** That has ceased. */
+  unlimited: [channel: Source];
   pause: [channel: Source];
   resume: [channel: Source];
   /** Closing is complete. */

@@ -10,6 +10,7 @@ export interface Explanation {
     | "group"
     | "lane"
     | "rate"
+    | "limit"
     | "batch"
     | "downstream"
     | "concurrency"

@@ -34,7 +34,7 @@ export interface CommonHandlerOptions<Data, Returned> extends CommonChannelOptio
 /** A `priority` is an integer from -100 to 100, or one of the names. */
 export interface CommonTaskOptions extends Omit<
   options.TaskOptions,
-  "front" | "debounce" | "maxWait" | "throttle" | "retry"
+  "front" | "debounce" | "maxWait" | "throttle" | "slots" | "retry"
 > {
   /** Each field overrides that of the channel's `retry`. Functions can't be stored. */
   retry?:
@@ -137,6 +137,7 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   extends Controls<Data, Result>, PipeTarget<Data> {
   readonly name: string;
   readonly options: Pick<options.OptionsInForce, Limit | "order" | "handler">;
+  readonly concurrency: number;
   readonly size: Awaitable<number>;
   readonly running: Awaitable<number>;
   readonly available: Awaitable<number>;

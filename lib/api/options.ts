@@ -8,6 +8,29 @@ export type Key = string | number | bigint;
 export interface Rate {
   limit: number;
   interval: number;
+  /** Makes it a token bucket instead: it holds this many, starts full, and refills evenly. */
+  burst?: number | undefined;
+}
+
+/**
+ * A limit for every group, or a function that gives one group's, or undefined for none. It is asked
+ * when a group gets its first live task, and again after `configure`.
+ */
+export type ByGroup<Value> = Value | ((group: string) => Value | undefined);
+
+/** The options of a limit that channels share. */
+export interface LimitOptions {
+  /** How many tasks run at once, in all its channels together. Default: no limit. */
+  concurrency?: number | undefined;
+  /** On the starts of all its channels together. */
+  rate?: Rate | readonly Rate[] | undefined;
+}
+
+export interface AdaptiveOptions {
+  /** Picks the errors that mean overload, at once. A run timeout always does. */
+  when: (error: unknown) => boolean;
+  /** Where the limit starts, and the least that it gets. Default 1. */
+  min?: number | undefined;
 }
 
 export interface RetryOptions {
@@ -33,6 +56,14 @@ export interface BreakerOptions {
   failures: number;
   /** Milliseconds until one task probes. Default: the channel waits for `resume()`. */
   cooldown?: number | undefined;
+  /** Picks the failures that count, at once. The others count as successes. Default: all. */
+  when?: ((error: unknown) => boolean) | undefined;
+  /** Whether it counts each task once its retries are used up (default), or each attempt. */
+  count?: "tasks" | "attempts" | undefined;
+  /** It opens at `failures` among this many latest, in a row or not. */
+  within?: number | undefined;
+  /** Whether new tasks wait while it is open (default), or are refused. */
+  whileOpen?: "wait" | "reject" | undefined;
 }
 
 export interface BatchOptions {
@@ -42,6 +73,8 @@ export interface BatchOptions {
   wait?: number | undefined;
   /** Starts once no item has come for this many milliseconds. */
   quiet?: number | undefined;
+  /** No batch mixes groups, and each group fills its own. Default false. */
+  byGroup?: boolean | undefined;
 }
 
 /** The options that `configure` can change on a live channel. Times are milliseconds. */
@@ -49,14 +82,20 @@ export interface ChannelLimits {
   /** How many tasks run at once: a positive integer or `Infinity`. Default 1. */
   concurrency?: number | undefined;
   /** How many tasks of one `group` run at once. Tasks without a group are not limited. */
-  groupConcurrency?: number | undefined;
+  groupConcurrency?: ByGroup<number> | undefined;
+  /** A cap on one `group`'s waiting tasks. `overflow` applies within the group. */
+  groupCapacity?: ByGroup<number> | undefined;
+  /** The names of shared limits, from `manager.limit`, that each start also needs. */
+  limits?: readonly string[] | undefined;
+  /** Finds the concurrency that a service can bear, up to `concurrency`. */
+  adaptive?: AdaptiveOptions | undefined;
   /** Tasks of different priorities never run at the same time. Default false. */
   exclusiveLanes?: boolean | undefined;
   /** Default false. */
   paused?: boolean | undefined;
   /** A limit on one attempt's run. */
   timeout?: number | undefined;
-  /** A limit on the wait for the first start, counted from the end of any delay. */
+  /** A limit on the wait for the first start, counted from the end of any delay. 0 is now or never. */
   waitTimeout?: number | undefined;
   /** How long a timed-out function keeps its slot. Default 1000; `Infinity` never frees it. */
   abortGrace?: number | undefined;
@@ -65,7 +104,7 @@ export interface ChannelLimits {
   /** Sliding windows on starts. Every attempt counts. */
   rate?: Rate | readonly Rate[] | undefined;
   /** The same, for each `group`. Tasks without a group are not limited. */
-  groupRate?: Rate | readonly Rate[] | undefined;
+  groupRate?: ByGroup<Rate | readonly Rate[]> | undefined;
   /** The least time from one task's end to the next start in that slot. */
   gap?: number | undefined;
   /** Each task becomes due at the next multiple of this, so those of one slot start together. */
@@ -91,7 +130,10 @@ export interface ChannelOptions extends ChannelLimits {
 export interface OptionsInForce {
   readonly concurrency: number;
   readonly order: "fifo" | "lifo" | "round-robin";
-  readonly groupConcurrency: number;
+  readonly groupConcurrency: ByGroup<number>;
+  readonly groupCapacity: ByGroup<number>;
+  readonly limits: readonly string[];
+  readonly adaptive: Readonly<AdaptiveOptions> | undefined;
   readonly exclusiveLanes: boolean;
   /** By `pause` or the option; an open breaker doesn't count. */
   readonly paused: boolean;
@@ -102,7 +144,7 @@ export interface OptionsInForce {
   readonly asyncContext: boolean;
   /** An array where there are several. */
   readonly rate: Readonly<Rate> | readonly Readonly<Rate>[] | undefined;
-  readonly groupRate: Readonly<Rate> | readonly Readonly<Rate>[] | undefined;
+  readonly groupRate: ByGroup<Readonly<Rate> | readonly Readonly<Rate>[]> | undefined;
   readonly gap: number;
   readonly tick: number | undefined;
   readonly retry: Readonly<RetryOptions> | undefined;
@@ -121,7 +163,7 @@ export interface TaskOptions {
   priority?: Priority | undefined;
   /** Goes to the front of its lane. */
   front?: boolean | undefined;
-  /** The key for round-robin, `groupConcurrency` and `groupRate`. */
+  /** The key for round-robin, the group limits and `channel.group`. */
   group?: Key | undefined;
   /** While a task with this key waits or runs, this call shares its outcome. */
   unique?: Key | undefined;
@@ -141,6 +183,8 @@ export interface TaskOptions {
   meta?: unknown;
   /** The task's weight against rates. Default 1. */
   cost?: number | undefined;
+  /** How much of `concurrency` it takes. Default 1. */
+  slots?: number | undefined;
   /** Not before this time from now, or until the wall clock shows this date. */
   delay?: number | Date | undefined;
   /** With `stack`: starts after this much quiet, with the newest input. */

@@ -18,6 +18,8 @@ export interface Task<Data = unknown, Result = unknown> {
   readonly stack: string | undefined;
   /** Its weight against rates: 1 unless it was given another. */
   readonly cost: number;
+  /** How much of `concurrency` it takes: 1 unless it was given more. */
+  readonly slots: number;
   /** When its `delay` ends or ended, in milliseconds since the epoch. */
   readonly dueAt: number | undefined;
   /** The number of the latest attempt, from 1. */
@@ -37,7 +39,7 @@ export interface Task<Data = unknown, Result = unknown> {
 }
 
 /** The fields that a plain copy has only if the task was given them. */
-export type Extras = Pick<Task, "unique" | "stack" | "cost" | "dueAt">;
+export type Extras = Pick<Task, "unique" | "stack" | "cost" | "slots" | "dueAt">;
 
 /** A native promise of a task's result, with the task's id. */
 export type TaskPromise<Result> = Promise<Result> & { readonly id: string };

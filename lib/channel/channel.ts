@@ -1,6 +1,13 @@
 import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
-import type { ChannelStats, CloseResult, IfFunctions, ResultOf } from "../api/channel.js";
+import type {
+  ChannelStats,
+  CloseResult,
+  Group,
+  GroupSummary,
+  IfFunctions,
+  ResultOf,
+} from "../api/channel.js";
 import type { QueueEvents } from "../api/events.js";
 import type { Explanation } from "../api/explanation.js";
 import type * as options from "../api/options.js";
@@ -33,6 +40,7 @@ import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { Closing, openHandler } from "./closing.js";
 import { configure, pause, resume } from "./controls.js";
+import { GroupView, largestGroups } from "./group.js";
 
 /** A named queue. Get one from `QueueManager.channel`. */
 export class Channel<Input = TaskFunction, Result = unknown>
@@ -71,6 +79,11 @@ export class Channel<Input = TaskFunction, Result = unknown>
   /** Slots taken. A batch takes one, and so do a parent and the subtask that borrows from it. */
   get running(): number {
     return this.#scheduler.slotsTaken;
+  }
+
+  /** The present limit on slots: the option, or what `adaptive` has found. */
+  get concurrency(): number {
+    return this.#scheduler.concurrency;
   }
 
   /** How many tasks of cost 1 the `rate` would let start now; `Infinity` without one. */
@@ -194,6 +207,16 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return ([...this.#scheduler.backlog] as Task[] as Task<Input, Result>[]).values();
   }
 
+  /** One group's counts and controls. It need not have tasks. */
+  group(name: options.Key): Group {
+    return new GroupView(this.#scheduler, check.identifier(name, "name"));
+  }
+
+  /** The groups with the most tasks, largest first: at most `limit`, by default 20. */
+  groups(options: { limit?: number | undefined } = {}): GroupSummary[] {
+    return largestGroups(this.#scheduler, options);
+  }
+
   stats(): ChannelStats {
     return this.#scheduler.stats();
   }
@@ -288,12 +311,12 @@ export class Channel<Input = TaskFunction, Result = unknown>
 
   /** @internal */
   [INSPECT](depth: number | null, inspectOptions: InspectOptions): string {
-    const { name, settings } = this.#scheduler;
+    const { name, concurrency } = this.#scheduler;
     const state = this.isClosed ? "closed" : this.isPaused ? "paused" : undefined;
     const fields = {
       name,
       state,
-      concurrency: settings.concurrency,
+      concurrency,
       ...notableCounts(this.stats()),
     };
     return summary("Channel", fields, depth, inspectOptions);

@@ -47,30 +47,38 @@ export class Closing extends ChannelPolicy<Scheduler> implements Policy {
       this.#deadline = scheduler.deadlines.set(at, this.#expire, undefined);
     }
     this.pauseChanged();
+    scheduler.backlog.configured();
     scheduler.dispatcher.wake();
     return this.#result;
   }
 
   pauseChanged(): void {
-    if (this.#isShedding) this.#shedSoon(this.scheduler.backlog);
+    if (this.#isShedding || this.scheduler.hooks.pausesTask) this.#shedSoon(this.scheduler.backlog);
   }
 
   placed(task: TaskRecord): void {
-    if (this.#isShedding) this.#shedSoon([task]);
+    if (this.#isShedding || this.#isPaused(task)) this.#shedSoon([task]);
   }
 
   get #isShedding(): boolean {
     return this.#hasExpired || !this.#drains || this.scheduler.policies.pauses;
   }
 
+  /** By its channel, its group or a shared limit. Nothing might ever resume it. */
+  #isPaused(task: TaskRecord): boolean {
+    const { policies, hooks } = this.scheduler;
+    return policies.pauses || hooks.pausesTask?.(task) === true;
+  }
+
+  #mustGo(task: TaskRecord): boolean {
+    if (this.#hasExpired || this.#isPaused(task)) return true;
+    // Under `drain: false` running tasks may finish, and they can't without their subtasks.
+    return !this.#drains && task.details.awaiters?.some((parent) => parent.isLive) !== true;
+  }
+
   #shedSoon(candidates: Iterable<TaskRecord>): void {
     outbox.post(() => {
-      if (!this.#isShedding) return;
-      // Under `drain: false` running tasks may finish, and they can't without their subtasks.
-      const sparesSubtasks = !this.#hasExpired && !this.scheduler.policies.pauses;
-      const isSpared = (task: TaskRecord): boolean =>
-        sparesSubtasks && task.details.awaiters?.some((parent) => parent.isLive) === true;
-      this.#cancel([...candidates].filter((task) => task.isInBacklog && !isSpared(task)));
+      this.#cancel([...candidates].filter((task) => task.isInBacklog && this.#mustGo(task)));
     });
   }
 

@@ -5,6 +5,7 @@ import { checkCost } from "../options/task-options.js";
 import { Breaker } from "../policy/breaker.js";
 import { Pause } from "../policy/pause.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
+import { requireLimits } from "./limit.js";
 
 export function pause(scheduler: Scheduler, duration: number = Infinity): void {
   scheduler.policies.use(Pause).begin(duration);
@@ -26,6 +27,7 @@ export function resume({ policies }: Scheduler): void {
 export function configure(scheduler: Scheduler, options: object): void {
   const { settings: current, hub } = scheduler;
   const settings = reconfigure(current, hub.defaults, options);
+  requireLimits(hub, settings);
   if (settings.rate !== current.rate || settings.groupRate !== current.groupRate) {
     for (const task of scheduler.liveTasks()) checkCost(task.origin.options, settings);
   }

@@ -18,11 +18,11 @@ export function memoryProbe({ observers, schedulers }: Hub): Probe {
 }
 
 function summarize(scheduler: Scheduler): ChannelSummary {
-  const { name, settings, policies, isClosed } = scheduler;
+  const { name, concurrency, policies, isClosed } = scheduler;
   return {
     name,
     ...scheduler.stats(),
-    concurrency: settings.concurrency,
+    concurrency,
     isPaused: policies.pauses,
     isClosed,
     pipesTo: policies.find(Pipes)?.inlets.map((inlet) => inlet.name) ?? [],

@@ -7,6 +7,7 @@ import { Condition } from "../platform/condition.js";
 import { markHandled, rejection } from "../platform/promises.js";
 import { unwatchSignal, watchSignal } from "../platform/signals.js";
 import { Capacity } from "../policy/capacity.js";
+import { GroupCapacity } from "../policy/group-capacity.js";
 import { admit } from "../scheduler/intake.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import { addCaller } from "../task/callers.js";
@@ -170,11 +171,20 @@ class Mapping implements AsyncIterableIterator<unknown> {
 
   #mustWaitForRoom(): boolean {
     const { policies, isClosed } = this.#scheduler;
-    return this.#takesMore && !isClosed && policies.find(Capacity)?.room.isTaken === true;
+    if (!this.#takesMore || isClosed) return false;
+    return policies.find(Capacity)?.room.isTaken === true || this.#fullGroup !== undefined;
+  }
+
+  get #fullGroup(): string | undefined {
+    const { group } = this.#options;
+    return this.#scheduler.policies.find(GroupCapacity)?.isFull(group) ? group : undefined;
   }
 
   #onRoom(): Promise<void> {
-    this.#scheduler.policies.use(Capacity).room.once(this.#wake);
+    const { policies } = this.#scheduler;
+    const group = this.#fullGroup;
+    if (group === undefined) policies.use(Capacity).room.once(this.#wake);
+    else policies.use(GroupCapacity).onceRoom(group, this.#wake);
     return this.#changed.wait(false);
   }
 

@@ -19,6 +19,7 @@ const PRECEDENCE: readonly Obstacle["reason"][] = [
   "group",
   "lane",
   "rate",
+  "limit",
   "batch",
   "downstream",
   "concurrency",
@@ -51,10 +52,13 @@ function obstaclesOf(task: TaskRecord): Obstacle[] {
     policy.holds?.(task),
     policy.blocksGroup?.(task, lender),
     policy.blocks?.(task, lender),
+    policy.yields?.(task, lender),
   ]);
   // A subtask that can borrow a slot needs no free one, and goes ahead of the backlog.
   const inLine = lender === undefined ? [lackOfSlots(task), turnOf(task)] : [TURN];
-  return [ownWait(task), ...fromPolicies, ...inLine].filter((each) => each !== undefined);
+  return [ownWait(task), ...fromPolicies, ...inLine].filter(
+    (each): each is Obstacle => each !== undefined && !each.isBrief,
+  );
 }
 
 function ownWait({ details, attempt }: TaskRecord): Obstacle | undefined {
@@ -70,7 +74,7 @@ function ownWait({ details, attempt }: TaskRecord): Obstacle | undefined {
 
 function lackOfSlots(task: TaskRecord): Obstacle | undefined {
   const scheduler = schedulerOf(task);
-  const { concurrency } = scheduler.settings;
+  const { concurrency } = scheduler;
   if (scheduler.slotsTaken < concurrency) return undefined;
   return {
     reason: "concurrency",

@@ -23,3 +23,21 @@ export function pickToClear<Task>(tasks: Task[], filter: (task: Task) => unknown
     return answer;
   });
 }
+
+/** Asks whether an error is one to act on. If there is no answer, the safe side is yes. */
+export function picks(
+  when: (error: unknown) => unknown,
+  error: unknown,
+  name: string,
+  events: { report(error: unknown): void; warn(error: unknown, warning: Error): void },
+): boolean {
+  try {
+    const answer = when(error);
+    const refusal = lateAnswer(answer, name, "the error counts");
+    if (refusal !== undefined) events.warn(refusal, refusal);
+    return Boolean(answer);
+  } catch (thrown) {
+    events.report(thrown);
+    return true;
+  }
+}

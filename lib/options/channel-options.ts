@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import type {
+  AdaptiveOptions,
   BatchOptions,
   BreakerOptions,
   ChannelOptions,
@@ -11,12 +12,18 @@ import type {
 import { ConfigError } from "../errors.js";
 import * as check from "./check.js";
 
+/** A user's function that gives one group's limit. Its answer has yet to be checked. */
+export type Plan = (group: string) => unknown;
+
 /** A channel's options, checked and with the defaults filled in. */
 export interface Settings {
   readonly handler: ((input: unknown, context: unknown) => unknown) | undefined;
   readonly concurrency: number;
   readonly order: NonNullable<ChannelOptions["order"]>;
-  readonly groupConcurrency: number;
+  readonly groupConcurrency: number | Plan;
+  readonly groupCapacity: number | Plan;
+  readonly limits: readonly string[];
+  readonly adaptive: AdaptiveOptions | undefined;
   readonly exclusiveLanes: boolean;
   readonly paused: boolean;
   readonly timeout: number;
@@ -25,7 +32,7 @@ export interface Settings {
   readonly history: number;
   readonly asyncContext: boolean;
   readonly rate: readonly Rate[];
-  readonly groupRate: readonly Rate[];
+  readonly groupRate: readonly Rate[] | Plan;
   readonly gap: number;
   readonly tick: number | undefined;
   readonly retry: RetryOptions | undefined;
@@ -40,6 +47,9 @@ export const DEFAULT_SETTINGS: Settings = {
   concurrency: 1,
   order: "fifo",
   groupConcurrency: Infinity,
+  groupCapacity: Infinity,
+  limits: [],
+  adaptive: undefined,
   exclusiveLanes: false,
   paused: false,
   timeout: Infinity,
@@ -58,12 +68,12 @@ export const DEFAULT_SETTINGS: Settings = {
   batch: undefined,
 };
 
-const rate = check.fields<Rate>({ limit: check.count, interval: check.period }, [
-  "limit",
-  "interval",
-]);
+const rate = check.fields<Rate>(
+  { limit: check.count, interval: check.period, burst: check.count },
+  ["limit", "interval"],
+);
 
-const rates: check.Check<Rate[]> = (value, name) =>
+export const checkRates: check.Check<Rate[]> = (value, name) =>
   Array.isArray(value) && value.length > 0
     ? Array.from(value, (each, index) => rate(each, `${name}[${index}]`))
     : [rate(value, name)];
@@ -83,32 +93,73 @@ export const checkRetry: check.Check<RetryOptions> = (value, name) =>
     ? { attempts: check.countOrInfinity(value, name) }
     : retryFields(value, name);
 
+function orPlan(checkValue: check.Check): check.Check {
+  return (value, name) => (typeof value === "function" ? value : checkValue(value, name));
+}
+
+const names: check.Check<string[]> = (value, name) => {
+  if (!Array.isArray(value)) throw check.unexpected(name, "an array of names", value);
+  return [...new Set(Array.from(value, (each, index) => check.string(each, `${name}[${index}]`)))];
+};
+
+const breakerFields = check.fields<BreakerOptions>(
+  {
+    failures: check.count,
+    cooldown: check.timeOrInfinity,
+    when: check.callable,
+    count: check.oneOf("tasks", "attempts"),
+    within: check.count,
+    whileOpen: check.oneOf("wait", "reject"),
+  },
+  ["failures"],
+);
+
+const breaker: check.Check<BreakerOptions> = (value, name) => {
+  const options = breakerFields(value, name);
+  const { failures, within = failures } = options;
+  if (within >= failures) return options;
+  throw check.unexpected(`${name}.within`, `at least ${failures}, its "failures"`, within);
+};
+
 export const checkChannelOptions = check.fields<Partial<Settings>>({
   handler: check.callable,
   concurrency: check.countOrInfinity,
   order: check.oneOf("fifo", "lifo", "round-robin"),
-  groupConcurrency: check.countOrInfinity,
+  groupConcurrency: orPlan(check.countOrInfinity),
+  groupCapacity: orPlan(check.countOrInfinity),
+  limits: names,
+  adaptive: check.fields<AdaptiveOptions>({ when: check.callable, min: check.count }, ["when"]),
   exclusiveLanes: check.boolean,
   paused: check.boolean,
   timeout: check.periodOrInfinity,
-  waitTimeout: check.periodOrInfinity,
+  waitTimeout: check.timeOrInfinity,
   abortGrace: check.timeOrInfinity,
   history: check.countOrZero,
   asyncContext: check.boolean,
-  rate: rates,
-  groupRate: rates,
+  rate: checkRates,
+  groupRate: orPlan(checkRates),
   gap: check.time,
   tick: check.period,
   retry: checkRetry,
-  breaker: check.fields<BreakerOptions>({ failures: check.count, cooldown: check.timeOrInfinity }, [
-    "failures",
-  ]),
+  breaker,
   capacity: check.countOrInfinity,
   overflow: check.oneOf("reject", "drop-oldest"),
   batch: check.fields<BatchOptions>(
-    { size: check.countOrInfinity, wait: check.timeOrInfinity, quiet: check.time },
+    {
+      size: check.countOrInfinity,
+      wait: check.timeOrInfinity,
+      quiet: check.time,
+      byGroup: check.boolean,
+    },
     ["size"],
   ),
+});
+
+export type LimitSettings = Pick<Settings, "concurrency" | "rate">;
+
+export const checkLimitOptions = check.fields<Partial<LimitSettings>>({
+  concurrency: check.countOrInfinity,
+  rate: checkRates,
 });
 
 export const checkPauseOptions = check.fields<PauseOptions>({ for: check.timeOrInfinity });
@@ -125,22 +176,37 @@ export function combine(base: Settings, options: Partial<Settings>): Settings {
   if (settings.gap > 0 && settings.concurrency === Infinity) {
     throw check.conflict("gap", "concurrency", `with Infinity no slot is used twice; use "rate"`);
   }
-  const { batch } = settings;
-  if (batch === undefined) return settings;
+  const { adaptive, concurrency, batch } = settings;
+  if ((adaptive?.min ?? 1) > concurrency) {
+    throw check.conflict(
+      "adaptive.min",
+      "concurrency",
+      `the least is above the most, ${concurrency}`,
+    );
+  }
+  if (batch !== undefined) checkBatch(batch, settings);
+  return settings;
+}
+
+/** Whether a limit is on, for some group at least. */
+export function isSet(limit: number | readonly Rate[] | Plan): boolean {
+  return typeof limit === "object" ? limit.length > 0 : limit !== Infinity;
+}
+
+function checkBatch(batch: BatchOptions, settings: Settings): void {
   if (settings.handler === undefined) {
     throw new ConfigError(`"batch" needs a "handler" that takes the items`);
   }
-  if (settings.groupConcurrency < Infinity) {
-    throw check.conflict("batch", "groupConcurrency", "a batch mixes groups");
+  for (const key of ["groupConcurrency", "groupRate"] as const) {
+    if (batch.byGroup === true || !isSet(settings[key])) continue;
+    throw check.conflict("batch", key, `a batch mixes groups, unless it has "byGroup"`);
   }
-  if (settings.groupRate.length > 0) {
-    throw check.conflict("batch", "groupRate", "a batch mixes groups");
+  if (batch.wait !== Infinity || batch.quiet !== undefined) return;
+  for (const key of ["capacity", ...(batch.byGroup ? (["groupCapacity"] as const) : [])] as const) {
+    const capacity = settings[key];
+    if (typeof capacity !== "number" || batch.size <= capacity) continue;
+    throw check.conflict("batch", key, `a batch of ${batch.size} could never fill`);
   }
-  const waitsToFill = batch.wait === Infinity && batch.quiet === undefined;
-  if (waitsToFill && batch.size > settings.capacity) {
-    throw check.conflict("batch", "capacity", `a batch of ${batch.size} could never fill`);
-  }
-  return settings;
 }
 
 /** The settings after `configure(options)`. An option given as undefined returns to its default. */
@@ -164,12 +230,17 @@ export function reconfigure(current: Settings, defaults: Settings, options: unkn
   return combine(next, {});
 }
 
-/** Refuses options for an existing channel, unless each matches one of its `known` settings. */
-export function requireSame(channel: string, options: Partial<Settings>, known: Settings[]): void {
+/** Refuses options for an existing channel or limit, unless each matches one of its `known` settings. */
+export function requireSame(
+  name: string,
+  options: Partial<Settings>,
+  known: Partial<Settings>[],
+  kind: "channel" | "limit" = "channel",
+): void {
   for (const key of Object.keys(options) as (keyof Settings)[]) {
     if (known.some((settings) => isDeepStrictEqual(settings[key], options[key]))) continue;
-    if (key === "handler") throw otherHandler(channel, known[0]?.handler !== undefined);
-    const existing = `${check.show(known[0]?.[key])}, as channel ${JSON.stringify(channel)} has it`;
+    if (key === "handler") throw otherHandler(name, known[0]?.handler !== undefined);
+    const existing = `${check.show(known[0]?.[key])}, as ${kind} ${JSON.stringify(name)} has it`;
     throw check.unexpected(key, existing, options[key]);
   }
 }

@@ -1,4 +1,3 @@
-import type { Rate } from "../api/options.js";
 import type { Settings } from "./channel-options.js";
 
 /** Settings as a user would write them, in a copy that is frozen throughout. */
@@ -8,8 +7,8 @@ export function optionsInForce(settings: Pick<Settings, "rate"> & Partial<Settin
   return frozenCopy({ ...settings, rate: asWritten(rate), ...rates }) as object;
 }
 
-function asWritten(rates: readonly Rate[]): Rate | readonly Rate[] | undefined {
-  return rates.length > 1 ? rates : rates[0];
+function asWritten(rates: Settings["groupRate"]): unknown {
+  return typeof rates === "function" || rates.length > 1 ? rates : rates[0];
 }
 
 function frozenCopy(value: unknown): unknown {

@@ -1,5 +1,5 @@
 import { isDate } from "node:util/types";
-import type { RetryOptions, TaskOptions } from "../api/options.js";
+import type { Rate, RetryOptions, TaskOptions } from "../api/options.js";
 import { ConfigError } from "../errors.js";
 import { checkRetry, type Settings } from "./channel-options.js";
 import * as check from "./check.js";
@@ -41,10 +41,11 @@ export const TASK_CHECKS: check.Checks<TaskOptions> = {
   replace: check.boolean,
   signal: check.abortSignal,
   timeout: check.periodOrInfinity,
-  waitTimeout: check.periodOrInfinity,
+  waitTimeout: check.timeOrInfinity,
   name: check.string,
   meta: check.anything,
   cost: check.weight,
+  slots: check.count,
   delay: check.expecting("finite milliseconds, 0 or more, or a valid Date", (delay) =>
     isDate(delay) ? !Number.isNaN(delay.getTime()) : Number.isFinite(delay) && Number(delay) >= 0,
   ),
@@ -86,6 +87,13 @@ export function checkTaskPairs(
   if (settings.batch !== undefined && options.timeout !== undefined) {
     throw check.conflict("timeout", "batch", "a batch runs as one; set the channel's timeout");
   }
+  const { slots = 1 } = options;
+  if (slots > 1 && settings.batch !== undefined) {
+    throw check.conflict("slots", "batch", "a batch always takes one slot");
+  }
+  if (slots > settings.concurrency) {
+    throw check.unexpected("slots", `at most ${settings.concurrency}, the "concurrency"`, slots);
+  }
   checkCost(options, settings);
   return options;
 }
@@ -96,14 +104,24 @@ export function checkCost({ cost, group }: CheckedTaskOptions, settings: Setting
   if (settings.batch !== undefined) {
     throw check.conflict("cost", "batch", "a batch always takes one rate unit");
   }
-  for (const option of group === undefined
-    ? (["rate"] as const)
-    : (["rate", "groupRate"] as const)) {
-    for (const { limit } of settings[option]) {
-      if (cost > limit)
-        throw check.unexpected("cost", `at most ${limit}, the "${option}" limit`, cost);
-    }
-  }
+  const { rate, groupRate } = settings;
+  const hasGroupRate = group !== undefined && typeof groupRate !== "function";
+  const refusal =
+    tooCostly(cost, rate, `"rate"`) ??
+    (hasGroupRate ? tooCostly(cost, groupRate, `"groupRate"`) : undefined);
+  if (refusal !== undefined) throw refusal;
+}
+
+/** `whose` names the rates in the message. */
+export function tooCostly(
+  cost: number,
+  rates: readonly Rate[],
+  whose: string,
+): ConfigError | undefined {
+  const rate = rates.find(({ limit, burst = limit }) => cost > burst);
+  if (rate === undefined) return undefined;
+  const most = `${rate.burst ?? rate.limit}, the ${whose} ${rate.burst === undefined ? "limit" : "burst"}`;
+  return check.unexpected("cost", `at most ${most}`, cost);
 }
 
 /** Refuses the options that name one task, for a verb that adds many. */

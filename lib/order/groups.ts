@@ -59,6 +59,11 @@ export class Groups implements Order {
     return undefined;
   }
 
+  /** The group's next task, whether or not it is blocked. */
+  peekIn(name: string | undefined): TaskRecord | undefined {
+    return this.#groups.get(name)?.lanes.peek();
+  }
+
   add(task: TaskRecord): void {
     let group = this.#groups.get(task.group);
     if (group === undefined) {
@@ -92,7 +97,7 @@ export class Groups implements Order {
   }
 
   /** Something that blocked the group has gone. */
-  unblock(name: string): void {
+  unblock(name: string | undefined): void {
     const group = this.#groups.get(name);
     if (group !== undefined && group.heapIndex === NOT_IN_HEAP) this.#reconsider(group);
   }

@@ -1,4 +1,7 @@
-import type { Obstacle, Policy } from "../scheduler/policy.js";
+import { Fifo } from "../collections/fifo.js";
+import { QueueError, tagged } from "../errors.js";
+import { picks } from "../options/answers.js";
+import type { Obstacle, Policy, Provenance } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
@@ -7,7 +10,11 @@ import { isStepping } from "./steps.js";
 
 /** `breaker`. The cooldown needs no timer until a task waits for it. */
 export class Breaker extends ChannelPolicy implements Policy {
-  #failuresInARow = 0;
+  /** The latest outcomes, where true is a failure. Without `within`, only the failures in a row. */
+  #outcomes = new Fifo<boolean>();
+  #failures = 0;
+  /** Tasks whose latest failure `when` didn't pick. */
+  readonly #excused = new WeakSet<TaskRecord>();
   /** Set while it is open: when it tripped, or when the last probe failed. */
   #openedAt: number | undefined = undefined;
   /** The task whose current attempt decides whether the breaker closes. */
@@ -18,13 +25,24 @@ export class Breaker extends ChannelPolicy implements Policy {
   }
 
   reset(): void {
-    this.#failuresInARow = 0;
+    this.#forget();
     this.#openedAt = this.#probe = undefined;
     this.scheduler.activity.notePause();
   }
 
   configured(): void {
     if (this.scheduler.settings.breaker === undefined) this.reset();
+  }
+
+  /** What a pipe brings would be lost, and a probe may need its subtasks, so those are taken. */
+  refuses(_options: unknown, { pipedFrom, lender }: Provenance = {}): QueueError | undefined {
+    const { name, settings, backlog } = this.scheduler;
+    if (!this.pauses || settings.breaker?.whileOpen !== "reject" || (pipedFrom ?? lender))
+      return undefined;
+    const needsProbe = this.#probe === undefined && this.#probeAt() <= now() && !backlog.peek();
+    if (needsProbe) return undefined;
+    const message = `The breaker of ${JSON.stringify(name)} is open after repeated failures`;
+    return tagged(new QueueError("ERR_QUEUE_BREAKER_OPEN", message), { channel: name });
   }
 
   blocks(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
@@ -45,22 +63,53 @@ export class Breaker extends ChannelPolicy implements Policy {
     if (this.pauses && this.#probeAt() <= now()) this.#probe ??= task;
   }
 
-  placed(task: TaskRecord): void {
-    // Back in the backlog for a retry, so the probe failed.
-    if (task === this.#probe) this.#open();
+  attemptFailed(task: TaskRecord, _attempt: Attempt, error: unknown): void {
+    const { settings, events } = this.scheduler;
+    const { when, count } = settings.breaker ?? {};
+    if (this.pauses && task !== this.#probe) return;
+    const counts = when === undefined || picks(when, error, "breaker.when", events);
+    if (task.hasEnded) return;
+    if (task === this.#probe) this.#judge(counts);
+    else if (count === "attempts") this.#note(counts);
+    if (counts) this.#excused.delete(task);
+    else this.#excused.add(task);
   }
 
   ended(task: TaskRecord, attempt: Attempt | undefined): void {
-    const { breaker } = this.scheduler.settings;
+    const { stage } = task;
     if (task === this.#probe) {
-      if (task.stage === Stage.Succeeded) this.reset();
-      else if (task.stage === Stage.Failed) this.#open();
+      if (stage === Stage.Succeeded) this.reset();
       else this.#probe = undefined;
-    } else if (breaker !== undefined && attempt !== undefined && !this.pauses) {
-      if (task.stage === Stage.Succeeded) this.#failuresInARow = 0;
-      else if (task.stage === Stage.Failed && ++this.#failuresInARow >= breaker.failures)
-        this.#open();
+    } else if (stage === Stage.Succeeded) {
+      this.#note(false);
+    } else if (stage === Stage.Failed && attempt !== undefined) {
+      if (this.scheduler.settings.breaker?.count !== "attempts")
+        this.#note(!this.#excused.has(task));
     }
+  }
+
+  #judge(hasProbeFailed: boolean): void {
+    if (hasProbeFailed) this.#open();
+    else this.reset();
+  }
+
+  #note(isFailure: boolean): void {
+    const { breaker } = this.scheduler.settings;
+    if (breaker === undefined || this.pauses) return;
+    if (breaker.within === undefined && !isFailure) {
+      if (this.#outcomes.size > 0) this.#forget();
+      return;
+    }
+    this.#outcomes.push(isFailure);
+    if (isFailure) this.#failures++;
+    while (this.#outcomes.size > (breaker.within ?? Infinity))
+      if (this.#outcomes.shift()) this.#failures--;
+    if (isFailure && this.#failures >= breaker.failures) this.#open();
+  }
+
+  #forget(): void {
+    this.#outcomes = new Fifo();
+    this.#failures = 0;
   }
 
   #open(): void {

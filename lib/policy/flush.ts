@@ -1,4 +1,3 @@
-import { first } from "../collections/first.js";
 import { OrderedMap } from "../collections/ordered-map.js";
 import type { Policy, Shortcut } from "../scheduler/policy.js";
 import { Stage, type TaskRecord } from "../task/record.js";
@@ -16,7 +15,7 @@ export class Flush extends ChannelPolicy implements Policy {
       if (task.stage === Stage.Delayed) backlog.reschedule(task, undefined);
     }
     let count = 0;
-    for (const task of backlog) {
+    for (const task of this.scheduler.settings.batch?.byGroup ? gathered(backlog) : backlog) {
       if (task.stage !== Stage.Ready || this.#flushed.get(task)) continue;
       task.ownDetails().runsPaused ||= this.scheduler.policies.pauses;
       this.#flushed.set(task, task);
@@ -27,8 +26,14 @@ export class Flush extends ChannelPolicy implements Policy {
 
   shortcut(): Shortcut | undefined {
     if (this.#flushed.size === 0) return undefined;
-    const [task, ...companions] = first(this.scheduler.settings.batch?.size ?? 1, this.#flushed);
-    return { task: task as TaskRecord, companions };
+    const { size = 1, byGroup = false } = this.scheduler.settings.batch ?? {};
+    const task = this.#flushed.oldest as TaskRecord;
+    const companions: TaskRecord[] = [];
+    for (const other of this.#flushed) {
+      if (companions.length === size - 1 || (byGroup && other.group !== task.group)) break;
+      if (other !== task) companions.push(other);
+    }
+    return { task, companions };
   }
 
   placed(task: TaskRecord): void {
@@ -38,4 +43,14 @@ export class Flush extends ChannelPolicy implements Policy {
   left(task: TaskRecord): void {
     this.#flushed.delete(task);
   }
+}
+
+/** Each group's tasks together, in the order of the groups' first. */
+function gathered(tasks: Iterable<TaskRecord>): TaskRecord[] {
+  const groups = new Map<string | undefined, TaskRecord[]>();
+  for (const task of tasks) {
+    const ofGroup = groups.get(task.group) ?? [];
+    if (ofGroup.push(task) === 1) groups.set(task.group, ofGroup);
+  }
+  return [...groups.values()].flat();
 }

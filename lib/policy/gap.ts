@@ -10,22 +10,28 @@ export class Gap extends ChannelPolicy implements Policy {
   /** When each resting slot was freed, oldest first. */
   readonly #freedAt = new Fifo<number>();
 
-  blocks(_task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
+  blocks({ slots }: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
     if (lender !== undefined) return undefined;
-    const { gap, concurrency } = this.scheduler.settings;
+    const {
+      settings: { gap },
+      concurrency,
+      slotsTaken,
+    } = this.scheduler;
     const time = now();
     while ((this.#freedAt.at(0) ?? Infinity) + gap <= time) this.#freedAt.shift();
-    const free = concurrency - this.scheduler.slotsTaken;
-    if (free <= 0 || free > this.#freedAt.size) return undefined;
-    const until = (this.#freedAt.at(this.#freedAt.size - free) as number) + gap;
+    const toSpare = concurrency - slotsTaken - Math.min(slots, concurrency);
+    if (toSpare < 0 || toSpare >= this.#freedAt.size) return undefined;
+    const until = (this.#freedAt.at(this.#freedAt.size - toSpare - 1) as number) + gap;
     return { reason: "rate", why: "the gap after the last task has not passed", until };
   }
 
-  released(_attempt: Attempt, heir: Attempt | undefined): void {
+  released({ slots }: Attempt, heir: Attempt | undefined): void {
     if (heir !== undefined) return;
     const { gap, concurrency } = this.scheduler.settings;
-    if (gap > 0) this.#freedAt.push(now());
-    // `flush` can free more slots than there are.
-    if (this.#freedAt.size > concurrency) this.#freedAt.shift();
+    for (let slot = 0; slot < slots; slot++) {
+      if (gap > 0) this.#freedAt.push(now());
+      // `flush` can free more slots than there are.
+      if (this.#freedAt.size > concurrency) this.#freedAt.shift();
+    }
   }
 }

@@ -5,6 +5,7 @@ import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
 import { SlotShare } from "../task/slot-share.js";
 import { ChannelPolicy } from "./channel-policy.js";
+import { limitsOf } from "./plans.js";
 
 /** `groupConcurrency`. A subtask shares the group slot of an ancestor in the same group. */
 export class GroupLimit extends ChannelPolicy implements Policy {
@@ -16,12 +17,14 @@ export class GroupLimit extends ChannelPolicy implements Policy {
   configured(): void {
     if (this.#isCounting) return;
     this.#isCounting = true;
+    this.scheduler.backlog.separateGroups();
     for (const attempt of this.scheduler.attempts) this.started(attempt, undefined);
   }
 
   blocksGroup({ group }: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
     if (group === undefined) return undefined;
-    if (this.#slotsTaken.get(group) < this.scheduler.settings.groupConcurrency) return undefined;
+    if (this.#slotsTaken.get(group) < limitsOf(this.scheduler, group).groupConcurrency)
+      return undefined;
     if (this.#groupLender(group, lender) !== undefined) return undefined;
     return {
       reason: "group",

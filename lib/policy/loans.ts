@@ -11,7 +11,7 @@ interface Lender {
   readonly ready: SortedSet<TaskRecord>;
 }
 
-const startsBefore = (a: TaskRecord, b: TaskRecord): boolean =>
+export const startsBefore = (a: TaskRecord, b: TaskRecord): boolean =>
   a.lane === b.lane ? a.rank < b.rank : a.lane > b.lane;
 
 const canLend = (attempt: Attempt): boolean => attempt.isLive && !attempt.extras?.share?.isLent;
@@ -27,7 +27,8 @@ export class Loans extends ChannelPolicy implements Policy {
   /** Lenders that may have both a ready subtask and a slot to lend. */
   readonly #offering = new OrderedMap<Attempt, Lender>();
 
-  awaited(task: TaskRecord, attempt: Attempt): void {
+  awaited(task: TaskRecord, attempt: Attempt | undefined): void {
+    if (attempt === undefined) return;
     const lender = this.#lenders.get(attempt) ?? { attempt, ready: new SortedSet(startsBefore) };
     const lenders = this.#lendersOf.get(task) ?? [];
     lenders.push(lender);
@@ -80,7 +81,8 @@ export class Loans extends ChannelPolicy implements Policy {
     const { hooks } = scheduler;
     for (const task of ready) {
       if (!scheduler.passes(hooks.blocksGroup?.(task, lender))) continue;
-      return scheduler.passes(hooks.blocks?.(task, lender)) ? { task, lender } : undefined;
+      const obstacle = hooks.blocks?.(task, lender) ?? hooks.yields?.(task, lender);
+      return scheduler.passes(obstacle) ? { task, lender } : undefined;
     }
     return undefined;
   }

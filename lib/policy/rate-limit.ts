@@ -21,7 +21,7 @@ export class RateLimit extends ChannelPolicy implements Policy {
     const time = now();
     const until = this.#allowance.fitsAt(task.cost, time);
     return until > time
-      ? { reason: "rate", why: "the channel's rate is used up", until }
+      ? { reason: "rate", why: "the channel's rate is used up", until, isLimit: true }
       : undefined;
   }
 

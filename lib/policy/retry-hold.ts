@@ -52,13 +52,24 @@ export class RetryHold extends ChannelPolicy implements Policy {
     const holders = this.#holders.get(scope);
     if (holders === undefined) return undefined;
     const first =
-      lender === undefined ? holders.first : (this.#firstSibling(holders, lender) ?? task);
+      lender === undefined
+        ? this.#firstUnpaused(holders, task)
+        : (this.#firstSibling(holders, lender) ?? task);
     if (first === task) return undefined;
     return {
       reason: "backoff",
       why: "an earlier task is being retried, and nothing may overtake it",
       blockers: () => (first === undefined ? [] : [first]),
     };
+  }
+
+  /** A paused group holds up no other, so if all holders are paused, `task` counts as first. */
+  #firstUnpaused(holders: SortedSet<TaskRecord>, task: TaskRecord): TaskRecord | undefined {
+    const { pausesTask } = this.scheduler.hooks;
+    if (pausesTask === undefined || holders.first === undefined) return holders.first;
+    for (const holder of holders)
+      if (holder.group === task.group || !pausesTask(holder)) return holder;
+    return task;
   }
 
   /** Any other holder may need the lender's slot, so a subtask waits only for its siblings. */

@@ -6,6 +6,7 @@ import type { TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { retryDelay } from "./backoff.js";
 import { ChannelPolicy } from "./channel-policy.js";
+import { limitsOf } from "./plans.js";
 import { RetryHold } from "./retry-hold.js";
 
 interface Plan {
@@ -67,7 +68,8 @@ export class Retry extends ChannelPolicy implements Policy {
   #keepPlace(task: TaskRecord, inOrder: boolean | undefined): void {
     const { settings, policies } = this.scheduler;
     const details = task.ownDetails();
-    const hasSerialGroup = settings.groupConcurrency === 1 && task.group !== undefined;
+    const hasSerialGroup =
+      task.group !== undefined && limitsOf(this.scheduler, task.group).groupConcurrency === 1;
     if (inOrder ?? (hasSerialGroup || settings.concurrency === 1)) {
       details.pin = hasSerialGroup ? "group" : "channel";
       policies.use(RetryHold).hold(task, hasSerialGroup ? task.group : undefined);

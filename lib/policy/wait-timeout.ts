@@ -14,7 +14,8 @@ export class WaitTimeout extends ChannelPolicy implements Policy {
       return;
     }
     const limit = options.waitTimeout ?? this.scheduler.settings.waitTimeout;
-    if (limit === Infinity || failure !== undefined || waitDeadline !== undefined) return;
+    if (limit === Infinity || limit === 0 || failure !== undefined || waitDeadline !== undefined)
+      return;
     const { deadlines } = this.scheduler;
     task.ownDetails().waitDeadline = deadlines.set(now() + limit, this.#timeOut, { task, limit });
   }

@@ -78,6 +78,11 @@ export class RedisQueueManager<
   }
 
   /** @internal */
+  limit(): never {
+    throw options.unsupported("limit");
+  }
+
+  /** @internal */
   [INSPECT](depth: number | null, inspectOptions: InspectOptions): string {
     const { connection, settings } = this.#hub;
     const fields = {

@@ -1,12 +1,11 @@
 import type { Announcer } from "../events/announcer.js";
 import { outbox } from "../events/outbox.js";
-import type { Settings } from "../options/channel-options.js";
 import { Condition } from "../platform/condition.js";
-import type { Hooks } from "./policy.js";
+import type { Hooks, Obstacle } from "./policy.js";
 
 /** What it needs of its scheduler. */
 interface Watched {
-  readonly settings: Pick<Settings, "concurrency">;
+  readonly concurrency: number;
   readonly backlog: { readonly size: number };
   readonly slotsTaken: number;
   readonly isIdle: boolean;
@@ -27,6 +26,7 @@ export class Activity {
   #wasIdle = true;
   #wasSaturated = false;
   #wasPaused = false;
+  #wasLimited = false;
 
   constructor(scheduler: Watched) {
     this.#scheduler = scheduler;
@@ -77,12 +77,20 @@ export class Activity {
     hooks.pauseChanged?.();
   }
 
+  /** Dispatch has stopped, at this obstacle if at any. */
+  noteRest(obstacle: Obstacle | undefined): void {
+    const isLimited = obstacle?.isLimit === true;
+    if (isLimited === this.#wasLimited || obstacle?.isBrief === true) return;
+    this.#wasLimited = isLimited;
+    this.#scheduler.events.announce(isLimited ? "limited" : "unlimited");
+  }
+
   /** Call when the dust has settled: a slot that is refilled at once was never free. */
   review(): void {
     const scheduler = this.#scheduler;
     const isEmpty = scheduler.backlog.size === 0;
     if (isEmpty) this.#noteEmpty();
-    if (scheduler.slotsTaken < scheduler.settings.concurrency) this.#wasSaturated = false;
+    if (scheduler.slotsTaken < scheduler.concurrency) this.#wasSaturated = false;
     else if (!this.#wasSaturated) this.#noteIfSaturated();
     if (scheduler.slotsTaken === 0) this.#noneRunning.announce();
     if (!isEmpty || this.#wasIdle || !scheduler.isIdle) return;
@@ -99,8 +107,8 @@ export class Activity {
   }
 
   #noteIfSaturated(): void {
-    const { slotsTaken, settings, events } = this.#scheduler;
-    if (slotsTaken < settings.concurrency) return;
+    const { slotsTaken, concurrency, events } = this.#scheduler;
+    if (slotsTaken < concurrency) return;
     this.#wasSaturated = true;
     events.announce("saturated");
   }

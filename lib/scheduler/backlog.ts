@@ -40,6 +40,11 @@ export class Backlog {
     return this.#order.peek();
   }
 
+  /** The next of one group, once groups are separate. */
+  peekIn(group: string | undefined): TaskRecord | undefined {
+    return this.#groups?.peekIn(group);
+  }
+
   /** `dueAt` is undefined for a task that asked for no delay. */
   add(task: TaskRecord, dueAt: number | undefined): void {
     const { activity, settings } = this.#scheduler;
@@ -83,19 +88,21 @@ export class Backlog {
     this.#place(task);
   }
 
-  unblockGroup(group: string): void {
+  unblockGroup(group: string | undefined): void {
     this.#groups?.unblock(group);
   }
 
-  /** The channel's settings are new. */
+  /** The channel's settings are new, or it has begun to close. */
   configured(): void {
+    if (this.#scheduler.settings.order === "round-robin") this.separateGroups();
+    this.#groups?.unblockAll();
+  }
+
+  /** From now on `blocksGroup` is asked, and a blocked group holds up no other. */
+  separateGroups(): void {
+    if (this.#groups !== undefined) return;
     const { settings, hooks, wake, deadlines } = this.#scheduler;
     const takesTurns = settings.order === "round-robin";
-    const limitsGroups = settings.groupConcurrency < Infinity || settings.groupRate.length > 0;
-    if (this.#groups !== undefined || !(takesTurns || limitsGroups)) {
-      this.#groups?.unblockAll();
-      return;
-    }
     const gate = {
       blockedUntil(task: TaskRecord): number | undefined {
         const obstacle = hooks.blocksGroup?.(task, undefined);

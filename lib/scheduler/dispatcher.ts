@@ -47,13 +47,16 @@ export class Dispatcher {
     const scheduler = this.#scheduler;
     const { backlog, hooks } = scheduler;
     this.#retryAt = undefined;
+    let obstacle: Obstacle | undefined;
     while (backlog.size > 0) {
       const shortcut = hooks.shortcut?.();
       let task = shortcut?.task;
       if (task === undefined) {
-        if (scheduler.slotsTaken >= scheduler.settings.concurrency) break;
+        if (scheduler.slotsTaken >= scheduler.concurrency) break;
         task = backlog.peek();
-        if (task === undefined || !this.passes(hooks.blocks?.(task, undefined))) break;
+        if (task === undefined) break;
+        obstacle = hooks.blocks?.(task, undefined) ?? hooks.yields?.(task, undefined);
+        if (!this.passes(obstacle)) break;
       }
       if (timeSlice.isSpent()) {
         timeSlice.afterTurn(this.#resume);
@@ -66,6 +69,8 @@ export class Dispatcher {
     while (this.spareAttempts.length > 0) this.spareAttempts.pop();
     if (this.#retryAt !== this.#alarm?.at) this.setAlarm(this.#retryAt);
     if (backlog.size > 0) scheduler.deadlines.review();
+    scheduler.activity.noteRest(obstacle);
+    hooks.rested?.(obstacle);
     scheduler.activity.review();
     outbox.flush();
   }
@@ -73,8 +78,8 @@ export class Dispatcher {
   /** Takes a gate's answer, and arranges to ask again when an obstacle lifts by itself. */
   passes(obstacle: Obstacle | undefined): boolean {
     if (obstacle === undefined) return true;
-    const { until = Infinity } = obstacle;
-    if (until < (this.#retryAt ?? Infinity)) this.#retryAt = until;
+    const { until = Infinity, needsNoAlarm = false } = obstacle;
+    if (!needsNoAlarm && until < (this.#retryAt ?? Infinity)) this.#retryAt = until;
     return false;
   }
 

@@ -22,6 +22,7 @@ export class Hub {
   readonly observers = new Observers();
   /** While set, a closing channel waits for all: any of them may yet send it work. */
   isClosing = false;
+  readonly #shared = new Map<object, unknown>();
   readonly #busy = new Set<Scheduler>();
   readonly #idle = new Condition();
 
@@ -37,6 +38,12 @@ export class Hub {
 
   onIdle(): Promise<void> {
     return this.#idle.wait(this.isIdle);
+  }
+
+  /** The manager's one instance of this class, made at its first use. */
+  shared<Kind>(kind: new () => Kind): Kind {
+    if (!this.#shared.has(kind)) this.#shared.set(kind, new kind());
+    return this.#shared.get(kind) as Kind;
   }
 
   noteBusy(scheduler: Scheduler): void {

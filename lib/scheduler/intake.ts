@@ -1,6 +1,6 @@
 /** The one way in: every verb that adds a task comes through `admit`. */
 import type { TaskPromise } from "../api/task.js";
-import { ChannelClosedError, ConfigError, QueueError, tagged } from "../errors.js";
+import { about, ChannelClosedError, ConfigError, QueueError, tagged } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
 import { rejection } from "../platform/promises.js";
@@ -9,12 +9,11 @@ import { currentContext, newOrigin, type Origin } from "../task/origin.js";
 import { AwaitableTask, TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { cancel, schedulerOf } from "./lifecycle.js";
+import type { Provenance } from "./policy.js";
 import type { Scheduler } from "./scheduler.js";
 
-/** Where a task comes from, if that is other work. A closing channel still takes these. */
-export interface Source {
-  /** The task whose result it carries, and whose async context it runs in. */
-  readonly pipedFrom?: TaskRecord;
+/** For a task that other work adds. A closing channel still takes these. */
+export interface Source extends Provenance {
   /** Set if the new task is to be cancelled on arrival. */
   readonly doomed?: { readonly reason: unknown } | undefined;
   /** Called with the task that was made or joined, before anything can end it. */
@@ -67,14 +66,17 @@ export function admit(
     throw new ChannelClosedError(scheduler.name);
   }
   let doomed = source?.doomed;
+  let fault: QueueError | undefined;
   if (options !== undefined) {
     hub.wiring.task(scheduler.policies, options);
     const existing = doomed === undefined ? hooks.joins?.(options) : undefined;
     if (existing !== undefined) return join(existing, input, options, source);
     if (options.id !== undefined) claimId(scheduler, options.id);
     if (options.signal?.aborted) doomed ??= { reason: options.signal.reason as unknown };
+    if (doomed === undefined) fault = hooks.faults?.(options);
   }
-  const refusal = doomed === undefined ? hooks.refuses?.(options) : undefined;
+  const isQueued = doomed === undefined && fault === undefined;
+  const refusal = isQueued ? hooks.refuses?.(options, source) : undefined;
   if (refusal !== undefined) throw refusal;
 
   const origin =
@@ -90,16 +92,22 @@ export function admit(
       : new TaskRecord(origin, input, rank);
   if (hub.observers.isWatching) stamp(task, source?.pipedFrom);
   scheduler.events.announce("queue", task);
-  if (doomed === undefined) {
+  if (isQueued) {
     const dueAt = options?.delay === undefined ? undefined : noteDelay(task, options.delay);
     hub.registry.add(task);
     hooks.arriving?.(task, dueAt);
     scheduler.backlog.add(task, hooks.defers?.(task) ?? dueAt);
   }
   source?.attach?.(task, true);
-  if (doomed === undefined) hooks.admitted?.(task);
-  else cancel([task], doomed.reason);
+  if (isQueued) hooks.admitted?.(task);
+  else endOnArrival(task, fault, doomed?.reason);
   return task;
+}
+
+function endOnArrival(task: TaskRecord, fault: QueueError | undefined, reason: unknown): void {
+  task.ownDetails().wasNeverQueued = true;
+  if (fault === undefined) cancel([task], reason);
+  else schedulerOf(task).fail(task, about(fault, task));
 }
 
 function originOf(

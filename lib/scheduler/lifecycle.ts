@@ -49,8 +49,9 @@ export function fail(task: TaskRecord, error: unknown): void {
 /** From running back to the backlog if a policy wants a retry, otherwise to failed. */
 export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown): void {
   const scheduler = schedulerOf(task);
-  const dueAt = scheduler.hooks.planRetry?.(task, attempt, error);
-  // Planning calls users' functions, and they may have cancelled the task.
+  scheduler.hooks.attemptFailed?.(task, attempt, error);
+  const dueAt = task.runner && scheduler.hooks.planRetry?.(task, attempt, error);
+  // Both call users' functions, and they may have cancelled the task.
   if (task.hasEnded) return;
   if (dueAt === undefined) {
     fail(task, error);

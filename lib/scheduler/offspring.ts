@@ -34,6 +34,7 @@ export function addSubtask(parent: Attempt, input: unknown, given?: unknown): Ta
   if (options.stack !== undefined) refuseSelfWait(parent, scheduler, "stack", options.stack);
   if (options.unique !== undefined) refuseSelfWait(parent, scheduler, "unique", options.unique);
   return enqueue(scheduler, input, options, {
+    lender,
     doomed: parent.isLive
       ? undefined
       : (cancellationOf(parent) ?? { reason: "its parent has ended" }),
@@ -41,9 +42,8 @@ export function addSubtask(parent: Attempt, input: unknown, given?: unknown): Ta
       if (isNew) adopt(parent, task);
       if (task.hasEnded || !parent.isLive) return;
       awaitFrom(parent, task, isNew);
-      if (lender === undefined) return;
-      scheduler.hub.wiring.subtask(scheduler.policies);
-      scheduler.hooks.awaited?.(task, lender);
+      if (lender !== undefined) scheduler.hub.wiring.subtask(scheduler.policies);
+      scheduler.hooks.awaited?.(task, lender, parent);
     },
   });
 }

@@ -10,30 +10,40 @@ import type { Backlog } from "./backlog.js";
 import type { Policies } from "./policies.js";
 import type { Hooks, Obstacle } from "./policy.js";
 
+type BacklogVerb =
+  "size" | "peek" | "peekIn" | "review" | "reschedule" | "separateGroups" | "unblockGroup";
+
 /** All that a policy sees of its channel's scheduler. The verbs are for use inside a state change. */
 export interface PolicyHost {
   readonly name: string;
   readonly settings: Settings;
   readonly isClosed: boolean;
   readonly isFull: boolean;
+  /** The present limit on slots. `configure` sets it to that of the settings. */
+  concurrency: number;
   readonly slotsTaken: number;
   /** Those that have neither returned nor been abandoned. */
   readonly attempts: Iterable<Attempt>;
-  readonly backlog: Iterable<TaskRecord> &
-    Readonly<Pick<Backlog, "size" | "peek" | "review" | "reschedule" | "unblockGroup">>;
+  readonly backlog: Iterable<TaskRecord> & Readonly<Pick<Backlog, BacklogVerb>>;
   readonly activity: Pick<Activity, "isWindingDown" | "notePause">;
   readonly policies: Pick<Policies<PolicyHost>, "pauses" | "find" | "use">;
   /** To ask the other policies' gates. */
-  readonly hooks: Pick<Hooks, "blocks" | "blocksGroup">;
+  readonly hooks: Pick<Hooks, "blocks" | "blocksGroup" | "yields" | "pausesTask">;
   readonly events: Announcer;
   readonly deadlines: Deadlines;
   readonly registry: Pick<Registry, "archives">;
 
+  /** The one instance of this class that the manager's channels share. */
+  shared<Kind>(kind: new () => Kind): Kind;
+  /** Running tasks, then waiting ones. Nothing may change during the iteration. */
+  liveTasks(): Iterable<TaskRecord>;
   owns(task: TaskRecord): boolean;
   /** The tasks whose functions take up slots, including those that have already ended. */
   slotHolders(): TaskRecord[];
   /** Something that kept a task from starting may have gone. */
   wake(): void;
+  /** Some tasks have been paused. */
+  noteHold(): void;
   /** Takes a gate's answer, and arranges to ask again when an obstacle lifts by itself. */
   passes(obstacle: Obstacle | undefined): boolean;
   /** Adds a waiting task to an attempt that is about to start. */

@@ -11,8 +11,22 @@ export interface Obstacle {
   readonly why: string;
   /** When it lifts by itself, on the monotonic clock. Without one, the policy wakes the dispatcher. */
   readonly until?: number | undefined;
+  /** The policy wakes the dispatcher, although it knows `until`. */
+  readonly needsNoAlarm?: boolean | undefined;
+  /** It is a rate or a shared limit, so the channel counts as `limited`. */
+  readonly isLimit?: boolean | undefined;
+  /** It is another channel's turn, which that is about to use. The policy then wakes the dispatcher. */
+  readonly isBrief?: boolean | undefined;
   /** The tasks in the way. */
   readonly blockers?: (() => Iterable<TaskRecord>) | undefined;
+}
+
+/** Where a task comes from, if that is other work. */
+export interface Provenance {
+  /** The task whose result it carries, and whose async context it runs in. */
+  readonly pipedFrom?: TaskRecord | undefined;
+  /** For a subtask: the nearest attempt of its own channel that awaits it. */
+  readonly lender?: Attempt | undefined;
 }
 
 /** A start that doesn't wait for its turn or for a free slot. */
@@ -35,8 +49,13 @@ export interface Policy {
 
   /** The task that a call with these options would share, in place of making one. */
   joins?(options: CheckedTaskOptions): TaskRecord | undefined;
+  /** Why a new task fails on arrival. May call users' code: nothing has changed yet. */
+  faults?(options: CheckedTaskOptions): QueueError | undefined;
   /** Why a new task can't be taken. Asking changes nothing. */
-  refuses?(options: CheckedTaskOptions | undefined): QueueError | undefined;
+  refuses?(
+    options: CheckedTaskOptions | undefined,
+    from: Provenance | undefined,
+  ): QueueError | undefined;
   /** When an arriving task is due, in place of the end of its delay, and never before that. */
   defers?(task: TaskRecord): number | undefined;
   /** Keeps a task out of the order. The policy calls `backlog.review` when that ends. */
@@ -45,25 +64,33 @@ export interface Policy {
   blocksGroup?(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined;
   /** Stops the task that is next, and so all behind it. */
   blocks?(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined;
+  /** The same, for what other channels want too. It is asked only when nothing else stops the task. */
+  yields?(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined;
+  /** Whether it has this task paused, though not its channel. It calls `noteHold` when that begins. */
+  pausesTask?(task: TaskRecord): true | undefined;
   /** Offers a task to start ahead of the order. Asking changes nothing. */
   shortcut?(): Shortcut | undefined;
   /** May add more tasks to an attempt that is about to start. */
   fill?(attempt: Attempt, shortcut: Shortcut | undefined): void;
+  /** An attempt has failed for this task, which is still running. May call users' code. */
+  attemptFailed?(task: TaskRecord, attempt: Attempt, error: unknown): void;
   /** When a failed task should be due again; undefined lets it fail. May call users' code. */
   planRetry?(task: TaskRecord, attempt: Attempt, error: unknown): number | undefined;
 
   /** The policy was installed, or the channel's settings changed. */
   configured?(): void;
-  /** The channel was paused or resumed. */
+  /** The channel was paused or resumed, or some of its tasks were paused. */
   pauseChanged?(): void;
+  /** Dispatch has started all that it can. `obstacle` stops the next task, if a slot is free for one. */
+  rested?(obstacle: Obstacle | undefined): void;
   /** A new or restored task is about to enter the backlog. Its delay ends at `dueAt`. */
   arriving?(task: TaskRecord, dueAt: number | undefined): void;
   /** A new task is in the backlog and in its family. This hook may end tasks at once. */
   admitted?(task: TaskRecord): void;
   /** A call has shared the task. */
   joined?(task: TaskRecord, input: unknown, options: CheckedTaskOptions): void;
-  /** An attempt awaits the task as a subtask, and `lender` is the nearest such of this channel. */
-  awaited?(task: TaskRecord, lender: Attempt): void;
+  /** `parent` awaits the task as a subtask. `lender` is the nearest of its lineage in this channel. */
+  awaited?(task: TaskRecord, lender: Attempt | undefined, parent: Attempt): void;
   /** A task entered the backlog, or changed its stage or priority there. */
   placed?(task: TaskRecord): void;
   /** A task left the backlog, to run or for good. */

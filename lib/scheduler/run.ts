@@ -24,7 +24,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   scheduler.hooks.fill?.(attempt, shortcut);
 
   const lender = shortcut?.lender;
-  if (lender === undefined) scheduler.slotsTaken++;
+  if (lender === undefined) scheduler.slotsTaken += options.slots ?? 1;
   else borrowSlot(attempt, lender);
   scheduler.attempts.push(attempt);
   scheduler.hooks.started?.(attempt, lender);
@@ -38,7 +38,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
 
 function borrowSlot(attempt: Attempt, lender: Attempt): void {
   const share = (lender.ownExtras().share ??= new SlotShare(lender));
-  attempt.ownExtras().share = share.lendTo(attempt);
+  Object.assign(attempt.ownExtras(), { share: share.lendTo(attempt), borrowedSlots: lender.slots });
 }
 
 function invoke(attempt: Attempt): void {
@@ -169,7 +169,7 @@ function release(attempt: Attempt): void {
   scheduler.attempts.remove(attempt);
   scheduler.deadlines.clear(extras?.deadline);
   const heir = extras?.share?.leave();
-  if (heir === undefined) scheduler.slotsTaken--;
+  if (heir === undefined) scheduler.slotsTaken -= attempt.slots;
   if (extras?.batch !== undefined) for (const item of extras.batch) noteReturn(item, attempt);
   else if (details.unreturned !== undefined) noteReturn(task, attempt);
   scheduler.hooks.released?.(attempt, heir);

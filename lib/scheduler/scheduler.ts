@@ -24,6 +24,7 @@ export class Scheduler implements Owner, PolicyHost {
   readonly registry: Registry;
   readonly deadlines: Deadlines;
   settings: Settings;
+  concurrency: number;
   readonly events: Announcer;
   readonly policies: Policies<Scheduler> = new Policies<Scheduler>(this);
   readonly hooks: Hooks = this.policies.hooks;
@@ -50,6 +51,7 @@ export class Scheduler implements Owner, PolicyHost {
     this.registry = hub.registry;
     this.deadlines = hub.deadlines;
     this.settings = settings;
+    this.concurrency = settings.concurrency;
     this.events = new Announcer(channel, hub.manager, hub.observers);
     this.backlog = new Backlog(this, hub.wallClock);
     hub.wiring.channel(this.policies, settings);
@@ -74,10 +76,20 @@ export class Scheduler implements Owner, PolicyHost {
 
   configure(settings: Settings): void {
     this.settings = settings;
+    this.concurrency = settings.concurrency;
     this.hooks.configured?.();
     this.hub.wiring.channel(this.policies, settings);
     this.backlog.configured();
     this.dispatcher.wake();
+  }
+
+  shared<Kind>(kind: new () => Kind): Kind {
+    return this.hub.shared(kind);
+  }
+
+  noteHold(): void {
+    this.hooks.pauseChanged?.();
+    this.wake();
   }
 
   owns(task: TaskRecord): boolean {
@@ -92,7 +104,6 @@ export class Scheduler implements Owner, PolicyHost {
     for (const attempt of this.attempts) yield* attempt.runningTasks;
   }
 
-  /** Running tasks, then waiting ones. Nothing may change during the iteration. */
   *liveTasks(): Generator<TaskRecord, undefined> {
     yield* this.runningTasks();
     yield* this.backlog;

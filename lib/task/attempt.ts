@@ -23,6 +23,8 @@ class Extras {
   controller: AbortController | undefined = undefined;
   aborted: { readonly error: unknown } | undefined = undefined;
   subtasks: Set<TaskRecord> | undefined = undefined;
+  /** For a borrower: how many slots it shares. */
+  borrowedSlots: number | undefined = undefined;
   /** Set once its slot has been lent or borrowed. */
   share: SlotShare | undefined = undefined;
 }
@@ -48,6 +50,11 @@ export class Attempt {
 
   get isLive(): boolean {
     return this.phase === Phase.Live;
+  }
+
+  /** How many slots it has, alone or shared. */
+  get slots(): number {
+    return this.extras?.borrowedSlots ?? this.task.slots;
   }
 
   get tasks(): readonly TaskRecord[] {

@@ -22,6 +22,8 @@ export class Details {
   pin: "group" | "step" | "channel" | undefined = undefined;
   /** Picked by `step` or `flush`: its retries and subtasks run although the channel is paused. */
   runsPaused = false;
+  /** It was cancelled or failed on arrival, so no policy heard of it before its end. */
+  wasNeverQueued = false;
   heapIndex: number = NOT_IN_HEAP;
   /** The end of its `delay`, in milliseconds since the epoch. */
   dueAt: number | undefined = undefined;

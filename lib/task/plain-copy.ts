@@ -6,7 +6,8 @@ type Copy = ReturnType<Task["toJSON"]>;
 export function plainCopy(task: Omit<Task, "cancel" | "toJSON">, cost: number | undefined): Copy {
   const { id, channel, state, data, name, meta, priority, group, unique, stack, dueAt } = task;
   const { attempt, progress, result, error, parentId } = task;
-  const given = Object.entries({ unique, stack, cost, dueAt }).filter(
+  const slots = task.slots > 1 ? task.slots : undefined;
+  const given = Object.entries({ unique, stack, cost, slots, dueAt }).filter(
     ([, value]) => value !== undefined,
   );
   return {

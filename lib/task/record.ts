@@ -97,6 +97,10 @@ export class TaskRecord implements Task {
     return this.origin.options.cost ?? 1;
   }
 
+  get slots(): number {
+    return this.origin.options.slots ?? 1;
+  }
+
   get heapIndex(): number {
     return this.details.heapIndex;
   }

@@ -18,7 +18,7 @@ const CHANNEL_OPTIONS = {
   exclusiveLanes: ["true or false", NOT_BOOLEANS, [true, false]],
   paused: ["true or false", NOT_BOOLEANS, [true, false]],
   timeout: ["milliseconds", [0, ...NOT_TIMES], [0.5, Infinity]],
-  waitTimeout: ["milliseconds", [0, ...NOT_TIMES], [0.5, Infinity]],
+  waitTimeout: ["milliseconds", NOT_TIMES, [0, 0.5, Infinity]],
   abortGrace: ["milliseconds", NOT_TIMES, [0, Infinity]],
   history: ["integer", [-1, 0.5, NaN, true], [0, 1]],
   asyncContext: ["true or false", NOT_BOOLEANS, [true, false]],

@@ -60,6 +60,11 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return this.#parts.activity.census().then(({ running }) => running);
   }
 
+  /** The limit on slots in all processes, as this one last heard of it. */
+  get concurrency(): number {
+    return this.options.concurrency;
+  }
+
   /** How many tasks of cost 1 the `rate` would let start now; `Infinity` without one. */
   get available(): Promise<number> {
     return this.#parts.activity.census().then(({ available = Infinity }) => available);
@@ -235,6 +240,16 @@ export class RedisChannel<Data = unknown, Result = unknown>
   /** @internal */
   wrap(): never {
     throw unsupported("wrap", "a function can't be stored");
+  }
+
+  /** @internal */
+  group(): never {
+    throw unsupported("group");
+  }
+
+  /** @internal */
+  groups(): never {
+    throw unsupported("groups");
   }
 
   /** @internal */

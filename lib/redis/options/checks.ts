@@ -29,6 +29,9 @@ export function unsupported(name: string, instead: string = ""): ConfigError {
 const REFUSED_FOR_CHANNELS = {
   groupConcurrency: "",
   groupRate: "",
+  groupCapacity: "",
+  limits: "",
+  adaptive: "",
   exclusiveLanes: "",
   gap: `use "rate"`,
   tick: "",
@@ -57,6 +60,8 @@ export function checkChannelOptions(options: unknown, name?: string): Partial<Se
     if (given !== undefined && !isDeepStrictEqual(given, off)) throw unsupported(key, instead);
   }
   if (checked.order === "lifo") throw unsupported("order", `"lifo" can't be kept with priorities`);
+  if (checked.rate?.some(({ burst }) => burst !== undefined)) throw unsupported("rate.burst");
+  refuseNoWait(checked);
   if (checked.asyncContext) throw unsupported("asyncContext", "a context can't leave its process");
   return localConcurrency === undefined ? checked : { ...checked, localConcurrency };
 }
@@ -96,6 +101,10 @@ export function refuseRetryFunctions(retry: RetryOptions | undefined): void {
 /** Each of ours takes a range of BullMQ's priorities, which are limited. */
 export const HIGHEST_PRIORITY = 100;
 
+function refuseNoWait({ waitTimeout }: { waitTimeout?: number | undefined }): void {
+  if (waitTimeout === 0) throw check.unexpected("waitTimeout", "milliseconds above 0 on Redis", 0);
+}
+
 export function checkRedisPriority(value: unknown): number {
   const priority = checkPriority(value, "priority");
   if (Number.isInteger(priority) && Math.abs(priority) <= HIGHEST_PRIORITY) return priority;
@@ -110,6 +119,8 @@ export function checkTaskOptions(given: unknown, limits: core.Settings): Checked
   for (const key of ["debounce", "maxWait", "throttle"] as const) {
     if (options[key] !== undefined) throw unsupported(key);
   }
+  if ((options.slots ?? 1) > 1) throw unsupported("slots");
+  refuseNoWait(options);
   checkKeys(options);
   if (options.priority !== undefined) checkRedisPriority(options.priority);
   refuseRetryFunctions(options.retry);

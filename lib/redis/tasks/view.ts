@@ -104,6 +104,10 @@ export class TaskView implements RedisTask {
     return this.envelope.cost ?? 1;
   }
 
+  get slots(): number {
+    return 1;
+  }
+
   get dueAt(): number | undefined {
     return this.envelope.due;
   }

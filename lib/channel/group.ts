@@ -1,0 +1,67 @@
+import type { InspectOptions } from "node:util";
+import type { Group, GroupSummary } from "../api/channel.js";
+import type { PauseOptions } from "../api/options.js";
+import { outbox } from "../events/outbox.js";
+import { checkPauseOptions } from "../options/channel-options.js";
+import { count, fields } from "../options/check.js";
+import { INSPECT, summary } from "../platform/printing.js";
+import { GroupCounts } from "../policy/group-counts.js";
+import { GroupPause } from "../policy/group-pause.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
+
+const checkOptions = fields<{ limit?: number }>({ limit: count });
+
+export function largestGroups({ policies }: Scheduler, options: unknown): GroupSummary[] {
+  const { limit = 20 } = checkOptions(options);
+  const pauses = policies.find(GroupPause);
+  return policies
+    .use(GroupCounts)
+    .largest(limit)
+    .map(({ name, waiting, running }) => {
+      return { name, waiting, running, isPaused: pauses?.isPaused(name) ?? false };
+    });
+}
+
+export class GroupView implements Group {
+  readonly name: string;
+  readonly #scheduler: Scheduler;
+
+  constructor(scheduler: Scheduler, name: string) {
+    this.name = name;
+    this.#scheduler = scheduler;
+  }
+
+  get size(): number {
+    return this.#scheduler.policies.use(GroupCounts).of(this.name).waiting;
+  }
+
+  get running(): number {
+    return this.#scheduler.policies.use(GroupCounts).of(this.name).running;
+  }
+
+  get isPaused(): boolean {
+    return this.#scheduler.policies.find(GroupPause)?.isPaused(this.name) ?? false;
+  }
+
+  pause(options: PauseOptions = {}): void {
+    const { for: duration = Infinity } = checkPauseOptions(options);
+    this.#scheduler.policies.use(GroupPause).begin(this.name, duration);
+    outbox.flush();
+  }
+
+  resume(): void {
+    this.#scheduler.policies.find(GroupPause)?.end(this.name);
+  }
+
+  clear(): number {
+    const waiting = [...this.#scheduler.backlog].filter(({ group }) => group === this.name);
+    this.#scheduler.cancelNow(waiting, "its group was cleared");
+    return waiting.length;
+  }
+
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    const { name, size: waiting, running } = this;
+    const shown = { name, state: this.isPaused ? "paused" : undefined, waiting, running };
+    return summary("Group", shown, depth, options);
+  }
+}

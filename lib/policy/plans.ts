@@ -1,0 +1,129 @@
+import type { Rate } from "../api/options.js";
+import { ConfigError, tagged, type QueueError } from "../errors.js";
+import { outbox } from "../events/outbox.js";
+import { lateAnswer } from "../options/answers.js";
+import { checkRates, type Settings } from "../options/channel-options.js";
+import { countOrInfinity, show, type Check } from "../options/check.js";
+import { tooCostly, type CheckedTaskOptions } from "../options/task-options.js";
+import { isError } from "../platform/realms.js";
+import type { PolicyHost } from "../scheduler/policy-host.js";
+import type { Policy } from "../scheduler/policy.js";
+import type { TaskRecord } from "../task/record.js";
+import { ChannelPolicy } from "./channel-policy.js";
+
+/** What holds for one group. */
+export interface GroupLimits {
+  readonly groupConcurrency: number;
+  readonly groupRate: readonly Rate[];
+  readonly groupCapacity: number;
+}
+
+interface Entry {
+  limits: GroupLimits;
+  liveTasks: number;
+}
+
+const NO_LIMITS: GroupLimits = {
+  groupConcurrency: Infinity,
+  groupRate: [],
+  groupCapacity: Infinity,
+};
+
+export function hasPlans({ groupConcurrency, groupRate, groupCapacity }: Settings): boolean {
+  return [groupConcurrency, groupRate, groupCapacity].some((limit) => typeof limit === "function");
+}
+
+/** For a group that has a live task, or whose task is being added. */
+export function limitsOf(scheduler: PolicyHost, group: string): GroupLimits {
+  return scheduler.policies.find(Plans)?.of(group) ?? (scheduler.settings as GroupLimits);
+}
+
+/** The group limits as functions. It keeps their answers for each group that has a live task. */
+export class Plans extends ChannelPolicy implements Policy {
+  readonly #groups = new Map<string, Entry>();
+  /** For the task that is being added, which may yet be refused. */
+  #newcomer: { readonly group: string; readonly limits: GroupLimits } | undefined = undefined;
+  #isCounting = false;
+
+  of(group: string): GroupLimits {
+    const newcomer = this.#newcomer?.group === group ? this.#newcomer : undefined;
+    return (this.#groups.get(group) ?? newcomer)?.limits ?? NO_LIMITS;
+  }
+
+  configured(): void {
+    this.#newcomer = undefined;
+    if (!this.#isCounting) for (const task of this.scheduler.liveTasks()) this.#count(task);
+    this.#isCounting = true;
+    outbox.post(() => {
+      for (const [group, entry] of [...this.#groups]) this.#askAgain(group, entry);
+    });
+  }
+
+  faults({ group, cost = 1 }: CheckedTaskOptions): QueueError | undefined {
+    if (group === undefined) return undefined;
+    if (!this.#groups.has(group)) {
+      const limits = this.#ask(group, NO_LIMITS);
+      if (limits.fault !== undefined) return limits.fault;
+      this.#newcomer = { group, limits };
+    }
+    return tooCostly(cost, this.of(group).groupRate, `"groupRate"`);
+  }
+
+  arriving(task: TaskRecord): void {
+    const { group } = task;
+    if (group === undefined) return;
+    const isRestored = !this.#groups.has(group) && this.#newcomer?.group !== group;
+    const entry = this.#count(task) as Entry;
+    this.#newcomer = undefined;
+    if (isRestored) this.#askAgain(group, entry);
+  }
+
+  ended({ group, details }: TaskRecord): void {
+    if (group === undefined || details.wasNeverQueued) return;
+    if (--(this.#groups.get(group) as Entry).liveTasks === 0) this.#groups.delete(group);
+  }
+
+  #count({ group }: TaskRecord): Entry | undefined {
+    if (group === undefined) return undefined;
+    const entry = this.#groups.get(group) ?? { limits: this.of(group), liveTasks: 0 };
+    this.#groups.set(group, entry);
+    entry.liveTasks++;
+    return entry;
+  }
+
+  /** No one task is at fault then, so a limit without an answer stays as it was. */
+  #askAgain(group: string, entry: Entry): void {
+    const { events, backlog } = this.scheduler;
+    const limits = (entry.limits = this.#ask(group, entry.limits));
+    if (limits.fault !== undefined) {
+      events.warn(tagged(limits.fault, { channel: this.scheduler.name }), limits.fault);
+    }
+    backlog.unblockGroup(group);
+  }
+
+  #ask(group: string, earlier: GroupLimits): GroupLimits & { fault: ConfigError | undefined } {
+    let fault: ConfigError | undefined;
+    const ask = <Key extends keyof GroupLimits>(key: Key, check: Check): GroupLimits[Key] => {
+      const given = this.scheduler.settings[key];
+      if (typeof given !== "function") return given as GroupLimits[Key];
+      try {
+        const answer = given(group);
+        const refusal = lateAnswer(answer, key, "it can't be used");
+        if (refusal !== undefined) throw refusal;
+        return answer === undefined ? NO_LIMITS[key] : (check(answer, key) as GroupLimits[Key]);
+      } catch (cause) {
+        const why = isError(cause) ? cause.message : show(cause);
+        fault ??= new ConfigError(`"${key}" gave no limit for group ${show(group)}: ${why}`, {
+          cause,
+        });
+        return earlier[key];
+      }
+    };
+    return {
+      groupConcurrency: ask("groupConcurrency", countOrInfinity),
+      groupRate: ask("groupRate", checkRates),
+      groupCapacity: ask("groupCapacity", countOrInfinity),
+      fault,
+    };
+  }
+}
