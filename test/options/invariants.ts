@@ -1,9 +1,18 @@
 /** What each option promises, stated so that it must hold whatever other option is on. */
 import { expect } from "chai";
-import { CancelledError, ChannelFullError, TimeoutError } from "channelq";
+import { CancelledError, ChannelFullError, QueueError, TimeoutError } from "channelq";
 import type { ChannelOptions, Rate, Task } from "channelq";
-import { ABORT_AT, FAILS_ALWAYS, FAILS_ONCE, RESUME_AT, WorkError } from "./workload.js";
+import {
+  ABORT_AT,
+  FAILS_ALWAYS,
+  FAILS_ONCE,
+  RESUME_AT,
+  SHARED_RATE,
+  WorkError,
+} from "./workload.js";
 import type { Call, Setup, Trace } from "./workload.js";
+
+const GROUPS = ["a", "b"];
 
 function pairsOf<Item>(items: Item[]) {
   return items.flatMap((a, index) => items.slice(index + 1).map((b) => [a, b] as const));
@@ -20,7 +29,10 @@ function peakOf(calls: Call[], rest = 0) {
 /** The checks for a trace, against what `promised` asks for. */
 export function invariantsOf(trace: Trace, promised: Required<Setup>) {
   const { channel, calls, callers, events, tasks } = trace;
-  const settings: ChannelOptions & { batch?: { size: number } } = promised.channel;
+  const settings: ChannelOptions & {
+    batch?: { size: number; byGroup?: boolean };
+    pausedGroup?: string;
+  } = promised.channel;
   const ids = tasks.map((task) => task.id);
   const { signal } = new AbortController();
   const asked = (input: number) => promised.task(input, signal);
@@ -32,14 +44,21 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
   const timeOf = (name: string, task: Task) => eventsOf(name).find((e) => e.task === task)?.at;
   const leftQueueAt = (task: Task) => timeOf("run", task) ?? timeOf("done", task)!;
   const groupOf = (call: Call) => call.tasks[0]!.group;
-  const byGroup = () => ["a", "b"].map((group) => calls.filter((call) => groupOf(call) === group));
+  const byGroup = () => GROUPS.map((group) => calls.filter((call) => groupOf(call) === group));
   const timeoutOf = (call: Call) => optionsOf(call.tasks[0]!).timeout ?? settings.timeout!;
   const retryOf = (task: Task) => ({ ...settings.retry!, ...optionsOf(task).retry });
   const isWaitTimeout = ({ error }: Task) =>
     error instanceof TimeoutError && error.phase === "wait";
   const sharing = (key: "unique" | "stack") =>
     pairsOf(tasks).filter(([a, b]) => optionsOf(a)[key] === optionsOf(b)[key]);
-  const limitsGroups = settings.groupConcurrency !== undefined || settings.groupRate !== undefined;
+  const limitsGroups = [
+    settings.groupConcurrency,
+    settings.groupRate,
+    settings.pausedGroup,
+    settings.batch?.byGroup,
+  ].some(Boolean);
+  const planned = (limit, group) => (typeof limit === "function" ? limit(group) : limit);
+  const retriesBy = (at: number) => eventsOf("retry").filter((event) => event.at <= at).length;
 
   function dueAt(task: Task) {
     const { delay = 0, debounce, maxWait = Infinity } = optionsOf(task);
@@ -49,13 +68,34 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
     return Math.ceil(Math.max(first + (delay as number), quiet) / tick) * tick;
   }
 
-  function keepsRate(counted: Call[], { limit, interval }: Rate) {
+  function keepsRate(counted: Call[], { limit, interval, burst }: Rate) {
+    const costOf = (isWithin: (start: number) => boolean) =>
+      counted.reduce(
+        (sum, { start, tasks }) => sum + (isWithin(start) ? (optionsOf(tasks[0]!).cost ?? 1) : 0),
+        0,
+      );
     for (const { start: from } of counted) {
-      const within = counted.filter(({ start }) => start >= from && start < from + interval);
-      const costs = within.map((call) => optionsOf(call.tasks[0]!).cost ?? 1);
-      expect(costs.reduce((a, b) => a + b)).to.be.at.most(limit);
+      if (burst === undefined) {
+        expect(costOf((start) => start >= from && start < from + interval)).to.be.at.most(limit);
+        continue;
+      }
+      for (const { start: to } of counted.filter(({ start }) => start >= from)) {
+        const refilled = ((to - from) * limit) / interval;
+        expect(costOf((start) => start >= from && start <= to)).to.be.at.most(burst + refilled);
+      }
     }
   }
+
+  /** No start comes within the cooldown of the event at which the breaker must open. */
+  function opensAt(opening: Trace["events"][number] | undefined) {
+    if (opening === undefined) return;
+    for (const { at } of events
+      .slice(events.indexOf(opening))
+      .filter(({ name }) => name === "run")) {
+      expect(at).to.be.at.least(opening.at + settings.breaker!.cooldown!);
+    }
+  }
+  const runFailures = () => eventsOf("failure").filter(({ task }) => !isWaitTimeout(task));
 
   /** The ready tasks that a start passed over, less those that their key or group held. */
   function passedOver({ task, ready, at }: Trace["events"][number]) {
@@ -77,11 +117,14 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
       expect(peakOf(calls)).to.be.within(1, settings.concurrency!);
       for (const { input, task, outcome } of callers) {
         const { timeout, waitTimeout, signal } = { ...settings, ...asked(input) };
+        // A duplicate shares the outcome of a task that has the first caller's options.
+        const limit = timeout ?? waitTimeout ?? (task && optionsOf(task).waitTimeout);
         const allowed = [
           [FAILS_ONCE, FAILS_ALWAYS].includes(task?.data as number) && WorkError,
-          (timeout ?? waitTimeout) && TimeoutError,
+          limit !== undefined && TimeoutError,
           (signal ?? settings.overflow) && CancelledError,
-          settings.capacity && ChannelFullError,
+          (settings.capacity ?? settings.groupCapacity) && ChannelFullError,
+          settings.breaker?.whileOpen && QueueError,
         ];
         if ("result" in outcome!) expect(outcome.result).to.equal((task!.data as number) * 10);
         else expect(allowed).to.include((outcome!.error as Error).constructor);
@@ -90,7 +133,11 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
       for (const call of calls) expect(call.context).to.equal(call.tasks[0]!.data);
     },
     serial: () => expect(peakOf(calls)).to.equal(1),
-    unlimited: () => expect(trace.saturations).to.equal(0),
+    unlimited() {
+      // `adaptive` sets a limit of its own, which then has no most.
+      if (settings.adaptive) expect(peakOf(calls)).to.be.above(1);
+      else expect(trace.saturations).to.equal(0);
+    },
     order() {
       const rank = (task: Task) =>
         inputOf(task) * (settings.order === "lifo" || optionsOf(task).front ? -1 : 1);
@@ -126,9 +173,32 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
       });
     },
     groupConcurrency() {
-      for (const group of byGroup())
-        expect(peakOf(group)).to.be.at.most(settings.groupConcurrency!);
+      byGroup().forEach((group, index) => {
+        expect(peakOf(group)).to.be.at.most(planned(settings.groupConcurrency, GROUPS[index]));
+      });
     },
+    groupCapacity() {
+      for (const { at, options, groupSizeAfter } of callers) {
+        expect(groupSizeAfter).to.be.at.most(
+          planned(settings.groupCapacity, options.group) + retriesBy(at),
+        );
+      }
+    },
+    pausedGroup() {
+      for (const { task, at } of eventsOf("run")) {
+        if (task.group === settings.pausedGroup) expect(at).to.be.at.least(RESUME_AT);
+      }
+    },
+    sharedRate: () => keepsRate(calls, SHARED_RATE),
+    slots() {
+      for (const { start: time } of calls) {
+        const running = calls.filter(({ start, end }) => start <= time && time < end);
+        const widths = running.map((call) => optionsOf(call.tasks[0]!).slots ?? 1);
+        expect(widths.reduce((a, b) => a + b, 0)).to.be.at.most(settings.concurrency!);
+      }
+    },
+    /** It starts at one slot. */
+    adaptive: () => expect(peakOf(calls.filter(({ start }) => start < calls[0]!.end))).to.equal(1),
     exclusiveLanes() {
       for (const a of calls) {
         const together = calls.filter((b) => overlap(a, b)).flatMap((call) => call.tasks);
@@ -148,14 +218,17 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
     },
     waitTimeout() {
       for (const task of tasks) {
-        const limit = optionsOf(task).waitTimeout ?? settings.waitTimeout!;
+        const limit = optionsOf(task).waitTimeout ?? settings.waitTimeout ?? Infinity;
         if (isWaitTimeout(task)) expect(leftQueueAt(task)).to.equal(dueAt(task) + limit);
         else expect(leftQueueAt(task)).to.be.at.most(dueAt(task) + limit);
       }
     },
     history: () => expect(tasks.map((task) => channel.get(task.id)?.id)).to.eql(ids),
     rate: () => keepsRate(calls, settings.rate as Rate),
-    groupRate: () => byGroup().forEach((group) => keepsRate(group, settings.groupRate as Rate)),
+    groupRate: () =>
+      byGroup().forEach((group, index) =>
+        keepsRate(group, planned(settings.groupRate, GROUPS[index])),
+      ),
     gap: () => expect(peakOf(calls, settings.gap)).to.be.at.most(settings.concurrency!),
     due() {
       for (const { task, at } of eventsOf("run")) expect(at).to.be.at.least(dueAt(task));
@@ -176,7 +249,8 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
     },
     inOrder() {
       const held = new Set<Task>();
-      const scopeOf = (task: Task) => settings.groupConcurrency === 1 && task.group;
+      const scopeOf = (task: Task) =>
+        planned(settings.groupConcurrency, task.group) === 1 && task.group;
       for (const { name, task, attempt } of events) {
         if (name === "retry") held.add(task);
         else held.delete(task);
@@ -184,28 +258,35 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
           expect([...held].map(scopeOf)).not.to.include(scopeOf(task));
       }
     },
-    breaker() {
-      const index = events.findIndex(
-        ({ name, task }) => name === "failure" && !isWaitTimeout(task),
-      );
-      if (index < 0) return;
-      for (const { at } of events.slice(index).filter(({ name }) => name === "run")) {
-        expect(at).to.be.at.least(events[index]!.at + settings.breaker!.cooldown!);
-      }
+    breaker: () => opensAt(runFailures()[0]),
+    breakerWhen: () => opensAt(runFailures().find(({ task }) => task.error instanceof WorkError)),
+    breakerAttempts: () =>
+      opensAt(events.find((each) => each.name === "retry" || runFailures().includes(each))),
+    breakerWithin: () => opensAt(runFailures()[1]),
+    breakerRejects() {
+      const openedAt = runFailures()[0]?.at ?? Infinity;
+      const isOpen = (at: number) => at > openedAt && at < openedAt + settings.breaker!.cooldown!;
+      expect(eventsOf("queue").filter(({ at }) => isOpen(at)).length).to.equal(0);
     },
     capacity() {
-      const retries = (at: number) => eventsOf("retry").filter((event) => event.at <= at).length;
       for (const { at, sizeAfter } of callers) {
-        expect(sizeAfter).to.be.at.most(settings.capacity! + retries(at));
+        expect(sizeAfter).to.be.at.most(settings.capacity! + retriesBy(at));
       }
     },
     dropOldest() {
       this.capacity();
-      expect(callers.filter(({ task }) => task === undefined).length).to.equal(0);
+      const refused = callers.filter(({ task }) => task === undefined);
+      const isBreakers = ({ outcome }) => outcome.error.code === "ERR_QUEUE_BREAKER_OPEN";
+      expect(refused.filter((caller) => !isBreakers(caller)).length).to.equal(0);
     },
     batch() {
       expect(calls.every((call) => call.isBatch)).to.equal(true);
       for (const call of calls) expect(call.tasks.length).to.be.at.most(settings.batch!.size);
+    },
+    batchByGroup() {
+      this.batch();
+      for (const call of calls)
+        expect(new Set(call.tasks.map(({ group }) => group)).size).to.equal(1);
     },
     labels() {
       for (const task of tasks) {

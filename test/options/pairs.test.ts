@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { ConfigError } from "channelq";
 import { reasonOf, useFakeClock } from "../support/index.js";
 import { invariantsOf, type Invariant } from "./invariants.js";
-import { merge, runWorkload, type Setup } from "./workload.js";
+import { merge, runWorkload, WorkError, type Setup } from "./workload.js";
 
 interface Option extends Setup {
   /** What it means nothing without. */
@@ -24,6 +24,7 @@ const capacity: Setup = { channel: { capacity: 5 } };
 const unique: Setup = { task: (input) => ({ unique: `key ${input % 5}` }) };
 const stack: Setup = { task: (input) => ({ stack: `key ${input % 5}` }) };
 const debounce: Setup = { task: () => ({ debounce: 20 }) };
+const isWorkError = (error) => error instanceof WorkError;
 
 const OPTIONS: Record<string, Option> = {
   "concurrency 1": { channel: { concurrency: 1 }, holds: "serial" },
@@ -72,6 +73,48 @@ const OPTIONS: Record<string, Option> = {
   debounce: { ...debounce, needs: stack, holds: "due" },
   maxWait: { task: () => ({ maxWait: 22 }), needs: merge(stack, debounce), holds: "maxWait" },
   throttle: { task: () => ({ throttle: 100 }), needs: unique, holds: "throttle" },
+  "shared concurrency": { channel: { limits: ["one"] }, holds: "serial" },
+  "shared rate": { channel: { limits: ["paced"] }, holds: "sharedRate" },
+  "groupConcurrency by plan": {
+    channel: { groupConcurrency: (group) => (group === "a" ? 1 : 2) },
+    holds: "groupConcurrency",
+  },
+  "groupRate by plan": {
+    channel: { groupRate: (group) => ({ limit: 2, interval: group === "a" ? 45 : 15 }) },
+    holds: "groupRate",
+  },
+  groupCapacity: {
+    channel: { groupCapacity: (group) => (group === "a" ? 3 : 2) },
+    holds: "groupCapacity",
+  },
+  "a paused group": { channel: { pausedGroup: "a" }, holds: "pausedGroup" },
+  "batch byGroup": {
+    channel: { batch: { size: 3, wait: 5, byGroup: true } },
+    holds: "batchByGroup",
+  },
+  slots: { task: (input) => ({ slots: input % 4 === 1 ? 2 : 1 }), holds: "slots" },
+  "rate burst": { channel: { rate: { limit: 1, interval: 14, burst: 2 } }, holds: "rate" },
+  "waitTimeout 0": {
+    task: (input) => (input % 3 === 2 ? { waitTimeout: 0 } : {}),
+    holds: "waitTimeout",
+  },
+  "breaker when": {
+    channel: { breaker: { failures: 1, cooldown: 35, when: isWorkError } },
+    holds: "breakerWhen",
+  },
+  "breaker count": {
+    channel: { breaker: { failures: 1, cooldown: 35, count: "attempts" } },
+    holds: "breakerAttempts",
+  },
+  "breaker within": {
+    channel: { breaker: { failures: 2, cooldown: 35, within: 20 } },
+    holds: "breakerWithin",
+  },
+  "breaker whileOpen": {
+    channel: { breaker: { failures: 1, cooldown: 400, whileOpen: "reject" } },
+    holds: "breakerRejects",
+  },
+  adaptive: { channel: { adaptive: { when: isWorkError } }, holds: "adaptive" },
 };
 
 /** Every pair that is refused, with the options that its error names. */
@@ -81,6 +124,13 @@ const REFUSED: Record<string, string[]> = {
   "groupRate with batch": ["groupRate", "batch"],
   "batch with task's timeout": ["batch", "timeout"],
   "batch with cost": ["batch", "cost"],
+  "batch with groupConcurrency by plan": ["groupConcurrency", "batch"],
+  "batch with groupRate by plan": ["groupRate", "batch"],
+  "task's timeout with batch byGroup": ["batch", "timeout"],
+  "cost with batch byGroup": ["batch", "cost"],
+  "concurrency 1 with slots": ["concurrency", "slots"],
+  "batch with slots": ["batch", "slots"],
+  "batch byGroup with slots": ["batch", "slots"],
   "unique with stack": ["unique", "stack"],
   // Each of these needs `unique` on one side and `stack` on the other.
   "unique with replace": ["unique", "stack"],

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { QueueManager, type Context, type Task, type TaskOptions } from "channelq";
 import { takes } from "../support/index.js";
 
-/** Channel options, and the task options for each input. */
+/** Channel options, with `pausedGroup` for a group that starts paused, and the task options for each input. */
 export interface Setup {
   channel?: Record<string, unknown>;
   task?: (input: number, signal: AbortSignal) => TaskOptions;
@@ -12,6 +12,7 @@ export interface Setup {
 const ARRIVALS = [3, 3, 3, 3, 3, 3, 3, 18, 18, 18, 18, 18, 400, 400];
 export const [FAILS_ONCE, FAILS_ALWAYS, SLOW] = [2, 3, 4];
 export const [ABORT_AT, RESUME_AT] = [8, 50];
+export const SHARED_RATE = { limit: 2, interval: 35 };
 const LOOKS_AT = [26, 41];
 
 export class WorkError extends Error {}
@@ -35,6 +36,7 @@ export interface Caller {
   /** The task that it made or joined; none if it was refused. */
   task?: Task;
   sizeAfter: number;
+  groupSizeAfter: number;
   outcome?: { at: number; result?: unknown; error?: unknown };
 }
 
@@ -85,7 +87,12 @@ export async function runWorkload(setup: Required<Setup>, tick: (ms: number) => 
     return isBatch ? results : results[0];
   }
 
-  const channel = new QueueManager().channel("pair", { ...setup.channel, handler });
+  const { pausedGroup, ...options } = setup.channel;
+  const manager = new QueueManager();
+  manager.limit("one", { concurrency: 1 });
+  manager.limit("paced", { rate: SHARED_RATE });
+  const channel = manager.channel("pair", { ...options, handler });
+  if (pausedGroup !== undefined) channel.group(pausedGroup as string).pause({ for: RESUME_AT });
   const unstarted = (state: string) =>
     [...channel.waiting()].filter((task) => task.state === state && task.error === undefined);
   for (const name of ["queue", "run", "retry", "failure", "done"] as const) {
@@ -105,7 +112,17 @@ export async function runWorkload(setup: Required<Setup>, tick: (ms: number) => 
     const options = setup.task(input, controller.signal);
     const promise = storage.run(input, () => channel.enqueue(input, options));
     const task = tasks.get(promise.id);
-    const caller: Caller = { input, at: now(), options, task, sizeAfter: channel.size };
+    const groupSizeAfter = [...channel.waiting()].filter(
+      ({ group }) => group === options.group,
+    ).length;
+    const caller: Caller = {
+      input,
+      at: now(),
+      options,
+      task,
+      sizeAfter: channel.size,
+      groupSizeAfter,
+    };
     callers.push(caller);
     promise.then(
       (result) => (caller.outcome = { at: now(), result }),

@@ -21,6 +21,8 @@ export function useFakeClock() {
       await clock.tickAsync(ms);
       await settle();
     },
+    /** Moves time on before any promise job has run, as a long computation does. */
+    skip: (ms: number) => void clock.tick(ms),
     now: () => performance.now(),
     timers: () => clock.countTimers(),
     setWallClock: (epochMs: number) => clock.setSystemTime(epochMs),

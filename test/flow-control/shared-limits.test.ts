@@ -1,0 +1,193 @@
+import { inspect } from "node:util";
+import { expect } from "chai";
+import { QueueManager } from "channelq";
+import { expectRefusal, record, timedChannel } from "../channel/support.js";
+import { takes, useFakeClock } from "../support/index.js";
+
+describe("a shared limit", () => {
+  const clock = useFakeClock();
+
+  /** Channels named by one letter each, whose starts go in one list. */
+  function sharing(limitOptions, channels: Record<string, object>) {
+    const manager = new QueueManager().on("failure", () => {});
+    const limit = manager.limit("out", limitOptions);
+    const starts = [];
+    manager.on("run", ({ data }) => starts.push(`${data.split(":")[0]}@${clock.now()}`));
+    const opened = Object.entries(channels).map(([name, options]) => {
+      const all = { concurrency: 9, limits: ["out"], ...options };
+      return [name, timedChannel(all, manager, name).channel];
+    });
+    const byName = Object.fromEntries(opened);
+    const push = (labels: string, options?) =>
+      labels.split(" ").map((label) => byName[label[0]].push(label, options));
+    return { manager, limit, starts, push, ...byName };
+  }
+
+  it("caps its channels together, and they take turns from the first start", async () => {
+    const { limit, starts, push } = sharing({ concurrency: 2 }, { a: {}, b: {}, c: {} });
+    push("a1 a2 a3 a4 b1 b2 c1");
+    await clock.tick(5);
+    expect([limit.running, limit.available]).to.eql([2, 0]);
+    await clock.tick(100);
+    expect(starts.join(" ")).to.equal("a1@0 b1@0 c1@10 a2@10 b2@20 a3@20 a4@30");
+    expect([limit.running, limit.available, clock.timers()]).to.eql([0, 2, 0]);
+  });
+
+  it("shares a rate, where a costly task is not starved by another channel's cheap ones", async () => {
+    const { starts, push } = sharing({ rate: { limit: 3, interval: 100 } }, { a: {}, b: {} });
+    push("a1 a2 a3");
+    push("b1", { cost: 3 });
+    await clock.tick(500);
+    expect(starts.join(" ")).to.equal("a1@0 b1@100 a2@200 a3@200");
+    expectRefusal(() => push("a4", { cost: 4 }), '"cost"', "'out'");
+  });
+
+  it("runs no timeout, holds no slot and spends none of the channel's rate meanwhile", async () => {
+    const rate = { limit: 1, interval: 1000 };
+    const { b, push } = sharing({ concurrency: 1 }, { a: {}, b: { timeout: 15, rate } });
+    const [holder, task] = push("a1:50 b1");
+    await clock.tick(49);
+    expect([b.running, b.available]).to.eql([0, 1]);
+    expect(b.explain(task.id)).to.deep.include({ reason: "limit", blockedBy: [holder.id] });
+    await clock.tick(11);
+    expect(task.state).to.equal("succeeded");
+  });
+
+  it("is taken all at once or not at all, so a channel that waits for another holds up nobody", async () => {
+    const { manager, starts, push, a, c } = sharing({ concurrency: 1 }, { a: {}, b: {}, c: {} });
+    const other = manager.limit("other", { concurrency: 1 });
+    a.configure({ limits: ["out", "other"] });
+    c.configure({ limits: ["other"] });
+    push("c1:25 a1 b1 b2 b3 b4");
+    await clock.tick(100);
+    expect(starts.join(" ")).to.equal("c1@0 b1@0 b2@10 b3@20 a1@30 b4@40");
+    expect(other.running).to.equal(0);
+  });
+
+  for (const [how, stop] of Object.entries({
+    "is paused": (channel) => channel.pause(),
+    "is cleared": (channel) => channel.clear(),
+    "is closed": (channel) => channel.close({ timeout: 0 }),
+    "gives the limit up": (channel) => channel.configure({ limits: undefined, paused: true }),
+  })) {
+    it(`passes the turn on when the channel that has it ${how}`, async () => {
+      const { b, starts, push } = sharing({ concurrency: 1 }, { a: {}, b: {}, c: {} });
+      push("a1 b1 c1");
+      await clock.tick(5);
+      stop(b);
+      await clock.tick(50);
+      expect(starts).to.eql(["a1@0", "c1@10"]);
+    });
+  }
+
+  it("pauses, resumes and is changed live", async () => {
+    const { limit, a, starts, push } = sharing({ concurrency: 1 }, { a: {}, b: {} });
+    limit.pause({ for: 30 });
+    limit.pause({ for: 10 });
+    const [task] = push("a1:100 b1:100 a2");
+    await clock.tick(1);
+    expect(a.explain(task.id)).to.include({ reason: "limit", until: 30 });
+    expect(inspect(limit)).to.equal(
+      "Limit { name: 'out', state: 'paused', running: 0, available: 0 }",
+    );
+    await clock.tick(39);
+    limit.configure({ concurrency: 2 });
+    await clock.tick(10);
+    limit.pause();
+    limit.configure({ concurrency: undefined });
+    await clock.tick(10);
+    limit.resume();
+    await clock.tick(1);
+    expect([starts, limit.available]).to.eql([["a1@30", "b1@40", "a2@60"], Infinity]);
+  });
+
+  it("counts the tasks that run when a channel joins it, and lets them go when it leaves", async () => {
+    const { limit, a, push } = sharing({ concurrency: 1 }, { a: { limits: [] } });
+    push("a1 a2");
+    await clock.tick(1);
+    a.configure({ limits: ["out", "out"] });
+    expect(limit.running).to.equal(2);
+    a.configure({ limits: [] });
+    await clock.tick(20);
+    expect(limit.running).to.equal(0);
+  });
+
+  it("lends a place to subtasks, in any channel and ahead of the tasks that wait for it", async () => {
+    const { manager, limit, b, starts, push } = sharing({ concurrency: 1 }, { b: {} });
+    const handler = async (_, { subtask }) => {
+      await takes(5);
+      await Promise.all(["b2", "b3"].map((label) => subtask(label, { channel: "b" })));
+      return limit.running;
+    };
+    const parent = manager.channel("p", { limits: ["out"], handler }).push("p1");
+    push("b1");
+    await clock.tick(100);
+    expect([starts, parent.result, b.isIdle]).to.eql([["p1@0", "b2@5", "b3@15", "b1@25"], 1, true]);
+  });
+
+  it("lends one in the same channel too, where the rate still holds", async () => {
+    const manager = new QueueManager();
+    manager.limit("out", { concurrency: 1, rate: { limit: 1, interval: 40 } });
+    const channel = manager.channel("a", { limits: ["out"] });
+    const task = channel.push(({ subtask }) => subtask(() => clock.now()));
+    await clock.tick(100);
+    expect(task.result).to.equal(40);
+  });
+
+  it("keeps no closing channel waiting while it is paused", async () => {
+    const { manager, limit, push } = sharing({}, { a: { concurrency: 1 } });
+    const [, second] = push("a1 a2");
+    await clock.tick(1);
+    const closed = manager.close();
+    limit.pause();
+    await clock.tick(10);
+    expect((await closed).unfinished).to.eql([second]);
+  });
+
+  it("is got again by name, and refuses what it doesn't know", async () => {
+    const { manager, limit, a } = sharing({ concurrency: 2 }, { a: {} });
+    limit.configure({ concurrency: 3 });
+    for (const options of [undefined, { concurrency: 2 }, { concurrency: 3 }]) {
+      expect(manager.limit("out", options)).to.equal(limit);
+    }
+    expectRefusal(() => manager.limit("out", { concurrency: 4 }), '"concurrency"', 'limit "out"');
+    expectRefusal(() => manager.limit("new", { concurrency: 0 }), '"concurrency"');
+    expectRefusal(() => manager.limit(5 as never), '"name"');
+    expectRefusal(() => manager.channel("b", { limits: ["new"] }), '"limits"', "new");
+    expectRefusal(() => a.configure({ limits: ["typo"] }), '"limits"', "typo");
+    expectRefusal(() => a.configure({ limits: "out" }), '"limits"', "array");
+    await manager.remove("a");
+    expect([manager.channels, a.options.limits]).to.eql([[], ["out"]]);
+  });
+
+  describe("or a rate that holds the next task", () => {
+    for (const [name, limitOptions, options] of [
+      ["a shared limit", { concurrency: 1 }, {}],
+      ["a rate", {}, { rate: { limit: 1, interval: 10 } }],
+    ] as const) {
+      it(`is announced once for as long as ${name} does`, async () => {
+        const { a, push } = sharing(limitOptions, { a: options });
+        const log = record(a, ["limited", "unlimited", "run"]);
+        push("a1 a2 a3");
+        await clock.tick(100);
+        expect(log).to.eql(["run a1", "limited a", "run a2", "run a3", "unlimited a"]);
+      });
+    }
+
+    it("is not announced for turns at a limit with room, or for a channel's own slots", async () => {
+      const { manager, push } = sharing({ concurrency: 9 }, { a: {}, b: { concurrency: 1 } });
+      const log = record(manager, ["limited", "unlimited"]);
+      push("a1 a2 a3 b1 b2");
+      await clock.tick(100);
+      expect(log).to.eql([]);
+    });
+  });
+
+  it("fails a task that may not wait only when it has no room, and not for another's turn", async () => {
+    const { push } = sharing({ concurrency: 4 }, { a: {}, b: {}, c: {} });
+    const tasks = push("a1 a2 b1 b2 c1 c2", { waitTimeout: 0 });
+    await clock.tick(0);
+    const failed = tasks.filter(({ state }) => state === "failed");
+    expect(failed.map(({ data }) => data)).to.eql(["b2", "c2"]);
+  });
+});
