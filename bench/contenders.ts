@@ -1,5 +1,5 @@
-import type { ChannelOptions } from "channelq";
-import { CONCURRENCY, job } from "./job.js";
+import type { Channel, ChannelOptions } from "channelq";
+import { CONCURRENCY, job, KEYED } from "./job.js";
 
 /** One queue, reduced to the calls that the loads make. */
 export interface Contender {
@@ -7,6 +7,8 @@ export interface Contender {
   push(value: number): unknown;
   /** Adds a job and returns a promise of its result. */
   enqueue(value: number, options?: { priority?: number; timeout?: number }): Promise<unknown>;
+  /** The same, under the limits in `KEYED` for this key. */
+  keyed?(key: string, value: number): Promise<unknown>;
   idle(): Promise<unknown>;
 }
 
@@ -14,7 +16,14 @@ async function channelq(options: ChannelOptions): Promise<Contender> {
   const { QueueManager } = await import("channelq");
   const settings = { ...options, concurrency: CONCURRENCY, handler: job };
   const channel = new QueueManager().channel("bench", settings);
+  let byKey: Channel<number, number> | undefined;
+  const openByKey = (): Channel<number, number> => {
+    const { concurrency: groupConcurrency, limit, interval } = KEYED;
+    const limits = { concurrency: Infinity, groupConcurrency, groupRate: { limit, interval } };
+    return new QueueManager().channel("keyed", { ...settings, ...limits });
+  };
   return {
+    keyed: (group, value) => (byKey ??= openByKey()).enqueue(value, { group }),
     push: (value) => channel.push(value),
     enqueue: (value, taskOptions) => channel.enqueue(value, taskOptions),
     idle: () => channel.onIdle(),
@@ -91,9 +100,26 @@ export const CONTENDERS = {
     return { push: unsupported, enqueue, idle: unsupported };
   },
 
+  async Bottleneck(): Promise<Contender> {
+    const { default: Bottleneck } = await import("bottleneck");
+    const group = new Bottleneck.Group({
+      maxConcurrent: KEYED.concurrency,
+      reservoir: KEYED.limit,
+      reservoirRefreshAmount: KEYED.limit,
+      reservoirRefreshInterval: KEYED.interval,
+    });
+    const keyed: Contender["keyed"] = (key, value) => group.key(key).schedule(job, value);
+    return { push: unsupported, enqueue: unsupported, keyed, idle: unsupported };
+  },
+
   /** No queue at all. */
   "bare call"(): Promise<Contender> {
-    return Promise.resolve({ push: job, enqueue: job, idle: () => Promise.resolve() });
+    return Promise.resolve({
+      push: job,
+      enqueue: job,
+      keyed: (_, value) => job(value),
+      idle: () => Promise.resolve(),
+    });
   },
 } satisfies Record<string, () => Promise<Contender>>;
 

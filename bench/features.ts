@@ -4,6 +4,7 @@ import { timeAll, timed } from "./loads.js";
 
 const GROUPS = 10_000;
 const FREE_GROUPS = 100;
+const PLANNED_GROUPS = 100_000;
 
 function open(options?: ChannelOptions): Channel<number, number> {
   return new QueueManager().channel("bench", {
@@ -84,6 +85,33 @@ export const FEATURES = {
 
   // Never reached, so that the figure is the cost of keeping the window and not a wait.
   "rate-limited": (count) => timePushes(count, { rate: { limit: count, interval: 60_000 } }),
+
+  "1,000 channels on one shared limit": (count) =>
+    timed(async () => {
+      const manager = new QueueManager({ defaults: { concurrency: CONCURRENCY, limits: ["all"] } });
+      manager.limit("all", { concurrency: CONCURRENCY });
+      const channels = Array.from({ length: 1000 }, (_, n) =>
+        manager.channel(`${n}`, { handler: job }),
+      );
+      for (let value = 0; value < count; value++) channels[value % channels.length]?.push(value);
+      await manager.onIdle();
+      expectCalls(count);
+    }),
+
+  "100,000 groups with limits by plan, a tenth paused": (count) =>
+    timed(async () => {
+      const isPro = (group: string): boolean => group.endsWith("1");
+      const channel = open({
+        order: "round-robin",
+        groupConcurrency: (group) => (isPro(group) ? 4 : 1),
+        groupRate: (group) => ({ limit: isPro(group) ? 1000 : 100, interval: 60_000 }),
+      });
+      for (let group = 0; group < PLANNED_GROUPS; group += 10) channel.group(group).pause();
+      for (let value = 0; value < count; value++)
+        channel.push(value, { group: value % PLANNED_GROUPS });
+      while (channel.size > count / 10 || channel.running > 0) await new Promise(setImmediate);
+      expectCalls(count - count / 10);
+    }),
 
   "delayed by 1 to 10 ms": (count) =>
     timePushes(count, {}, (value) => ({ delay: 1 + (value % 10) })),

@@ -1,3 +1,6 @@
+/** For each key. The rate is never reached, so that the figure is a cost and not a wait. */
+export const KEYED = { keys: 1000, concurrency: 1, limit: 100, interval: 60_000 };
+
 export const CONCURRENCY = 16;
 
 let calls = 0;

@@ -1,5 +1,5 @@
 import type { Contender } from "./contenders.js";
-import { expectCalls, expectSum } from "./job.js";
+import { expectCalls, expectSum, KEYED } from "./job.js";
 
 const CALLERS = 64;
 const PRIORITIES = 1000;
@@ -62,6 +62,12 @@ export const LOADS = {
     timeAll(count, (value) => queue.enqueue(value, { priority: (value * 617) % PRIORITIES })),
 
   timeouts: (queue, count) => timeAll(count, (value) => queue.enqueue(value, { timeout: 60_000 })),
+
+  keyed: (queue, count) =>
+    timeAll(
+      count,
+      (value) => queue.keyed?.(`key ${value % KEYED.keys}`, value) as Promise<unknown>,
+    ),
 
   /** Bytes for each waiting task. Nothing ends between the two readings. */
   memory: async (queue, count) => {
