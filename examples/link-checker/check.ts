@@ -59,10 +59,11 @@ export function firstSignal(): Promise<NodeJS.Signals> {
   return new Promise((resolve) => process.on("SIGINT", resolve).on("SIGTERM", resolve));
 }
 
-function statusOf(fetches: Channel<Job, Visit>): string {
+export function statusOf(fetches: Channel<Job, Visit>): string {
   const { succeeded, failed, running, waiting } = fetches.stats();
   const status = `${succeeded} ok, ${failed} failed, ${running} fetching, ${waiting} queued`;
-  return fetches.isPaused ? `${status} (the server asked for a pause)` : status;
+  const isHeld = fetches.groups().some(({ isPaused }) => isPaused);
+  return isHeld ? `${status} (the server asked for a pause)` : status;
 }
 
 /** A crawl that never reached a page must not pass for a clean site. */

@@ -1,5 +1,5 @@
 /** All the queueing: a parallel fetch channel, piped into a serial report channel. */
-import type { Channel, Context, QueueManager } from "channelq";
+import type { Channel, Context, QueueManager, TaskOptions } from "channelq";
 import type { Limits } from "./arguments.js";
 import { describeFailure, HttpError, mayPass } from "./failures.js";
 import type { Site } from "./site.js";
@@ -14,6 +14,9 @@ export interface Job {
   redirects: number;
 }
 
+const hostOf = (url: string): string => new URL(url).host;
+const optionsFor = (url: string): TaskOptions => ({ unique: url, name: url, group: hostOf(url) });
+
 /** Starts the crawl, and returns the fetch channel. `report` gets each URL's outcome once. */
 export function crawl(
   manager: QueueManager,
@@ -26,12 +29,12 @@ export function crawl(
 
   async function handler(job: Job, { signal, followUp }: Context<Job>): Promise<Visit> {
     const follow = (url: string, redirects: number): void => {
-      if (!started.has(url)) followUp({ url, redirects }, { unique: url, name: url });
+      if (!started.has(url)) followUp({ url, redirects }, optionsFor(url));
     };
     started.add(job.url);
     const found = await visit(job.url, site, signal).catch((error: unknown) => {
-      // Retry-After speaks for the whole server, so every request waits, this one's retry too.
-      if (error instanceof HttpError && error.wait > 0) fetches.pause({ for: error.wait });
+      // Retry-After speaks for the whole host, so all its requests wait, this one's retry too.
+      if (error instanceof HttpError) fetches.group(hostOf(job.url)).pause({ for: error.wait });
       throw error;
     });
     if (found.kind === "page") {
@@ -56,6 +59,6 @@ export function crawl(
     reports.push({ url: data.url, kind: "failure", reason: describeFailure(error) });
   });
 
-  for (const url of site.starts) fetches.push({ url, redirects: 0 }, { unique: url, name: url });
+  for (const url of site.starts) fetches.push({ url, redirects: 0 }, optionsFor(url));
   return fetches;
 }

@@ -1,6 +1,7 @@
 import { QueueManager } from "channelq";
 import { expect } from "chai";
 import { readArguments } from "../../../examples/link-checker/arguments.js";
+import { statusOf } from "../../../examples/link-checker/check.js";
 import { crawl } from "../../../examples/link-checker/crawl.js";
 import { retryAfter } from "../../../examples/link-checker/failures.js";
 import { openSite } from "../../../examples/link-checker/site.js";
@@ -74,6 +75,30 @@ describe("the link checker's pacing", () => {
       expect(visits.map(({ kind }) => kind)).to.deep.equal(["page", "page", "page"]);
     });
   }
+
+  it("holds up no other host for one host's 429, and says that it was asked to pause", async () => {
+    const refusesOnce = inTurn(answer(429, { "retry-after": "120" }), page(""));
+    const busy = await sites.server({ "/a": refusesOnce, "/b": page("") });
+    const calm = await sites.server({ "/": page(linksTo("last")), "/last": page("") });
+    const site = await openSite(calm.origin);
+    site.starts.unshift(`${busy.origin}/a`, `${busy.origin}/b`);
+    const manager = new QueueManager();
+    const calmIsDone = gate();
+    const fetches = crawl(manager, site, readArguments(["--concurrency=1"]), ({ url }) => {
+      if (url.endsWith("/last")) calmIsDone.open();
+    });
+
+    await calmIsDone.opened;
+    expect(busy.requests).to.deep.equal(["/a"]);
+    expect(statusOf(fetches)).to.equal(
+      "2 ok, 0 failed, 0 fetching, 2 queued (the server asked for a pause)",
+    );
+
+    fetches.group(new URL(busy.origin).host).resume();
+    expect(statusOf(fetches)).not.to.include("pause");
+    await manager.onIdle();
+    expect(busy.requests).to.have.members(["/a", "/a", "/b"]);
+  });
 
   it("reads all three forms of HTTP date, and ignores what is neither a date nor seconds", () => {
     const wait = (value: string) =>
