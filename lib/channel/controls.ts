@@ -4,6 +4,7 @@ import { reconfigure } from "../options/channel-options.js";
 import { checkCost } from "../options/task-options.js";
 import { Breaker } from "../policy/breaker.js";
 import { Pause } from "../policy/pause.js";
+import { hasPlans, Plans } from "../policy/plans.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import { requireLimits } from "./limit.js";
 
@@ -31,6 +32,8 @@ export function configure(scheduler: Scheduler, options: object): void {
   if (settings.rate !== current.rate || settings.groupRate !== current.groupRate) {
     for (const task of scheduler.liveTasks()) checkCost(task.origin.options, settings);
   }
+  // Before the change, so that it knows the limits to keep if a plan gives no answer.
+  if (hasPlans(settings)) scheduler.policies.use(Plans);
   scheduler.configure(settings);
   if ("paused" in options) (settings.paused ? pause : resume)(scheduler);
   outbox.flush();

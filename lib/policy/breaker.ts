@@ -31,7 +31,9 @@ export class Breaker extends ChannelPolicy implements Policy {
   }
 
   configured(): void {
-    if (this.scheduler.settings.breaker === undefined) this.reset();
+    const { breaker } = this.scheduler.settings;
+    if (breaker === undefined) this.reset();
+    else this.#keepLast(breaker.within ?? this.#failuresInARow());
   }
 
   /** What a pipe brings would be lost, and a probe may need its subtasks, so those are taken. */
@@ -102,9 +104,16 @@ export class Breaker extends ChannelPolicy implements Policy {
     }
     this.#outcomes.push(isFailure);
     if (isFailure) this.#failures++;
-    while (this.#outcomes.size > (breaker.within ?? Infinity))
-      if (this.#outcomes.shift()) this.#failures--;
+    this.#keepLast(breaker.within ?? Infinity);
     if (isFailure && this.#failures >= breaker.failures) this.#open();
+  }
+
+  #keepLast(count: number): void {
+    while (this.#outcomes.size > count) if (this.#outcomes.shift()) this.#failures--;
+  }
+
+  #failuresInARow(): number {
+    return this.#outcomes.size - 1 - this.#outcomes.peek().lastIndexOf(false);
   }
 
   #forget(): void {

@@ -43,6 +43,8 @@ export class Plans extends ChannelPolicy implements Policy {
   readonly #groups = new Map<string, Entry>();
   /** For the task that is being added, which may yet be refused. */
   #newcomer: { readonly group: string; readonly limits: GroupLimits } | undefined = undefined;
+  /** The groups that have not been asked about since `configure`. */
+  #stale = new Set<string>();
   #isCounting = false;
 
   of(group: string): GroupLimits {
@@ -54,13 +56,16 @@ export class Plans extends ChannelPolicy implements Policy {
     this.#newcomer = undefined;
     if (!this.#isCounting) for (const task of this.scheduler.liveTasks()) this.#count(task);
     this.#isCounting = true;
+    this.#stale = new Set(this.#groups.keys());
     outbox.post(() => {
-      for (const [group, entry] of [...this.#groups]) this.#askAgain(group, entry);
+      for (const group of this.#stale) this.#refresh(group);
     });
   }
 
   faults({ group, cost = 1 }: CheckedTaskOptions): QueueError | undefined {
     if (group === undefined) return undefined;
+    // A listener may configure and then add, all before the outbox gets to the question.
+    this.#refresh(group);
     if (!this.#groups.has(group)) {
       const limits = this.#ask(group, NO_LIMITS);
       if (limits.fault !== undefined) return limits.fault;
@@ -85,10 +90,21 @@ export class Plans extends ChannelPolicy implements Policy {
 
   #count({ group }: TaskRecord): Entry | undefined {
     if (group === undefined) return undefined;
-    const entry = this.#groups.get(group) ?? { limits: this.of(group), liveTasks: 0 };
+    const entry = this.#groups.get(group) ?? { limits: this.#firstLimits(group), liveTasks: 0 };
     this.#groups.set(group, entry);
     entry.liveTasks++;
     return entry;
+  }
+
+  /** Until its plans answer, a group that was here before them keeps the channel's fixed limits. */
+  #firstLimits(group: string): GroupLimits {
+    const { settings } = this.scheduler;
+    return hasPlans(settings) ? this.of(group) : (settings as GroupLimits);
+  }
+
+  #refresh(group: string): void {
+    const entry = this.#stale.delete(group) ? this.#groups.get(group) : undefined;
+    if (entry !== undefined) this.#askAgain(group, entry);
   }
 
   /** No one task is at fault then, so a limit without an answer stays as it was. */

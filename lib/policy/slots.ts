@@ -17,6 +17,10 @@ export class Slots extends ChannelPolicy implements Policy {
     return conflict("slots", "subtask", why);
   }
 
+  refusesToJoin(task: TaskRecord, from: Provenance | undefined): ConfigError | undefined {
+    return task.hasEnded ? undefined : this.refuses(task.origin.options, from);
+  }
+
   blocks({ slots }: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
     const { slotsTaken, concurrency } = this.scheduler;
     // One that is wider than a lowered limit runs alone.

@@ -148,6 +148,8 @@ function join(
   source: Source | undefined,
 ): TaskRecord {
   const scheduler = schedulerOf(task);
+  const refusal = scheduler.hooks.refusesToJoin?.(task, source);
+  if (refusal !== undefined) throw refusal;
   const { name, meta, priority = 0, signal } = options;
   task.ownDetails().interested++;
   scheduler.counts.duplicates++;

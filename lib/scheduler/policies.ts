@@ -8,6 +8,7 @@ type Hook = (first: unknown, second: unknown, third: unknown) => unknown;
 export class Policies<Host> {
   readonly hooks: Hooks = {
     joins: undefined,
+    refusesToJoin: undefined,
     faults: undefined,
     refuses: undefined,
     defers: undefined,

@@ -49,6 +49,8 @@ export interface Policy {
 
   /** The task that a call with these options would share, in place of making one. */
   joins?(options: CheckedTaskOptions): TaskRecord | undefined;
+  /** Why the call can't share that task. Asking changes nothing. */
+  refusesToJoin?(task: TaskRecord, from: Provenance | undefined): QueueError | undefined;
   /** Why a new task fails on arrival. May call users' code: nothing has changed yet. */
   faults?(options: CheckedTaskOptions): QueueError | undefined;
   /** Why a new task can't be taken. Asking changes nothing. */

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { QueueManager } from "channelq";
+import { ChannelFullError, ConfigError, QueueManager } from "channelq";
 import { takes, useFakeClock } from "../support/index.js";
 
 /** A task that logs each attempt, and fails the first after `ms`. */
@@ -36,5 +36,51 @@ describe("faults that random programs found", () => {
     channel.push(failsOnce(log, "quick", 10), { group: "b" });
     await clock.tick(100);
     expect(log).to.deep.equal(["slow", "quick", "slow", "quick"]);
+  });
+
+  it("refuses a subtask that would share a task wider than its parent", async () => {
+    const channel = new QueueManager().channel("wide", { concurrency: 2 });
+    const parent = channel.enqueue(({ subtask }) => subtask(() => {}, { unique: "k" }));
+    channel.push(() => {}, { unique: "k", slots: 2 });
+    expect(await parent.catch((error) => error)).to.be.instanceOf(ConfigError);
+  });
+
+  it("keeps a group's fixed limit when the first plan to replace it throws", () => {
+    const channel = new QueueManager().channel("plans", { paused: true, groupCapacity: 1 });
+    const add = () => channel.push(() => {}, { group: "a" });
+    channel.on("error", () => {});
+    add();
+    channel.configure({
+      groupCapacity() {
+        throw new Error("no such customer");
+      },
+    });
+    expect(add).to.throw(ChannelFullError);
+  });
+
+  for (const [kind, groupCapacity] of Object.entries({ number: 2, function: () => 2 })) {
+    it(`applies a ${kind} that replaces a plan at once, even in a listener`, () => {
+      const channel = new QueueManager().channel("plans", { paused: true, groupCapacity: () => 1 });
+      const add = () => channel.push(() => {}, { group: "a" });
+      channel.on("error", () => {});
+      channel.once("queue", () => {
+        channel.configure({ groupCapacity });
+        add();
+      });
+      add();
+      expect(channel.size).to.equal(2);
+    });
+  }
+
+  it("counts only the failures in a row once a breaker loses its `within`", async () => {
+    const channel = new QueueManager().channel("breaker", { breaker: { failures: 2, within: 3 } });
+    const fail = () => channel.enqueue(() => Promise.reject(new Error("down"))).catch(() => {});
+    await fail();
+    await channel.enqueue(() => {});
+    channel.configure({ breaker: { failures: 2 } });
+    await fail();
+    expect(channel.isPaused).to.equal(false);
+    await fail();
+    expect(channel.isPaused).to.equal(true);
   });
 });
