@@ -3,15 +3,17 @@ import { ConfigError } from "channelq";
 import { expectDrop } from "./checks/cancelling.js";
 import { checkHandle, debouncedUntil, findOriginal, join } from "./checks/keys.js";
 import { checkPromise, track } from "./checks/outcomes.js";
-import { checkThrows, refusalOf } from "./checks/refusals.js";
+import { failsOnArrival, isRefusalOpen, refusalsOf } from "./checks/refusals.js";
+import { noteInLine } from "./checks/sharing.js";
 import { now, priorityOf } from "./ledger.js";
 import { accept, noteReadiness } from "./observe.js";
+import { limitsForNew, noteNewcomer } from "./plans.js";
 
 /** `attempt` is the one whose function makes the call, if any. Returns a promise to await. */
 export function add(driver, { on, verb, options: choice, script, awaits }, attempt) {
   const { ledger } = driver;
   const line = on === undefined ? attempt.line : driver.lineAt(on);
-  if (line.isFull && line.isAwaited) return undefined;
+  if ((line.isFull && line.isAwaited) || isRefusalOpen(line)) return undefined;
   const parent = verb === "followUp" || verb === "subtask" ? attempt : undefined;
   const { palette } = driver.program;
   const job = driver.newJob(line, script, { ...palette[choice % palette.length] });
@@ -32,13 +34,13 @@ export function add(driver, { on, verb, options: choice, script, awaits }, attem
       ),
     );
   const original = isOrphan ? undefined : findOriginal(ledger, line, job.options);
-  const refusal = refusalOf(ledger, line, job, original);
-  if (refusal !== undefined) return expectRefusal(ledger, job, refusal, call);
+  const refusals = refusalsOf(ledger, line, job, original, lender);
+  if (refusals.length > 0) return expectRefusal(ledger, job, refusals, call);
 
   if (original === undefined) expectTask(ledger, line, job);
   else join(ledger, original, job);
   const { entry } = job;
-  if (verb === "subtask" && entry.isLive && !job.isBornCancelled) {
+  if (verb === "subtask" && entry.isLive && !job.isBornCancelled && !entry.isBornFailed) {
     entry.awaiters.push(parent);
     if (lender !== undefined) entry.lenders.push(lender);
     entry.passesPause ||= lender?.first.passesPause;
@@ -65,28 +67,43 @@ function optionsToGive(driver, line, job) {
   return Object.keys(given).length === 0 ? given : { ...given, name: job.name, meta: job };
 }
 
-function expectRefusal(ledger, job, refusal, call) {
-  if (refusal === ConfigError || job.verb === "push" || job.verb === "followUp") {
-    checkThrows(ledger, refusal, call);
-    return;
+/** A verb that returns a promise rejects it, but for a mistake in the call. */
+function expectRefusal(ledger, job, refusals, call) {
+  const throws = (refusal) => refusal === ConfigError || ["push", "followUp"].includes(job.verb);
+  const check = (error, isThrown) => {
+    const isRight = refusals.some((each) => error instanceof each && throws(each) === isThrown);
+    ledger.require(isRight, `it is refused with ${refusals.map(({ name }) => name)}`, job);
+  };
+  try {
+    const outcome = track(Promise.resolve(call()));
+    ledger.pending.push(() => check(outcome.error, false));
+  } catch (error) {
+    check(error, true);
   }
-  const outcome = track(call());
-  ledger.pending.push(() => {
-    ledger.require(outcome.error instanceof refusal, `it rejects with a ${refusal.name}`, job);
-  });
 }
 
 function expectTask(ledger, line, job) {
   const { options, parent, verb, isBornCancelled } = job;
-  const overflows = line.isFull && !isBornCancelled;
+  const isBornFailed = failsOnArrival(line, job);
+  const isQueued = !isBornCancelled && !isBornFailed;
+  const { isFull } = line;
+  const isGroupFull = line.isGroupFull(options.group, limitsForNew(line, options.group));
+  if (isQueued) noteNewcomer(line, options.group);
   const entry = accept(ledger, line, job, now() + (options.delay ?? 0));
+  entry.isBornFailed = isBornFailed;
+  line.hasHadWideTask ||= entry.slots > 1;
   entry.isDoomed = entry.isBornCancelled = isBornCancelled;
   if (options.debounce !== undefined) entry.dueAt = debouncedUntil(entry, options);
   if (verb === "subtask") entry.owner = parent;
   if (parent?.first.isLive && parent.line.options.batch === undefined)
     entry.ancestor = parent.first;
   noteReadiness(ledger, entry);
-  if (overflows) expectDrop(ledger, line);
+  if (entry.ready) noteInLine(ledger, line);
+  if (!isQueued || !(isFull || isGroupFull)) return;
+  expectDrop(
+    ledger,
+    line.waiting.filter(({ group }) => !isGroupFull || group === entry.group),
+  );
 }
 
 /** In a listener, the call returns before its `queue` event. */

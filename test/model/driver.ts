@@ -1,17 +1,22 @@
 /** Runs one program against lib and the ledger together, and checks at every beat of the clock. */
 import { QueueManager } from "channelq";
 import { settle } from "../support/index.js";
+import { noteAdaptiveOptions } from "./checks/adaptive.js";
 import { checkNoneIsSpared } from "./checks/cancelling.js";
 import { checkCloseEvent, checkNotOverdue } from "./checks/closing.js";
 import { checkCounts, checkKeptAlive, checkNoTimer, checkWatches } from "./checks/counts.js";
 import * as events from "./checks/events.js";
+import { checkGroups } from "./checks/groups.js";
 import { checkAbandoned, checkDeadlines } from "./checks/outcomes.js";
 import { checkNoResultIsStuck, checkRefusedResult } from "./checks/pipes.js";
+import * as sharing from "./checks/sharing.js";
 import { checkNothingIsFree } from "./checks/starts.js";
 import { BEAT } from "./choices.js";
 import { Ledger, Line, now, remove } from "./ledger.js";
 import { acceptPiped, observe, release, releaseUncalled } from "./observe.js";
 import { OPERATIONS } from "./operations.js";
+import { noteWarning, withFunctions } from "./plans.js";
+import { SharedLimit } from "./shared-limit.js";
 import { work } from "./work.js";
 
 const LINE_CHECKS = [
@@ -21,8 +26,13 @@ const LINE_CHECKS = [
   checkNothingIsFree,
   checkNotOverdue,
   checkCounts,
+  checkGroups,
   events.checkAnnouncements,
+  sharing.checkLimited,
+  sharing.noteStandAtRest,
 ];
+
+const CHANNEL_EVENTS = [...events.CHANNEL_EVENTS, ...events.LIMIT_EVENTS];
 
 /** How long the final close may drain before it is cut short: some functions hang for ever. */
 const CLOSING_BEATS = 10;
@@ -43,6 +53,10 @@ export class Driver {
     this.#clock = clock;
     this.#reactions = program.reactions.map((reaction) => ({ ...reaction, heard: 0 }));
     this.ledger.manager = new QueueManager();
+    for (const [name, options] of Object.entries(program.limits ?? {})) {
+      const view = this.ledger.manager.limit(name, options);
+      this.ledger.limits.set(name, Object.assign(new SharedLimit(name, options), { view }));
+    }
     program.channels.forEach((channel, index) => this.#open("ABC"[index], channel));
   }
 
@@ -148,7 +162,10 @@ export class Driver {
         [data].flat().map(({ job }) => job),
         context,
       );
-    line.channel = ledger.manager.channel(name, takesFunctions ? options : { ...options, handler });
+    const given = withFunctions(options);
+    line.channel = ledger.manager.channel(name, takesFunctions ? given : { ...given, handler });
+    sharing.noteLimitsOf(ledger, line);
+    noteAdaptiveOptions(line);
     ledger.lines.push(line);
     const listen = (event, listener) =>
       line.channel.on(
@@ -156,14 +173,13 @@ export class Driver {
         this.callback(listener, () => {}),
       );
     for (const event of events.TASK_EVENTS) listen(event, (task) => this.#onTaskEvent(event, task));
-    for (const event of events.CHANNEL_EVENTS)
-      listen(event, () => this.#onChannelEvent(event, line));
+    for (const event of CHANNEL_EVENTS) listen(event, () => this.#onChannelEvent(event, line));
     listen("error", (error) => {
       observe(ledger);
       if (ledger.owedErrors.includes(error)) remove(ledger.owedErrors, error);
-      else checkRefusedResult(ledger, line, error);
+      else if (!noteWarning(line, error)) checkRefusedResult(ledger, line, error);
     });
-    for (const event of [...events.TASK_EVENTS, ...events.CHANNEL_EVENTS]) {
+    for (const event of [...events.TASK_EVENTS, ...CHANNEL_EVENTS]) {
       if (this.hears(event)) line.channel.on(event, () => this.react(event));
     }
   }
@@ -215,6 +231,7 @@ export class Driver {
     this.callback(
       () => {
         for (const line of ledger.lines) for (const check of LINE_CHECKS) check(ledger, line);
+        for (const limit of ledger.limits.values()) sharing.checkLimitCounts(ledger, limit);
         for (const entry of ledger.entries) events.checkStory(ledger, entry);
         ledger.pending = ledger.pending.filter((check) => check());
         ledger.require(ledger.owedErrors.length === 0, "what a listener throws is reported");

@@ -2,6 +2,8 @@
  * What the model knows: what was asked through the public API, and what was seen through it. It
  * is all plain lists that are scanned anew for each question, so it shares no cleverness with lib.
  */
+import { Meter } from "./meter.js";
+
 export const now = () => performance.now();
 
 export const priorityOf = (given) => ({ high: 1, normal: 0, low: -1, tail: -1 })[given] ?? given;
@@ -25,6 +27,8 @@ export function withDefaults(options) {
 export class Ledger {
   manager;
   lines = [];
+  /** The shared limits, by name. */
+  limits = new Map();
   entries = [];
   live = [];
   /** The attempt that started last. */
@@ -59,12 +63,20 @@ export class Line {
   live = [];
   /** Those that have neither returned nor been abandoned. */
   attempts = [];
-  /** For `rate`, `groupRate` and `gap`. One that isn't `sure` predates the limit, so may not count. */
-  spent = { rate: [], groupRate: [], gap: [] };
+  /** Slots that were freed, for `gap`. One that isn't `sure` predates the gap, so may not count. */
+  rests = [];
+  groups = new Map();
+  /** The shared limits that it uses. */
+  limits = [];
+  /** Set while it surely stands in a limit's line. */
+  stand;
+  /** When it last surely stood in none. */
+  outOfLineAt = 0;
+  adapting = { limit: undefined, cutAt: 0, owed: 0 };
   /** Round-robin's turns. A start by a loan or a flush isn't `sure` to count as one. */
   turns = [];
   lastReadyAt = -Infinity;
-  breaker = { failures: 0, openedAt: undefined, probe: undefined };
+  breaker = { outcomes: [], openedAt: undefined, probe: undefined };
   steps = [];
   pipes = [];
   /** Every pipe that ever led here. */
@@ -83,6 +95,7 @@ export class Line {
     this.name = name;
     this.options = withDefaults(options);
     this.takesFunctions = takesFunctions;
+    this.meter = new Meter(options.rate);
     this.pausedUntil = options.paused ? Infinity : -Infinity;
     this.announced = { paused: options.paused, empty: true, idle: true, saturated: false };
   }
@@ -92,7 +105,12 @@ export class Line {
   }
 
   get slotsTaken() {
-    return new Set(this.attempts.map((attempt) => attempt.slot)).size;
+    const holders = this.attempts.filter((attempt) => attempt.slot[0] === attempt);
+    return holders.reduce((sum, { width }) => sum + width, 0);
+  }
+
+  get concurrency() {
+    return this.options.adaptive ? this.channel.concurrency : this.options.concurrency;
   }
 
   get isPaused() {
@@ -105,6 +123,23 @@ export class Line {
 
   get isIdle() {
     return this.live.length + this.attempts.length + this.handovers.length === 0;
+  }
+
+  /** What is known of one group. Its `limits` hold while it has a live task. */
+  group(name) {
+    if (!this.groups.has(name)) {
+      const times = { pausedUntil: -Infinity, lastReadyAt: -Infinity };
+      this.groups.set(name, { name, meter: new Meter(), isNew: true, warnings: 0, ...times });
+    }
+    return this.groups.get(name);
+  }
+
+  isGroupPaused(name) {
+    return this.groups.get(name)?.pausedUntil > now();
+  }
+
+  isGroupFull(name, { groupCapacity }) {
+    return this.waiting.filter(({ group }) => group === name).length >= groupCapacity;
   }
 
   /** Rounds a due time up to the channel's `tick`. */
@@ -146,12 +181,18 @@ export class Entry {
     this.options = job.options;
     this.group = job.options.group;
     this.cost = job.options.cost ?? 1;
+    this.slots = job.options.slots ?? 1;
     this.priority = job.priority;
     this.addedAt = now();
   }
 
   get isLive() {
     return this.state === "waiting" || this.state === "running";
+  }
+
+  /** By its group or a shared limit, whatever its channel is. */
+  get isPaused() {
+    return this.line.isGroupPaused(this.group) || this.line.limits.some((each) => each.isPaused);
   }
 
   /** Lower starts first within a lane. */
@@ -188,6 +229,7 @@ export class Attempt {
     this.entries = entries;
     this.first = entries[0];
     this.name = this.first.name;
+    this.groups = entries.map(({ group }) => group);
     this.line = this.first.line;
     const { timeout, batch } = this.line.options;
     const inherited = (batch ? undefined : this.first.owner?.timeoutAt) ?? Infinity;

@@ -1,12 +1,12 @@
 /**
- * MODEL_RUNS sets the number of programs and MODEL_SEED the seed. A failure prints the shrunk
+ * MODEL_RUNS sets the number of programs of each kind and MODEL_SEED the seed. A failure prints the shrunk
  * program, the rule that it broke and a trace of what led there. MODEL_SHRINK=0 skips shrinking.
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import fc from "fast-check";
 import sinon from "sinon";
 import { Driver } from "./driver.js";
-import { program } from "./program.js";
+import { flowProgram, program } from "./program.js";
 
 const numRuns = Number(process.env.MODEL_RUNS ?? 600);
 const seed = Number(process.env.MODEL_SEED ?? 1);
@@ -55,9 +55,8 @@ describe("random programs", () => {
     storage.disable();
   });
 
-  it(`keep every guarantee (${numRuns} programs, seed ${seed})`, async function () {
-    this.timeout(30_000 + 50 * numRuns);
-    const keepsGuarantees = fc.asyncProperty(program, async (each) => {
+  async function checkAll(programs) {
+    const keepsGuarantees = fc.asyncProperty(programs, async (each) => {
       const clock = installClock();
       try {
         await new Driver(each, clock, storage).run();
@@ -67,5 +66,10 @@ describe("random programs", () => {
     });
     const options = { numRuns, seed, endOnFailure, unbiased: true, includeErrorInReport: true };
     await fc.assert(keepsGuarantees, options);
-  });
+  }
+
+  const size = `${numRuns} programs, seed ${seed}`;
+  const timeout = 30_000 + 50 * numRuns;
+  it(`keep every guarantee (${size})`, () => checkAll(program)).timeout(timeout);
+  it(`keep them under flow control (${size})`, () => checkAll(flowProgram)).timeout(timeout);
 });

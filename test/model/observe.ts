@@ -2,16 +2,19 @@
  * Keeps the ledger in step with the tasks' public states. Events reach listeners late, so the
  * driver calls `observe` whenever it gets control, and each change is judged before the next.
  */
+import { checkAdaptive, noteAdaptiveOutcome, noteAdaptiveStart } from "./checks/adaptive.js";
 import { checkCancelled } from "./checks/cancelling.js";
 import { checkOutcome, retryOf } from "./checks/outcomes.js";
 import { checkPermits, noteBreaker, noteStepEnd, noteStepStart } from "./checks/pausing.js";
 import { checkArrivalByPipe, noteSuccess } from "./checks/pipes.js";
-import { checkBatch, checkStart, findLender } from "./checks/starts.js";
+import { mayJumpOrder, noteSharedStart, reviewStand } from "./checks/sharing.js";
+import { checkBatch, checkHadNoChance, checkStart, findLender } from "./checks/starts.js";
 import { groupLender } from "./checks/limits.js";
 import { Attempt, Entry, now, remove } from "./ledger.js";
 
-function seenState({ task, endedUnseen }) {
-  if (task === undefined) return endedUnseen ? "cancelled" : "waiting";
+function seenState({ task, endedUnseen, isBornFailed }) {
+  if (task === undefined && endedUnseen) return isBornFailed ? "failed" : "cancelled";
+  if (task === undefined) return "waiting";
   return task.state === "delayed" ? "waiting" : task.state;
 }
 
@@ -23,11 +26,22 @@ export function observe(ledger, first = undefined) {
   const place = (entry) => (seenState(entry) === "cancelled" ? 0 : (entry.ranAt ?? 0));
   const stopped = changed.filter((entry) => !started.includes(entry));
   stopped.sort((a, b) => place(a) - place(b));
+  // `flush` can end a delay and dispatch in one call.
+  for (const entry of stopped)
+    if (entry.state === "waiting" && entry.dueAt <= now()) noteWait(entry);
+  const refused = stopped.find((entry) => entry.isNowOrNever && seenState(entry) === "failed");
+  if (refused?.state === "waiting") {
+    releaseUncalled(ledger);
+    for (const entry of ledger.live) noteReadiness(ledger, entry);
+    checkHadNoChance(ledger, refused);
+  }
   for (const entry of stopped) noteStop(ledger, entry);
+  for (const line of ledger.lines) checkAdaptive(ledger, line);
   for (const entry of stopped) if (entry.state === "cancelled") checkCancelled(ledger, entry);
 
   if (started.length > 0) releaseUncalled(ledger);
   for (const entry of ledger.live) noteReadiness(ledger, entry);
+  for (const line of ledger.lines) reviewStand(ledger, line);
   if (started.length > 0) {
     ledger.require(started.includes(first), "a start is announced at once", started[0]);
     noteStart(ledger, [...new Set([first ?? started[0], ...started])]);
@@ -60,19 +74,24 @@ export function acceptPiped(ledger, task) {
   noteReadiness(ledger, entry);
 }
 
+function noteWait(entry) {
+  if (entry.attempt || entry.isBornFailed || entry.waitEndsAt !== undefined) return;
+  entry.waitEndsAt = now() + (entry.options.waitTimeout ?? entry.line.options.waitTimeout);
+  entry.isNowOrNever = entry.waitEndsAt === now();
+}
+
 export function noteReadiness(ledger, entry) {
-  if (entry.state !== "waiting" || entry.isBornCancelled) return;
-  const { line, options } = entry;
+  if (entry.state !== "waiting" || entry.isBornCancelled || entry.isBornFailed) return;
+  const { line } = entry;
   // At the very moment that it is due, other deadlines may come first.
   if (entry.dueAt > now() || entry.task?.state === "delayed") {
     entry.ready = entry.waitEndsAt = undefined;
     return;
   }
-  if (!entry.attempt)
-    entry.waitEndsAt ??= now() + (options.waitTimeout ?? line.options.waitTimeout);
+  noteWait(entry);
   if (entry.ready !== undefined || entry.isHeld) return;
   entry.ready = { at: now(), turn: ++ledger.sequence };
-  line.lastReadyAt = now();
+  line.lastReadyAt = line.group(entry.group).lastReadyAt = now();
 }
 
 function noteStart(ledger, entries) {
@@ -89,23 +108,25 @@ function noteStart(ledger, entries) {
   }
   checkBatch(ledger, attempt, lender);
 
-  const number = ++ledger.sequence;
+  const number = (attempt.number = ++ledger.sequence);
+  const isInTurn = !lender && !mayJumpOrder(line, first.awaiters);
   for (const entry of entries) {
     const { group, priority, isPinned, flush } = entry;
-    line.turns.push({ number, group, priority, sure: !isPinned && !flush && !lender });
+    line.turns.push({ number, group, priority, sure: !isPinned && !flush && isInTurn });
     entry.ready = entry.holds = entry.waitEndsAt = entry.flush = undefined;
     entry.isPinned = false;
   }
   attempt.lane = lender?.lane ?? first.priority;
   attempt.startedAt = now();
+  attempt.width = lender?.width ?? first.slots;
   attempt.slot = lender?.slot ?? [];
   attempt.hasSharedSlot = lender !== undefined;
   attempt.groupSlot = groupLender(first, lender)?.groupSlot ?? [];
   for (const list of [attempt.slot, attempt.groupSlot, line.attempts]) list.push(attempt);
-  for (const limit of ["rate", "groupRate"]) {
-    const { cost, group } = first;
-    line.spent[limit].push({ at: now(), cost, group, sure: line.options[limit] !== undefined });
-  }
+  line.meter.record(first.cost);
+  line.group(first.group).meter.record(first.cost);
+  noteSharedStart(ledger, attempt);
+  noteAdaptiveStart(attempt);
   noteBreaker(first, "running");
   ledger.latest = attempt;
 }
@@ -116,9 +137,11 @@ function noteStop(ledger, entry) {
   const wasRunning = entry.state === "running";
   checkOutcome(ledger, entry, state);
   noteBreaker(entry, state);
+  if (wasRunning) noteAdaptiveOutcome(ledger, entry, state);
   entry.state = state;
   if (state === "waiting") return noteRetry(entry);
   entry.wasRunning = wasRunning;
+  entry.endedAt = now();
   if (!wasRunning && !entry.ready && entry.dueAt <= now()) line.lastHeldAt = now();
   for (const list of [line.live, ledger.live]) remove(list, entry);
   line.counts[state]++;
@@ -128,9 +151,10 @@ function noteStop(ledger, entry) {
 
 function noteRetry(entry) {
   const { line } = entry;
-  const { concurrency, groupConcurrency } = line.options;
+  const { concurrency } = line.options;
   const { delay = 0, inOrder } = retryOf(entry) ?? {};
-  const hasSerialGroup = groupConcurrency === 1 && entry.group !== undefined;
+  const hasSerialGroup =
+    entry.group !== undefined && line.group(entry.group).limits.groupConcurrency === 1;
   line.counts.retries++;
   entry.dueAt = line.align(now() + delay);
   if (inOrder ?? (hasSerialGroup || concurrency === 1)) {
@@ -143,7 +167,10 @@ export function release(attempt) {
   const { line, slot, groupSlot } = attempt;
   if (!line.attempts.includes(attempt)) return;
   for (const list of [slot, groupSlot, line.attempts]) remove(list, attempt);
-  if (slot.length === 0) line.spent.gap.push({ at: now(), sure: line.options.gap > 0 });
+  for (const limit of line.limits) limit.giveBack(attempt);
+  for (let freed = slot.length === 0 ? attempt.width : 0; freed > 0; freed--) {
+    line.rests.push({ at: now(), sure: line.options.gap > 0 });
+  }
   line.announced.maySaturate = true;
 }
 

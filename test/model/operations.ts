@@ -1,18 +1,23 @@
 /** All that a program can do, from anywhere. Each tells the model first, as listeners may follow. */
 import { ConfigError } from "channelq";
 import { add } from "./adding.js";
+import { noteAdaptiveOptions } from "./checks/adaptive.js";
 import { checkUnfinished, isManagerIdle, noteClose } from "./checks/closing.js";
 import { checkLookUps } from "./checks/counts.js";
+import { beginCounting, checkGroups } from "./checks/groups.js";
 import { movePriority } from "./checks/keys.js";
 import { noteReconfigured } from "./checks/limits.js";
 import { track } from "./checks/outcomes.js";
-import { checkStep, closeBreaker, noteStepEnd } from "./checks/pausing.js";
+import { checkStep, closeBreaker, forgetOutcomes, noteStepEnd } from "./checks/pausing.js";
 import { findHandover } from "./checks/pipes.js";
 import { checkThrows, refusesOptions } from "./checks/refusals.js";
+import { noteLimitsOf } from "./checks/sharing.js";
 import { now, priorityOf, remove, withDefaults } from "./ledger.js";
+import { askAgain, withFunctions } from "./plans.js";
 
-function notePause(line, duration = Infinity) {
-  line.pausedUntil = Math.max(line.pausedUntil, now() + duration);
+/** Of a channel, a group or a shared limit. */
+function notePause(subject, duration = Infinity) {
+  subject.pausedUntil = Math.max(subject.pausedUntil, now() + duration);
 }
 
 function noteResume(line) {
@@ -83,16 +88,66 @@ export const OPERATIONS = {
   configure(driver, { on, change }) {
     const line = driver.lineAt(on);
     const options = withDefaults({ ...line.options, ...change });
-    const call = () => line.channel.configure(change);
+    const call = () => line.channel.configure(withFunctions(change));
     if (refusesOptions(line, options)) return checkThrows(driver.ledger, ConfigError, call);
     noteReconfigured(line, change);
     line.options = options;
+    askAgain(driver.ledger, line);
+    noteLimitsOf(driver.ledger, line);
+    noteAdaptiveOptions(line);
+    forgetOutcomes(line);
     line.announced.maySaturate = true;
     for (const key of Object.keys(change)) line.reconfigured.add(key);
     if (options.breaker === undefined) closeBreaker(line);
     if (change.paused === true) notePause(line);
     if ("paused" in change && !change.paused) noteResume(line);
     call();
+  },
+
+  pauseGroup(driver, { on, group, duration }) {
+    const line = driver.lineAt(on);
+    notePause(line.group(group), duration);
+    line.channel.group(group).pause({ for: duration });
+  },
+
+  resumeGroup(driver, { on, group }) {
+    const line = driver.lineAt(on);
+    line.group(group).pausedUntil = -Infinity;
+    line.channel.group(group).resume();
+  },
+
+  clearGroup(driver, { on, group }) {
+    const line = driver.lineAt(on);
+    const picked = line.waiting.filter((entry) => entry.group === group);
+    for (const entry of picked) entry.isDoomed = true;
+    const count = line.channel.group(group).clear();
+    driver.ledger.require(count === picked.length, "a group's clear counts", line);
+  },
+
+  /** An operation, since the first question makes lib count. The counts are checked from then on. */
+  countGroups(driver, { on }) {
+    const line = driver.lineAt(on);
+    driver.ledger.pending.push(() => {
+      beginCounting(line);
+      checkGroups(driver.ledger, line);
+    });
+  },
+
+  pauseLimit({ ledger }, { name, duration }) {
+    notePause(ledger.limits.get(name), duration);
+    ledger.manager.limit(name).pause({ for: duration });
+  },
+
+  resumeLimit({ ledger }, { name }) {
+    ledger.limits.get(name).pausedUntil = -Infinity;
+    ledger.manager.limit(name).resume();
+  },
+
+  configureLimit({ ledger }, { name, change }) {
+    const limit = ledger.limits.get(name);
+    if ("concurrency" in change) limit.concurrency = change.concurrency ?? Infinity;
+    limit.meter.retune("rate" in change ? change.rate : limit.meter.rates);
+    limit.view.configure(change);
   },
 
   step(driver, { on, count }) {

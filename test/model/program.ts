@@ -1,8 +1,9 @@
 /** Random programs, as plain data, so that fast-check can shrink and print them. */
 import fc from "fast-check";
-import { CHANNEL_EVENTS, TASK_EVENTS } from "./checks/events.js";
+import { CHANNEL_EVENTS, LIMIT_EVENTS, TASK_EVENTS } from "./checks/events.js";
 import { conflicts } from "./checks/refusals.js";
 import { BATCHES, LIMITS, PRIORITIES, TASK_FEATURES, THEMES } from "./choices.js";
+import { FLOW_THEMES, SHARED } from "./flow-choices.js";
 
 const pick = fc.constantFrom;
 const index = fc.nat(11);
@@ -24,9 +25,9 @@ function someOf(table, times) {
 }
 
 /** A task picks among the program's few sets of options, so that tasks often meet on a key. */
-function palette({ features = [] }) {
-  const others = fc.subarray(Object.keys(TASK_FEATURES), { maxLength: 7 });
-  const sets = fc.array(someOf(TASK_FEATURES, 2), { minLength: 1, maxLength: 8, size: "max" });
+function palette({ features = [], taskFeatures = TASK_FEATURES }) {
+  const others = fc.subarray(Object.keys(taskFeatures), { maxLength: 7 });
+  const sets = fc.array(someOf(taskFeatures, 2), { minLength: 1, maxLength: 8, size: "max" });
   return fc
     .tuple(others, sets)
     .map(([names, chosen]) =>
@@ -34,15 +35,15 @@ function palette({ features = [] }) {
     );
 }
 
-function channel(overlays) {
+function channel({ limits = LIMITS, batches = BATCHES }, overlays) {
   return record({
     // A theme needs its tasks to get through, so it meets fewer other limits.
-    limits: someOf(LIMITS, overlays ? 10 : 4),
+    limits: someOf(limits, overlays ? 10 : 4),
     concurrency: pick(1, 1, 2, 2, 3, Infinity),
     order: pick("fifo", "fifo", "lifo", "round-robin"),
     asyncContext: pick(true, true, false),
     paused: onceIn(overlays ? 15 : 6, [true]).map(Boolean),
-    batch: onceIn(overlays ? 15 : 6, BATCHES),
+    batch: onceIn(overlays ? 15 : 6, batches),
     overlay: pick(...(overlays ?? [{}])),
     takesFunctions: fc.boolean(),
   })
@@ -53,11 +54,16 @@ function channel(overlays) {
     .filter(({ options }) => !conflicts(options));
 }
 
-const change = pick(
-  ...Object.entries({ ...LIMITS, batch: BATCHES, paused: [true, false] }).flatMap(([key, values]) =>
+const changesIn = (table) =>
+  Object.entries(table).flatMap(([key, values]) =>
     [...values, undefined].map((value) => ({ [key]: value })),
-  ),
-);
+  );
+
+function change({ limits = LIMITS, batches = BATCHES, retune }) {
+  const all = changesIn({ ...limits, batch: batches, paused: [true, false] });
+  if (retune === undefined) return pick(...all);
+  return fc.oneof(pick(...all), pick(...all.filter((each) => retune.some((key) => key in each))));
+}
 
 const operation = (kind, fields = {}) => record({ kind: fc.constant(kind), ...fields });
 
@@ -66,13 +72,32 @@ const on = pick(0, 0, 0, 0, 1, 1, 2);
 const among = pick("live", "all", "retrying", "retrying", "grandparents", "grandparents");
 const onOrAll = pick(0, 0, 0, 1, 2, "manager");
 
+const group = pick("a", "a", "b", "c");
+const name = pick("p", "p", "q");
+const duration = pick(undefined, 0, 20, 40);
+
+const FLOW_CONTROLS = {
+  pauseGroup: [2, { on, group, duration }],
+  resumeGroup: [2, { on, group }],
+  clearGroup: [1, { on, group }],
+  countGroups: [2, { on }],
+  pauseLimit: [1, { name, duration }],
+  resumeLimit: [2, { name }],
+  configureLimit: [2, { name, change: pick(...changesIn(SHARED)) }],
+};
+
+const sharedLimit = record({
+  concurrency: pick(...SHARED.concurrency, undefined),
+  rate: onceIn(2, SHARED.rate),
+});
+
 /** Each kind of operation, with its usual weight and its fields. */
-const CONTROLS = {
+const controls = (theme) => ({
   cancel: [5, { task: index, among, through: pick("task", "channel", "manager") }],
   abort: [3, { signal: pick(0, 1) }],
   pause: [3, { on: onOrAll, duration: pick(undefined, undefined, 0, 20, 40) }],
   resume: [4, { on: onOrAll }],
-  configure: [6, { on, change }],
+  configure: [6, { on, change: change(theme) }],
   clear: [1, { on, group: pick(undefined, "a") }],
   setPriority: [3, { task: index, priority: pick(...PRIORITIES) }],
   step: [3, { on, count: pick(1, 2, 3) }],
@@ -81,10 +106,12 @@ const CONTROLS = {
   release: [2, { task: index }],
   lookUp: [2, {}],
   watch: [2, { on: onOrAll, until: pick("onIdle", "onEmpty", "onRoom", "onNoneRunning") }],
-};
+  ...(theme.hasFlow && FLOW_CONTROLS),
+});
 
-function control({ weight = {} }) {
-  const kinds = Object.entries(CONTROLS);
+function control(theme) {
+  const { weight = {} } = theme;
+  const kinds = Object.entries(controls(theme));
   return weighted(
     ...kinds.map(([kind, [usual, fields]]) => [weight[kind] ?? usual, operation(kind, fields)]),
   );
@@ -130,7 +157,7 @@ function script(theme, depth) {
 
 function programWith(theme) {
   const add = operation("add", {
-    on,
+    on: theme.spread ? pick(0, 1, 2) : on,
     verb: pick("push", "enqueue"),
     options: index,
     script: weighted(
@@ -147,7 +174,16 @@ function programWith(theme) {
   });
   // A listener that lets `skips` events pass, and then acts on the next `times`.
   const reaction = record({
-    event: pick(...TASK_EVENTS, ...CHANNEL_EVENTS, "queue", "run", "run", "done", "abort"),
+    event: pick(
+      ...TASK_EVENTS,
+      ...CHANNEL_EVENTS,
+      "queue",
+      "run",
+      "run",
+      "done",
+      "abort",
+      ...(theme.hasFlow ? LIMIT_EVENTS : []),
+    ),
     skips: fc.nat(3),
     times: pick(1, 2, 4),
     operation: weighted(
@@ -163,13 +199,14 @@ function programWith(theme) {
     operations: list(weighted([60, add], [35, control(theme)], [2, pipe], [1, close]), 6),
     beats: pick(0, 0, 1, 1, 2, 4),
   });
-  const needsPipe = theme.others === undefined ? 0 : 1;
+  const leastOthers = theme.others === undefined ? 0 : 1;
   return record({
+    ...(theme.hasFlow && { limits: record({ p: sharedLimit, q: sharedLimit }) }),
     channels: fc
-      .tuple(channel(theme.first), list(channel(theme.others), 2, needsPipe))
+      .tuple(channel(theme, theme.first), list(channel(theme, theme.others), 2, leastOthers))
       .map((channels) => channels.flat()),
     palette: palette(theme),
-    pipes: list(pipe, 2, needsPipe),
+    pipes: theme.spread ? list(pipe, 1) : list(pipe, 2, leastOthers),
     reactions: list(reaction, 4),
     steps: list(step, 14),
     ending: record({ ...closeFields, isOneByOne: fc.boolean() }),
@@ -180,3 +217,5 @@ export const program = weighted(
   [3, programWith({})],
   ...Object.values(THEMES).map((theme) => [1, programWith(theme)]),
 );
+
+export const flowProgram = fc.oneof(...FLOW_THEMES.map(programWith));

@@ -15,7 +15,7 @@ function isShed(entry, sure) {
   if (closing.deadline <= now()) return true;
   if (entry.state === "running" || entry.wasRunning) return false;
   const isSpared = entry.awaiters.some((awaiter) => sure || awaiter.isLive);
-  return channel.isPaused || (!closing.drains && !isSpared);
+  return channel.isPaused || entry.isPaused || (!closing.drains && !isSpared);
 }
 
 function hasReason(entry, sure) {
@@ -44,9 +44,9 @@ export function checkCancelled(ledger, entry) {
  * Call before an add that overflows. Tasks added in a listener have no known arrival yet, so any
  * of the lowest lane may go for now, and the choice is judged later.
  */
-export function expectDrop(ledger, line) {
-  const lowest = Math.min(...line.waiting.map(({ priority }) => priority));
-  const lane = line.waiting.filter(({ priority }) => priority === lowest);
+export function expectDrop(ledger, candidates) {
+  const lowest = Math.min(...candidates.map(({ priority }) => priority));
+  const lane = candidates.filter(({ priority }) => priority === lowest);
   const known = lane.filter(({ arrival }) => arrival !== undefined);
   const [oldest] = known.sort((a, b) => a.arrival - b.arrival);
   if (oldest !== undefined) oldest.isDoomed = true;

@@ -1,6 +1,5 @@
 /** What a channel says of itself, the promises of its states, and guarantee 5's timers. */
 import { now } from "../ledger.js";
-import { allowance } from "./limits.js";
 import { precedes } from "./order.js";
 
 export function checkCounts(ledger, line) {
@@ -15,9 +14,7 @@ export function checkCounts(ledger, line) {
       if (actual[key] !== expected[key]) ledger.require(false, `${key} is ${expected[key]}`, line);
     }
   }
-  const [least, most] = [false, true].map((sure) =>
-    Math.max(0, Math.floor(allowance(line, "rate", sure))),
-  );
+  const [least, most] = [false, true].map((sure) => Math.max(0, Math.floor(line.meter.room(sure))));
   const { available } = channel;
   ledger.require(least <= available && available <= most, "available is the rate's room", line);
 

@@ -17,19 +17,21 @@ const ENDINGS = { succeeded: "success", failed: "failure", cancelled: "cancel" }
 
 export const TASK_EVENTS = [...Object.keys(FOLLOWS), "duplicate", "abandon"];
 export const CHANNEL_EVENTS = ["saturated", "empty", "idle", "pause", "resume", "close"];
+export const LIMIT_EVENTS = ["limited", "unlimited"];
 
 export function checkTaskEvent(ledger, entry, event) {
   const { events, line } = entry;
   if (event === "duplicate") entry.duplicates = (entry.duplicates ?? 0) + 1;
   if (!(event in FOLLOWS)) return;
   const last = events.at(-1);
-  ledger.require(FOLLOWS[event].includes(last), `${event} never follows ${last}`, entry);
+  const follows = event === "failure" && entry.isBornFailed ? ["queue"] : FOLLOWS[event];
+  ledger.require(follows.includes(last), `${event} never follows ${last}`, entry);
   events.push(event);
   if (event === "queue") entry.arrival = ++ledger.sequence;
   if (event === "run") entry.ranAt = ++ledger.sequence;
   if (event === "run" && entry.passesPause) entry.steppedAt ??= entry.ranAt;
   if (event === "done") line.ended.push(entry);
-  if ((event === "queue" && !entry.isBornCancelled) || event === "retry") {
+  if ((event === "queue" && !entry.isBornCancelled && !entry.isBornFailed) || event === "retry") {
     line.announced.empty = line.announced.idle = false;
   }
 }
@@ -40,6 +42,9 @@ export function checkChannelEvent(ledger, line, event) {
   if (event === "pause" || event === "resume") {
     ledger.require(announced.paused === (event === "resume"), onChange, line);
     announced.paused = event === "pause";
+  } else if (LIMIT_EVENTS.includes(event)) {
+    ledger.require(!announced.limited === (event === "limited"), onChange, line);
+    announced.limited = event === "limited";
   } else if (event === "saturated") {
     ledger.require(!announced.saturated || announced.maySaturate, onChange, line);
     announced.saturated = true;
@@ -55,11 +60,11 @@ export function checkChannelEvent(ledger, line, event) {
 }
 
 export function checkAnnouncements(ledger, line) {
-  const { announced, isPaused, isIdle, waiting, slotsTaken, options } = line;
+  const { announced, isPaused, isIdle, waiting, slotsTaken, concurrency } = line;
   ledger.require(announced.paused === isPaused, "pause and resume are announced", line);
   ledger.require(announced.empty === (waiting.length === 0), "empty is announced", line);
   ledger.require(announced.idle === isIdle, "idle is announced", line);
-  const isSaturated = slotsTaken >= options.concurrency;
+  const isSaturated = slotsTaken >= concurrency;
   ledger.require(announced.saturated || !isSaturated, "saturated is announced", line);
   announced.saturated = isSaturated;
   announced.maySaturate = false;

@@ -6,30 +6,12 @@
 import { now } from "../ledger.js";
 import { pauseObstacle } from "./pausing.js";
 
-const ratesOf = (line, limit) => [line.options[limit] ?? []].flat();
-
-/** How much cost the rates have room for. */
-export function allowance(line, limit, sure, group = undefined) {
-  const spent = line.spent[limit].filter(
-    (start) => (start.sure || !sure) && (limit === "rate" || start.group === group),
-  );
-  const rooms = ratesOf(line, limit).map((rate) =>
-    spent.reduce(
-      (room, { at, cost }) => room - (at + rate.interval > now() ? cost : 0),
-      rate.limit,
-    ),
-  );
-  return Math.min(...rooms);
-}
-
 /** Call before the options change. */
 export function noteReconfigured(line, change) {
-  for (const limit of ["rate", "groupRate"]) {
-    const memory = Math.max(0, ...ratesOf(line, limit).map((rate) => rate.interval));
-    for (const start of line.spent[limit]) start.sure &&= start.at + memory > now();
-  }
+  line.meter.retune("rate" in change ? change.rate : line.options.rate);
+  if (change.batch && change.batch.byGroup !== line.options.batch.byGroup) line.wasRegrouped = true;
   if ("gap" in change || "concurrency" in change) {
-    for (const rest of line.spent.gap) rest.sure = false;
+    for (const rest of line.rests) rest.sure = false;
   }
   // A limit that is turned on during a loan may count the lender and the borrower apart.
   if ("groupConcurrency" in change || "exclusiveLanes" in change) {
@@ -51,8 +33,9 @@ function waitsForRetry(entry, scope, lender, sure) {
   const isSibling = ({ awaiters }) => (sure ? awaiters.includes(lender) : awaiters.length > 0);
   // Retries may share a batch with each other, but not with a newcomer.
   const isEarlier = (holder) => holder.rank < entry.rank && holder.task.state !== "running";
+  const isSetAside = (holder) => !lender && holder.group !== entry.group && holder.isPaused;
   return entry.line.live
-    .filter((other) => isInScope(other) && (lender === undefined || isSibling(other)))
+    .filter((other) => isInScope(other) && !isSetAside(other) && (!lender || isSibling(other)))
     .some((holder) => !isInScope(entry) || isEarlier(holder));
 }
 
@@ -62,31 +45,34 @@ const isVague = (line) => line.attempts.some((attempt) => attempt.mayCountApart)
 export function groupObstacle(entry, lender, sure) {
   const { line, group, cost } = entry;
   if (group === undefined) return undefined;
-  const { groupConcurrency } = line.options;
+  if (line.isGroupPaused(group) && !(lender && line.isWindingDown)) return "its group's pause";
+  const { limits, meter } = line.group(group);
+  const { groupConcurrency } = limits;
   const attempts = line.attempts.filter((attempt) => attempt.first.group === group);
   const taken = new Set(attempts.map((attempt) => attempt.groupSlot)).size;
   const isFull = isVague(line)
     ? !sure && attempts.length >= groupConcurrency
     : taken >= groupConcurrency && groupLender(entry, lender) === undefined;
   if (isFull) return "groupConcurrency";
-  if (cost > allowance(line, "groupRate", sure, group)) return "groupRate";
+  if (!meter.fits(cost, sure)) return "groupRate";
   return waitsForRetry(entry, "group", lender, sure) ? "a retry in its group" : undefined;
 }
 
 /** What stops this task, and all behind it, from taking a slot or joining a batch. */
-export function obstacle(entry, lender, sure) {
+export function obstacle(entry, lender, sure, ignored = undefined) {
   const { line } = entry;
   const paused = pauseObstacle(entry, lender);
   if (paused !== undefined) return paused;
-  if (entry.cost > allowance(line, "rate", sure)) return "rate";
+  if (ignored !== "rate" && !line.meter.fits(entry.cost, sure)) return "rate";
   if (waitsForRetry(entry, "channel", lender, sure)) return "an in-order retry";
   if (lender !== undefined) return undefined;
 
-  const { concurrency, gap, exclusiveLanes } = line.options;
-  const free = concurrency - line.slotsTaken;
-  if (free <= 0) return "concurrency";
-  const resting = line.spent.gap.filter((rest) => (rest.sure || !sure) && rest.at + gap > now());
-  if (resting.length >= free) return "gap";
+  const { gap, exclusiveLanes } = line.options;
+  // One that is wider than a lowered limit runs alone.
+  const spare = line.concurrency - line.slotsTaken - Math.min(entry.slots, line.concurrency);
+  if (spare < 0) return "concurrency";
+  const resting = line.rests.filter((rest) => (rest.sure || !sure) && rest.at + gap > now());
+  if (resting.length > spare) return "gap";
   const mixesLanes = isVague(line)
     ? !sure
     : line.attempts.some(({ lane }) => lane !== entry.priority);
@@ -96,13 +82,22 @@ export function obstacle(entry, lender, sure) {
     : undefined;
 }
 
+/** Whether anything of its own channel stops it from taking a slot, once it is next. */
+export const isStopped = (entry, sure, ignored = undefined) =>
+  obstacle(entry, undefined, sure, ignored) !== undefined || waitsForBatch(entry, sure);
+
 /** Whether a batch that began with this task would be early. */
 export function waitsForBatch(entry, sure) {
   const { line } = entry;
   if (line.options.batch === undefined || entry.attempt || line.closing) return false;
   const { size, quiet = Infinity, wait = quiet === Infinity ? 0 : Infinity } = line.options.batch;
-  const times = line.waiting.flatMap(({ ready }) => ready?.at ?? []);
+  const { byGroup } = line.options.batch;
+  const pool = line.waiting.filter(({ group }) => !byGroup || group === entry.group);
+  const times = pool.flatMap(({ ready }) => ready?.at ?? []);
+  const { lastReadyAt } = byGroup ? line.group(entry.group) : line;
   // A task may be freed by its key and cancelled by one call, and so be ready without being seen.
-  const lastAt = Math.max(line.lastReadyAt, sure ? -Infinity : (line.lastHeldAt ?? -Infinity));
+  const latest = Math.max(lastReadyAt, sure ? -Infinity : (line.lastHeldAt ?? -Infinity));
+  // A change of `byGroup` may forget the arrivals that have left.
+  const lastAt = sure && line.wasRegrouped ? Math.max(...times) : latest;
   return times.length < size && Math.min(Math.min(...times) + wait, lastAt + quiet) > now();
 }

@@ -1,5 +1,5 @@
 /** Guarantee 3: who is next. It is a partial order, as the contract leaves some pairs open. */
-import { groupObstacle } from "./limits.js";
+import { groupObstacle, waitsForBatch } from "./limits.js";
 
 /** Round-robin: `b`'s group has had a turn since `a`'s began to wait for one. */
 function isOwedTurn(a, b) {
@@ -23,6 +23,12 @@ export function precedes(a, b, lender = undefined) {
   return takeTurns && a.rank > 0 && b.rank > 0 ? isOwedTurn(a, b) : a.rank < b.rank;
 }
 
+/** Whether its group may start it. Under `byGroup`, one whose batch isn't due holds up no other. */
+export function isOpen(entry, lender, sure) {
+  if (groupObstacle(entry, lender, sure) !== undefined) return false;
+  return !(entry.line.options.batch?.byGroup && !lender && waitsForBatch(entry, sure));
+}
+
 /**
  * Of the ready tasks, or of those that may borrow from `lender`: those that are `surely` first in
  * a group that isn't blocked, and those that are `possibly` the next to start.
@@ -33,12 +39,12 @@ export function contenders(line, lender = undefined) {
   );
   const peers = (entry) => (lender ? [entry] : ready.filter(({ group }) => group === entry.group));
   const heads = ready.filter((entry) => !peers(entry).some((other) => precedes(other, entry)));
-  const isOpen = (entry, sure) => groupObstacle(entry, lender, sure) === undefined;
   const surely = heads.filter((entry) =>
-    peers(entry).every((other) => !heads.includes(other) || isOpen(other, false)),
+    peers(entry).every((other) => !heads.includes(other) || isOpen(other, lender, false)),
   );
   const possibly = heads.filter(
-    (entry) => isOpen(entry, true) && !surely.some((other) => precedes(other, entry, lender)),
+    (entry) =>
+      isOpen(entry, lender, true) && !surely.some((other) => precedes(other, entry, lender)),
   );
   return { surely, possibly };
 }

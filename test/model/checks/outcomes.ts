@@ -1,5 +1,5 @@
 /** Guarantees 1 and 4: how tasks end, retries and timeouts, and what each caller is told. */
-import { CancelledError, TimeoutError } from "channelq";
+import { CancelledError, ConfigError, TimeoutError } from "channelq";
 import { now } from "../ledger.js";
 
 /** The retry that a task's failed attempt has earned, if any. The driver fixes the jitter at 1. */
@@ -19,6 +19,14 @@ export function checkOutcome(ledger, entry, state) {
     if (entry.state === "running" && attempt.running.length === 1) {
       attempt.isAborted ||= attempt.outcomes.size === 0;
     }
+    return;
+  }
+  if (entry.isBornFailed) {
+    ledger.require(
+      task === undefined || task.error instanceof ConfigError,
+      "its plan fails it",
+      entry,
+    );
     return;
   }
   if (entry.state === "waiting") {
@@ -52,6 +60,7 @@ export function checkAbandoned(ledger, attempt) {
 
 export function checkDeadlines(ledger, line) {
   for (const entry of line.waiting) {
+    ledger.require(!entry.isBornFailed, "a task without a good plan fails on arrival", entry);
     ledger.require(!(entry.waitEndsAt <= now()), "no task outwaits its waitTimeout", entry);
   }
   for (const attempt of line.attempts) {

@@ -18,25 +18,44 @@ export function pauseObstacle({ line, passesPause }, lender) {
 }
 
 export function closeBreaker(line) {
-  line.breaker = { failures: 0, openedAt: undefined, probe: undefined };
+  line.breaker = { outcomes: [], openedAt: undefined, probe: undefined };
+}
+
+/** Keeps the outcomes that still matter: the last `within`, or else the failures in a row. */
+export function forgetOutcomes({ breaker, options }) {
+  const { outcomes } = breaker;
+  const within = options.breaker?.within;
+  breaker.outcomes = outcomes.slice(within ? -within : outcomes.lastIndexOf(false) + 1);
 }
 
 /** Call as the task enters `state`. */
 export function noteBreaker(entry, state) {
-  const { line } = entry;
+  const { line, task } = entry;
   const { breaker, options } = line;
+  const { when = () => true, count, failures } = options.breaker ?? {};
+  const isFailure = () => state !== "succeeded" && when(task.error);
   if (state === "running") {
     if (probeAt(line) <= now()) breaker.probe ??= entry;
   } else if (entry === breaker.probe) {
     breaker.probe = undefined;
-    if (state === "succeeded") closeBreaker(line);
-    else if (state !== "cancelled") breaker.openedAt = now();
+    if (state === "cancelled") return;
+    if (isFailure()) breaker.openedAt = now();
+    else closeBreaker(line);
   } else if (options.breaker && entry.state === "running" && breaker.openedAt === undefined) {
-    if (state === "succeeded") breaker.failures = 0;
-    if (state === "failed" && ++breaker.failures >= options.breaker.failures) {
+    if (state === "cancelled" || (state === "waiting" && count !== "attempts")) return;
+    breaker.outcomes.push(isFailure());
+    forgetOutcomes(line);
+    if (isFailure() && breaker.outcomes.filter(Boolean).length >= failures) {
       breaker.openedAt = now();
     }
   }
+}
+
+/** Whether `whileOpen` refuses a new task, given whether the channel has another to probe with. */
+export function breakerRefuses(line, hasCandidate) {
+  const { openedAt, probe } = line.breaker;
+  if (openedAt === undefined || line.options.breaker.whileOpen !== "reject") return false;
+  return probe !== undefined || probeAt(line) > now() || hasCandidate;
 }
 
 /** A batch can be larger than a step's permits once the pause is over, or by a flush. */

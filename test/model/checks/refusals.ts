@@ -1,16 +1,31 @@
 /** Which calls are refused, and with which error. */
-import { ChannelClosedError, ChannelFullError, ConfigError } from "channelq";
+import { ChannelClosedError, ChannelFullError, ConfigError, QueueError } from "channelq";
+import { sizeOf } from "../meter.js";
+import { limitsForNew } from "../plans.js";
+import { contenders } from "./order.js";
+import { breakerRefuses } from "./pausing.js";
+
+/** Stands for a class, as that error has only a code. */
+const BreakerOpen = {
+  name: "ERR_QUEUE_BREAKER_OPEN",
+  [Symbol.hasInstance]: (error) => error instanceof QueueError && error.code === BreakerOpen.name,
+};
 
 /** Whether channel options hold a pair that can't combine. */
-export function conflicts({ gap, concurrency, batch, groupConcurrency, groupRate, capacity }) {
-  if (gap > 0 && concurrency === Infinity) return true;
+export function conflicts(options) {
+  const { gap, concurrency, batch, groupConcurrency = Infinity, groupRate, adaptive } = options;
+  if ((gap > 0 && concurrency === Infinity) || adaptive?.min > concurrency) return true;
   if (batch === undefined) return false;
-  const neverFills = batch.wait === Infinity && batch.size > capacity;
-  return groupConcurrency < Infinity || groupRate !== undefined || neverFills;
+  const capacities = [options.capacity, batch.byGroup ? options.groupCapacity : undefined];
+  if (batch.wait === Infinity && capacities.some((capacity) => batch.size > capacity)) return true;
+  return !batch.byGroup && (groupConcurrency !== Infinity || groupRate !== undefined);
 }
 
-function costsTooMuch({ cost, group }, { rate = [], groupRate = [] }) {
-  return [rate, group === undefined ? [] : groupRate].flat().some(({ limit }) => cost > limit);
+const exceeds = (cost, rates = []) => [rates].flat().some((rate) => cost > sizeOf(rate));
+
+function costsTooMuch({ cost, group }, { rate, groupRate }) {
+  const hasGroupRate = group !== undefined && !groupRate?.plan;
+  return exceeds(cost, rate) || (hasGroupRate && exceeds(cost, groupRate));
 }
 
 export function refusesOptions(line, options) {
@@ -27,16 +42,41 @@ function awaitsItself(line, parent, options) {
   return parent.lineage.some((attempt) => attempt.line === line && attempt.running.some(sharesKey));
 }
 
-/** The class of the error that an add gets, if any. */
-export function refusalOf(ledger, line, { options, verb, parent, isBornCancelled }, original) {
-  if (costsTooMuch(options, line.options)) return ConfigError;
-  if (verb === "subtask" && awaitsItself(line, parent, options)) return ConfigError;
-  if (line.closing && (parent === undefined || line.closing.isOver)) return ChannelClosedError;
-  if (original !== undefined) return undefined;
+/** Whether a new task would fail on arrival, for want of a limit that it can keep to. */
+export function failsOnArrival(line, { options: { group, cost }, isBornCancelled }) {
+  const { hasFault, groupRate } = limitsForNew(line, group);
+  return !isBornCancelled && (hasFault || exceeds(cost, groupRate));
+}
+
+/** Whether a task in a blocked group counts as one to probe with is left open. */
+export function isRefusalOpen(line) {
+  const hasReady = line.waiting.some((entry) => entry.ready);
+  if (!hasReady || breakerRefuses(line, false) || !breakerRefuses(line, true)) return false;
+  return contenders(line).surely.length === 0;
+}
+
+/** The classes of the errors that an add may get. If there is any, it must get one. */
+export function refusalsOf(ledger, line, job, original, lender) {
+  const { options, verb, parent, isBornCancelled } = job;
+  const { batch, concurrency, overflow } = line.options;
+  if (options.slots > (batch ? 1 : concurrency)) return [ConfigError];
+  if (costsTooMuch(options, line.options)) return [ConfigError];
+  if (verb === "subtask" && awaitsItself(line, parent, options)) return [ConfigError];
+  if (line.closing && (parent === undefined || line.closing.isOver)) return [ChannelClosedError];
+  if (original !== undefined) {
+    return original.isLive && original.slots > lender?.width ? [ConfigError] : [];
+  }
   if (options.id && ledger.live.some((entry) => entry.options.id === options.id))
-    return ConfigError;
-  const rejects = line.options.overflow !== "drop-oldest";
-  return line.isFull && rejects && !isBornCancelled ? ChannelFullError : undefined;
+    return [ConfigError];
+  if (isBornCancelled || failsOnArrival(line, job)) return [];
+  const isFull = line.isFull || line.isGroupFull(options.group, limitsForNew(line, options.group));
+  const isTooCostly = line.limits.some(({ meter }) => exceeds(options.cost, meter.rates));
+  const hasReady = line.waiting.some((entry) => entry.ready);
+  return [
+    isFull && overflow !== "drop-oldest" && ChannelFullError,
+    (isTooCostly || options.slots > lender?.width) && ConfigError,
+    lender === undefined && breakerRefuses(line, hasReady) && BreakerOpen,
+  ].filter(Boolean);
 }
 
 export function checkThrows(ledger, errorClass, call) {

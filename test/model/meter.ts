@@ -1,0 +1,67 @@
+/** What rates have room for. With `sure`, it counts the starts that must count; otherwise all that may. */
+import { isDeepStrictEqual } from "node:util";
+
+const now = () => performance.now();
+
+/** The most that one task may cost. */
+export const sizeOf = ({ limit, burst = limit }) => burst;
+
+function windowRoom({ limit, interval }, starts) {
+  return starts.reduce((room, { at, cost }) => room - (at + interval > now() ? cost : 0), limit);
+}
+
+function bucketRoom({ limit, interval, burst }, starts) {
+  let [tokens, since] = [burst, -Infinity];
+  for (const { at, cost } of [...starts, { at: now(), cost: 0 }]) {
+    tokens = Math.min(burst, tokens + ((at - since) * limit) / interval) - cost;
+    since = at;
+  }
+  return tokens;
+}
+
+export class Meter {
+  /** One that isn't `sure` predates the rates, so may not count. */
+  #starts = [];
+  /** What a bucket hands on to other rates is left open. */
+  #isVague = false;
+
+  constructor(rates = []) {
+    this.rates = [rates].flat();
+  }
+
+  record(cost) {
+    this.#starts.push({ at: now(), cost, sure: this.rates.length > 0 });
+  }
+
+  room(sure) {
+    return Math.min(...this.rates.map((rate) => this.#roomIn(rate, sure)));
+  }
+
+  /** A task that costs more than a lowered rate starts once none of that is used. */
+  fits(cost, sure) {
+    return this.rates.every(
+      (rate) =>
+        Math.min(cost, sizeOf(rate)) <= this.#roomIn(rate, sure) || (cost === 0 && rate.burst),
+    );
+  }
+
+  /** A plan's new answer `mayForget` the starts that were made under its last. */
+  retune(given = [], mayForget = false) {
+    const rates = [given].flat();
+    const isSame = isDeepStrictEqual(rates, this.rates);
+    if (!this.rates.some(({ burst }) => burst)) {
+      const memory = mayForget && !isSame ? 0 : Math.max(0, ...this.rates.map((r) => r.interval));
+      for (const start of this.#starts) start.sure &&= start.at + memory > now();
+    } else if (!isSame || this.room(false) < 0) {
+      this.#isVague ||= this.#starts.length > 0;
+      for (const start of this.#starts) start.sure = false;
+    }
+    this.rates = rates;
+  }
+
+  #roomIn(rate, sure) {
+    if (this.#isVague && !sure) return -Infinity;
+    const starts = this.#starts.filter((start) => start.sure || !sure);
+    return (rate.burst ? bucketRoom : windowRoom)(rate, starts);
+  }
+}
