@@ -21,11 +21,19 @@ export class NowOrNever extends ChannelPolicy implements Policy {
 
   rested(obstacle: Obstacle | undefined): void {
     if (this.#due.size === 0 || obstacle?.isBrief === true) return;
-    // What stops one task, such as its cost, may not stop those behind it.
-    const next = obstacle && this.scheduler.backlog.peek();
-    for (const task of next && this.#due.has(next) ? [next] : [...this.#due]) {
-      this.scheduler.events.announce("timeout", task);
-      this.scheduler.fail(task, about(new TimeoutError("wait", 0), task));
+    const { backlog, slotsTaken, concurrency } = this.scheduler;
+    const next = obstacle && backlog.peek();
+    for (const task of this.#due) {
+      // What stops one task, such as its cost, may not stop those behind it: they get another dispatch.
+      const ahead = slotsTaken < concurrency ? [next, backlog.peekIn(task.group)] : [];
+      const head = ahead.find((each) => each !== undefined && this.#due.has(each));
+      this.#timeOut(head ?? task);
+      if (head !== undefined) return;
     }
+  }
+
+  #timeOut(task: TaskRecord): void {
+    this.scheduler.events.announce("timeout", task);
+    this.scheduler.fail(task, about(new TimeoutError("wait", 0), task));
   }
 }

@@ -72,6 +72,14 @@ describe("faults that random programs found", () => {
     });
   }
 
+  it("gives a task with no time to wait its chance after a costlier one of its group fails", async () => {
+    const groupRate = { limit: 3, interval: 50 };
+    const channel = new QueueManager().channel("now", { groupRate, waitTimeout: 0 });
+    const tasks = [2, 2, 1].map((cost) => channel.push(() => {}, { group: "a", cost }));
+    await channel.onIdle();
+    expect(tasks.map(({ state }) => state)).to.deep.equal(["succeeded", "failed", "succeeded"]);
+  });
+
   it("counts only the failures in a row once a breaker loses its `within`", async () => {
     const channel = new QueueManager().channel("breaker", { breaker: { failures: 2, within: 3 } });
     const fail = () => channel.enqueue(() => Promise.reject(new Error("down"))).catch(() => {});
