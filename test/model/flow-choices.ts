@@ -39,7 +39,12 @@ const BREAKERS = [
   { failures: 1, cooldown: 10, whileOpen: "reject", count: "attempts" },
 ];
 
-const ADAPTIVES = [{ when: isFatal }, { when: isMild }, { when: isMild, min: 2 }];
+const ADAPTIVES = [
+  { when: isFatal },
+  { when: isMild },
+  { when: isMild, min: 2 },
+  { when: isMild, min: 4 },
+];
 const GROUP_BATCHES = BATCHES.map((batch) => ({ ...batch, byGroup: true }));
 const USES = [["p"], ["p"], ["p"], ["q"], ["p", "q"], ["q", "p"]];
 
@@ -72,7 +77,10 @@ const TABLES = {
 const sharers = each("limits", USES);
 const roomySharers = each("limits", USES, { concurrency: 3 });
 
-/** As in choices.ts. A theme may also `spread` its work evenly, and `retune` some options often. */
+/**
+ * As in choices.ts. A theme may also `spread` its work evenly, `retune` some options often, and have
+ * its own `stepSize` and `taskFeatures`.
+ */
 const THEMES = {
   any: {},
   turns: {
@@ -80,7 +88,7 @@ const THEMES = {
     others: roomySharers,
     spread: true,
     features: ["cost"],
-    weight: { pauseLimit: 5, resumeLimit: 6, configureLimit: 5 },
+    weight: { pauseLimit: 5, resumeLimit: 6, configureLimit: 15 },
   },
   places: { first: sharers, others: sharers, spread: true, weight: { subtask: 24, nested: 4 } },
   refusing: {
@@ -88,6 +96,19 @@ const THEMES = {
     others: each("limits", USES, { waitTimeout: 0 }),
     spread: true,
     features: ["waitTimeout"],
+  },
+  costlyHeads: {
+    first: ["rate", "groupRate"].map((key) => ({
+      [key]: RATES[2],
+      concurrency: 4,
+      waitTimeout: 0,
+    })),
+    taskFeatures: {
+      ...TASK_FEATURES,
+      group: each("group", ["a"]),
+      cost: each("cost", [2, 2, 0.5]),
+    },
+    features: ["group", "cost"],
   },
   plans: {
     first: Object.entries(PLANS).flatMap(([key, plans]) => each(key, plans, { concurrency: 3 })),
@@ -97,12 +118,16 @@ const THEMES = {
   },
   groups: {
     first: [
-      { retry: { attempts: 3, backoff: 20, inOrder: true } },
       ...each("groupCapacity", [1, 2]),
       ...each("groupCapacity", [1, 2], { overflow: "drop-oldest", capacity: 4 }),
     ],
     features: ["group"],
     weight: { pauseGroup: 20, resumeGroup: 10, clearGroup: 5, countGroups: 12 },
+  },
+  pausedRetries: {
+    first: each("concurrency", [1, 3], { retry: { attempts: 3, backoff: 40, inOrder: true } }),
+    features: ["group"],
+    weight: { pauseGroup: 30, resumeGroup: 20 },
   },
   batches: {
     first: [{}, { groupConcurrency: 1 }, { groupRate: RATES[0] }].flatMap((rest) =>
@@ -123,7 +148,14 @@ const THEMES = {
     features: ["group", "cost"],
   },
   breakers: { first: each("breaker", BREAKERS), features: ["retry"], retune: ["breaker"] },
-  adaptive: { first: each("adaptive", ADAPTIVES, { concurrency: 4 }), retune: ["adaptive"] },
+  adaptive: {
+    first: [{}, { timeout: 30 }].flatMap((rest) =>
+      each("adaptive", ADAPTIVES, { concurrency: 5, ...rest }),
+    ),
+    retune: ["adaptive"],
+    stepSize: 9,
+    weight: { configure: 15 },
+  },
 };
 
 export const FLOW_THEMES = Object.values(THEMES).map((theme) => ({ ...TABLES, ...theme }));

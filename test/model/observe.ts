@@ -29,8 +29,10 @@ export function observe(ledger, first = undefined) {
   // `flush` can end a delay and dispatch in one call.
   for (const entry of stopped)
     if (entry.state === "waiting" && entry.dueAt <= now()) noteWait(entry);
-  const refused = stopped.find((entry) => entry.isNowOrNever && seenState(entry) === "failed");
-  if (refused?.state === "waiting") {
+  const refused = stopped.filter(
+    (entry) => entry.isNowOrNever && entry.state === "waiting" && seenState(entry) === "failed",
+  );
+  if (refused.length > 0) {
     releaseUncalled(ledger);
     for (const entry of ledger.live) noteReadiness(ledger, entry);
     checkHadNoChance(ledger, refused);

@@ -104,14 +104,18 @@ export const OPERATIONS = {
     call();
   },
 
-  pauseGroup(driver, { on, group, duration }) {
+  /** By choice one with a retry that holds others back, which chance alone seldom hits. */
+  pauseGroup(driver, { on, group: other, duration }) {
     const line = driver.lineAt(on);
+    const group = line.waiting.find(({ holds }) => holds)?.group ?? other;
     notePause(line.group(group), duration);
     line.channel.group(group).pause({ for: duration });
   },
 
-  resumeGroup(driver, { on, group }) {
+  /** By choice one for which a task waits. */
+  resumeGroup(driver, { on, group: other }) {
     const line = driver.lineAt(on);
+    const group = line.waiting.find((entry) => line.isGroupPaused(entry.group))?.group ?? other;
     line.group(group).pausedUntil = -Infinity;
     line.channel.group(group).resume();
   },

@@ -196,7 +196,10 @@ function programWith(theme) {
   });
   // Operations in one tick, then some beats of the clock.
   const step = record({
-    operations: list(weighted([60, add], [35, control(theme)], [2, pipe], [1, close]), 6),
+    operations: list(
+      weighted([60, add], [35, control(theme)], [2, pipe], [1, close]),
+      theme.stepSize ?? 6,
+    ),
     beats: pick(0, 0, 1, 1, 2, 4),
   });
   const leastOthers = theme.others === undefined ? 0 : 1;

@@ -102,10 +102,20 @@ function anyFree(ledger, line, isAtRest) {
   return freeTask(line, undefined, givesWay) ?? freeBorrower(line) ?? freeJumper(line);
 }
 
-/** Call before a task with `waitTimeout: 0` leaves the waiting tasks by failing. */
-export function checkHadNoChance(ledger, entry) {
-  const free = anyFree(ledger, entry.line, false);
-  ledger.require(!free, `waitTimeout 0 fails no task while ${free?.name} is free to start`, entry);
+/** Call before tasks with `waitTimeout: 0` leave the waiting tasks by failing together. */
+export function checkHadNoChance(ledger, refused) {
+  const rule = "waitTimeout 0 fails no task";
+  const readiness = refused.map(({ ready }) => ready);
+  for (const line of new Set(refused.map((entry) => entry.line))) {
+    const free = anyFree(ledger, line, false);
+    ledger.require(!free, `${rule} while ${free?.name} is free to start`, line);
+  }
+  for (const entry of refused) {
+    refused.forEach((each, index) => (each.ready = each === entry ? readiness[index] : undefined));
+    const free = freeTask(entry.line, undefined, (each) => mayGiveWay(ledger, each, false));
+    ledger.require(free !== entry, `${rule} that waits only for others that fail`, entry);
+  }
+  refused.forEach((each, index) => (each.ready = readiness[index]));
 }
 
 function freeBorrower(line) {
