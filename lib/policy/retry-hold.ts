@@ -14,6 +14,8 @@ const byRank = (a: TaskRecord, b: TaskRecord): boolean => a.rank < b.rank;
 export class RetryHold extends ChannelPolicy implements Policy {
   /** A scope stays, empty, until its last holder has started: a retried batch takes no newcomer. */
   readonly #holders = new Map<Scope, SortedSet<TaskRecord>>();
+  /** From when a batch takes one of the channel's holders until it starts. */
+  #isRetrying = false;
 
   hold(task: TaskRecord, scope: Scope): void {
     const holders = this.#holders.get(scope) ?? new SortedSet(byRank);
@@ -32,6 +34,7 @@ export class RetryHold extends ChannelPolicy implements Policy {
   }
 
   left(task: TaskRecord): void {
+    this.#isRetrying ||= task.details.pin === "channel";
     this.#holders.get(undefined)?.delete(task);
     this.#holders.get(task.group)?.delete(task);
   }
@@ -41,6 +44,7 @@ export class RetryHold extends ChannelPolicy implements Policy {
   }
 
   ended({ group }: TaskRecord): void {
+    this.#isRetrying = false;
     if (this.#holders.size === 0) return;
     if (group !== undefined && this.#holders.has(group)) this.scheduler.backlog.unblockGroup(group);
     for (const scope of [undefined, group]) {
@@ -69,7 +73,7 @@ export class RetryHold extends ChannelPolicy implements Policy {
     if (pausesTask === undefined || holders.first === undefined) return holders.first;
     for (const holder of holders)
       if (holder.group === task.group || !pausesTask(holder)) return holder;
-    return task;
+    return this.#isRetrying ? undefined : task;
   }
 
   /** Any other holder may need the lender's slot, so a subtask waits only for its siblings. */

@@ -80,6 +80,23 @@ describe("faults that random programs found", () => {
     expect(tasks.map(({ state }) => state)).to.deep.equal(["succeeded", "failed", "succeeded"]);
   });
 
+  it("adds no newcomer to a retried batch that has left a paused group's item behind", async () => {
+    const batches = [];
+    const channel = new QueueManager().channel("batches", {
+      batch: { size: 3 },
+      retry: { attempts: 2, backoff: 30 },
+      handler(items) {
+        if (batches.push(items.join("")) === 1) throw new Error("down");
+      },
+    });
+    for (const group of "ab") channel.push(group, { group });
+    await clock.tick(10);
+    channel.group("a").pause();
+    channel.push("c");
+    await clock.tick(30);
+    expect(batches).to.deep.equal(["ab", "b", "c"]);
+  });
+
   it("counts only the failures in a row once a breaker loses its `within`", async () => {
     const channel = new QueueManager().channel("breaker", { breaker: { failures: 2, within: 3 } });
     const fail = () => channel.enqueue(() => Promise.reject(new Error("down"))).catch(() => {});
