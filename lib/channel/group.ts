@@ -18,7 +18,7 @@ export function largestGroups({ policies }: Scheduler, options: unknown): GroupS
     .use(GroupCounts)
     .largest(limit)
     .map(({ name, waiting, running }) => {
-      return { name, waiting, running, isPaused: pauses?.isPaused(name) ?? false };
+      return { name, waiting: waiting.size, running, isPaused: pauses?.isPaused(name) ?? false };
     });
 }
 
@@ -32,7 +32,7 @@ export class GroupView implements Group {
   }
 
   get size(): number {
-    return this.#scheduler.policies.use(GroupCounts).of(this.name).waiting;
+    return this.#scheduler.policies.use(GroupCounts).of(this.name).waiting.size;
   }
 
   get running(): number {
@@ -54,7 +54,7 @@ export class GroupView implements Group {
   }
 
   clear(): number {
-    const waiting = [...this.#scheduler.backlog].filter(({ group }) => group === this.name);
+    const waiting = [...this.#scheduler.policies.use(GroupCounts).of(this.name).waiting];
     this.#scheduler.cancelNow(waiting, "its group was cleared");
     return waiting.length;
   }

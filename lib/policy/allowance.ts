@@ -13,8 +13,8 @@ export class Allowance {
     this.rates = rates;
     this.#meters = rates.map((rate) => {
       const meter = meterFor(rate);
-      const starts = (earlier && earlier.#forerunnerOf(rate)?.spent(now())) ?? [];
-      for (const start of starts) if (start.cost > 0) meter.record(start);
+      const forerunner = earlier && earlier.#forerunnerOf(rate);
+      if (forerunner !== undefined) meter.inherit(forerunner.spent(now()), now());
       return meter;
     });
   }

@@ -15,7 +15,7 @@ export class GroupCapacity extends ChannelPolicy implements Policy {
   isFull(group: string | undefined): boolean {
     if (group === undefined) return false;
     const { waiting } = this.#counts.of(group);
-    return waiting > 0 && waiting >= limitsOf(this.scheduler, group).groupCapacity;
+    return waiting.size > 0 && waiting.size >= limitsOf(this.scheduler, group).groupCapacity;
   }
 
   errorFor(group: string): ChannelFullError {

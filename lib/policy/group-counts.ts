@@ -9,25 +9,23 @@ interface Count extends HeapItem {
   readonly name: string;
   /** Breaks ties: the group that has had tasks for longest is first. */
   readonly serial: number;
-  waiting: number;
+  readonly waiting: Set<TaskRecord>;
   running: number;
 }
 
-const sizeOf = ({ waiting, running }: Count): number => waiting + running;
+const sizeOf = ({ waiting, running }: Count): number => waiting.size + running;
 
 /** How many tasks each group has. A group goes with its last. */
 export class GroupCounts extends ChannelPolicy implements Policy {
   readonly #counts = new Map<string, Count>();
   readonly #bySize = new Heap<Count>((a, b) => (sizeOf(b) - sizeOf(a) || a.serial - b.serial) < 0);
-  /** The backlog places a task anew at each change there. */
-  readonly #waiting = new Set<TaskRecord>();
   /** A batch's groups as they were at its start, since cancelled items may leave it. */
   readonly #batches = new Map<Attempt, Set<string | undefined>>();
   #serial = 0;
   #isCounting = false;
 
   of(group: string): Pick<Count, "waiting" | "running"> {
-    return this.#counts.get(group) ?? { waiting: 0, running: 0 };
+    return this.#counts.get(group) ?? { waiting: new Set(), running: 0 };
   }
 
   largest(count: number): Readonly<Count>[] {
@@ -42,23 +40,21 @@ export class GroupCounts extends ChannelPolicy implements Policy {
   }
 
   placed(task: TaskRecord): void {
-    if (task.group === undefined || this.#waiting.has(task)) return;
-    this.#waiting.add(task);
-    this.#add(task.group, "waiting", 1);
+    this.#change(task.group, ({ waiting }) => waiting.add(task));
   }
 
   left(task: TaskRecord): void {
-    if (this.#waiting.delete(task)) this.#add(task.group, "waiting", -1);
+    this.#change(task.group, ({ waiting }) => waiting.delete(task));
   }
 
   started(attempt: Attempt): void {
     const batch = attempt.extras?.batch;
     if (batch !== undefined) this.#batches.set(attempt, new Set(batch.map(({ group }) => group)));
-    for (const group of this.#groupsOf(attempt)) this.#add(group, "running", 1);
+    for (const group of this.#groupsOf(attempt)) this.#change(group, (count) => count.running++);
   }
 
   released(attempt: Attempt): void {
-    for (const group of this.#groupsOf(attempt)) this.#add(group, "running", -1);
+    for (const group of this.#groupsOf(attempt)) this.#change(group, (count) => count.running--);
     this.#batches.delete(attempt);
   }
 
@@ -66,14 +62,20 @@ export class GroupCounts extends ChannelPolicy implements Policy {
     return this.#batches.get(attempt) ?? [attempt.task.group];
   }
 
-  #add(name: string | undefined, state: "waiting" | "running", change: number): void {
+  #change(name: string | undefined, change: (count: Count) => unknown): void {
     if (name === undefined) return;
     let count = this.#counts.get(name);
     if (count === undefined) {
-      count = { name, serial: this.#serial++, waiting: 0, running: 0, heapIndex: NOT_IN_HEAP };
+      count = {
+        name,
+        serial: this.#serial++,
+        waiting: new Set(),
+        running: 0,
+        heapIndex: NOT_IN_HEAP,
+      };
       this.#counts.set(name, count);
     }
-    count[state] += change;
+    change(count);
     if (sizeOf(count) > 0) {
       this.#bySize.put(count);
     } else {

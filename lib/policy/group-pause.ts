@@ -13,6 +13,10 @@ export class GroupPause extends ChannelPolicy implements Policy {
     return this.#pausedUntil.get(group) !== undefined;
   }
 
+  endOf(group: string): number | undefined {
+    return this.#pausedUntil.get(group);
+  }
+
   /** The longer of this pause and one that is already on wins. */
   begin(group: string, duration: number): void {
     const until = now() + duration;
@@ -24,6 +28,7 @@ export class GroupPause extends ChannelPolicy implements Policy {
 
   end(group: string): void {
     this.#pausedUntil.delete(group);
+    this.scheduler.hooks.groupResumed?.(group);
     this.#reconsider(group);
   }
 

@@ -23,6 +23,8 @@ export interface Meter {
   fitsAt(cost: number, time: number): number;
   /** What is used, for a meter that takes its place. */
   spent(time: number): Start[];
+  /** Takes over what such a meter has used. */
+  inherit(spent: readonly Start[], time: number): void;
 }
 
 export function meterFor(rate: Rate): Meter {
@@ -46,6 +48,10 @@ class Window implements Meter {
 
   spent(): Start[] {
     return this.#starts.peek();
+  }
+
+  inherit(spent: readonly Start[]): void {
+    for (const start of spent) if (start.cost > 0) this.record(start);
   }
 
   record(start: Start): void {
@@ -93,6 +99,12 @@ class Bucket implements Meter {
 
   spent(time: number): Start[] {
     return [{ at: time, cost: Math.min(this.#lack(time), this.#burst) }];
+  }
+
+  /** At worst it is empty: what was within the old rate is no debt. */
+  inherit(spent: readonly Start[], time: number): void {
+    for (const start of spent) this.record(start);
+    this.expiresAt = Math.min(this.expiresAt, time + this.#burst * this.#period);
   }
 
   record({ at, cost }: Start): void {

@@ -4,16 +4,18 @@ import type { Attempt } from "../task/attempt.js";
 import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
+import { GroupPause } from "./group-pause.js";
+import { byRank, UnpausedHolders } from "./unpaused-holders.js";
 
 /** A group's name, or undefined for the whole channel. */
 type Scope = string | undefined;
-
-const byRank = (a: TaskRecord, b: TaskRecord): boolean => a.rank < b.rank;
 
 /** `retry.inOrder`: from a task's failure to its next start, nothing later in its scope starts. */
 export class RetryHold extends ChannelPolicy implements Policy {
   /** A scope stays, empty, until its last holder has started: a retried batch takes no newcomer. */
   readonly #holders = new Map<Scope, SortedSet<TaskRecord>>();
+  /** Those of the whole channel. */
+  readonly #unpaused = new UnpausedHolders();
   /** From when a batch takes one of the channel's holders until it starts. */
   #isRetrying = false;
 
@@ -21,6 +23,11 @@ export class RetryHold extends ChannelPolicy implements Policy {
     const holders = this.#holders.get(scope) ?? new SortedSet(byRank);
     holders.put(task);
     this.#holders.set(scope, holders);
+    if (scope === undefined) this.#unpaused.add(task);
+  }
+
+  groupResumed(group: string): void {
+    this.#unpaused.reconsider(group);
   }
 
   blocks(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
@@ -34,6 +41,8 @@ export class RetryHold extends ChannelPolicy implements Policy {
   }
 
   left(task: TaskRecord): void {
+    if (this.#holders.size === 0) return;
+    this.#unpaused.delete(task);
     this.#isRetrying ||= task.details.pin === "channel";
     this.#holders.get(undefined)?.delete(task);
     this.#holders.get(task.group)?.delete(task);
@@ -57,7 +66,7 @@ export class RetryHold extends ChannelPolicy implements Policy {
     if (holders === undefined) return undefined;
     const first =
       lender === undefined
-        ? this.#firstUnpaused(holders, task)
+        ? this.#firstUnpaused(scope, holders, task)
         : (this.#firstSibling(holders, lender) ?? task);
     if (first === task) return undefined;
     return {
@@ -68,12 +77,17 @@ export class RetryHold extends ChannelPolicy implements Policy {
   }
 
   /** A paused group holds up no other, so if all holders are paused, `task` counts as first. */
-  #firstUnpaused(holders: SortedSet<TaskRecord>, task: TaskRecord): TaskRecord | undefined {
-    const { pausesTask } = this.scheduler.hooks;
-    if (pausesTask === undefined || holders.first === undefined) return holders.first;
-    for (const holder of holders)
-      if (holder.group === task.group || !pausesTask(holder)) return holder;
-    return this.#isRetrying ? undefined : task;
+  #firstUnpaused(
+    scope: Scope,
+    holders: SortedSet<TaskRecord>,
+    task: TaskRecord,
+  ): TaskRecord | undefined {
+    const pauses = this.scheduler.policies.find(GroupPause);
+    if (pauses === undefined || scope !== undefined || holders.first === undefined)
+      return holders.first;
+    return (
+      this.#unpaused.first((group) => pauses.endOf(group)) ?? (this.#isRetrying ? undefined : task)
+    );
   }
 
   /** Any other holder may need the lender's slot, so a subtask waits only for its siblings. */

@@ -13,6 +13,8 @@ export interface Member {
   readonly ticket: number;
   /** That of the task for which it is in line. */
   readonly cost: number;
+  /** It may be first in line and not start, because it waits for another limit. */
+  readonly keepsTurns: boolean;
   wake(): void;
   noteHold(): void;
 }

@@ -6,6 +6,7 @@ import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
+import { KeptTurns } from "./kept-turns.js";
 import { SharedLimits, type Member, type SharedLimit } from "./shared-limit.js";
 
 interface LimitObstacle extends Obstacle {
@@ -13,15 +14,20 @@ interface LimitObstacle extends Obstacle {
 }
 
 /**
- * `limits`. A channel that waits stands in the line of the one limit that stops it, so it holds up
- * nobody at the others. All lines go by one series of tickets, so no two channels wait for each other.
+ * `limits`. A channel that waits stands in the line of the limit that stops it, and of those where
+ * it keeps a turn. All lines go by one series of tickets, so no two channels wait for each other.
  */
 export class Sharing extends ChannelPolicy implements Policy, Member {
   ticket = Infinity;
   cost = 0;
   limits: readonly SharedLimit[] = [];
   readonly #all = this.scheduler.shared(SharedLimits);
+  readonly #kept = new KeptTurns(this.scheduler.deadlines, this.wake.bind(this));
   #lines: readonly SharedLimit[] = [];
+
+  get keepsTurns(): boolean {
+    return this.#kept.limits.length > 0;
+  }
 
   wake(): void {
     this.scheduler.wake();
@@ -106,14 +112,20 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
 
   rested(obstacle: Obstacle | undefined): void {
     const { limit, isBrief } = (obstacle ?? {}) as Partial<LimitObstacle>;
-    if (limit === undefined) {
+    if (obstacle === undefined || limit === undefined) {
       this.#standIn([]);
       return;
     }
     this.cost = this.scheduler.backlog.peek()?.cost ?? 0;
-    this.#standIn([limit]);
+    if (this.limits.length > 1) {
+      // It is asked first from now on, so the channel stays in its line until it has room.
+      this.limits = [limit, ...this.limits.filter((each) => each !== limit)];
+      this.#kept.noteStop(limit, obstacle);
+    }
+    this.#standIn([limit, ...this.#kept.limits]);
     if (isBrief) limit.hopeful.add(this);
-    else if (limit.line.first === this) limit.dashHopes();
+    for (const each of isBrief ? this.#kept.limits : this.#lines)
+      if (each.line.first === this) each.dashHopes();
   }
 
   /** Keeps its ticket unless it leaves every line. */
@@ -126,8 +138,12 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
       if (wasFirst) limit.line.first?.wake();
     }
     this.#lines = limits;
-    if (limits.length === 0) this.ticket = Infinity;
-    else if (this.ticket === Infinity) this.ticket = ++this.#all.tickets;
+    if (limits.length === 0) {
+      this.ticket = Infinity;
+      this.#kept.forget();
+    } else if (this.ticket === Infinity) {
+      this.ticket = ++this.#all.tickets;
+    }
     for (const { line } of limits) line.put(this);
   }
 }
@@ -156,6 +172,6 @@ function lackIn(
 
 function turnIn(limit: SharedLimit, ahead: Member): LimitObstacle {
   const why = `another channel is ahead at the shared limit ${JSON.stringify(limit.name)}`;
-  const isBrief = limit.delayOf(ahead.cost) === undefined;
+  const isBrief = !ahead.keepsTurns && limit.delayOf(ahead.cost) === undefined;
   return { reason: "limit", why, isLimit: true, isBrief, limit };
 }

@@ -1,16 +1,17 @@
 import type { Announcer } from "../events/announcer.js";
 import { outbox } from "../events/outbox.js";
 import { Condition } from "../platform/condition.js";
+import type { TaskRecord } from "../task/record.js";
 import type { Hooks, Obstacle } from "./policy.js";
 
 /** What it needs of its scheduler. */
 interface Watched {
   readonly concurrency: number;
-  readonly backlog: { readonly size: number };
+  readonly backlog: { readonly size: number; peek(): TaskRecord | undefined };
   readonly slotsTaken: number;
   readonly isIdle: boolean;
   readonly policies: { readonly pauses: boolean };
-  readonly hooks: Pick<Hooks, "pauseChanged">;
+  readonly hooks: Pick<Hooks, "pauseChanged" | "blocks" | "yields">;
   readonly events: Announcer;
   readonly dispatcher: { wake(): void; setAlarm(at: undefined): void };
   readonly hub: { noteBusy(channel: object): void; noteIdle(channel: object): void };
@@ -78,7 +79,8 @@ export class Activity {
   }
 
   /** Dispatch has stopped, at this obstacle if at any. */
-  noteRest(obstacle: Obstacle | undefined): void {
+  noteRest(stop: Obstacle | undefined): void {
+    const obstacle = stop ?? (this.#wasLimited ? this.#obstacleBesideSlots() : undefined);
     const isLimited = obstacle?.isLimit === true;
     if (isLimited === this.#wasLimited || obstacle?.isBrief === true) return;
     this.#wasLimited = isLimited;
@@ -96,6 +98,13 @@ export class Activity {
     if (!isEmpty || this.#wasIdle || !scheduler.isIdle) return;
     // Listeners and pipes that are still to run may add more work.
     outbox.whenQuiet(this.#reviewIdle);
+  }
+
+  /** A limit doesn't cease to hold the next task just because the slots are taken too. */
+  #obstacleBesideSlots(): Obstacle | undefined {
+    const { backlog, hooks } = this.#scheduler;
+    const next = backlog.peek();
+    return next && (hooks.blocks?.(next, undefined) ?? hooks.yields?.(next, undefined));
   }
 
   #noteEmpty(): void {

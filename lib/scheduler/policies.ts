@@ -23,6 +23,7 @@ export class Policies<Host> {
     planRetry: undefined,
     configured: undefined,
     pauseChanged: undefined,
+    groupResumed: undefined,
     rested: undefined,
     arriving: undefined,
     admitted: undefined,

@@ -27,8 +27,8 @@ export interface PolicyHost {
   readonly backlog: Iterable<TaskRecord> & Readonly<Pick<Backlog, BacklogVerb>>;
   readonly activity: Pick<Activity, "isWindingDown" | "notePause">;
   readonly policies: Pick<Policies<PolicyHost>, "pauses" | "find" | "use">;
-  /** To ask the other policies' gates. */
-  readonly hooks: Pick<Hooks, "blocks" | "blocksGroup" | "yields" | "pausesTask">;
+  /** To ask or tell the other policies. */
+  readonly hooks: Pick<Hooks, "blocks" | "blocksGroup" | "yields" | "pausesTask" | "groupResumed">;
   readonly events: Announcer;
   readonly deadlines: Deadlines;
   readonly registry: Pick<Registry, "archives">;

@@ -83,6 +83,8 @@ export interface Policy {
   configured?(): void;
   /** The channel was paused or resumed, or some of its tasks were paused. */
   pauseChanged?(): void;
+  /** A group's pause was ended by hand. */
+  groupResumed?(group: string): void;
   /** Dispatch has started all that it can. `obstacle` stops the next task, if a slot is free for one. */
   rested?(obstacle: Obstacle | undefined): void;
   /** A new or restored task is about to enter the backlog. Its delay ends at `dueAt`. */

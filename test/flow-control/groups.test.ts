@@ -1,7 +1,7 @@
 import { inspect } from "node:util";
 import { expect } from "chai";
 import { ChannelFullError, ConfigError } from "channelq";
-import { dataOf, expectRefusal, record } from "../channel/support.js";
+import { dataOf, expectRefusal, newChannel, record } from "../channel/support.js";
 import { failing, traced, tracedBatches } from "../policy/traced.js";
 import { reasonOf, takes, useFakeClock } from "../support/index.js";
 
@@ -199,6 +199,24 @@ describe("one group of a channel", () => {
     await clock.tick(50);
     expect(run.starts).to.eql(["a@0", "x@0", "a@30", "b@30"]);
   });
+
+  for (const how of ["by hand", "by itself"]) {
+    it(`holds the others up by that retry again once its pause has ended ${how}`, async () => {
+      const starts = [];
+      const channel = newChannel({ retry: { attempts: 2, backoff: () => 100 } });
+      const add = (group) => channel.push(({ attempt }) => {
+        starts.push(`${group}@${clock.now()}`);
+        if (group !== "a" || attempt > 1) return takes(20);
+        channel.group("a").pause({ for: how === "by hand" ? undefined : 30 });
+        throw new Error("busy");
+      }, { group });
+      for (const group of "abbb") add(group);
+      await clock.tick(30);
+      if (how === "by hand") channel.group("a").resume();
+      await clock.tick(200);
+      expect(starts.join(" ")).to.equal("a@0 b@0 b@20 a@100 b@120");
+    });
+  }
 
   it("is counted, listed by size and cleared", async () => {
     const { channel, pushEach } = traced({ concurrency: 2 }, slow);

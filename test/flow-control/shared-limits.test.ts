@@ -64,6 +64,76 @@ describe("a shared limit", () => {
     expect(other.running).to.equal(0);
   });
 
+  describe("beside another", () => {
+    /** Channel "a" needs both limits, "b" the first and "c" the other. */
+    function twoLimits(first = { concurrency: 1 } as object) {
+      const all = sharing(first, { a: {}, b: {}, c: {} });
+      const other = all.manager.limit("other", { concurrency: 1 });
+      all.a.configure({ limits: ["out", "other"] });
+      all.c.configure({ limits: ["other"] });
+      return { ...all, other };
+    }
+    const many = (label) => Array(30).fill(label).join(" ");
+
+    for (const first of [{ concurrency: 1 }, { rate: { limit: 1, interval: 100 } }]) {
+      it(`starves no channel that needs both while they are busy out of step, under ${inspect(first)}`, async () => {
+        const { starts, push } = twoLimits(first);
+        push(many("b:100"));
+        await clock.tick(50);
+        push(many("c:100"));
+        await clock.tick(10);
+        push("a");
+        await clock.tick(5000);
+        expect(starts.filter((start) => start[0] === "a")).to.eql(["a@300"]);
+      });
+    }
+
+    it("starves none that needs four", async () => {
+      const manager = new QueueManager();
+      const limits = ["w", "x", "y", "z"];
+      for (const name of limits) {
+        manager.limit(name, { concurrency: 1 });
+        const busy = manager.channel(name, { concurrency: 2, limits: [name] });
+        for (let count = 0; count < 50; count++) busy.push(() => takes(100));
+        await clock.tick(10);
+      }
+      const task = manager.channel("all", { limits }).push(() => {});
+      await clock.tick(1000);
+      expect(task.state).to.equal("succeeded");
+    });
+
+    /** Channel "a" lets a turn at the other limit go at 10 ms, and gets one at the first at 30. */
+    async function secondTurn() {
+      const all = twoLimits();
+      all.push("c1:10 a");
+      await clock.tick(5);
+      all.push("c2:500 b1:25 b2");
+      return all;
+    }
+
+    it("keeps a second turn for no longer than it waited for it, and says so meanwhile", async () => {
+      const { starts, b } = await secondTurn();
+      await clock.tick(30);
+      expect(b.explain([...b.waiting()][0].id).reason).to.equal("limit");
+      await clock.tick(1000);
+      expect(starts.join(" ")).to.equal("c1@0 b1@5 c2@10 b2@50 a@510");
+    });
+
+    for (const [what, stop] of Object.entries({
+      "a pause": (limit) => limit.pause(),
+      "a rate that would come too late": (limit) => limit.configure({ concurrency: 9, rate: { limit: 1, interval: 500 } }),
+    })) {
+      it(`keeps none for ${what}`, async () => {
+        const { starts, other } = await secondTurn();
+        other.configure({ rate: { limit: 9, interval: 500 } });
+        await clock.tick(15);
+        stop(other);
+        await clock.tick(100);
+        expect(starts).to.include("b2@30");
+      });
+    }
+  });
+
   for (const [how, stop] of Object.entries({
     "is paused": (channel) => channel.pause(),
     "is cleared": (channel) => channel.clear(),
@@ -164,6 +234,7 @@ describe("a shared limit", () => {
     for (const [name, limitOptions, options] of [
       ["a shared limit", { concurrency: 1 }, {}],
       ["a rate", {}, { rate: { limit: 1, interval: 10 } }],
+      ["a serial channel's rate", {}, { concurrency: 1, rate: { limit: 1, interval: 20 } }],
     ] as const) {
       it(`is announced once for as long as ${name} does`, async () => {
         const { a, push } = sharing(limitOptions, { a: options });

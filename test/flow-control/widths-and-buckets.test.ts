@@ -103,6 +103,18 @@ describe("a rate with a burst", () => {
     expectRefusal(() => channel.configure({ rate: { ...rate, burst: 0 } }), '"rate.burst"');
   });
 
+  for (const burst of [undefined, 600]) {
+    it(`is at worst empty when it replaces a larger ${burst ? "bucket" : "window"}`, async () => {
+      const { channel, pushEach } = traced({ concurrency: 600, rate: { limit: 600, interval: 60_000, burst } });
+      pushEach("x".repeat(600));
+      await clock.tick(10);
+      channel.configure({ rate: { limit: 1, interval: 1000, burst: 5 } });
+      expect(channel.available).to.equal(0);
+      await clock.tick(1000);
+      expect(channel.available).to.equal(1);
+    });
+  }
+
   it("gives no fresh burst at a change of options", async () => {
     const { channel, pushEach, starts } = traced({ rate });
     pushEach("abcde");

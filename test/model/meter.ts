@@ -53,10 +53,16 @@ export class Meter {
       const memory = mayForget && !isSame ? 0 : Math.max(0, ...this.rates.map((r) => r.interval));
       for (const start of this.#starts) start.sure &&= start.at + memory > now();
     } else if (!isSame || this.room(false) < 0) {
-      this.#isVague ||= this.#starts.length > 0;
-      for (const start of this.#starts) start.sure = false;
+      this.#blur();
     }
     this.rates = rates;
+    // A bucket inherits no debt.
+    if (rates.some((rate) => rate.burst && this.#roomIn(rate, true) < 0)) this.#blur();
+  }
+
+  #blur() {
+    this.#isVague ||= this.#starts.length > 0;
+    for (const start of this.#starts) start.sure = false;
   }
 
   #roomIn(rate, sure) {

@@ -16,8 +16,8 @@ const othersAt = (ledger, limit, line) =>
   ledger.lines.filter((other) => other !== line && other.limits.includes(limit));
 
 /**
- * A limit with room holds a task back only for another channel's costlier one. Until all is at
- * rest, that channel may not have seen yet that its task has gone or is stopped.
+ * A limit with room holds a task back only for another channel's that is costlier, or that keeps
+ * its turn while it waits for a second limit. Until all is at rest, that channel may not have seen yet that its task has gone or is stopped.
  */
 export function mayGiveWay(ledger, entry, isAtRest) {
   if (borrowsPlace(entry)) return false;
@@ -27,9 +27,19 @@ export function mayGiveWay(ledger, entry, isAtRest) {
       : ledger.entries.filter((each) => each.line === other && !(each.endedAt < now()));
   return entry.line.limits.some((limit) =>
     othersAt(ledger, limit, entry.line).some((other) =>
-      rivalsIn(other).some(({ cost }) => !limit.meter.fits(cost, false)),
+      rivalsIn(other).some((rival) => !limit.meter.fits(rival.cost, false) || mayKeepTurn(ledger, rival, limit, isAtRest)),
     ),
   );
+}
+
+/** A turn is earned by waiting, and is never kept for a pause. */
+function mayKeepTurn(ledger, rival, limit, isAtRest) {
+  const { line } = rival;
+  const isAwaited = (other) =>
+    !other.isPaused &&
+    (other.lackFor(rival, false) || othersAt(ledger, other, line).some(({ waiting }) => waiting.length > 0));
+  const hasWaited = !(line.sharedStartAt >= now());
+  return line.limits.some((other) => other !== limit && (!isAtRest || (hasWaited && isAwaited(other))));
 }
 
 /** The tasks that may be next, if nothing but a shared limit could be stopping them. */
@@ -84,6 +94,7 @@ export function noteSharedStart(ledger, attempt) {
     limit.meter.record(first.cost);
   }
   line.stand = undefined;
+  line.sharedStartAt = now();
   line.outOfLineAt = ++ledger.sequence;
   noteInLine(ledger, line);
 }
@@ -118,7 +129,7 @@ export function checkLimited(ledger, line) {
     !line.meter.fits(entry.cost, sure) || sharedObstacle(entry, sure) !== undefined;
   if (line.announced.limited) {
     const mayBe = possibly.some((each) => isHeld(each, false) || mayGiveWay(ledger, each, true));
-    ledger.require(hasSlot && mayBe, "unlimited is announced", line);
+    ledger.require(hasSlot ? mayBe : line.waiting.length > 0, "unlimited is announced", line);
   } else {
     const isOnlyHeld = (entry) => isHeld(entry, true) && !isStopped(entry, false, "rate");
     ledger.require(
