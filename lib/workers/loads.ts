@@ -1,6 +1,6 @@
+import { scheduler } from "node:timers/promises";
 import { stopClock } from "../task/run-clock.js";
-import { now } from "../time/clock.js";
-import { Deadlines } from "../time/deadlines.js";
+import { LONGEST_TIMER } from "../time/source.js";
 
 interface Waiter {
   readonly context: object;
@@ -10,7 +10,6 @@ interface Waiter {
 /** While any of a handler's workers loads, the attempts that wait for one use up no `timeout`. */
 export class Loads {
   readonly #waiters = new Set<Waiter>();
-  readonly #deadlines = new Deadlines();
   #underWay = 0;
 
   /** The attempt waits for a worker until the returned function is first called. */
@@ -27,9 +26,9 @@ export class Loads {
     if (this.#underWay++ === 0) {
       for (const waiter of this.#waiters) waiter.restartClock = hold(waiter.context);
     }
-    const deadline = limit && this.#deadlines.set(now() + limit.timeout, limit.onOverdue, null);
+    const callOff = limit && afterRealTime(limit.timeout, limit.onOverdue);
     return () => {
-      this.#deadlines.clear(deadline);
+      callOff?.();
       if (--this.#underWay > 0) return;
       for (const waiter of this.#waiters) {
         waiter.restartClock?.();
@@ -37,6 +36,22 @@ export class Loads {
       }
     };
   }
+}
+
+/** Loading takes real time, so a test's fake clock must not end it. Returns what calls it off. */
+function afterRealTime(duration: number, onDue: () => void): (() => void) | undefined {
+  if (duration > LONGEST_TIMER) return undefined;
+  const calledOff = new AbortController();
+  const { signal } = calledOff;
+  void scheduler.wait(duration, { signal }).then(
+    () => {
+      if (!signal.aborted) onDue();
+    },
+    () => undefined,
+  );
+  return () => {
+    calledOff.abort();
+  };
 }
 
 const holds = new WeakMap<object, { count: number; restart: () => void }>();

@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { setTimeout as pause } from "node:timers/promises";
+import { scheduler, setTimeout as pause } from "node:timers/promises";
 import { expect } from "chai";
 import sinon from "sinon";
 import { byType, CancelledError, ConfigError, QueueError, TimeoutError } from "channelq";
@@ -55,8 +55,16 @@ for (const runtime of RUNTIMES) {
     let clock: sinon.SinonFakeTimers;
     beforeEach(() => {
       clock = sinon.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "performance"] });
+      // loadTimeout goes by real time, which only this puts on the fake clock.
+      sinon.stub(scheduler, "wait").callsFake(
+        (ms, { signal }) =>
+          new Promise((resolve) => {
+            const timer = setTimeout(resolve, ms);
+            signal.onabort = () => clearTimeout(timer);
+          }),
+      );
     });
-    afterEach(() => clock.restore());
+    afterEach(() => (clock.restore(), sinon.restore()));
     const workers = useWorkers(runtime);
 
     function setUp(limits = {}, options: WorkerOptions = {}, how?: keyof typeof WAITS) {
@@ -322,6 +330,23 @@ describe("loadTimeout", () => {
   it("is above 0", () => {
     for (const loadTimeout of [0, -1, NaN, "1s" as never]) {
       expect(() => workerHandler(JOBS, { loadTimeout })).to.throw(ConfigError, '"loadTimeout"');
+    }
+  });
+
+  it("is not used up by a fake clock", async () => {
+    const clock = sinon.useFakeTimers({ toFake: ["setTimeout", "clearTimeout", "performance"] });
+    try {
+      const module = slowModule(workers);
+      const task = workers
+        .manager()
+        .channel("jobs", { handler: workerHandler(module.path) })
+        .enqueue(echo(1));
+      await module.loading();
+      clock.tick(600_000);
+      module.open();
+      expect(await task).to.equal(1);
+    } finally {
+      clock.restore();
     }
   });
 
