@@ -1,8 +1,9 @@
 import { expect } from "chai";
+import { watch } from "../../channel/support.js";
 import { reasonOf, runScript } from "../../support/index.js";
 import { describeWithRedis } from "../../support/redis.js";
-import { echo } from "../support.js";
-import { useHosting } from "./servers.js";
+import { echo, until } from "../support.js";
+import { follow, useHosting } from "./servers.js";
 
 const at = ({ port }) => ({ host: "127.0.0.1", port });
 
@@ -18,6 +19,25 @@ describeWithRedis("managers whose way to the primary isn't clear", () => {
     const [primary, replica] = await hosting.pair();
     const manager = hosting.manager(through([await naming(replica), await naming(primary)]));
     expect(await manager.channel("jobs", { handler: echo }).enqueue(1)).to.equal(1);
+  });
+
+  it("take no replica's word that a task is lost", async () => {
+    const [server, empty] = [await hosting.server(), await hosting.server()];
+    const manager = hosting.manager({ url: server.url, requestTimeout: 500 });
+    const channel = manager.channel("jobs");
+    const call = watch(channel.enqueue(1));
+    await until(async () => (await channel.size) === 1);
+    await follow(server, empty);
+    await server.call("CLIENT", "KILL", "TYPE", "normal");
+    await until(
+      () =>
+        call.state !== "pending" ||
+        manager.errors.some(({ message }) => message.includes("READONLY")),
+    );
+    expect(call.state).to.equal("pending");
+    await server.call("REPLICAOF", "NO", "ONE");
+    await until(() => call.state !== "pending");
+    expect(call.value.code).to.equal("ERR_QUEUE_LOST");
   });
 
   it("don't storm a server that refuses every write", async () => {
