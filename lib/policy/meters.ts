@@ -3,8 +3,6 @@ import { Fifo } from "../collections/fifo.js";
 
 /** Absorbs the rounding in sums of fractional costs. */
 const SLACK = 1e-9;
-/** The same for sums of fractions of a millisecond. */
-const TIME_SLACK = 1e-6;
 
 export interface Start {
   readonly at: number;
@@ -83,18 +81,20 @@ class Window implements Meter {
   }
 }
 
-/** A token bucket, kept as the moment at which it is full again. */
+/** A token bucket. It counts from when it was last full, since sums of large times would drift. */
 class Bucket implements Meter {
   readonly rate: Rate;
-  expiresAt = -Infinity;
   readonly #burst: number;
-  /** Milliseconds for each token. */
-  readonly #period: number;
+  #fullAt = -Infinity;
+  #taken = 0;
 
   constructor(rate: Rate, burst: number) {
     this.rate = rate;
     this.#burst = burst;
-    this.#period = rate.interval / rate.limit;
+  }
+
+  get expiresAt(): number {
+    return this.#refilledAt(this.#taken);
   }
 
   spent(time: number): Start[] {
@@ -104,26 +104,33 @@ class Bucket implements Meter {
   /** At worst it is empty: what was within the old rate is no debt. */
   inherit(spent: readonly Start[], time: number): void {
     for (const start of spent) this.record(start);
-    this.expiresAt = Math.min(this.expiresAt, time + this.#burst * this.#period);
+    if (this.#lack(time) > this.#burst) [this.#fullAt, this.#taken] = [time, this.#burst];
   }
 
   record({ at, cost }: Start): void {
-    this.expiresAt = Math.max(this.expiresAt, at) + cost * this.#period;
+    if (this.#lack(at) === 0) [this.#fullAt, this.#taken] = [at, 0];
+    this.#taken += cost;
   }
 
   room(time: number): number {
-    return this.#burst - this.#lack(time + TIME_SLACK);
+    return this.#burst - this.#lack(time) + SLACK;
   }
 
   fitsAt(cost: number, time: number): number {
-    const at = this.expiresAt - Math.max(this.#burst - cost, 0) * this.#period;
-    // So that three thirds of an interval are no more than the whole.
-    const whole = Math.round(at);
-    const exact = Math.abs(at - whole) < TIME_SLACK ? whole : at;
-    return cost === 0 || exact <= time + TIME_SLACK ? time : exact;
+    const kept = Math.max(this.#burst - cost, 0);
+    return cost === 0 || this.#lack(time) <= kept + SLACK
+      ? time
+      : this.#refilledAt(this.#taken - kept);
+  }
+
+  #refilledAt(tokens: number): number {
+    return this.#fullAt + (tokens * this.rate.interval) / this.rate.limit;
   }
 
   #lack(time: number): number {
-    return Math.max(this.expiresAt - time, 0) / this.#period;
+    return Math.max(
+      this.#taken - ((time - this.#fullAt) * this.rate.limit) / this.rate.interval,
+      0,
+    );
   }
 }

@@ -132,10 +132,10 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
   #standIn(limits: readonly SharedLimit[]): void {
     for (const limit of this.#lines) {
       if (limits.includes(limit)) continue;
-      const wasFirst = limit.line.first === this;
+      const { first } = limit.line;
       limit.line.delete(this);
       limit.hopeful.delete(this);
-      if (wasFirst) limit.line.first?.wake();
+      if (first === this) limit.line.first?.wake();
     }
     this.#lines = limits;
     if (limits.length === 0) {
