@@ -1,12 +1,21 @@
-import { transform } from "esbuild";
+import { transform, type TransformOptions } from "esbuild";
 import type { Plugin } from "rollup";
 
 /**
- * Prints the core without comments and in ASCII, which Node parses sooner. It is not minified: Node
- * shows the line of an uncaught error, and a stack should be readable without source maps.
+ * Lines stay short, since Node shows that of an uncaught error. Functions and classes keep their
+ * names for stacks; only locals and private members lose theirs.
  */
+const SHORTENING: TransformOptions = {
+  minifyWhitespace: true,
+  minifyIdentifiers: true,
+  lineLimit: 100,
+};
+
+/** Parsing is most of the time that an import takes, so the core that Node runs is made short. */
 export const compact: Plugin = {
   name: "compact",
-  renderChunk: (code, { name }) =>
-    name === "core" ? transform(code, { sourcemap: "external" }) : null,
+  renderChunk: (code, { name }, { format }) =>
+    name === "core" && format === "cjs"
+      ? transform(code, { ...SHORTENING, sourcemap: "external" })
+      : null,
 };
