@@ -148,6 +148,15 @@ describe("groupCapacity", () => {
     for await (const result of channel.map("abcdef", { group: "g" })) results.push(result);
     expect(results.join("")).to.equal("abcdef");
   });
+
+  it("makes map wait for room that others' tasks have taken", async () => {
+    const { channel, pushEach, starts } = traced({ groupCapacity: 1 }, slow);
+    channel.group("g").pause({ for: 50 });
+    pushEach("x", { group: "g" });
+    const first = channel.map("a", { group: "g" }).next();
+    await clock.tick(100);
+    expect([starts, (await first).done]).to.eql([["x@50", "a@60"], false]);
+  });
 });
 
 describe("one group of a channel", () => {
@@ -204,12 +213,16 @@ describe("one group of a channel", () => {
     it(`holds the others up by that retry again once its pause has ended ${how}`, async () => {
       const starts = [];
       const channel = newChannel({ retry: { attempts: 2, backoff: () => 100 } });
-      const add = (group) => channel.push(({ attempt }) => {
-        starts.push(`${group}@${clock.now()}`);
-        if (group !== "a" || attempt > 1) return takes(20);
-        channel.group("a").pause({ for: how === "by hand" ? undefined : 30 });
-        throw new Error("busy");
-      }, { group });
+      const add = (group) =>
+        channel.push(
+          ({ attempt }) => {
+            starts.push(`${group}@${clock.now()}`);
+            if (group !== "a" || attempt > 1) return takes(20);
+            channel.group("a").pause({ for: how === "by hand" ? undefined : 30 });
+            throw new Error("busy");
+          },
+          { group },
+        );
       for (const group of "abbb") add(group);
       await clock.tick(30);
       if (how === "by hand") channel.group("a").resume();

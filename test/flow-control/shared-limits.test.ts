@@ -121,7 +121,8 @@ describe("a shared limit", () => {
 
     for (const [what, stop] of Object.entries({
       "a pause": (limit) => limit.pause(),
-      "a rate that would come too late": (limit) => limit.configure({ concurrency: 9, rate: { limit: 1, interval: 500 } }),
+      "a rate that would come too late": (limit) =>
+        limit.configure({ concurrency: 9, rate: { limit: 1, interval: 500 } }),
     })) {
       it(`keeps none for ${what}`, async () => {
         const { starts, other } = await secondTurn();

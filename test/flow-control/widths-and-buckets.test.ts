@@ -105,7 +105,10 @@ describe("a rate with a burst", () => {
 
   for (const burst of [undefined, 600]) {
     it(`is at worst empty when it replaces a larger ${burst ? "bucket" : "window"}`, async () => {
-      const { channel, pushEach } = traced({ concurrency: 600, rate: { limit: 600, interval: 60_000, burst } });
+      const { channel, pushEach } = traced({
+        concurrency: 600,
+        rate: { limit: 600, interval: 60_000, burst },
+      });
       pushEach("x".repeat(600));
       await clock.tick(10);
       channel.configure({ rate: { limit: 1, interval: 1000, burst: 5 } });

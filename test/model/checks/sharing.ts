@@ -27,7 +27,10 @@ export function mayGiveWay(ledger, entry, isAtRest) {
       : ledger.entries.filter((each) => each.line === other && !(each.endedAt < now()));
   return entry.line.limits.some((limit) =>
     othersAt(ledger, limit, entry.line).some((other) =>
-      rivalsIn(other).some((rival) => !limit.meter.fits(rival.cost, false) || mayKeepTurn(ledger, rival, limit, isAtRest)),
+      rivalsIn(other).some(
+        (rival) =>
+          !limit.meter.fits(rival.cost, false) || mayKeepTurn(ledger, rival, limit, isAtRest),
+      ),
     ),
   );
 }
@@ -37,9 +40,12 @@ function mayKeepTurn(ledger, rival, limit, isAtRest) {
   const { line } = rival;
   const isAwaited = (other) =>
     !other.isPaused &&
-    (other.lackFor(rival, false) || othersAt(ledger, other, line).some(({ waiting }) => waiting.length > 0));
+    (other.lackFor(rival, false) ||
+      othersAt(ledger, other, line).some(({ waiting }) => waiting.length > 0));
   const hasWaited = !(line.sharedStartAt >= now());
-  return line.limits.some((other) => other !== limit && (!isAtRest || (hasWaited && isAwaited(other))));
+  return line.limits.some(
+    (other) => other !== limit && (!isAtRest || (hasWaited && isAwaited(other))),
+  );
 }
 
 /** The tasks that may be next, if nothing but a shared limit could be stopping them. */
