@@ -188,6 +188,23 @@ describeWithRedis("mishaps on Redis", () => {
       await Promise.all(tasks);
     });
 
+    it("stays serial while BullMQ gives out more jobs than the stored concurrency", async () => {
+      const [client, release] = [cluster.client(), gate()];
+      let started = 0;
+      const handler = () => (started++, release.opened);
+      const workers = range(3).map(() => cluster.channel({ handler }));
+      await Promise.all(workers.map((worker) => worker.stats()));
+      const tasks = [workers[0].enqueue(0)];
+      await until(() => started > 0);
+      await client.hdel(key("meta"), "concurrency");
+      tasks.push(workers[0].enqueue(1), workers[0].enqueue(2));
+      await until(() => client.hget(key("meta"), "concurrency"));
+      const startedMeanwhile = started;
+      release.open();
+      await Promise.all(tasks);
+      expect(startedMeanwhile).to.equal(1);
+    });
+
     it("forgets a pause that Redis has lost", async () => {
       const worker = cluster.channel({ handler: echo, paused: true });
       const result = worker.enqueue(1);

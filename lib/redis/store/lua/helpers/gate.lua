@@ -1,6 +1,7 @@
 -- Whether the channel lets any task start.
 
 local channel = require("helpers.channel")
+local config = require("helpers.config")
 
 local gate = {}
 
@@ -11,9 +12,16 @@ function gate.pausedFor()
   return math.max(pausedUntil - require("helpers.clock").now, 0)
 end
 
+-- BullMQ keeps to the concurrency, but not for jobs that it gave out before that was stored.
+local function isCrowded()
+  local concurrency = tonumber(channel.concurrency())
+  return concurrency ~= nil and redis.call("LLEN", config.jobs .. "active") > concurrency
+end
+
 -- Nothing starts before a worker has stored the limits, in a pause, or during a renumbering.
 function gate.isShut()
   return not channel.fields.order or gate.pausedFor() ~= 0 or channel.number("renumber") > 0
+    or isCrowded()
 end
 
 function gate.hasRate() return channel.fields.rate ~= "[]" end
