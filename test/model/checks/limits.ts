@@ -33,7 +33,8 @@ function waitsForRetry(entry, scope, lender, sure) {
   const isSibling = ({ awaiters }) => (sure ? awaiters.includes(lender) : awaiters.length > 0);
   // Retries may share a batch with each other, but not with a newcomer.
   const isEarlier = (holder) => holder.rank < entry.rank && holder.task.state !== "running";
-  const isSetAside = (holder) => !lender && holder.group !== entry.group && holder.isPaused;
+  const isSetAside = (holder) =>
+    !lender && holder.group !== entry.group && entry.line.isGroupPaused(holder.group);
   return entry.line.live
     .filter((other) => isInScope(other) && !isSetAside(other) && (!lender || isSibling(other)))
     .some((holder) => !isInScope(entry) || isEarlier(holder));
