@@ -10,7 +10,7 @@ export class GroupPause extends ChannelPolicy implements Policy {
   readonly #pausedUntil = new ExpiringMap<number>();
 
   isPaused(group: string): boolean {
-    return this.#pausedUntil.get(group) !== undefined;
+    return this.endOf(group) !== undefined;
   }
 
   endOf(group: string): number | undefined {
@@ -20,7 +20,7 @@ export class GroupPause extends ChannelPolicy implements Policy {
   /** The longer of this pause and one that is already on wins. */
   begin(group: string, duration: number): void {
     const until = now() + duration;
-    if (duration === 0 || until <= (this.#pausedUntil.get(group) ?? -Infinity)) return;
+    if (duration === 0 || until <= (this.endOf(group) ?? -Infinity)) return;
     this.#pausedUntil.set(group, until, until);
     this.#reconsider(group);
     this.scheduler.noteHold();
@@ -41,7 +41,7 @@ export class GroupPause extends ChannelPolicy implements Policy {
   }
 
   blocksGroup({ group }: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
-    const until = group === undefined ? undefined : this.#pausedUntil.get(group);
+    const until = group === undefined ? undefined : this.endOf(group);
     if (until === undefined) return undefined;
     // A running task can't end without its subtasks.
     if (lender !== undefined && this.scheduler.activity.isWindingDown) return undefined;

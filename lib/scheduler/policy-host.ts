@@ -28,7 +28,7 @@ export interface PolicyHost {
   readonly activity: Pick<Activity, "isWindingDown" | "notePause">;
   readonly policies: Pick<Policies<PolicyHost>, "pauses" | "find" | "use">;
   /** To ask or tell the other policies. */
-  readonly hooks: Pick<Hooks, "blocks" | "blocksGroup" | "yields" | "pausesTask" | "groupResumed">;
+  readonly hooks: Pick<Hooks, "blocks" | "blocksGroup" | "yields" | "groupResumed">;
   readonly events: Announcer;
   readonly deadlines: Deadlines;
   readonly registry: Pick<Registry, "archives">;

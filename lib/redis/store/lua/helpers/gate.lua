@@ -18,7 +18,8 @@ local function isCrowded()
   return concurrency ~= nil and redis.call("LLEN", config.jobs .. "active") > concurrency
 end
 
--- Nothing starts before a worker has stored the limits, in a pause, or during a renumbering.
+-- Nothing starts before a worker has stored the limits, in a pause, during a renumbering, or
+-- while more jobs are locked than the concurrency allows.
 function gate.isShut()
   return not channel.fields.order or gate.pausedFor() ~= 0 or channel.number("renumber") > 0
     or isCrowded()
