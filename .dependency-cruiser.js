@@ -3,7 +3,7 @@
 /** From the top. A name is a folder, or a file if it has a dot. Those on one floor are strangers. */
 const FLOORS = [
   ["index.ts"],
-  ["redis", "workers", "otel", "dashboard"],
+  ["redis", "workers", "otel", "dashboard", "cron"],
   ["stored", "peers"],
   ["manager.ts"],
   ["channel"],
@@ -11,7 +11,7 @@ const FLOORS = [
   ["policy"],
   ["scheduler"],
   ["order"],
-  ["task"],
+  ["task", "schedule"],
   ["time"],
   ["events", "options"],
   ["api", "errors.ts", "computed.ts"],

@@ -25,6 +25,8 @@ export { callbackHandler, fromCallback, type Done } from "./flow/callbacks.js";
 export type { PipeOptions, PipeTarget } from "./api/pipe.js";
 export { Mailbox, type MailboxEvents, type MailboxOptions } from "./flow/mailbox.js";
 export { QueueManager, type ManagerOptions } from "./manager.js";
+export type { ListOptions, Page, RerunOptions } from "./api/listing.js";
+export type { Recurrence, Schedule, ScheduleOptions, When } from "./api/schedule.js";
 export type { Explanation } from "./api/explanation.js";
 export type {
   AdaptiveOptions,

@@ -28,6 +28,7 @@ import { fields, identifier, string } from "./options/check.js";
 import { INSPECT, summary } from "./platform/printing.js";
 import { History } from "./policy/history.js";
 import { Sharing } from "./policy/sharing.js";
+import { Times } from "./policy/times.js";
 import { Hub } from "./scheduler/hub.js";
 import type { Scheduler } from "./scheduler/scheduler.js";
 import type { TaskRecord } from "./task/record.js";
@@ -149,7 +150,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     });
   }
 
-  /** A live task of any channel, or an ended one that is in a channel's `history`. */
+  /** A live task of any channel, or an ended one that a channel keeps. */
   get(id: Key): Task | undefined {
     return this.#hub.registry.find(identifier(id, "id"));
   }
@@ -217,6 +218,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     const channel = new Channel<unknown>(name, this.#hub, settings);
     const scheduler = this.#hub.schedulers.get(name) as Scheduler;
     this.#entries.set(name, { channel, scheduler, firstSettings: settings });
+    if (scheduler.events.isWatched) scheduler.policies.use(Times);
     const pausedFor = settings.paused ? Infinity : this.#pausedUntil - now();
     if (pausedFor > 0) startPaused(scheduler, pausedFor);
     this.#closeWithManager(scheduler);

@@ -2,8 +2,10 @@
 import type { ChannelStats, ManagerStats } from "./channel.js";
 import type { Duplicate, QueueEvents } from "./events.js";
 import type { Explanation } from "./explanation.js";
+import type { ListOptions, Page, RerunOptions } from "./listing.js";
 import type * as options from "./options.js";
 import type { InputOf, PipeTarget } from "./pipe.js";
+import type { Schedule, ScheduleOptions, When } from "./schedule.js";
 import type { Context, Task, TaskPromise } from "./task.js";
 
 type Awaitable<Value> = Value | Promise<Value>;
@@ -17,12 +19,21 @@ export type ReturnOf<Fn> = Fn extends (data: never, context: never) => infer Val
   : never;
 export type Undeclared<Name, Channels> = Name extends keyof Channels ? never : Name;
 
-type Limit = "concurrency" | "rate" | "paused" | "timeout" | "waitTimeout" | "abortGrace" | "retry";
+type Limit =
+  | "concurrency"
+  | "rate"
+  | "paused"
+  | "timeout"
+  | "waitTimeout"
+  | "abortGrace"
+  | "retry"
+  | "keepFailed";
 
 /** The options that `configure` can change on any channel. */
 export type CommonLimits = Pick<options.ChannelLimits, Limit>;
 
-export interface CommonChannelOptions extends CommonLimits {
+export interface CommonChannelOptions
+  extends CommonLimits, Pick<options.ChannelOptions, "keepResult"> {
   /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
   order?: "fifo" | "round-robin" | undefined;
 }
@@ -136,7 +147,7 @@ interface PipeOptions<Data, Result, Output = unknown> {
 export interface ManagedChannel<Data = unknown, Result = unknown>
   extends Controls<Data, Result>, PipeTarget<Data> {
   readonly name: string;
-  readonly options: Pick<options.OptionsInForce, Limit | "order" | "handler">;
+  readonly options: Pick<options.OptionsInForce, Limit | "order" | "handler" | "keepResult">;
   readonly concurrency: number;
   readonly size: Awaitable<number>;
   readonly running: Awaitable<number>;
@@ -144,6 +155,7 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   readonly isPaused: Awaitable<boolean>;
   readonly isIdle: Awaitable<boolean>;
   readonly isClosed: boolean;
+  readonly schedules: Schedule[];
 
   enqueue(data: Data, options?: CommonTaskOptions): TaskPromise<Result>;
   push(data: Data, options?: CommonTaskOptions): Awaitable<ManagedTask<Data, Result>>;
@@ -155,6 +167,17 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   setPriority(id: options.Key, priority: options.Priority): Awaitable<boolean>;
   clear(filter?: (task: ManagedTask<Data, Result>) => boolean): Awaitable<number>;
   waiting(): Awaitable<Iterable<ManagedTask<Data, Result>>>;
+  list(options: ListOptions): Awaitable<Page<ManagedTask<Data, Result>>>;
+  rerun(
+    id: options.Key,
+    options?: RerunOptions<Data>,
+  ): Awaitable<ManagedTask<Data, Result> | undefined>;
+  schedule(
+    name: string,
+    when: When,
+    data: Data,
+    options?: ScheduleOptions<CommonTaskOptions>,
+  ): Schedule;
   stats(): Awaitable<ChannelStats>;
   configure(options: CommonLimits): Awaitable<void>;
   onEmpty(): Promise<void>;

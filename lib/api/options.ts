@@ -101,6 +101,8 @@ export interface ChannelLimits {
   abortGrace?: number | undefined;
   /** How many ended tasks `get` still finds. Default 0. */
   history?: number | undefined;
+  /** How many of the newest failed tasks are kept, beyond `history` or `retention`. Default 0. */
+  keepFailed?: number | undefined;
   /** Sliding windows on starts. Every attempt counts. */
   rate?: Rate | readonly Rate[] | undefined;
   /** The same, for each `group`. Tasks without a group are not limited. */
@@ -124,6 +126,8 @@ export interface ChannelOptions extends ChannelLimits {
   order?: "fifo" | "lifo" | "round-robin" | undefined;
   /** Runs each task in the `AsyncLocalStorage` context of the call that added it. Default true. */
   asyncContext?: boolean | undefined;
+  /** False drops what tasks return, so that every result is undefined. Default true. */
+  keepResult?: boolean | undefined;
 }
 
 /** What `channel.options` gives: every option, in its full form. `Infinity` is no limit. */
@@ -141,6 +145,8 @@ export interface OptionsInForce {
   readonly waitTimeout: number;
   readonly abortGrace: number;
   readonly history: number;
+  readonly keepFailed: number;
+  readonly keepResult: boolean;
   readonly asyncContext: boolean;
   /** An array where there are several. */
   readonly rate: Readonly<Rate> | readonly Readonly<Rate>[] | undefined;

@@ -22,6 +22,12 @@ export interface Task<Data = unknown, Result = unknown> {
   readonly slots: number;
   /** When its `delay` ends or ended, in milliseconds since the epoch. */
   readonly dueAt: number | undefined;
+  /** In milliseconds since the epoch. In memory, only a channel that keeps tasks or is watched notes it. */
+  readonly addedAt: number | undefined;
+  /** The same for the start of its latest attempt. */
+  readonly startedAt: number | undefined;
+  /** The same for its end. */
+  readonly endedAt: number | undefined;
   /** The number of the latest attempt, from 1. */
   readonly attempt: number;
   /** The last value given to `ctx.progress`. */
@@ -35,8 +41,10 @@ export interface Task<Data = unknown, Result = unknown> {
   /** Returns whether this call ended the task. */
   cancel(reason?: unknown): boolean;
   /** A plain copy of the fields, so that `unfinished` tasks can be saved as they are. */
-  toJSON(): Omit<Task<Data, Result>, "cancel" | "toJSON" | keyof Extras> & Partial<Extras>;
+  toJSON(): Omit<Task<Data, Result>, "cancel" | "toJSON" | Moment | keyof Extras> & Partial<Extras>;
 }
+
+export type Moment = "addedAt" | "startedAt" | "endedAt";
 
 /** The fields that a plain copy has only if the task was given them. */
 export type Extras = Pick<Task, "unique" | "stack" | "cost" | "slots" | "dueAt">;

@@ -10,8 +10,10 @@ import type {
 } from "../api/channel.js";
 import type { QueueEvents } from "../api/events.js";
 import type { Explanation } from "../api/explanation.js";
+import type { ListOptions, Page, RerunOptions } from "../api/listing.js";
 import type * as options from "../api/options.js";
 import { ACCEPTS, type InputOf, type PipeOptions, type PipeTarget } from "../api/pipe.js";
+import type { Schedule, ScheduleOptions, When } from "../api/schedule.js";
 import type { FunctionInput, Task, TaskFunction, TaskPromise } from "../api/task.js";
 import { ConfigError } from "../errors.js";
 import { outbox } from "../events/outbox.js";
@@ -21,10 +23,12 @@ import { map } from "../flow/map.js";
 import { channelInlet, Pipes } from "../flow/pipes.js";
 import { wrap } from "../flow/wrap.js";
 import { explain } from "../observe/explain.js";
+import { Listing } from "../observe/listing.js";
 import { pickToClear } from "../options/answers.js";
 import { checkCloseOptions, checkPauseOptions, type Settings } from "../options/channel-options.js";
 import * as check from "../options/check.js";
 import { optionsInForce } from "../options/in-force.js";
+import { checkQuery } from "../options/listing.js";
 import { checkPriority, checkTaskOptions } from "../options/task-options.js";
 import { INSPECT, summary } from "../platform/printing.js";
 import { Capacity } from "../policy/capacity.js";
@@ -41,6 +45,9 @@ import { now } from "../time/clock.js";
 import { Closing, openHandler } from "./closing.js";
 import { configure, pause, resume } from "./controls.js";
 import { GroupView, largestGroups } from "./group.js";
+import { rerun } from "./rerun.js";
+import { OwnSchedules } from "./schedules.js";
+import { notableCounts } from "./stats.js";
 
 /** A named queue. Get one from `QueueManager.channel`. */
 export class Channel<Input = TaskFunction, Result = unknown>
@@ -105,6 +112,11 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return this.#scheduler.isClosed;
   }
 
+  /** Those that have not stopped, in the order that they were declared. */
+  get schedules(): Schedule[] {
+    return this.#scheduler.policies.find(OwnSchedules)?.all ?? [];
+  }
+
   /** Adds a task and returns a promise of its result. A closed or full channel rejects it. */
   enqueue<Own>(
     input: FunctionInput<Input, Own>,
@@ -161,11 +173,25 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return wrap(this.#scheduler, fn, options);
   }
 
-  /** A live task of this channel, or an ended one that is in its `history`. */
+  /** Adds a task at each occurrence, until it is stopped or the channel closes. */
+  schedule(name: string, when: When, input: Input, options?: ScheduleOptions): Schedule {
+    return this.#scheduler.policies.use(OwnSchedules).add(name, when, input, options);
+  }
+
+  /** A live task of this channel, or an ended one that it keeps. */
   get(id: options.Key): Task<Input, Result> | undefined {
-    const task =
-      this.#live(id) ?? this.#scheduler.policies.find(History)?.get(check.identifier(id, "id"));
-    return task as Task<Input, Result> | undefined;
+    return this.#find(id) as Task<Input, Result> | undefined;
+  }
+
+  /** A page of one state's tasks: live ones in the order that they start, ended ones newest first. */
+  list(options: ListOptions): Page<Task<Input, Result>> {
+    const page: Page = this.#scheduler.policies.use(Listing).page(checkQuery(options));
+    return page as Page<Task<Input, Result>>;
+  }
+
+  /** Adds a kept failed or cancelled task again, and forgets it. Undefined if there is none. */
+  rerun(id: options.Key, options: RerunOptions<Input> = {}): Task<Input, Result> | undefined {
+    return rerun(this.#scheduler, this.#find(id), options) as Task<Input, Result> | undefined;
   }
 
   /** Why a waiting task is not running; undefined for any other. */
@@ -173,7 +199,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return explain(this.#live(id));
   }
 
-  /** Drops an ended task from the `history`. Returns whether it was there. */
+  /** Drops an ended task. Returns whether it was kept. */
   forget(id: options.Key): boolean {
     return this.#scheduler.policies.find(History)?.forget(check.identifier(id, "id")) ?? false;
   }
@@ -322,14 +348,14 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return summary("Channel", fields, depth, inspectOptions);
   }
 
+  #find(id: options.Key): TaskRecord | undefined {
+    return (
+      this.#live(id) ?? this.#scheduler.policies.find(History)?.get(check.identifier(id, "id"))
+    );
+  }
+
   #live(id: options.Key): TaskRecord | undefined {
     const task = this.#scheduler.registry.get(check.identifier(id, "id"));
     return task?.owner === this.#scheduler ? task : undefined;
   }
-}
-
-/** `waiting` and `running`, and the other counts that aren't zero. */
-function notableCounts({ waiting, running, ...totals }: ChannelStats): object {
-  const counted = Object.entries(totals).filter(([, count]) => count > 0);
-  return { waiting, running, ...Object.fromEntries(counted) };
 }

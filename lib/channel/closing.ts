@@ -10,6 +10,7 @@ import type { Scheduler } from "../scheduler/scheduler.js";
 import type { TaskRecord } from "../task/record.js";
 import type { Deadline } from "../time/deadlines.js";
 import { handlerResources } from "./handler-resources.js";
+import { OwnSchedules } from "./schedules.js";
 
 const releases = new WeakMap<Scheduler, () => Promise<void>>();
 
@@ -36,6 +37,7 @@ export class Closing extends ChannelPolicy<Scheduler> implements Policy {
     this.#result ??= this.#complete();
     if (scheduler.closure === "closed") return this.#result;
     scheduler.closure = "closing";
+    scheduler.policies.find(OwnSchedules)?.stop();
     scheduler.policies.find(Capacity)?.room.dismiss();
     this.#drains &&= options.drain ?? true;
     this.#reason = options.reason ?? this.#reason ?? new ChannelClosedError(scheduler.name);

@@ -3,12 +3,16 @@ import { first } from "../collections/first.js";
 import { Pipes } from "../flow/pipes.js";
 import { explain } from "../observe/explain.js";
 import type { ChannelSummary, Probe, TaskSample } from "../observe/probes.js";
+import { Times } from "../policy/times.js";
 import type { Hub } from "../scheduler/hub.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 
 export function memoryProbe({ observers, schedulers }: Hub): Probe {
   return {
-    observe: (observer) => observers.add(observer),
+    observe(observer) {
+      for (const { policies } of schedulers.values()) policies.use(Times);
+      return observers.add(observer);
+    },
     channels: () => Promise.resolve(Array.from(schedulers.values(), summarize)),
     tasks(channel, limit) {
       const scheduler = schedulers.get(channel);

@@ -16,3 +16,9 @@ export function sumStats(byName: (readonly [string, ChannelStats])[]): ManagerSt
   }
   return { ...totals, channels: Object.fromEntries(byName) };
 }
+
+/** `waiting` and `running`, and the other counts that aren't zero. */
+export function notableCounts({ waiting, running, ...totals }: ChannelStats): object {
+  const counted = Object.entries(totals).filter(([, count]) => count > 0);
+  return { waiting, running, ...Object.fromEntries(counted) };
+}

@@ -9,7 +9,7 @@ import { Gap } from "../policy/gap.js";
 import { GroupCapacity } from "../policy/group-capacity.js";
 import { GroupLimit } from "../policy/group-limit.js";
 import { GroupRate } from "../policy/group-rate.js";
-import { History } from "../policy/history.js";
+import { History, keepsTasks } from "../policy/history.js";
 import { Loans } from "../policy/loans.js";
 import { NowOrNever } from "../policy/now-or-never.js";
 import { PlaceLoans } from "../policy/place-loans.js";
@@ -19,6 +19,7 @@ import { Retry } from "../policy/retry.js";
 import { Sharing } from "../policy/sharing.js";
 import { Slots } from "../policy/slots.js";
 import { StackKeys } from "../policy/stack-keys.js";
+import { Times } from "../policy/times.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
 import { WaitTimeout } from "../policy/wait-timeout.js";
 import type { PolicyClass } from "../scheduler/policies.js";
@@ -46,7 +47,8 @@ export const wiring: Wiring = {
     if (settings.capacity < Infinity) policies.use(Capacity);
     if (settings.overflow === "drop-oldest") policies.use(DropOldest);
     if (settings.batch !== undefined) policies.use(Batch);
-    if (settings.history > 0) policies.use(History);
+    if (keepsTasks(settings)) policies.use(History);
+    if (keepsTasks(settings)) policies.use(Times);
   },
 
   task(policies, options) {

@@ -27,6 +27,10 @@ export class Announcer {
     return this.#isHeard("failure") || this.#isHeard("done");
   }
 
+  get isWatched(): boolean {
+    return this.#observers.isWatching;
+  }
+
   /** Without a task, the event is about the channel. */
   announce(event: EventName, task?: Task, detail?: unknown): void {
     if (this.#observers.isWatching || this.#channel._eventsCount + this.#manager._eventsCount > 0) {

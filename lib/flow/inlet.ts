@@ -1,9 +1,13 @@
 import type { PipeOptions } from "../api/pipe.js";
-import { callable, fields, unexpected } from "../options/check.js";
+import { callable, conflict, fields, unexpected } from "../options/check.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import type { TaskRecord } from "../task/record.js";
 
 export const checkPipeOptions = fields<PipeOptions>({ map: callable, filter: callable });
+
+export function requireResults({ keepResult }: { readonly keepResult: boolean }): void {
+  if (!keepResult) throw conflict("pipe", "keepResult", "with false there is no result to pass on");
+}
 
 /** The receiving end of a pipe. */
 export interface Inlet {

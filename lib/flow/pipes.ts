@@ -13,7 +13,7 @@ import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { cargoOf, type Cargo } from "./cargo.js";
-import type { Inlet } from "./inlet.js";
+import { requireResults, type Inlet } from "./inlet.js";
 
 /** `filter` or `map` has given a promise, which has yet to settle. */
 const UNDECIDED = Symbol("undecided");
@@ -150,6 +150,7 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
   }
 
   add(inlet: Inlet, options: PipeOptions): void {
+    requireResults(this.scheduler.settings);
     const reached = new Set([inlet.scheduler]);
     for (const target of reached) {
       for (const next of target?.policies.find(Pipes)?.inlets ?? []) reached.add(next.scheduler);

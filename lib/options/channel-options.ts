@@ -30,6 +30,8 @@ export interface Settings {
   readonly waitTimeout: number;
   readonly abortGrace: number;
   readonly history: number;
+  readonly keepFailed: number;
+  readonly keepResult: boolean;
   readonly asyncContext: boolean;
   readonly rate: readonly Rate[];
   readonly groupRate: readonly Rate[] | Plan;
@@ -56,6 +58,8 @@ export const DEFAULT_SETTINGS: Settings = {
   waitTimeout: Infinity,
   abortGrace: 1000,
   history: 0,
+  keepFailed: 0,
+  keepResult: true,
   asyncContext: true,
   rate: [],
   groupRate: [],
@@ -135,6 +139,8 @@ export const checkChannelOptions = check.fields<Partial<Settings>>({
   waitTimeout: check.timeOrInfinity,
   abortGrace: check.timeOrInfinity,
   history: check.countOrZero,
+  keepFailed: check.countOrZero,
+  keepResult: check.boolean,
   asyncContext: check.boolean,
   rate: checkRates,
   groupRate: orPlan(checkRates),
@@ -215,7 +221,7 @@ export function reconfigure(current: Settings, defaults: Settings, options: unkn
   const keys = Object.keys(options as object) as (keyof Settings)[];
   const resets = Object.fromEntries(keys.map((key) => [key, defaults[key]]));
   const next = { ...current, ...resets, ...checked };
-  for (const key of ["handler", "order", "asyncContext"] as const) {
+  for (const key of ["handler", "order", "asyncContext", "keepResult"] as const) {
     if (next[key] !== current[key]) {
       throw check.unexpected(
         key,

@@ -17,6 +17,11 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
       : (this.#live.get(unique) ?? this.#throttled.get(unique));
   }
 
+  /** Lets the key make a new task before its `throttle` has passed. */
+  endThrottle(unique: string): void {
+    this.#throttled.delete(unique);
+  }
+
   arriving(task: TaskRecord): void {
     if (task.unique !== undefined) this.#live.set(task.unique, task);
   }

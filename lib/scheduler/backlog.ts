@@ -29,6 +29,7 @@ export class Backlog {
   #groups: Groups | undefined = undefined;
   /** The delayed and the held. */
   readonly #aside = new List<TaskRecord>();
+  readonly #held = new Set<TaskRecord>();
   readonly #delays: Delays;
 
   constructor(scheduler: Keeper, wallClock: WallClock) {
@@ -59,7 +60,7 @@ export class Backlog {
       if (isStarting) this.#groups?.endTurn(task);
       this.#order.remove(task);
     } else {
-      this.#aside.remove(task);
+      this.#lift(task);
       this.#delays.end(task);
     }
     this.size--;
@@ -120,14 +121,28 @@ export class Backlog {
 
   /** The first `count` tasks, with blocked groups after the others. Its cost follows `count`. */
   head(count: number): TaskRecord[] {
-    const ready = first(count, this.#groups?.head(count) ?? this.#order);
-    return [...ready, ...first(count - ready.length, this.#aside)];
+    return this.#readyThen(this.#aside, count);
+  }
+
+  /** The same without the delayed. */
+  firstWaiting(count: number): TaskRecord[] {
+    return this.#readyThen(this.#held, count);
+  }
+
+  /** The first `count` to be due. */
+  firstDelayed(count: number): TaskRecord[] {
+    return first(count, this.#delays);
   }
 
   /** The ready tasks in start order, then the rest. The backlog must not change meanwhile. */
   *[Symbol.iterator](): Generator<TaskRecord, undefined> {
     yield* this.#order;
     yield* this.#aside;
+  }
+
+  #readyThen(others: Iterable<TaskRecord>, count: number): TaskRecord[] {
+    const ready = first(count, this.#groups?.head(count) ?? this.#order);
+    return ready.concat(first(count - ready.length, others));
   }
 
   #place(task: TaskRecord): void {
@@ -139,6 +154,7 @@ export class Backlog {
     } else {
       task.stage = due === undefined ? Stage.Held : Stage.Delayed;
       this.#aside.push(task);
+      if (due === undefined) this.#held.add(task);
     }
     hooks.placed?.(task);
     wake();
@@ -147,5 +163,6 @@ export class Backlog {
   #lift(task: TaskRecord): void {
     if (task.stage === Stage.Ready) this.#order.remove(task);
     else this.#aside.remove(task);
+    if (task.stage === Stage.Held) this.#held.delete(task);
   }
 }

@@ -1,7 +1,8 @@
+import { Heap, NOT_IN_HEAP } from "../collections/heap.js";
 import type { Settings } from "../options/channel-options.js";
 import type { TaskRecord } from "../task/record.js";
 import { now, roundUp } from "../time/clock.js";
-import type { Deadlines } from "../time/deadlines.js";
+import { isEarlier, type Deadline, type Deadlines } from "../time/deadlines.js";
 import { momentOf, type WallClock } from "../time/wall-clock.js";
 
 interface Keeper {
@@ -16,6 +17,9 @@ export class Delays {
   readonly #scheduler: Keeper;
   readonly #wallClock: WallClock;
   readonly #reschedule: Reschedule;
+  /** Apart from the manager's, so that they can be listed. A copy of the first stands for all there. */
+  readonly #dues = new Heap(isEarlier);
+  #first: Deadline | undefined = undefined;
   /** The tasks that wait for a `Date`, each with the moment at which it would be due without it. */
   readonly #dated = new Map<TaskRecord, number>();
 
@@ -33,7 +37,8 @@ export class Delays {
     const time = now();
     const at = settings.tick === undefined ? earliest : roundUp(earliest, settings.tick);
     if (at <= time) return;
-    task.ownDetails().due = deadlines.set(at, this.#onDue, task);
+    this.#dues.put((task.ownDetails().due = deadlines.make(at, this.#onDue, task)));
+    this.#setFirst();
     if (date === undefined) return;
     this.#dated.set(task, dueAt);
     this.#wallClock.watch(this.#onJump);
@@ -42,9 +47,24 @@ export class Delays {
   end(task: TaskRecord): void {
     const { due } = task.details;
     if (due === undefined) return;
-    this.#scheduler.deadlines.clear(due);
+    this.#dues.remove(due);
+    this.#setFirst();
     task.ownDetails().due = undefined;
     if (this.#dated.delete(task) && this.#dated.size === 0) this.#wallClock.unwatch(this.#onJump);
+  }
+
+  /** In the order that they are due. They must not change meanwhile. */
+  *[Symbol.iterator](): Generator<TaskRecord, undefined> {
+    for (const { subject } of this.#dues) yield subject as TaskRecord;
+  }
+
+  #setFirst(): void {
+    const { deadlines } = this.#scheduler;
+    const before = this.#first;
+    const { first } = this.#dues;
+    if (first?.serial === before?.serial) return;
+    this.#first = first && deadlines.put({ ...first, heapIndex: NOT_IN_HEAP });
+    deadlines.clear(before);
   }
 
   readonly #onDue = (task: TaskRecord): void => {

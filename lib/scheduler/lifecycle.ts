@@ -36,8 +36,9 @@ export function take(task: TaskRecord, attempt: Attempt): void {
 }
 
 export function succeed(task: TaskRecord, result: unknown): void {
-  schedulerOf(task).counts.succeeded++;
-  end(task, Stage.Succeeded, result, "success");
+  const { counts, settings } = schedulerOf(task);
+  counts.succeeded++;
+  end(task, Stage.Succeeded, settings.keepResult ? result : undefined, "success");
 }
 
 /** For good: from running, or from the backlog at a wait timeout. */

@@ -17,20 +17,31 @@ export interface SavedTask {
   readonly input: unknown;
   readonly options: CheckedTaskOptions;
   readonly details: Partial<
-    Pick<Details, "attempt" | "hadStarted" | "failure" | "dueAt" | "parentId" | "progress">
+    Pick<
+      Details,
+      "attempt" | "hadStarted" | "failure" | "dueAt" | "parentId" | "progress" | "times"
+    >
   >;
   /** The end of the delay or backoff that it is in, in milliseconds since the epoch. */
   readonly delayedUntil: number | undefined;
 }
 
 export function save({ rank, input, origin, runner }: TaskRecord): SavedTask {
-  const { attempt, failure, dueAt, parentId, progress, due } = origin.details;
+  const { attempt, failure, dueAt, parentId, progress, times, due } = origin.details;
   const hadStarted = runner !== undefined || failure !== undefined || origin.details.hadStarted;
   return {
     rank,
     input,
     options: { ...origin.options, signal: undefined },
-    details: { attempt, hadStarted, failure, dueAt, parentId, progress },
+    details: {
+      attempt,
+      hadStarted,
+      failure,
+      dueAt,
+      parentId,
+      progress,
+      times: times && { ...times },
+    },
     delayedUntil: due && Date.now() + Math.ceil(due.at - now()),
   };
 }

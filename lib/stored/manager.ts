@@ -1,7 +1,7 @@
 import { EventEmitter } from "eventemitter3";
 import type { ChannelStats, ManagerStats } from "../api/channel.js";
 import type { Explanation } from "../api/explanation.js";
-import type { EventsOf } from "../api/manager.js";
+import type { EventsOf, ManagedTask } from "../api/manager.js";
 import type { Key, PauseOptions } from "../api/options.js";
 import { sumStats } from "../channel/stats.js";
 import { QueueError } from "../errors.js";
@@ -22,9 +22,17 @@ interface Member<Task, Close> {
   close(options?: Close): Promise<{ unfinished: Task[] }>;
 }
 
+/** A live task comes before any that has ended. */
+function recency(task: Pick<ManagedTask, "state" | "addedAt"> | undefined): number {
+  if (task === undefined) return -Infinity;
+  return ["delayed", "waiting", "running"].includes(task.state) ? Infinity : (task.addedAt ?? 0);
+}
+
 /** The verbs of a manager whose tasks are stored. Each asks the channels that it has opened. */
 export abstract class StoredManager<
-  Task extends { cancel(reason?: unknown): Promise<boolean> },
+  Task extends Pick<ManagedTask, "state" | "addedAt"> & {
+    cancel(reason?: unknown): Promise<boolean>;
+  },
   Close,
   Channel extends Member<Task, Close>,
 > extends EventEmitter<EventsOf<unknown, unknown, Channel, Task>, unknown> {
@@ -54,10 +62,12 @@ export abstract class StoredManager<
     });
   }
 
-  /** A task of any channel that this manager has opened: live, or ended within the `retention`. */
+  /** A task of any channel that this manager has opened: the latest to have had this id. */
   get(id: Key): Promise<Task | undefined> {
     checkId(id);
-    return this.#each((channel) => channel.get(id)).then((tasks) => tasks.find(Boolean));
+    return this.#each((channel) => channel.get(id)).then((tasks) =>
+      tasks.reduce((latest, task) => (recency(task) > recency(latest) ? task : latest), undefined),
+    );
   }
 
   /** Why a waiting task is not running; undefined for any other. */

@@ -9,7 +9,7 @@ import {
 } from "../errors.js";
 import { show } from "../options/check.js";
 import { isError } from "../platform/realms.js";
-import { isJson } from "./values.js";
+import { isJson } from "./values/values.js";
 
 type Thrown =
   | { value?: unknown }

@@ -1,3 +1,4 @@
+import type { Moment } from "../api/task.js";
 import { NOT_IN_HEAP } from "../collections/heap.js";
 import type { Stamp } from "../events/observers.js";
 import type { Deadline } from "../time/deadlines.js";
@@ -12,6 +13,8 @@ export class Details {
   /** It was restored, and had started before. */
   hadStarted = false;
   stamp: Stamp | undefined = undefined;
+  /** In milliseconds since the epoch. */
+  times: Partial<Record<Moment, number>> | undefined = undefined;
   /** Set from a failed attempt until the next one starts. */
   failure: { readonly error: unknown } | undefined = undefined;
 

@@ -171,6 +171,18 @@ export class TaskRecord implements Task {
     return this.details.dueAt;
   }
 
+  get addedAt(): number | undefined {
+    return this.details.times?.addedAt;
+  }
+
+  get startedAt(): number | undefined {
+    return this.details.times?.startedAt;
+  }
+
+  get endedAt(): number | undefined {
+    return this.details.times?.endedAt;
+  }
+
   get attempt(): number {
     return this.details.attempt;
   }

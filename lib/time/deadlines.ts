@@ -12,11 +12,12 @@ export interface Deadline extends HeapItem {
   readonly subject: unknown;
 }
 
+export const isEarlier = (a: Deadline, b: Deadline): boolean =>
+  a.at === b.at ? a.serial < b.serial : a.at < b.at;
+
 /** Every deadline of one manager, behind one timer that exists only while a deadline does. */
 export class Deadlines {
-  readonly #heap = new Heap<Deadline>((a, b) =>
-    a.at === b.at ? a.serial < b.serial : a.at < b.at,
-  );
+  readonly #heap = new Heap(isEarlier);
   #serial = 0;
   #keepingAlive = 0;
   /** It is left running when its deadline is cleared, so it may fire early and for nothing. */
@@ -25,8 +26,15 @@ export class Deadlines {
 
   /** Passing the subject spares a closure for each deadline. */
   set<Subject>(at: number, onDue: (subject: Subject) => void, subject: Subject): Deadline {
-    const serial = this.#serial++;
-    const deadline = { at, serial, keepsAlive: true, onDue, subject, heapIndex: NOT_IN_HEAP };
+    return this.put(this.make(at, onDue, subject));
+  }
+
+  /** One that has its place among the others, and is not set until it is `put`. */
+  make<Subject>(at: number, onDue: (subject: Subject) => void, subject: Subject): Deadline {
+    return { at, serial: this.#serial++, keepsAlive: true, onDue, subject, heapIndex: NOT_IN_HEAP };
+  }
+
+  put(deadline: Deadline): Deadline {
     this.#heap.put(deadline);
     this.#keepingAlive++;
     this.#arm();

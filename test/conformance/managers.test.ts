@@ -8,14 +8,19 @@ import { describeWithRedis } from "../support/redis.js";
 import { flow } from "./flow.js";
 import { habits } from "./habits.js";
 import { keys } from "./keys.js";
+import { listing } from "./listing.js";
 import { ordering } from "./ordering.js";
 import { outcomes } from "./outcomes.js";
+import { reruns } from "./reruns.js";
+import { schedules } from "./schedules.js";
+import { values } from "./values.js";
 
 /**
  * Each part gets `open(name, options)`, which returns the channel to add to, with `.worker`, the
  * channel that has the handler, and `.manager`. Every verb is awaited, so one text fits all.
+ * `keeping` has the options under which a channel keeps its ended tasks.
  */
-function conform(managers: () => { adder; worker }) {
+function conform(managers: () => { adder; worker }, keeping = {}) {
   let current: ReturnType<typeof managers>;
   beforeEach(() => {
     current = managers();
@@ -26,14 +31,17 @@ function conform(managers: () => { adder; worker }) {
     const manager = current.adder;
     return Object.assign(manager.channel(name), { worker, manager });
   };
-  for (const part of [ordering, keys, outcomes, flow, habits]) part(open);
+  for (const part of [ordering, keys, outcomes, flow, habits, values]) part(open);
+  for (const part of [listing, reruns, schedules]) {
+    part((name, options) => open(name, { ...keeping, ...options }));
+  }
 }
 
 const both = (manager) => ({ adder: manager, worker: manager });
 
 describe("conformance in memory", () => {
   let manager: QueueManager;
-  conform(() => both((manager = new QueueManager())));
+  conform(() => both((manager = new QueueManager())), { history: 1000 });
   afterEach(() => manager.close({ timeout: 0 }));
 });
 

@@ -144,9 +144,9 @@ describeWithRedis("input that is too large for Redis", () => {
   });
 
   it("has both ends of a long path in its refusal", () => {
-    const deep = range(300).reduce((inner) => ({ ["k".repeat(1000)]: inner }), { last: NaN });
+    const deep = range(300).reduce((inner) => ({ ["k".repeat(1000)]: inner }), { last: echo });
     expect(() => cluster.channel().push({ first: deep }))
-      .to.throw(ConfigError, /data\.first.*….*\.last is NaN/)
+      .to.throw(ConfigError, /data\.first.*….*\.last is a function/)
       .and.satisfy(isShort);
   });
 });

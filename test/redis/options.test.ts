@@ -98,23 +98,22 @@ describeWithRedis("what Redis channels refuse", () => {
     const manager = cluster.manager();
     refuses("concurrency", () => manager.channel("jobs", { concurrency: 2 }));
     refuses("rate", () => manager.channel("jobs", { rate }));
+    refuses("keepFailed", () => manager.channel("jobs", { keepFailed: 1 }));
+    refuses("keepResult", () => manager.channel("jobs", { keepResult: false }));
     refuses("localConcurrency", () => manager.channel("jobs").configure({ localConcurrency: 1 }));
     refuses("pipe", () => manager.channel("jobs").pipe(manager.channel("other")));
   });
 
-  it("gives the path of what JSON would lose or alter", () => {
+  it("gives the path of what can't be stored", () => {
     const channel = cluster.channel();
     const cycle = { list: [] };
     cycle.list.push(cycle);
     const deep = JSON.parse("[".repeat(600) + "]".repeat(600));
     for (const [data, message] of [
       [() => {}, "data is a function"],
-      [{ a: [1n] }, "data.a[0] is a BigInt"],
+      [{ a: [Symbol()] }, "data.a[0] is a symbol"],
       [cycle, "data.list[0] is a cycle"],
-      [{ "a b": new Map() }, 'data["a b"] is an instance of Map'],
-      [{ at: new Date() }, "data.at is an instance of Date"],
-      [[NaN], "data[0] is NaN"],
-      [[1, undefined], "data[1] is undefined"],
+      [{ "a b": new Map([["k", echo]]) }, `data["a b"].get('k') is a function`],
       [{ [Symbol()]: 1 }, "data is keyed by a symbol"],
       [/a/.exec("a"), "data.index is a property of an array"],
       [deep, "nested more than 500 deep"],
@@ -135,15 +134,6 @@ describeWithRedis("what Redis channels refuse", () => {
     const channel = cluster.channel({ handler: echo }, { maxPayload: 10 });
     expect(await channel.enqueue("12345678")).to.equal("12345678");
     expect(() => channel.push("1234567é")).to.throw(ConfigError, '"maxPayload", got 11');
-  });
-
-  it("fails a task whose result isn't JSON, without a retry", async () => {
-    const channel = cluster.channel({
-      retry: { attempts: 3 },
-      handler: () => ({ at: new Date() }),
-    });
-    expect((await reasonOf(channel.enqueue(1))).message).to.include("result.at is an instance");
-    expect(await channel.stats()).to.include({ failed: 1, retries: 0 });
   });
 
   it("ends a task whatever it throws", async () => {

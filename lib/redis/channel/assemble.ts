@@ -1,6 +1,7 @@
 /** Makes the parts of one channel in this process, and gives each what it uses. */
 import { EventEmitter } from "eventemitter3";
 import { ChannelClosedError } from "../../errors.js";
+import type { Schedules } from "../../schedule/schedules.js";
 import { settingsFor, type Settings } from "../options/checks.js";
 import { Store } from "../store/store.js";
 import { Callers } from "../tasks/callers.js";
@@ -21,7 +22,10 @@ import { Controls } from "./controls.js";
 import { Explainer } from "./explainer.js";
 import { Heartbeat } from "./heartbeat.js";
 import type { Hub } from "./hub.js";
+import { Listing } from "./listing.js";
 import { Opening } from "./opening.js";
+import { Reruns } from "./reruns.js";
+import { schedulesOn } from "./schedules.js";
 
 /** The parts that a channel's verbs and its manager call. */
 export interface Assembly {
@@ -35,6 +39,9 @@ export interface Assembly {
   readonly activity: Activity;
   readonly explainer: Explainer;
   readonly controls: Controls;
+  readonly listing: Listing;
+  readonly reruns: Reruns;
+  readonly schedules: Schedules;
   readonly closing: Closing;
   readonly worker: Worker | undefined;
   /** Lets go at once, and without an event. */
@@ -88,7 +95,8 @@ export function assemble(
   const drafter = new Drafter({ channel: name, limits, values, observers, events });
   const callers = new Callers({ store, drafter, intake, tracker, endings, events, lifetime });
   const lookups = new Lookups({ store, tracker, intake, opened });
-  const pipes = new Pipes(callers, limits.hasHandler);
+  const pipes = new Pipes(callers, own);
+  const schedules = schedulesOn({ store, connection, callers, events, lifetime, opened });
 
   const lookWithin = (wait: number): void => {
     heartbeat.beatWithin(wait);
@@ -137,8 +145,12 @@ export function assemble(
     ...{ name, limits, lifetime, callers, lookups, endings, pipes, activity, worker, dispose },
     explainer: new Explainer({ store, tracker, limits, lookups, activity, worker }),
     controls: new Controls({ store, tracker, limits, endings, lookups, opened, worker, defaults }),
+    listing: new Listing({ store, tracker, lookups }),
+    reruns: new Reruns({ callers, lookups, lifetime, values }),
+    schedules,
     closing: new Closing({
       channel: name,
+      schedules,
       worker,
       intake,
       tracker,

@@ -2,13 +2,16 @@ import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
 import type { ChannelStats } from "../../api/channel.js";
 import type { Explanation } from "../../api/explanation.js";
+import type { ListOptions, Page, RerunOptions } from "../../api/listing.js";
 import type { Key, PauseOptions, Priority } from "../../api/options.js";
 import { ACCEPTS, type InputOf, type PipeTarget } from "../../api/pipe.js";
+import type { Schedule, ScheduleOptions, When } from "../../api/schedule.js";
 import type { TaskPromise } from "../../api/task.js";
 import { ConfigError } from "../../errors.js";
 import { inlets } from "../../flow/inlet.js";
 import { checkPauseOptions } from "../../options/channel-options.js";
 import * as check from "../../options/check.js";
+import { checkQuery, checkRerunOptions } from "../../options/listing.js";
 import { INSPECT, summary } from "../../platform/printing.js";
 import { checkId } from "../../stored/checks.js";
 import {
@@ -83,6 +86,11 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return this.#parts.lifetime.isClosed;
   }
 
+  /** Those that this process has declared, and that have not stopped. */
+  get schedules(): Schedule[] {
+    return this.#parts.schedules.all;
+  }
+
   /** Adds a task, and resolves with its result from whichever process ran it. */
   enqueue(data: Data, options?: types.RedisTaskOptions): TaskPromise<Result> {
     return this.#parts.callers.enqueue(data, options) as TaskPromise<Result>;
@@ -118,7 +126,32 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return channel.map(inputs, own) as AsyncIterableIterator<Result>;
   }
 
-  /** A live task of this channel, or one that ended within the `retention`. */
+  /** Adds one task at each occurrence, however many processes declare it. */
+  schedule(
+    name: string,
+    when: When,
+    data: Data,
+    options?: ScheduleOptions<types.RedisTaskOptions>,
+  ): Schedule {
+    return this.#parts.schedules.add(name, when, data, options);
+  }
+
+  /** A page of one state's tasks: live ones in the order that they start, ended ones newest first. */
+  list(options: ListOptions): Promise<Page<types.RedisTask<Data, Result>>> {
+    const page = this.#parts.listing.page(checkQuery(options));
+    return page as Promise<Page<types.RedisTask<Data, Result>>>;
+  }
+
+  /** Adds a kept failed or cancelled task again. Undefined if there is none, or another call has. */
+  rerun(
+    id: Key,
+    options: RerunOptions<Data> = {},
+  ): Promise<types.RedisTask<Data, Result> | undefined> {
+    const task = this.#parts.reruns.rerun(checkId(id), checkRerunOptions(options));
+    return task as Promise<types.RedisTask<Data, Result> | undefined>;
+  }
+
+  /** A live task of this channel, or an ended one within the `retention` or `keepFailed`. */
   get(id: Key): Promise<types.RedisTask<Data, Result> | undefined> {
     const task = this.#parts.lookups.find(checkId(id));
     return task as Promise<types.RedisTask<Data, Result> | undefined>;

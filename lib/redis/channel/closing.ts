@@ -1,6 +1,7 @@
 import type { CloseOptions } from "../../api/options.js";
 import { ChannelClosedError } from "../../errors.js";
 import { defer } from "../../platform/promises.js";
+import type { Schedules } from "../../schedule/schedules.js";
 import { atMost } from "../../time/waiting.js";
 import type { Intake } from "../tasks/intake.js";
 import type { Lifetime } from "../tasks/lifetime.js";
@@ -13,6 +14,7 @@ const GRACE = 500;
 
 interface Needs {
   readonly worker: Worker | undefined;
+  readonly schedules: Schedules;
   readonly intake: Intake;
   readonly tracker: Tracker;
   readonly lifetime: Lifetime;
@@ -37,6 +39,7 @@ export class Closing {
   /** A later call may shorten the wait. */
   close({ timeout = Infinity, reason }: CloseOptions): Promise<TaskView[]> {
     this.#needs.lifetime.isClosed = true;
+    this.#needs.schedules.stop();
     if (timeout < Infinity) {
       this.#hasTimeout = true;
       void atMost(timeout, this.#ended.promise).then(() => {

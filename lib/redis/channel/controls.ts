@@ -45,19 +45,20 @@ export class Controls {
   get options(): RedisOptionsInForce {
     const { limits } = this.#needs;
     const settings = limits.own;
-    const { handler, localConcurrency, timeout, abortGrace, retry } = settings;
+    const { handler, localConcurrency, timeout, abortGrace, retry, keepResult } = settings;
     const shared = limits.areStored ? limits.shared : settings;
-    const { concurrency, order, rate } = shared;
+    const { concurrency, order, rate, keepFailed } = shared;
     // That of a channel which only adds travels with its tasks, and so comes first.
     const isOwn = !limits.hasHandler && settings.waitTimeout < Infinity;
     const { waitTimeout } = isOwn ? settings : shared;
     const paused = limits.status === undefined ? settings.paused : limits.isPaused;
-    const own = { handler, localConcurrency, timeout, abortGrace, retry };
+    const own = { handler, localConcurrency, timeout, abortGrace, retry, keepResult };
     return optionsInForce({
       concurrency,
       order,
       rate,
       waitTimeout,
+      keepFailed,
       paused,
       ...own,
     }) as RedisOptionsInForce;

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { Observers } from "../../events/observers.js";
-import { Values } from "../../stored/values.js";
+import { Values } from "../../stored/values/values.js";
 import { Connection } from "../connection/connection.js";
 import { Topics } from "../connection/topics.js";
 import type { ManagerSettings } from "../options/checks.js";

@@ -43,7 +43,14 @@ const REFUSED_FOR_CHANNELS = {
 };
 
 /** What only a process that runs tasks may set when it opens a channel. */
-const FOR_WORKERS = ["concurrency", "rate", "localConcurrency", "abortGrace"] as const;
+const FOR_WORKERS = [
+  "concurrency",
+  "rate",
+  "localConcurrency",
+  "abortGrace",
+  "keepFailed",
+  "keepResult",
+] as const;
 
 const checkLocal = check.fields<Partial<Settings>>({
   ...(Object.fromEntries(

@@ -1,5 +1,5 @@
 import type { RedisOptions } from "ioredis";
-import type { CommonTaskOptions, EventsOf } from "../../api/manager.js";
+import type { CommonLimits, CommonTaskOptions, EventsOf } from "../../api/manager.js";
 import type { ChannelOptions, OptionsInForce } from "../../api/options.js";
 import type { Task } from "../../api/task.js";
 
@@ -33,15 +33,13 @@ export interface RedisManagerOptions {
 }
 
 /** The options that `configure` can change. `concurrency` and `rate` hold for all processes. */
-export interface RedisChannelLimits extends Pick<
-  ChannelOptions,
-  "concurrency" | "rate" | "paused" | "timeout" | "waitTimeout" | "abortGrace" | "retry"
-> {
+export interface RedisChannelLimits extends CommonLimits {
   /** How many tasks this process runs at once. Default: no limit but `concurrency`. */
   localConcurrency?: number | undefined;
 }
 
-export interface RedisChannelOptions extends RedisChannelLimits {
+export interface RedisChannelOptions
+  extends RedisChannelLimits, Pick<ChannelOptions, "keepResult"> {
   /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
   order?: "fifo" | "round-robin" | undefined;
 }
@@ -49,7 +47,7 @@ export interface RedisChannelOptions extends RedisChannelLimits {
 /** What `channel.options` gives. The shared limits are as this process last heard of them. */
 export interface RedisOptionsInForce extends Pick<
   OptionsInForce,
-  "handler" | "concurrency" | "rate" | "paused" | "timeout" | "waitTimeout" | "abortGrace" | "retry"
+  keyof CommonLimits | "handler" | "keepResult"
 > {
   readonly order: "fifo" | "round-robin";
   readonly localConcurrency: number;
@@ -104,7 +102,7 @@ export interface RedisContext<Data = unknown> {
   readonly attempt: number;
   /** Aborts on cancellation, a timeout, a lost lock, or the timeout of `close`. */
   readonly signal: AbortSignal;
-  /** Sets `task.progress` and emits `progress`. The value must be JSON. */
+  /** Sets `task.progress` and emits `progress`. The value must be one that can be stored. */
   progress(this: void, value: unknown): void;
   /** Adds a task. This one doesn't end before that one is stored, whether or not it is awaited. */
   followUp(

@@ -1,15 +1,18 @@
-/** Stored format 1. Later releases must read all of it: see "Stored format" in docs/architecture-redis.md. */
+/** The stored formats. Later releases must read all of it: see "Stored format" in docs/architecture-redis.md. */
 import { createHash, randomBytes } from "node:crypto";
 import type { TaskState } from "../../api/task.js";
 import { QueueError } from "../../errors.js";
 import type { Stamp } from "../../events/observers.js";
 import { show } from "../../options/check.js";
+import { hasTags, readValue } from "../../stored/values/values.js";
 import { HIGHEST_PRIORITY } from "../options/checks.js";
 
-export const FORMAT = 1;
+const PLAIN = 1;
+/** The same, but `data` and `meta` are text with tags. There is no format 2. */
+const WITH_TAGS = 3;
 
 /** The settings that hold in every process, and so are stored. */
-export const SHARED = ["concurrency", "order", "rate", "waitTimeout"] as const;
+export const SHARED = ["concurrency", "order", "rate", "waitTimeout", "keepFailed"] as const;
 
 /** A BullMQ job's data: what is fixed when the task is added. `null` stands for `Infinity`. */
 export interface Envelope {
@@ -33,7 +36,23 @@ export interface Envelope {
   parentId?: string;
   /** Whoever added it awaits it or listens for failures. */
   heard?: boolean;
+  /** It was cancelled while Redis was full, and is kept without `data` and `meta`. */
+  isOutline?: true;
   stamp: Stamp & { addedAt: number };
+}
+
+/** The users' values in an envelope, or in a record's `input`, where plain JSON has no `format`. */
+export type Payload = Partial<Pick<Envelope, "format" | "data" | "meta">>;
+
+/** From the values' texts. Every release runs a task that is plain JSON. */
+export function payloadOf(data: string | undefined, meta: string | undefined): Required<Payload> {
+  if (hasTags(data) || hasTags(meta)) return { format: WITH_TAGS, data, meta };
+  return { format: PLAIN, data: readValue(data), meta: readValue(meta) };
+}
+
+export function valueIn(payload: Payload, field: "data" | "meta"): unknown {
+  const stored = payload[field];
+  return payload.format === WITH_TAGS ? readValue(stored as string | undefined) : stored;
 }
 
 /** What has happened to a task since. Users' values are JSON text, which Lua never parses. */
@@ -49,11 +68,17 @@ export interface TaskRecord {
   /** Names its latest run. */
   owner?: string;
   priority?: number;
-  /** The data, once `replace` has changed it: `{ data }`. */
+  /** The data, once `replace` has changed it: `{ format, data }`. */
   input?: string;
   progress?: string;
   result?: string;
+  /** For a task that succeeded: why its result could not be stored. */
   error?: string;
+  /** Of its latest attempt, and of the task, in milliseconds since the epoch. */
+  startedAt?: number;
+  endedAt?: number;
+  /** It has been run again, as another task. */
+  isRetired?: boolean;
   timedOut?: boolean;
   /** The end of its backoff. */
   due?: number;
@@ -71,16 +96,16 @@ export interface TaskRecord {
 /** What stands for the record of a bare task while it runs, here and in the script. */
 export const BARE_START = { revision: 1, event: "run", state: "running", attempt: 1 } as const;
 
-export function bareStart(key: string, by: string): TaskRecord {
-  return { key, by, ...BARE_START };
+export function bareStart(key: string, by: string, startedAt: number): TaskRecord {
+  return { key, by, startedAt, ...BARE_START };
 }
 
+type BareSuccess = Pick<TaskRecord, "key" | "result" | "startedAt" | "owner" | "envelope">;
+
 export function bareSuccess(
-  key: string,
+  { key, result, startedAt, owner, envelope }: BareSuccess,
   by: string,
-  result: string | undefined,
-  owner?: string,
-  envelope?: string,
+  endedAt: number,
 ): TaskRecord {
   const { revision, attempt } = BARE_START;
   return {
@@ -92,6 +117,8 @@ export function bareSuccess(
     attempt,
     owner,
     result,
+    startedAt,
+    endedAt,
     envelope,
   };
 }
@@ -105,11 +132,11 @@ export function readEnvelope(key: string, data: unknown): Envelope {
     );
   }
   const format = (data as Partial<Envelope> | null | undefined)?.format;
-  if (format === FORMAT) return data as Envelope;
+  if (format === PLAIN || format === WITH_TAGS) return data as Envelope;
   throw new QueueError(
     "ERR_QUEUE_FORMAT",
     `Task ${show(key)} is stored in format ${show(format)}, and this release of channelq reads ` +
-      `format ${FORMAT}. The task stays in Redis; upgrade channelq to run it.`,
+      `formats ${PLAIN} and ${WITH_TAGS}. The task stays in Redis; upgrade channelq to run it.`,
   );
 }
 
@@ -133,8 +160,7 @@ let start = { time: NaN, text: "" };
 /** A job's key. They sort by age, which is how BullMQ orders the jobs that are handed back. */
 export function newKey(): string {
   const time = Date.now();
-  if (time !== start.time)
-    start = { time, text: `t${time.toString(36).padStart(9, "0")}${processTag}` };
+  if (time !== start.time) start = { time, text: timeInKey(time) + processTag };
   return start.text + (serial++).toString(36).padStart(7, "0");
 }
 
@@ -142,6 +168,15 @@ export function newKey(): string {
 export function derivedKey(parentKey: string, ...parts: unknown[]): string {
   const hash = createHash("sha256").update(JSON.stringify([parentKey, ...parts]));
   return parentKey.slice(0, TIME_LENGTH) + hash.digest("hex").slice(0, 23);
+}
+
+/** The same in every process. */
+export function occurrenceKey(channel: string, schedule: string, time: number): string {
+  return derivedKey(timeInKey(time), "schedule", channel, schedule);
+}
+
+function timeInKey(time: number): string {
+  return `t${time.toString(36).padStart(TIME_LENGTH - 1, "0")}`;
 }
 
 /** Only such text may be looked up as a job: BullMQ keeps its own keys in the same namespace. */

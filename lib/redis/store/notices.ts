@@ -4,8 +4,14 @@ import { bareStart, bareSuccess, type TaskRecord } from "./format.js";
 import type { Status } from "./types.js";
 
 type Notice = TaskRecord | Status;
-/** A start, or a success with its result. */
-type BareNotice = string | [key: string, result: string | null];
+/** A start, or a success. */
+type BareNotice =
+  string | [key: string, result: string | null, startedAt?: number | null, endedAt?: number];
+
+interface Sender {
+  readonly origin: string;
+  readonly time: number;
+}
 
 /**
  * The changes that other managers make to one channel. They are hints: any of them may be missed.
@@ -16,13 +22,13 @@ export class Notices {
   /** Most of the traffic, and of no use to a process that only works. */
   readonly bareTopic: string;
   readonly #topics: Topics;
-  readonly #origin: string;
+  readonly #store: Sender;
   #onNotice: (notice: Notice) => void = ignore;
   #listeningToBare: Promise<void> | undefined = undefined;
 
-  constructor(topics: Topics, origin: string, base: string, database: number) {
+  constructor(topics: Topics, store: Sender, base: string, database: number) {
     this.#topics = topics;
-    this.#origin = origin;
+    this.#store = store;
     // Topics, unlike keys, are shared by all of a server's databases.
     this.topic = `${base}notices:${database}`;
     this.bareTopic = `${base}bare:${database}`;
@@ -51,18 +57,25 @@ export class Notices {
 
   readonly #onMessage = (message: string): void => {
     // This manager has its own tasks' records from the answers, but not every change of status.
-    const isOwn = message.startsWith(this.#origin);
+    const isOwn = message.startsWith(this.#store.origin);
     if (isOwn && !message.includes('"pausedFor":')) return;
     const notices = JSON.parse(message.slice(message.indexOf("["))) as Notice[];
     for (const notice of notices) if (!isOwn || !("key" in notice)) this.#onNotice(notice);
   };
 
   readonly #onBareMessage = (message: string): void => {
-    if (message.startsWith(this.#origin)) return;
+    if (message.startsWith(this.#store.origin)) return;
     const by = message.slice(0, message.indexOf("["));
+    const { time } = this.#store;
     for (const notice of JSON.parse(message.slice(by.length)) as BareNotice[]) {
-      if (typeof notice === "string") this.#onNotice(bareStart(notice, by));
-      else this.#onNotice(bareSuccess(notice[0], by, notice[1] ?? undefined));
+      this.#onNotice(recordOf(notice, by, time));
     }
   };
+}
+
+function recordOf(notice: BareNotice, by: string, time: number): TaskRecord {
+  if (typeof notice === "string") return bareStart(notice, by, time);
+  const [key, result, startedAt, endedAt = time] = notice;
+  const success = { key, result: result ?? undefined, startedAt: startedAt ?? undefined };
+  return bareSuccess(success, by, endedAt);
 }

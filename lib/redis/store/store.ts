@@ -47,7 +47,7 @@ export class Store {
     this.jobs = new Jobs(connection, channel, settings);
     const jobs = this.jobs.queue.toKey("");
     const base = `${jobs}cq:`;
-    this.notices = new Notices(topics, origin, base, endpoint.database);
+    this.notices = new Notices(topics, this, base, endpoint.database);
     this.#config = { jobs, base, ids: `${prefix}:@id:` };
     this.#configJson = JSON.stringify({
       ...this.#config,
@@ -75,12 +75,12 @@ export class Store {
 
   /** A wave's first step. It is written now, behind whatever the client has written. */
   async succeedAll(successes: Success[]): Promise<Finished[]> {
-    const { origin } = this;
-    const notice = origin + JSON.stringify(successes.map(({ key, result }) => [key, result]));
-    const args = ["succeed", notice];
-    const ifBare = successes.map(({ key, owner, result, envelope }): Finished => {
-      const task = bareSuccess(key, origin, result, owner, envelope);
-      args.push(key, owner, JSON.stringify(task));
+    const { origin, time } = this;
+    const notices = successes.map(({ key, result, startedAt }) => [key, result, startedAt, time]);
+    const args = ["succeed", origin + JSON.stringify(notices)];
+    const ifBare = successes.map((success): Finished => {
+      const task = bareSuccess(success, origin, time);
+      args.push(success.key, success.owner, JSON.stringify(task));
       return { task, changed: true };
     });
     const replies = await this.#run<Finished[] | true>(args);
@@ -89,10 +89,10 @@ export class Store {
 
   /** A wave's last step: starts what it can of the jobs that were just locked with these tokens. */
   async startAll(tokens: string[]): Promise<Start[]> {
-    const { origin } = this;
+    const { origin, time } = this;
     const replies = await this.#run<(Start | string)[]>(["start", ...tokens]);
     return replies.map((reply) =>
-      typeof reply === "string" ? { verdict: "go", task: bareStart(reply, origin) } : reply,
+      typeof reply === "string" ? { verdict: "go", task: bareStart(reply, origin, time) } : reply,
     );
   }
 
@@ -109,9 +109,10 @@ export class Store {
   async keyOf(id: string): Promise<string | undefined> {
     const { ids, base } = this.#config;
     const { client } = this.#connection;
-    const record = await this.#connection.call(() => client.get(ids + JSON.stringify(id)));
-    if (record === null) return isKey(id) ? id : undefined;
-    return record.startsWith(`${base}task:`) ? record.slice(`${base}task:`.length) : undefined;
+    const pointers = [ids, `${base}ended:`].map((start) => start + JSON.stringify(id));
+    const [record, ended] = await this.#connection.call(() => client.mget(pointers));
+    if (record?.startsWith(`${base}task:`)) return record.slice(`${base}task:`.length);
+    return ended ?? (record === null && isKey(id) ? id : undefined);
   }
 
   /** The key of the running task that has this stack key. */

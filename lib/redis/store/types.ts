@@ -1,5 +1,6 @@
 /** The steps of the ledger's script: what each takes, and what it answers. */
 import type { ChannelStats } from "../../api/channel.js";
+import type { TaskState } from "../../api/task.js";
 import type { SHARED, TaskRecord } from "./format.js";
 
 /** The settings that hold in every process. The ledger stores each as JSON, but for `order`. */
@@ -49,6 +50,9 @@ export interface Ranking {
   order?: string;
 }
 
+/** What only one task may be added for: an occurrence, or to run an ended task again. */
+export type Purpose = { schedule: string; at: number; overlap: boolean } | { rerunOf: string };
+
 export interface Claim extends Ranking {
   id?: string;
   /** The id, if it could be one that was generated. */
@@ -59,11 +63,12 @@ export interface Claim extends Ranking {
   /** Names a caller that may leave, by its signal. */
   caller?: string;
   heard?: boolean;
+  purpose?: Purpose;
 }
 
 export type Admission =
   | { verdict: "new" | "known"; place: number; task?: undefined }
-  | { verdict: "taken" | "unsure"; task?: undefined }
+  | { verdict: "taken" | "unsure" | "passed"; task?: undefined }
   | {
       verdict: "joined";
       task: TaskRecord;
@@ -124,6 +129,7 @@ export interface Success {
   key: string;
   owner: string;
   result: string | undefined;
+  startedAt: number | undefined;
   envelope: string;
 }
 
@@ -131,7 +137,18 @@ export type Finished = Changed & { changed?: boolean };
 
 type Failure = Pick<Ending, "error" | "timedOut" | "busy">;
 
+/** A job's place in a listing. */
+export interface Entry {
+  part: number;
+  /** A score, or an index and a time. */
+  position: string;
+  key: string;
+}
+
 export interface Operations {
+  list: [{ state: TaskState; count: number; after: Entry | undefined }, { entries?: Entry[] }];
+  trim: [object, { isDone: boolean }];
+  declare: [{ name: string; since: number }, { last: number }];
   status: [object, Status];
   inspect: [object, { isForeign: boolean }];
   align: [object, object];

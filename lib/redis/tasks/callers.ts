@@ -3,10 +3,11 @@ import { cancelled, CancelledError, ChannelClosedError } from "../../errors.js";
 import { defer, markHandled, rejection } from "../../platform/promises.js";
 import { unwatchSignal, watchSignal } from "../../platform/signals.js";
 import type { Store } from "../store/store.js";
+import type { Purpose } from "../store/types.js";
 import type { Draft, Drafter, Source } from "./drafter.js";
 import type { Endings } from "./endings.js";
 import type { Events } from "./events.js";
-import type { Intake } from "./intake.js";
+import { PASSED, type Intake } from "./intake.js";
 import type { Lifetime } from "./lifetime.js";
 import type { Tracker } from "./tracker.js";
 import type { TaskView } from "./view.js";
@@ -69,6 +70,14 @@ export class Callers {
     });
   }
 
+  /** Resolves with undefined if another task has served the purpose. */
+  addFor(purpose: Purpose, task: Draft): Promise<TaskView | undefined> {
+    return this.add({ ...task, purpose }).catch((error: unknown) => {
+      if (error !== PASSED) throw error;
+      return undefined;
+    });
+  }
+
   enqueue(input: unknown, options: unknown): TaskPromise<unknown> {
     const task = this.#needs.drafter.draft(input, options, { isAwaited: true });
     const { promise, resolve, reject } = defer<unknown>();
@@ -91,7 +100,8 @@ export class Callers {
       this.#needs.tracker.whenEnded(stored, (unknowable) => {
         if (signal !== undefined) unwatchSignal(signal, onAbort);
         // Closing stands in for the cancellation that it would be in memory.
-        if (unknowable !== undefined) fail(unknowable, unknowable instanceof ChannelClosedError);
+        const missing = unknowable ?? stored.resultError;
+        if (missing !== undefined) fail(missing, missing instanceof ChannelClosedError);
         else if (stored.state === "succeeded") resolve(stored.result);
         else fail(stored.error, this.#needs.events.hearsFailures);
       });

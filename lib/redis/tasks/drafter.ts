@@ -1,9 +1,10 @@
 import type { Task } from "../../api/task.js";
 import type { Observers } from "../../events/observers.js";
 import type { CheckedTaskOptions } from "../../options/task-options.js";
-import { fromJson, type Values } from "../../stored/values.js";
+import type { Values } from "../../stored/values/values.js";
 import { checkTaskOptions } from "../options/checks.js";
-import { FORMAT, newKey, type Envelope } from "../store/format.js";
+import { newKey, payloadOf, type Envelope } from "../store/format.js";
+import type { Purpose } from "../store/types.js";
 import type { Events } from "./events.js";
 import type { Limits } from "./limits.js";
 
@@ -17,6 +18,7 @@ export interface Draft {
   readonly envelope: Envelope;
   readonly options: CheckedTaskOptions;
   readonly bytes: number;
+  readonly purpose?: Purpose;
 }
 
 export interface Source {
@@ -56,12 +58,13 @@ export class Drafter {
     const finite = (limit = Infinity): number | undefined => (limit < Infinity ? limit : undefined);
     const retry = (own?.retry ?? options.retry) && { ...own?.retry, ...options.retry };
     const stamp = observers.isWatching ? observers.stamp(channel, source.pipedFrom) : undefined;
+    const payload = payloadOf(data, meta);
     const envelope: Envelope = {
-      format: FORMAT,
+      format: payload.format,
       id,
-      data: fromJson(data),
+      data: payload.data,
       name,
-      meta: fromJson(meta),
+      meta: payload.meta,
       priority,
       group,
       unique,

@@ -3,7 +3,7 @@ import { show, unexpected } from "../../options/check.js";
 import { Batcher } from "../../stored/batcher.js";
 import { ignore, sleep } from "../../time/waiting.js";
 import type { Connection } from "../connection/connection.js";
-import { delayLeft, isKey, jobPriority, turnOf } from "../store/format.js";
+import { delayLeft, isKey, jobPriority, turnOf, valueIn } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Admission, Claim, NewJob } from "../store/types.js";
 import { toServerTime, type Draft } from "./drafter.js";
@@ -18,6 +18,9 @@ type Joined = Admission & { verdict: "joined" };
 
 /** A task that makes no claim goes straight to BullMQ. */
 const UNCLAIMED: Admission = { verdict: "new", place: 1 };
+
+/** What `submit` rejects with where another task has served the draft's purpose. */
+export const PASSED = new Error("The task is not needed");
 
 interface Needs {
   readonly store: Store;
@@ -82,6 +85,7 @@ export class Intake {
         await sleep(50);
         admission = await this.#batcher.add(draft, draft.bytes);
       }
+      if (admission.verdict === "passed") throw PASSED;
       if (admission.verdict === "taken") {
         throw unexpected("id", "one that no live task has", draft.options.id);
       }
@@ -113,8 +117,8 @@ export class Intake {
     if (task === undefined) throw lost({ channel: this.#needs.store.name, id: record.key });
     task.isAddedHere = true;
     this.#follow(task);
-    const { data, name, meta } = envelope;
-    tracker.announce("duplicate", task, true, { data, name, meta });
+    const [data, meta] = [valueIn(envelope, "data"), valueIn(envelope, "meta")];
+    tracker.announce("duplicate", task, true, { data, name: envelope.name, meta });
     return task;
   }
 
@@ -210,21 +214,22 @@ export class Intake {
     events.warn(new ConfigError(message));
   }
 
-  #claim({ key, isDerived, envelope, options }: Draft): Claim | undefined {
+  #claim({ key, isDerived, envelope, options, purpose }: Draft): Claim | undefined {
     const { needsRounds } = this.#needs.limits;
     const { id, unique, stack, signal, replace } = options;
+    const { format, data } = envelope;
     const order = this.#order;
     // A task without a record is started unread, which one that may be overdue must not be.
-    const claimed = id ?? unique ?? stack ?? signal ?? envelope.waitTimeout;
+    const claimed = id ?? unique ?? stack ?? signal ?? purpose ?? envelope.waitTimeout;
     if (!needsRounds && !isDerived && claimed === undefined) return;
     const [kind, name] = unique === undefined ? ["stack", stack] : ["unique", unique];
     return {
-      ...{ key, order, priority: envelope.priority, heard: envelope.heard },
+      ...{ key, order, priority: envelope.priority, heard: envelope.heard, purpose },
       group: needsRounds ? turnOf(envelope, this.#needs.store.time) : undefined,
       id: id === undefined ? undefined : JSON.stringify(id),
       idAsKey: id !== undefined && isKey(id) ? id : undefined,
       join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,
-      input: replace === true ? JSON.stringify({ data: envelope.data }) : undefined,
+      input: replace === true ? JSON.stringify({ format, data }) : undefined,
       caller: signal && key,
     };
   }

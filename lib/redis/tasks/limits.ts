@@ -1,5 +1,4 @@
 import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
-import { fromJson } from "../../stored/values.js";
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { ignore } from "../../time/waiting.js";
@@ -69,7 +68,7 @@ export class Limits {
       key === "order" ? settings.order : JSON.stringify(settings[key]),
     ]);
     this.apply(await store.ledger("configure", Object.fromEntries(fields)));
-    await store.jobs.nudge();
+    await Promise.all([store.jobs.nudge(), keys.includes("keepFailed") && this.#trimFailed()]);
   }
 
   async pause(duration: number): Promise<void> {
@@ -109,6 +108,10 @@ export class Limits {
   stop(): void {
     clearTimeout(this.#pauseTimer);
   }
+
+  async #trimFailed(): Promise<void> {
+    while (!(await this.#needs.store.ledger("trim", {})).isDone);
+  }
 }
 
 function settingsOf(status: Status): Settings {
@@ -116,7 +119,7 @@ function settingsOf(status: Status): Settings {
     const text = status[key];
     if (text === undefined) return [key, DEFAULT_SETTINGS[key]];
     // JSON has null for Infinity.
-    return [key, key === "order" ? text : (fromJson(text) ?? Infinity)];
+    return [key, key === "order" ? text : ((JSON.parse(text) as unknown) ?? Infinity)];
   });
   return { ...DEFAULT_SETTINGS, ...Object.fromEntries(fields) };
 }

@@ -27,7 +27,8 @@ export class Lookups {
     const { store, tracker, intake, opened } = this.#needs;
     const [added] = await Promise.all([intake.underWay(id), opened()]);
     const key = added?.key ?? (await store.keyOf(id));
-    return key === undefined ? undefined : tracker.load(key);
+    const task = key === undefined ? undefined : await tracker.load(key);
+    return task?.record?.isRetired === true ? undefined : task;
   }
 
   /** At most `limit` waiting tasks in the order that they would start, then the delayed. */

@@ -1,8 +1,8 @@
 import { ConfigError } from "../../errors.js";
 import { cargoOf } from "../../flow/cargo.js";
-import { checkPipeOptions, inletOf, type Inlet } from "../../flow/inlet.js";
+import { checkPipeOptions, inletOf, requireResults, type Inlet } from "../../flow/inlet.js";
 import { ignore } from "../../time/waiting.js";
-import { needsHandler, unsupported } from "../options/checks.js";
+import { needsHandler, unsupported, type Settings } from "../options/checks.js";
 import type { RedisPipeOptions, RedisTask } from "../options/types.js";
 import { derivedKey } from "../store/format.js";
 import type { Callers } from "./callers.js";
@@ -21,12 +21,12 @@ export class Pipes {
   /** Also for an in-memory channel to pipe into. Redis has no capacity, so it is never full. */
   readonly inlet: Inlet;
   readonly #callers: Callers;
-  readonly #hasHandler: boolean;
+  readonly #settings: Pick<Settings, "handler" | "keepResult">;
   #pipes: readonly (RedisPipeOptions & { target: Pipes })[] = [];
 
-  constructor(callers: Callers, hasHandler: boolean) {
+  constructor(callers: Callers, settings: Pick<Settings, "handler" | "keepResult">) {
     this.#callers = callers;
-    this.#hasHandler = hasHandler;
+    this.#settings = settings;
     this.inlet = {
       name: callers.name,
       capacity: () => Infinity,
@@ -58,7 +58,8 @@ export class Pipes {
         "its target must be a Redis channel, or a crash would lose results",
       );
     }
-    if (!this.#hasHandler) throw needsHandler("pipe");
+    if (this.#settings.handler === undefined) throw needsHandler("pipe");
+    requireResults(this.#settings);
     const reached = new Set([target]);
     for (const each of reached) for (const next of each.targets) reached.add(next);
     if (reached.has(this)) {

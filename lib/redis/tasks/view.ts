@@ -2,10 +2,10 @@ import type { InspectOptions } from "node:util";
 import type { Task, TaskState } from "../../api/task.js";
 import { INSPECT, summary } from "../../platform/printing.js";
 import { decodeThrown } from "../../stored/thrown.js";
-import { fromJson } from "../../stored/values.js";
+import { readValue } from "../../stored/values/values.js";
 import { plainCopy } from "../../task/plain-copy.js";
 import type { RedisTask } from "../options/types.js";
-import type { Envelope, TaskRecord } from "../store/format.js";
+import { valueIn, type Envelope, type Payload, type TaskRecord } from "../store/format.js";
 
 /** Given an error where the outcome will never be known here. */
 export type OnEnd = (unknowable?: Error) => void;
@@ -23,6 +23,7 @@ export class TaskView implements RedisTask {
   readonly envelope: Envelope;
   record: TaskRecord | undefined = undefined;
   data: unknown;
+  readonly meta: unknown;
   progress: unknown = undefined;
   error: unknown = undefined;
   /** Its events are emitted where it was added, and where it runs or is ended. */
@@ -41,7 +42,8 @@ export class TaskView implements RedisTask {
     this.#home = home;
     this.key = key;
     this.envelope = envelope;
-    this.data = envelope.data;
+    this.data = valueIn(envelope, "data");
+    this.meta = valueIn(envelope, "meta");
   }
 
   get id(): string {
@@ -73,15 +75,17 @@ export class TaskView implements RedisTask {
   }
 
   get result(): unknown {
-    return (this.#result ??= fromJson(this.record?.result));
+    return (this.#result ??= readValue(this.record?.result));
+  }
+
+  /** Why a task that has succeeded has no result, where it gave one. */
+  get resultError(): unknown {
+    const { state, error } = this.record ?? {};
+    return state === "succeeded" && error !== undefined ? decodeThrown(error) : undefined;
   }
 
   get name(): string | undefined {
     return this.envelope.name;
-  }
-
-  get meta(): unknown {
-    return this.envelope.meta;
   }
 
   get priority(): number {
@@ -112,6 +116,21 @@ export class TaskView implements RedisTask {
     return this.envelope.due;
   }
 
+  get addedAt(): number {
+    return this.envelope.stamp.addedAt;
+  }
+
+  /** Processes know Redis's clock only roughly, so these two are kept in order. */
+  get startedAt(): number | undefined {
+    const startedAt = this.record?.startedAt;
+    return startedAt && Math.max(startedAt, this.addedAt);
+  }
+
+  get endedAt(): number | undefined {
+    const endedAt = this.record?.endedAt;
+    return endedAt && Math.max(endedAt, this.startedAt ?? this.addedAt);
+  }
+
   get attempt(): number {
     return this.record?.attempt ?? 1;
   }
@@ -132,9 +151,12 @@ export class TaskView implements RedisTask {
     const isOld = before !== undefined && record.revision <= before.revision;
     if (isOld && record.event !== "end") return false;
     this.record = record;
-    if (record.input !== before?.input) this.data = (fromJson(record.input) as Envelope).data;
-    if (record.progress !== before?.progress) this.progress = fromJson(record.progress);
-    this.error = record.error === undefined ? undefined : decodeThrown(record.error);
+    const { input, progress, error, state } = record;
+    if (input !== undefined && input !== before?.input) {
+      this.data = valueIn(JSON.parse(input) as Payload, "data");
+    }
+    if (progress !== before?.progress) this.progress = readValue(progress);
+    this.error = error === undefined || state === "succeeded" ? undefined : decodeThrown(error);
     return true;
   }
 

@@ -2,7 +2,7 @@ import type { Context } from "../../api/task.js";
 import { ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
 import { answerTo, type Duty } from "../../stored/duties.js";
-import type { Values } from "../../stored/values.js";
+import type { Values } from "../../stored/values/values.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../../task/late-errors.js";
 import { makeOverwritable } from "../../task/overwritable.js";
 import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";

@@ -1,7 +1,7 @@
 import type { Context } from "../../api/task.js";
 import { handlerResources } from "../../channel/handler-resources.js";
 import type { Observers } from "../../events/observers.js";
-import { limitOf, type Envelope } from "../store/format.js";
+import { limitOf, valueIn, type Payload } from "../store/format.js";
 import type { Limits } from "../tasks/limits.js";
 import type { TaskView } from "../tasks/view.js";
 import { Attempt, createRunner, type Runner } from "./attempt.js";
@@ -56,7 +56,7 @@ export class Handling {
     const { limits, observers } = this.#needs;
     const { task } = scope;
     // Each attempt gets its own copy, as it would in another process.
-    const { data } = JSON.parse(task.record?.input ?? envelope) as Envelope;
+    const data = valueIn(JSON.parse(task.record?.input ?? envelope) as Payload, "data");
     const { handler } = limits.own;
     const call = (): unknown => handler?.(data, new AttemptContext(this.#needs, scope, inner));
     if (!observers.isWatching) return call();

@@ -1,9 +1,9 @@
-import { about, ConfigError, QueueError } from "../../errors.js";
+import { about, ConfigError, QueueError, tagged } from "../../errors.js";
 import { checkCost } from "../../options/task-options.js";
 import { retryDelay } from "../../policy/backoff.js";
 import type { Outcome } from "../../stored/duties.js";
 import { encodeThrown } from "../../stored/thrown.js";
-import type { Values } from "../../stored/values.js";
+import type { Values } from "../../stored/values/values.js";
 import { limitOf } from "../store/format.js";
 import type { Ending } from "../store/types.js";
 import type { Events } from "../tasks/events.js";
@@ -20,11 +20,6 @@ const LONGEST_BACKOFF = 1e11;
 
 const failure = (error: unknown): Ending => ({ state: "failed", error: encodeThrown(error) });
 
-/** A getter of the value that was checked may have thrown anything. */
-function refusal(error: unknown, task: TaskView): Ending {
-  return failure(error instanceof ConfigError ? about(error, task) : error);
-}
-
 interface Needs {
   readonly limits: Limits;
   readonly values: Values;
@@ -35,6 +30,7 @@ interface Needs {
 /** What follows from an attempt's outcome, and what keeps a task from having one. */
 export class Judge {
   readonly #needs: Needs;
+  #hasWarned = false;
 
   constructor(needs: Needs) {
     this.#needs = needs;
@@ -42,15 +38,7 @@ export class Judge {
 
   /** What a retry's functions throw is added to `faults`. */
   verdictOn(task: TaskView, outcome: Outcome, faults: unknown[]): Ending | Retry {
-    if ("result" in outcome) {
-      try {
-        const result = this.#needs.values.write(outcome.result, "result");
-        return { state: "succeeded", result };
-      } catch (error) {
-        // The work was done, so it isn't tried again.
-        return refusal(error, task);
-      }
-    }
+    if ("result" in outcome) return this.#success(task, outcome.result);
     const own = task.envelope.retry;
     const retry = { ...this.#needs.limits.own.retry, ...own };
     const attempts = limitOf(retry.attempts) ?? 1;
@@ -81,7 +69,24 @@ export class Judge {
       checkCost({ cost: task.envelope.cost }, this.#needs.limits.shared);
       return undefined;
     } catch (error) {
-      return refusal(error, task);
+      return failure(about(error as ConfigError, task));
+    }
+  }
+
+  /** The work was done, so a result that can't be stored doesn't fail it. */
+  #success(task: TaskView, result: unknown): Ending {
+    const { limits, values, events } = this.#needs;
+    if (!limits.own.keepResult) return { state: "succeeded" };
+    try {
+      return { state: "succeeded", result: values.write(result, "result") };
+    } catch (refusal) {
+      const error = about(refusal as ConfigError, task);
+      if (!this.#hasWarned) {
+        const message = `A task has succeeded without its result, and so will others like it. If none is needed, set "keepResult" to false. ${error.message}`;
+        events.warn(tagged(new ConfigError(message), task));
+      }
+      this.#hasWarned = true;
+      return { state: "succeeded", error: encodeThrown(error) };
     }
   }
 }

@@ -192,10 +192,12 @@ export class Run {
       // A wave would overtake a report of progress that is under way.
       if (scope.report !== undefined) await scope.report;
       const { key, envelope } = this.#taken;
-      const mayHurry = verdict.state === "succeeded" && !busy && this.faults.length === 0;
-      const reply = mayHurry
-        ? await this.#hurry({ key, owner, result: verdict.result, envelope })
-        : undefined;
+      const { state, result, error } = verdict;
+      const isPlain = state === "succeeded" && error === undefined;
+      const reply =
+        isPlain && !busy && this.faults.length === 0
+          ? await this.#hurry({ key, owner, result, startedAt: task.startedAt, envelope })
+          : undefined;
       if (reply !== undefined) return needs.endings.noteFinished(task, reply);
       return (
         (await needs.lifetime.persist(() =>

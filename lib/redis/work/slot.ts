@@ -127,6 +127,11 @@ export class Slot {
   /** Before the job goes: after a crash it comes back, and hands on the stored result. */
   async #handOn({ task, faults }: Run): Promise<void> {
     if (task.state !== "succeeded") return;
+    const { resultError } = task;
+    if (resultError !== undefined) {
+      this.#needs.events.warn(resultError);
+      return;
+    }
     const stored = (await this.#needs.pipes.handovers(task, faults)).map(({ target, draft }) =>
       this.#needs.lifetime.persist(() => target.add(draft)),
     );

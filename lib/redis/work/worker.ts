@@ -1,6 +1,6 @@
 import type { Observers } from "../../events/observers.js";
 import { defer } from "../../platform/promises.js";
-import type { Values } from "../../stored/values.js";
+import type { Values } from "../../stored/values/values.js";
 import { now } from "../../time/clock.js";
 import { Alarm, atMost, ignore } from "../../time/waiting.js";
 import type { Connection } from "../connection/connection.js";

@@ -11,7 +11,8 @@ end
 
 -- A claim lapses, unless its job turns out to have been stored.
 function claims.keep(task)
-  task.unstored = nil
+  if task.purpose then require("helpers.purposes").serve(task.purpose) end
+  task.unstored, task.purpose = nil, nil
   if task.idPointer then redis.call("PERSIST", task.idPointer) end
   if task.joinPointer then redis.call("PERSIST", task.joinPointer) end
 end

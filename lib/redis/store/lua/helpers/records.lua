@@ -27,6 +27,7 @@ function records.load(key)
   if not owner then return nil end
   local task = { key = key, by = owner:match("^[^:]*"), owner = owner, busy = true, isBare = true }
   for field, value in pairs(format.BARE_START) do task[field] = value end
+  task.startedAt = tonumber(redis.call("HGET", config.jobs .. key, "processedOn"))
   return task
 end
 
@@ -41,7 +42,7 @@ local function write(task, json)
   local key = records.keyOf(task.key)
   if task.unstored then
     redis.call("SET", key, json, "PX", whole(format.LONGEST_STAY))
-  elseif records.hasEnded(task) then
+  elseif records.hasEnded(task) and not task.outlasts then
     redis.call("SET", key, json, "PX", task.keptFor and whole(task.keptFor) or config.retention)
   else
     redis.call("SET", key, json)

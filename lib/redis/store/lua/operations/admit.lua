@@ -5,6 +5,7 @@
 -- given.join: "unique:" or "stack:", and the key as JSON
 -- given.input: replaces the data of a task that it joins
 -- given.caller, heard: names a caller that may leave; whether a failure would be heard
+-- given.purpose: what only one task may be added for; see helpers/purposes.lua
 
 local channel = require("helpers.channel")
 local config = require("helpers.config")
@@ -35,14 +36,24 @@ local function join(task, given)
   if raised then rounds.rank(task, given.priority, given.group) end
   task.input = given.input or task.input
   records.save(task, "change")
+  if given.purpose then require("helpers.purposes").serve(given.purpose, task.key) end
   redis.call("SET", receiptOf(given), (raised and "+" or "=") .. task.key, "PX", config.lease)
   return joined(task, given, raised)
 end
 
-local function joinIfLive(given, pointer)
+local function repeatIfJoined(given)
   local receipt = redis.call("GET", receiptOf(given))
   local original = receipt and records.load(receipt:sub(2))
-  if original then return joined(original, given, receipt:sub(1, 1) == "+") end
+  return original and joined(original, given, receipt:sub(1, 1) == "+")
+end
+
+local function passIfServed(given)
+  local isOpen, unstored = require("helpers.purposes").isOpen(given.purpose)
+  if unstored then return joined(unstored, given, false) end
+  return not isOpen and { verdict = "passed" }
+end
+
+local function joinIfLive(given, pointer)
   local holder = redis.call("GET", pointer)
   holder = holder and records.load(holder)
   return holder and not records.hasEnded(holder) and join(holder, given)
@@ -68,7 +79,9 @@ return function(given)
   end
   local joinPointer = given.join and config.base .. given.join
   local idPointer = given.id and config.ids .. given.id
-  local answer = joinPointer and joinIfLive(given, joinPointer)
+  local answer = joinPointer and repeatIfJoined(given)
+    or given.purpose and passIfServed(given)
+    or joinPointer and joinIfLive(given, joinPointer)
     or idPointer and refuseIfTaken(given, idPointer)
   if answer then return answer end
   if fullness.error then
@@ -79,6 +92,8 @@ return function(given)
   task = records.fresh(given.key)
   task.event, task.by, task.unstored = "change", config.origin, true
   task.id, task.idPointer, task.joinPointer = given.id, idPointer, joinPointer
+  task.purpose = given.purpose
+  if task.purpose then require("helpers.purposes").claim(task.purpose, task.key) end
   addCaller(task, given)
   rounds.rank(task, given.priority, given.group)
   records.saveQuietly(task)

@@ -2,6 +2,7 @@
 -- given: any of the limits that hold in every process, each as text
 
 local channel = require("helpers.channel")
+local config = require("helpers.config")
 local status = require("helpers.status")
 local align = require("operations.align")
 
@@ -10,6 +11,8 @@ return function(given)
     channel.count("renumber")
   end
   for field, value in pairs(given) do channel.set(field, value) end
+  -- Only a worker stores the order.
+  if given.order then channel.set("retention", config.retention) end
   align()
   return status.announce()
 end

@@ -16,6 +16,7 @@ local census = require("operations.census")
 local PAGE = 250
 local QUEUE_KEYS = { "wait", "active", "prioritized", "delayed", "stalled", "stalled-check",
   "marker", "events", "meta", "id", "pc" }
+local OWN_KEYS = { "starts", "running", "succeeded", "failed", "cancelled", "kept", "schedules" }
 
 local function erase(key)
   local task = records.load(key) or records.fresh(key)
@@ -49,7 +50,7 @@ return function(given)
   if live > #page then return { live = live - #page } end
 
   redis.call("SET", receipt, "", "PX", config.lease)
-  redis.call("UNLINK", config.base .. "starts", config.running)
+  redis.call("UNLINK", prefixed(config.base, OWN_KEYS, ""))
   redis.call("UNLINK", prefixed(config.jobs, QUEUE_KEYS, ""))
   channel.delete()
   local emptied = status.announce()

@@ -7,9 +7,11 @@
 
 local channel = require("helpers.channel")
 local claims = require("helpers.claims")
+local clock = require("helpers.clock")
 local config = require("helpers.config")
 local fullness = require("helpers.fullness")
 local jobs = require("helpers.jobs")
+local keeping = require("helpers.keeping")
 local records = require("helpers.records")
 local rounds = require("helpers.rounds")
 local runs = require("helpers.runs")
@@ -29,7 +31,8 @@ return function(given)
 
   if given.owner then task.busy = given.busy end
   task.state, task.result, task.error = given.state, given.result, given.error
-  task.timedOut, task.endedBy, task.unstored, task.due = given.timedOut, given.call, nil, nil
+  task.timedOut, task.endedBy, task.endedAt, task.due = given.timedOut, given.call, clock.now, nil
+  if task.unstored then claims.keep(task) end
   -- Its job may outlive the retention, and must not then be taken for a task that never ran.
   task.keptFor = given.outlast and config.retention + given.outlast
   rounds.leave(task)
@@ -39,9 +42,11 @@ return function(given)
   if task.isParent then
     redis.call("PEXPIRE", config.base .. "children:" .. task.key, config.retention)
   end
+  keeping.begin(task)
   -- Cancelling is how a full Redis is freed, so for a while the payloads of cancelled tasks go.
   fullness.note()
   local json = records.save(task, "end", fullness.isRecent() and given.outline or given.envelope)
+  if task.outlasts then keeping.trim() end
   channel.count(task.state)
   return '{"changed":true,"task":' .. json .. "}"
 end

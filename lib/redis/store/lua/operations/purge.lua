@@ -18,7 +18,7 @@ end
 local function subjectOf(name)
   local kind, rest = name:match("^cq:(%l+):(.*)$")
   if kind == "task" or kind == "children" then return rest end
-  if kind == "unique" or kind == "stack" or kind == "holder" then
+  if kind == "unique" or kind == "stack" or kind == "holder" or kind == "ended" then
     return redis.call("GET", config.jobs .. name)
   end
   if kind == "joined" or kind == "rounds" or kind == "unstarted" then return true end

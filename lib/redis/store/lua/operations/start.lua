@@ -43,7 +43,7 @@ return function(given)
   end
   rounds.reach(task)
   rounds.leave(task)
-  task.state, task.attempt = "running", (task.failures or 0) + 1
+  task.state, task.attempt, task.startedAt = "running", (task.failures or 0) + 1, clock.now
   task.owner, task.busy, task.due, task.error, task.timedOut = given.owner, true, nil, nil, nil
   return '{"verdict":"go","task":' .. records.save(task, "run") .. "}"
 end

@@ -3,6 +3,7 @@
 -- ARGV[4...]: for each task its key, its run, and its ended record as JSON
 
 local config = require("helpers.config")
+local ended = require("helpers.ended")
 
 local succeed = {}
 
@@ -15,10 +16,14 @@ function succeed.bare()
   end
   -- First, because a full Redis lets a script that has written go on writing.
   redis.call("HDEL", config.running, unpack(keys))
+  local entries = {}
   for index = 4, #ARGV, 3 do
+    entries[#entries + 1] = ended.nextScore()
+    entries[#entries + 1] = ARGV[index]
     local key = config.base .. "task:" .. ARGV[index]
     redis.call("SET", key, ARGV[index + 2], "PX", config.retention)
   end
+  ended.add("succeeded", entries, tonumber(config.retention))
   redis.call("HINCRBY", config.base .. "channel", "succeeded", #keys)
   redis.call("PUBLISH", config.bareTopic, ARGV[3])
   return "true"

@@ -1,0 +1,26 @@
+import type { TaskOptions } from "./options.js";
+
+/** Times of the wall clock, such as those of `cron`. */
+export interface Recurrence {
+  /** The first one later than `after`, or null. It is asked about any time, and must not vary. */
+  next(after: Date): Date | null;
+}
+
+/** `every` is each multiple of that many milliseconds since the epoch. */
+export type When = { readonly every: number } | Recurrence;
+
+/** Its tasks' options, and its own. A `signal` also stops the schedule. */
+export type ScheduleOptions<Options = TaskOptions> = Omit<Options, "id" | "delay"> & {
+  /** Whether an occurrence makes a task while the last one's is live. Default false. */
+  overlap?: boolean | undefined;
+  /** Whether occurrences that were missed in sleep or downtime give one task. Default true. */
+  catchUp?: boolean | undefined;
+};
+
+export interface Schedule {
+  readonly name: string;
+  /** Its next occurrence; null once it has stopped. */
+  readonly next: Date | null;
+  /** Stops it in this process. Tasks that it has added stay. */
+  stop(this: void): void;
+}

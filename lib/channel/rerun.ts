@@ -1,0 +1,32 @@
+import { outbox } from "../events/outbox.js";
+import { checkRerunOptions } from "../options/listing.js";
+import { checkTaskPairs } from "../options/task-options.js";
+import { History } from "../policy/history.js";
+import { UniqueKeys } from "../policy/unique-keys.js";
+import { admit } from "../scheduler/intake.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
+import { Stage, type TaskRecord } from "../task/record.js";
+
+/** These were about the call that added the old task. Its data must replace no newer task's. */
+const LEFT_OUT = {
+  ...{ id: undefined, signal: undefined, delay: undefined },
+  ...{ replace: undefined, debounce: undefined, maxWait: undefined },
+};
+
+/** If the channel refuses the new task, the old one stays. */
+export function rerun(
+  scheduler: Scheduler,
+  old: TaskRecord | undefined,
+  given: unknown,
+): TaskRecord | undefined {
+  const { policies, settings } = scheduler;
+  const { data = old?.input } = checkRerunOptions(given);
+  if (old?.stage !== Stage.Failed && old?.stage !== Stage.Cancelled) return undefined;
+  const options = checkTaskPairs({ ...old.origin.options, ...LEFT_OUT }, settings);
+  // Or the call would share the very failure that it is to mend.
+  if (options.unique !== undefined) policies.find(UniqueKeys)?.endThrottle(options.unique);
+  const task = admit(scheduler, data, options);
+  policies.find(History)?.forget(old.id);
+  outbox.flush();
+  return task;
+}

@@ -1,0 +1,41 @@
+import { checkInput, checkTaskPairs } from "../options/task-options.js";
+import { Schedules } from "../schedule/schedules.js";
+import type { Declaration, Occurrences } from "../schedule/types.js";
+import { push } from "../scheduler/intake.js";
+import type { Policy } from "../scheduler/policy.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
+import type { TaskRecord } from "../task/record.js";
+
+/** An in-memory channel's schedules. It is among the policies only to be made at its first use. */
+export class OwnSchedules extends Schedules implements Policy {
+  declare readonly pauses?: undefined;
+
+  constructor(scheduler: Scheduler) {
+    const { name: channel, deadlines, hub, events } = scheduler;
+    super({
+      ...{ channel, deadlines, wallClock: hub.wallClock, events },
+      get isClosed() {
+        return scheduler.isClosed;
+      },
+      get time() {
+        return Date.now();
+      },
+      declare: (declaration) => declare(scheduler, declaration),
+    });
+  }
+}
+
+function declare(scheduler: Scheduler, { input, options, overlap }: Declaration): Occurrences {
+  checkInput(input, scheduler.settings);
+  checkTaskPairs(options, scheduler.settings);
+  // Weak, so that its result isn't kept until the next occurrence.
+  let last: WeakRef<TaskRecord> | undefined;
+  return {
+    claim(occurrence) {
+      if (!overlap && last?.deref()?.hasEnded === false) return undefined;
+      const own = checkTaskPairs({ ...options, delay: new Date(occurrence) }, scheduler.settings);
+      last = new WeakRef(push(scheduler, input, own));
+      return undefined;
+    },
+  };
+}

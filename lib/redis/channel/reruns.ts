@@ -1,0 +1,56 @@
+import type { RerunOptions } from "../../api/listing.js";
+import { about, ChannelClosedError, ConfigError } from "../../errors.js";
+import { readValue, type Values } from "../../stored/values/values.js";
+import { limitOf } from "../store/format.js";
+import type { Callers } from "../tasks/callers.js";
+import type { Lifetime } from "../tasks/lifetime.js";
+import type { Lookups } from "../tasks/lookups.js";
+import type { TaskView } from "../tasks/view.js";
+
+interface Needs {
+  readonly callers: Callers;
+  readonly lookups: Lookups;
+  readonly lifetime: Lifetime;
+  readonly values: Values;
+}
+
+/** `rerun`. The ledger lets one task follow the old one, and takes that off its list. */
+export class Reruns {
+  readonly #needs: Needs;
+
+  constructor(needs: Needs) {
+    this.#needs = needs;
+  }
+
+  /** New data is checked and copied at the call. */
+  rerun(id: string, { data }: RerunOptions): Promise<TaskView | undefined> {
+    return this.#rerun(id, this.#needs.values.write(data, "data"));
+  }
+
+  async #rerun(id: string, data: string | undefined): Promise<TaskView | undefined> {
+    const { callers, lookups, lifetime } = this.#needs;
+    const old = await lookups.find(id);
+    if (old?.state !== "failed" && old?.state !== "cancelled") return undefined;
+    if (lifetime.isClosed) throw new ChannelClosedError(callers.name);
+    if (data === undefined && old.envelope.isOutline) {
+      const message = `"rerun" needs "data": the task's own was dropped, because Redis was full`;
+      throw about(new ConfigError(message), old);
+    }
+    const draft = callers.draft(
+      data === undefined ? old.data : readValue(data),
+      optionsOf(old),
+      {},
+    );
+    return callers.addFor({ rerunOf: old.key }, draft);
+  }
+}
+
+function optionsOf({ envelope, name, meta, priority, group, unique, stack }: TaskView): object {
+  const { cost, timeout, waitTimeout, retry } = envelope;
+  return {
+    ...{ name, meta, priority, group, unique, stack, cost },
+    timeout: limitOf(timeout),
+    waitTimeout: limitOf(waitTimeout),
+    retry: retry && { ...retry, attempts: limitOf(retry.attempts) },
+  };
+}

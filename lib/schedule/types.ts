@@ -1,0 +1,40 @@
+import type { CheckedTaskOptions } from "../options/task-options.js";
+import type { Deadlines } from "../time/deadlines.js";
+import type { WallClock } from "../time/wall-clock.js";
+
+/** A schedule's tasks, as it was declared. */
+export interface Declaration {
+  readonly name: string;
+  readonly input: unknown;
+  readonly options: CheckedTaskOptions;
+  readonly overlap: boolean;
+}
+
+/** What a manager does for one schedule. Times are milliseconds since the epoch. */
+export interface Occurrences {
+  /**
+   * Adds the occurrence's task, unless that has been done or it would overlap. A promise resolves
+   * with false if the store was out of reach. It throws or rejects if the task is refused.
+   */
+  readonly claim: (occurrence: number) => Promise<boolean> | undefined;
+  /** From a store: the last one claimed, or for a new schedule `declaredAt`, a moment of `now`. */
+  readonly last?: (declaredAt: number) => Promise<number>;
+}
+
+/** What schedules need of a channel of any manager. */
+export interface ScheduleHost {
+  readonly channel: string;
+  readonly isClosed: boolean;
+  readonly deadlines: Deadlines;
+  readonly wallClock: WallClock;
+  /** By the clock that its schedules follow. */
+  readonly time: number;
+  /** Gives a promise while `time` can't be trusted. It doesn't reject. */
+  readonly checkClock?: () => Promise<void> | undefined;
+  readonly events: {
+    readonly report: (error: unknown) => void;
+    warn(error: unknown, warning: Error): void;
+  };
+  /** Throws a `ConfigError` for a task that could not be added. */
+  readonly declare: (declaration: Declaration) => Occurrences;
+}

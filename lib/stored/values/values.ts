@@ -1,0 +1,65 @@
+import { ConfigError } from "../../errors.js";
+import { revive, TAGGED } from "./tags.js";
+import { TOO_LARGE, Writer, type Fault } from "./writer.js";
+
+/** Writes users' data, meta, progress and results as one manager stores them. */
+export class Values {
+  readonly #store: string;
+  readonly #maxBytes: number;
+
+  /** `store` is for messages, as in "Redis". */
+  constructor(store: string, maxBytes: number) {
+    this.#store = store;
+    this.#maxBytes = maxBytes;
+  }
+
+  /** The value as text, or a `ConfigError` with the path of what can't be stored. */
+  write(value: unknown, name: string): string | undefined {
+    if (value === undefined) return undefined;
+    const maxBytes = this.#maxBytes;
+    // With some slack, so that a value which is just too large is told by how much.
+    const budget = 2 * maxBytes + 1024;
+    let text: string;
+    try {
+      text = new Writer(budget, false).write(value);
+    } catch (error) {
+      const { message, place, cause } = error as Fault;
+      if (message === TOO_LARGE) throw tooLarge(name, maxBytes, `more than ${budget}`);
+      throw new ConfigError(
+        `Expected "${name}" to be a value that ${this.#store} can store, but ${name}${place} is ${message}`,
+        cause === undefined ? undefined : { cause },
+      );
+    }
+    // No UTF-16 unit takes more than three bytes.
+    if (text.length * 3 <= maxBytes) return text;
+    const bytes = Buffer.byteLength(text);
+    if (bytes <= maxBytes) return text;
+    throw tooLarge(name, maxBytes, String(bytes));
+  }
+}
+
+function tooLarge(name: string, maxBytes: number, got: string): ConfigError {
+  return new ConfigError(
+    `Expected "${name}" to be at most ${maxBytes} bytes of JSON, the "maxPayload", got ${got}`,
+  );
+}
+
+/** Whether the text is more than plain JSON, and so needs `readValue`. */
+export function hasTags(text: string | undefined): boolean {
+  return text?.startsWith(TAGGED) === true;
+}
+
+/** A new copy of the value that `Values.write` was given. */
+export function readValue(text: string | undefined): unknown {
+  if (text === undefined) return undefined;
+  return hasTags(text) ? revive(JSON.parse(text)) : JSON.parse(text);
+}
+
+/** Whether plain JSON of at most this length gives the value back as it is. */
+export function isJson(value: unknown, longest: number): boolean {
+  try {
+    return value === undefined || new Writer(longest, true).write(value).length <= longest;
+  } catch {
+    return false;
+  }
+}

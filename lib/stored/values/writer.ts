@@ -1,0 +1,230 @@
+import * as is from "node:util/types";
+import { show } from "../../options/check.js";
+import { isError } from "../../platform/realms.js";
+import { DOLLARS, tag, TAGGED } from "./tags.js";
+
+/** Well inside what the stack allows. */
+const DEEPEST = 500;
+const LEAST_TO_REMEMBER = 1024;
+const LONGEST_PATH = 160;
+/** Marks a key that needs one more dollar if the text gets a tag. JSON never holds it bare. */
+const PERHAPS_DOLLAR = "\0";
+
+export const TOO_LARGE = "too large";
+
+/** Why a value can't be written. Its message completes "data.path is …". */
+export class Fault extends Error {
+  path = "";
+
+  get place(): string {
+    return shortened(this.path);
+  }
+}
+
+/** Writes one value as text. It may hold one part many times over, so the writer has a budget. */
+export class Writer {
+  readonly #ancestors: object[] = [];
+  readonly #isStrict: boolean;
+  /** No step takes more than the bytes that it stands for. */
+  #bytesLeft: number;
+  /** The texts of the larger parts, which need no second walk. */
+  #written: Map<object, string> | undefined = undefined;
+  #hasTags = false;
+  #hasDollars = false;
+
+  /** A strict one takes only what plain JSON gives back as it was. */
+  constructor(budget: number, isStrict: boolean) {
+    this.#bytesLeft = budget;
+    this.#isStrict = isStrict;
+  }
+
+  /** Throws a `Fault`. */
+  write(value: unknown): string {
+    let text: string;
+    try {
+      text = this.#any(value);
+    } catch (error) {
+      throw faultAt("", error);
+    }
+    if (this.#hasDollars) text = text.replaceAll(PERHAPS_DOLLAR, this.#hasTags ? "$$" : "");
+    return this.#hasTags ? TAGGED + text : text;
+  }
+
+  #any(value: unknown, mayConvert = true): string {
+    this.#spend(typeof value === "string" ? value.length + 2 : 1);
+    switch (typeof value) {
+      case "string":
+      case "boolean":
+        return JSON.stringify(value);
+      case "number":
+        return Number.isFinite(value) ? String(value) : this.#tag("number", `"${value}"`);
+      case "bigint":
+        return this.#tag("bigint", this.#any(String(value)));
+      case "undefined":
+        return this.#tag("undefined", "null");
+      case "object":
+        return value === null ? "null" : this.#once(value, mayConvert);
+      default:
+        throw new Fault(`a ${typeof value}`);
+    }
+  }
+
+  #once(value: object, mayConvert: boolean): string {
+    const ancestors = this.#ancestors;
+    if (ancestors.includes(value)) throw new Fault("a cycle");
+    if (ancestors.length >= DEEPEST) throw new Fault(`nested more than ${DEEPEST} deep`);
+    let text = this.#written?.get(value);
+    if (text !== undefined) {
+      this.#spend(text.length);
+      return text;
+    }
+    ancestors.push(value);
+    text = this.#object(value, mayConvert);
+    ancestors.pop();
+    if (text.length >= LEAST_TO_REMEMBER) (this.#written ??= new Map()).set(value, text);
+    return text;
+  }
+
+  #object(value: object, mayConvert: boolean): string {
+    // Not compared with Object.prototype, because plain objects also come from other realms.
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    const isArray = Array.isArray(value);
+    const isInstance = !isArray && prototype !== null && Object.getPrototypeOf(prototype) !== null;
+    const { toJSON } = value as { toJSON?: unknown };
+    const converts = typeof toJSON === "function";
+    if (isInstance || converts) this.#beLenient();
+    const builtIn = isInstance ? this.#builtIn(value) : undefined;
+    if (builtIn !== undefined) return builtIn;
+    // As in JSON, what `toJSON` gives is not converted again.
+    const converted: unknown = converts && mayConvert ? toJSON.call(value, "") : value;
+    if (converted !== value) return this.#any(converted, false);
+    if (isArray) return this.#array(value);
+    if (!isInstance && Object.getOwnPropertySymbols(value).some(isShownIn, value)) {
+      throw new Fault("keyed by a symbol");
+    }
+    const keys = Object.keys(value);
+    // An error's own fields alone would mostly be none.
+    return this.#fields(value, isError(value) ? new Set(["name", "message", ...keys]) : keys);
+  }
+
+  #builtIn(value: object): string | undefined {
+    if (is.isDate(value)) {
+      return this.#tag("Date", this.#any(Number.isNaN(value.getTime()) ? null : isoOf(value)));
+    }
+    if (is.isMap(value)) return this.#tag("Map", this.#entries(value));
+    if (is.isSet(value)) return this.#tag("Set", this.#items([...value]));
+    if (is.isAnyArrayBuffer(value)) return this.#bytes("ArrayBuffer", Buffer.from(value));
+    if (ArrayBuffer.isView(value)) {
+      const kind = Buffer.isBuffer(value) ? "Buffer" : (value as DataView)[Symbol.toStringTag];
+      if (kind === "Float16Array") return this.#tag(kind, this.#items(value as Float32Array));
+      return this.#bytes(kind, Buffer.from(value.buffer, value.byteOffset, value.byteLength));
+    }
+    if (is.isBoxedPrimitive(value)) return this.#any(value.valueOf());
+    // It has no fields, so a forgotten `await` would lose the value without a word.
+    if (is.isPromise(value)) throw new Fault("a promise");
+    return undefined;
+  }
+
+  #array(items: unknown[]): string {
+    const text = this.#items(items);
+    const last = Object.keys(items).at(-1);
+    if (last === undefined || Number(last) < items.length) return text;
+    const extra = Object.keys(items).find((key) => !(Number(key) < items.length)) as string;
+    throw faultAt(step(extra), new Fault("a property of an array"));
+  }
+
+  #items(items: ArrayLike<unknown>): string {
+    let text = "";
+    for (let index = 0; index < items.length; index++) {
+      try {
+        text += (index === 0 ? "" : ",") + this.#any(items[index]);
+      } catch (error) {
+        throw faultAt(`[${index}]`, error);
+      }
+    }
+    return `[${text}]`;
+  }
+
+  #fields(fields: object, keys: Iterable<string>): string {
+    let text = "";
+    for (const key of keys) {
+      try {
+        const field = (fields as Record<string, unknown>)[key];
+        if (field === undefined) continue;
+        text += `${text === "" ? "" : ","}${this.#key(key)}:${this.#any(field)}`;
+      } catch (error) {
+        throw faultAt(step(key), error);
+      }
+    }
+    return `{${text}}`;
+  }
+
+  #entries(map: ReadonlyMap<unknown, unknown>): string {
+    const entries: string[] = [];
+    for (const [key, value] of map) {
+      let keyText: string | undefined;
+      try {
+        keyText = this.#any(key);
+        entries.push(`[${keyText},${this.#any(value)}]`);
+      } catch (error) {
+        const place = keyText === undefined ? `.keys()[${entries.length}]` : `.get(${show(key)})`;
+        throw faultAt(place, error);
+      }
+    }
+    return `[${entries.join()}]`;
+  }
+
+  #key(key: string): string {
+    this.#spend(key.length);
+    if (!DOLLARS.test(key)) return JSON.stringify(key);
+    this.#hasDollars = true;
+    return `"${PERHAPS_DOLLAR}${key}"`;
+  }
+
+  #bytes(kind: string, bytes: Buffer): string {
+    this.#spend(bytes.length);
+    return this.#tag(kind, `"${bytes.toString("base64")}"`);
+  }
+
+  #tag(kind: string, content: string): string {
+    this.#beLenient();
+    this.#hasTags = true;
+    return tag(kind, content);
+  }
+
+  #beLenient(): void {
+    if (this.#isStrict) throw new Fault("not JSON");
+  }
+
+  #spend(bytes: number): void {
+    if ((this.#bytesLeft -= bytes) < 0) throw new Fault(TOO_LARGE);
+  }
+}
+
+/** What isn't a `Fault` was thrown by a getter or a `toJSON`. */
+function faultAt(path: string, error: unknown): Fault {
+  const why = (): string => shortened(isError(error) ? error.message : show(error));
+  const fault =
+    error instanceof Fault ? error : new Fault(`unreadable: ${why()}`, { cause: error });
+  fault.path = path + fault.path;
+  return fault;
+}
+
+/** A subclass, such as one with a time zone, may have its own. */
+function isoOf(date: Date): string {
+  return Date.prototype.toISOString.call(date);
+}
+
+function isShownIn(this: object, key: symbol): boolean {
+  return Object.prototype.propertyIsEnumerable.call(this, key);
+}
+
+function shortened(text: string): string {
+  const half = LONGEST_PATH / 2;
+  return text.length > LONGEST_PATH ? `${text.slice(0, half)}…${text.slice(-half)}` : text;
+}
+
+function step(whole: string): string {
+  const key = shortened(whole);
+  return /^[a-z_$][\w$]*$/i.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
+}
