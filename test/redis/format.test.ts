@@ -2,13 +2,20 @@ import { readFileSync } from "node:fs";
 import { CancelledError } from "channelq";
 import { expect } from "chai";
 import { reasonOf } from "../support/index.js";
+import { listed } from "../support/pages.js";
 import { describeWithRedis } from "../support/redis.js";
-import { echo, next, useCluster } from "./support.js";
+import { echo, next, until, useCluster } from "./support.js";
+
+const EVERY_KIND = {
+  ...{ at: new Date(1e12), big: -5n, odd: [NaN, Infinity, -Infinity, undefined] },
+  ...{ map: new Map([[1, new Set([2])]]), $: "Date", $$: 1 },
+  bytes: [Buffer.from("ab"), Int16Array.of(-2), Uint8Array.of(7).buffer],
+};
 
 describeWithRedis("the stored format", () => {
   const cluster = useCluster();
 
-  // The fixtures are what the first release left in Redis. They must never be changed or made anew.
+  // The fixtures are what a release left in Redis. They must never be changed or made anew.
   async function restore(name: string) {
     const client = cluster.client();
     const fixture = readFileSync(new URL(`fixtures/${name}.jsonl`, import.meta.url), "utf8");
@@ -67,6 +74,54 @@ describeWithRedis("the stored format", () => {
     await turns.onIdle();
     expect(ran.join(" ")).to.equal("running waiting a1 b1 a2 b2");
     expect(await adder.stats()).to.include({ running: 0, succeeded: 4, cancelled: 1 });
+  });
+
+  it("reads and runs format 3, and what is kept beside the tasks", async () => {
+    await restore("format-3");
+    const adder = cluster.manager({ prefix: "v3" }).channel("jobs");
+    const lists = ["waiting", "succeeded", "failed", "cancelled"].map((state) =>
+      listed(adder, state),
+    );
+    expect(await Promise.all(lists)).to.deep.equal([
+      ["scheduled", EVERY_KIND, new Set(["replaced"])],
+      ["unstorable", "tagged"],
+      ["kept", "let go"],
+      ["cancelled"],
+    ]);
+    const tagged = await adder.get("tagged");
+    expect(tagged).to.deep.include({ meta: 1n, progress: NaN, result: EVERY_KIND });
+    expect(tagged.endedAt).to.be.within(tagged.startedAt, tagged.addedAt + 1000);
+    expect(await adder.get("unstorable")).to.include({ state: "succeeded", error: undefined });
+    expect([adder.options.keepFailed, await adder.get("run again")]).to.deep.equal([1, undefined]);
+
+    const [{ dueAt }] = await adder.waiting();
+    const times = {
+      next: (after) => (after <= dueAt ? new Date(Math.max(+after + 1, dueAt)) : null),
+    };
+    await adder.rerun("kept");
+    adder.schedule("once", times, "caught up", { overlap: true });
+    await until(() => adder.schedules.length === 0);
+    const ran = [];
+    const worker = cluster
+      .manager({ prefix: "v3" })
+      .channel("jobs", { handler: (data) => ran.push(data) });
+    await worker.resume();
+    await worker.onIdle();
+    expect(ran).to.deep.equal([
+      "scheduled",
+      EVERY_KIND,
+      new Set(["replaced"]),
+      "kept",
+      "caught up",
+    ]);
+  });
+
+  it("runs a failure of format 1 again", async () => {
+    await restore("format-1");
+    const adder = cluster.manager({ prefix: "v1" }).channel("mail: out");
+    const { data } = await adder.get("failed");
+    expect(await adder.rerun("failed")).to.deep.include({ data, state: "waiting" });
+    expect(await adder.rerun("failed")).to.equal(undefined);
   });
 
   it("leaves a task of a newer format in Redis, says so, and runs the others", async () => {

@@ -9,15 +9,24 @@ describe("installed", () => {
     git: () => new Project().install(`git+file://${root}`),
   };
   for (const [way, install] of Object.entries(ways)) {
-    it(`from ${way}, it brings only eventemitter3, and runs`, async () => {
+    it(`from ${way}, it brings only croner and eventemitter3, and runs`, async () => {
       const project = await install();
       const installed = readdirSync(project.path("node_modules")).filter((name) => name[0] !== ".");
-      expect(installed).to.deep.equal(["channelq", "eventemitter3"]);
+      expect(installed).to.deep.equal(["channelq", "croner", "eventemitter3"]);
       expect(await project.node("programs/core.mjs")).to.equal("42 true");
       const task = `new (require("channelq").QueueManager)().channel().enqueue(() => 42)`;
       expect(await project.node("--eval", `${task}.then(console.log)`)).to.equal("42");
     });
   }
+
+  it("loads no package but eventemitter3 for the core", async () => {
+    const project = await withoutPeers();
+    const paths = `require("channelq"), Object.keys(require.cache)`;
+    const packages = `new Set((${paths}).map((path) => /node_modules.([^/]+)/.exec(path)[1]))`;
+    expect(await project.node("--print", `[...${packages}].join()`)).to.equal(
+      "channelq,eventemitter3",
+    );
+  });
 
   it("runs every entry point, and they know each other's objects", async () => {
     const project = await withPeers();
@@ -35,7 +44,7 @@ describe("installed", () => {
 
   it("exports what the source does, under the same names", async () => {
     const project = await withoutPeers();
-    for (const name of ["", "/workers", "/redis", "/otel", "/dashboard"]) {
+    for (const name of ["", "/workers", "/redis", "/otel", "/dashboard", "/cron"]) {
       const list = `JSON.stringify(Object.entries(require("channelq${name}")).map(([k, v]) => [k, v.name]))`;
       const source = Object.keys(await import(`channelq${name}`)).map((key) => [key, key]);
       expect(JSON.parse(await project.node("--print", list))).to.deep.equal(source);

@@ -3,6 +3,7 @@ const { createServer } = require("node:http");
 const { randomUUID } = require("node:crypto");
 const { INVALID_SPAN_CONTEXT, trace } = require("@opentelemetry/api");
 const { QueueManager, TimeoutError } = require("channelq");
+const { cron } = require("channelq/cron");
 const { dashboard } = require("channelq/dashboard");
 const { instrument } = require("channelq/otel");
 const { RedisQueueManager } = require("channelq/redis");
@@ -25,6 +26,23 @@ test("runs tasks on Redis, whose errors are the core's", async () => {
   const channel = manager.channel(randomUUID(), { handler });
   expect(await channel.enqueue({ n: 21 })).toEqual({ n: 42 });
   await expect(channel.enqueue({ n: 0 }, { timeout: 1 })).rejects.toThrow(TimeoutError);
+});
+
+test("stores the sandbox's dates, maps and buffers", async () => {
+  manager = new RedisQueueManager({ url: process.env.REDIS_URL });
+  const data = { at: new Date(1), map: new Map([[1, 2n]]), bytes: Buffer.from("a") };
+  const channel = manager.channel(randomUUID(), { handler: (given) => given });
+  expect(await channel.enqueue(data)).toEqual(data);
+});
+
+test("keeps a cron schedule under fake timers", async () => {
+  jest.useFakeTimers({ now: 0 });
+  const task = jest.fn();
+  const schedule = manager.channel().schedule("s", cron("0 3 * * *", { timeZone: "UTC" }), task);
+  await jest.advanceTimersByTimeAsync(48 * 3_600_000);
+  schedule.stop();
+  jest.useRealTimers();
+  expect(task).toHaveBeenCalledTimes(2);
 });
 
 test("records a span", async () => {

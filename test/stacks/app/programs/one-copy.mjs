@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import * as core from "channelq";
+import * as cron from "channelq/cron";
 import * as dashboard from "channelq/dashboard";
 import * as otel from "channelq/otel";
 import * as redis from "channelq/redis";
@@ -7,7 +8,7 @@ import * as workers from "channelq/workers";
 import required from "./required.cjs";
 
 export async function check() {
-  for (const [name, imported] of Object.entries({ core, dashboard, otel, redis, workers })) {
+  for (const [name, imported] of Object.entries({ core, cron, dashboard, otel, redis, workers })) {
     assert.deepEqual(Object.keys(imported).sort(), Object.keys(required[name]).sort());
     for (const key of Object.keys(imported)) assert.equal(imported[key], required[name][key]);
   }

@@ -1,4 +1,5 @@
 import { type Channel, QueueManager } from "channelq";
+import { cron } from "channelq/cron";
 import { dashboard } from "channelq/dashboard";
 import { instrument } from "channelq/otel";
 import { RedisQueueManager } from "channelq/redis";
@@ -15,6 +16,8 @@ lengths.push(1);
 dashboard(1);
 // @ts-expect-error It takes a manager.
 instrument(1);
+// @ts-expect-error A pattern is no number.
+cron(1);
 // @ts-expect-error A URL is no number.
 new RedisQueueManager({ url: 1 });
 // @ts-expect-error There is no such runtime.

@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { join } from "node:path";
 import { QueueManager } from "channelq";
+import { cron } from "channelq/cron";
 import { dashboard } from "channelq/dashboard";
 import { instrument } from "channelq/otel";
 import { RedisQueueManager } from "channelq/redis";
@@ -13,6 +14,7 @@ it("runs a task from Redis in a worker", async () => {
   instrument(manager);
   dashboard(manager);
   const handler = workerHandler<number, number>(join(__dirname, "../../programs/double.cjs"));
+  manager.channel(randomUUID()).schedule("s", cron("@yearly"), 1);
   const result: number = await manager.channel(randomUUID(), { handler }).enqueue(21);
   await manager.close();
   expect(result).toBe(42);

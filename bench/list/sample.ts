@@ -1,0 +1,43 @@
+import type { ListOptions, ManagedChannel, TaskState } from "channelq";
+
+export const STATES = [
+  "waiting",
+  "delayed",
+  "running",
+  "succeeded",
+  "failed",
+  "cancelled",
+] as const;
+
+export interface Sample {
+  state: TaskState;
+  count: number;
+  takesTurns?: boolean;
+  url?: string;
+}
+
+export const HOUR = 3_600_000;
+
+export function handlerFor(state: TaskState): () => unknown {
+  const outcome = state === "running" ? new Promise(() => undefined) : undefined;
+  const error = new Error("failed");
+  return state === "failed" ? () => Promise.reject(error) : () => outcome;
+}
+
+/** Microseconds for the slowest of these pages: its mean over `repeats`, after as many to warm up. */
+export async function slowestPage(
+  channel: Pick<ManagedChannel, "list">,
+  queries: ListOptions[],
+  repeats: number,
+): Promise<number> {
+  const means: number[] = [];
+  for (const query of [...queries, ...queries]) {
+    const start = performance.now();
+    for (let repeat = 0; repeat < repeats; repeat++) {
+      const { length } = (await channel.list(query)).tasks;
+      if (length !== 100) throw new Error(`Expected a page of 100, got ${length}`);
+    }
+    means.push(((performance.now() - start) * 1000) / repeats);
+  }
+  return Math.max(...means.slice(queries.length));
+}

@@ -1,0 +1,95 @@
+import { inspect } from "node:util";
+import { ConfigError } from "channelq";
+import { expect } from "chai";
+import fc from "fast-check";
+import { everydayValues, plainValues, seed, SHOWN } from "../stored/arbitrary.js";
+import { reasonOf, runScript } from "../support/index.js";
+import { describeWithRedis } from "../support/redis.js";
+import { echo, next, useCluster } from "./support.js";
+
+describeWithRedis("values on Redis", () => {
+  const cluster = useCluster();
+
+  it("cross processes unchanged, as data, meta, progress and results", async () => {
+    const handler = (data, { meta, progress }) => (progress(meta), data);
+    cluster.channel({ concurrency: 16, handler });
+    const [adder, reader] = [cluster.channel(), cluster.channel()];
+    const values = [everydayValues, plainValues].flatMap((each) =>
+      fc.sample(each, { seed, numRuns: 150 }),
+    );
+    const checks = values.map(async (value) => {
+      const call = adder.enqueue(value, { meta: value });
+      const given = await call;
+      const { data, meta, progress, result } = await reader.get(call.id);
+      for (const back of [given, data, meta, progress, result]) {
+        expect(inspect(back, SHOWN)).to.equal(inspect(value, SHOWN));
+      }
+    });
+    await Promise.all(checks);
+  });
+
+  it("are format 1 unless they need a tag", async () => {
+    const [channel, client] = [cluster.channel(), cluster.client()];
+    const stored = async (data, options?) => {
+      const { id } = await channel.push(data, options);
+      return client.hget(`${cluster.prefix}:jobs:${id}`, "data");
+    };
+    expect(await stored({ $: "Date", v: 1 })).to.match(/^{"format":1,"data":{"\$":"Date","v":1},/);
+    expect(await stored(new URL("http://a/"))).to.match(/^{"format":1,"data":"http:\/\/a\/",/);
+    expect(await stored(new Date())).to.match(/^{"format":3,/);
+    expect(await stored(1, { meta: 1n })).to.match(/^{"format":3,/);
+  });
+
+  it("are copied when a schedule or a rerun is called", async () => {
+    const channel = cluster.channel({ handler: echo, paused: true });
+    const old = await channel.push(0);
+    await old.cancel();
+    const data = { n: 1 };
+    const rerun = channel.rerun(old.id, { data });
+    channel.schedule("s", { every: 20 }, data);
+    data.n = 2;
+    expect([(await rerun).data, (await next(channel, "queue")).data]).to.eql([{ n: 1 }, { n: 1 }]);
+    expect(() => channel.rerun(old.id, { data: echo })).to.throw(ConfigError, "a function");
+    expect(() => channel.schedule("t", { every: 1 }, echo)).to.throw(ConfigError, "a function");
+  });
+});
+
+describeWithRedis("a result that can't be stored", () => {
+  const cluster = useCluster();
+
+  it("lets the task succeed once, warns once, and gives each caller the path", async () => {
+    const [ran, warnings] = [[], []];
+    const handler = (n) => (ran.push(n), { row: { save: echo } });
+    cluster.channel({ retry: 3, handler }).on("error", (error) => warnings.push(error));
+    const adder = cluster.channel();
+    for (const id of [1, 2]) {
+      const error = await reasonOf(adder.enqueue(id, { id }));
+      expect(error)
+        .to.be.instanceOf(ConfigError)
+        .and.include({ taskId: String(id) });
+      expect(error.message).to.include("result.row.save is a function");
+    }
+    expect(await adder.get(1)).to.include({
+      state: "succeeded",
+      result: undefined,
+      error: undefined,
+    });
+    expect(await adder.stats()).to.include({ succeeded: 2, failed: 0, retries: 0 });
+    expect([ran, warnings.length]).to.deep.equal([[1, 2], 1]);
+    expect(warnings[0].message).to.include("result.row.save").and.include('"keepResult"');
+  });
+
+  it("goes into no pipe, and ends no worker that doesn't listen", async () => {
+    const { code, stdout, stderr } = await runScript(`
+      import { RedisQueueManager } from "channelq/redis";
+      const manager = new RedisQueueManager({ url: "${cluster.server.url}", prefix: "${cluster.prefix}" });
+      const source = manager.channel("source", { handler: (n) => n || { f() {} } });
+      const target = source.pipe(manager.channel("target"));
+      for (const n of [0, 0, 1]) await source.push(n);
+      await source.onIdle();
+      console.log((await target.waiting()).map(({ data }) => data));
+      await manager.close();`);
+    expect([code, stdout]).to.deep.equal([0, "[ 1 ]\n"]);
+    expect(stderr.match(/result\.f is a function/g)).to.have.length(3);
+  });
+});

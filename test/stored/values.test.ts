@@ -1,0 +1,121 @@
+import { inspect } from "node:util";
+import { runInNewContext } from "node:vm";
+import { expect } from "chai";
+import fc from "fast-check";
+import { ConfigError } from "channelq";
+import { readValue, Values } from "../../lib/stored/values/values.js";
+import { echo, fail, range } from "../redis/support.js";
+import { everydayValues, plainValues, seed, SHOWN } from "./arbitrary.js";
+
+describe("stored values", () => {
+  const write = (value) => new Values("a test", 2 ** 20).write(value, "data");
+  const copy = (value) => readValue(write(value));
+
+  it("come back as they went in", () => {
+    const comesBack = (value) =>
+      void expect(inspect(copy(value), SHOWN)).to.equal(inspect(value, SHOWN));
+    fc.assert(fc.property(everydayValues, comesBack), { seed, numRuns: 3000 });
+    expect(Object.keys(Object.prototype)).to.deep.equal([]);
+  });
+
+  it("are written as JSON writes them, if they are plain", () => {
+    const isJson = (value) => void expect(write(value)).to.equal(JSON.stringify(value));
+    fc.assert(fc.property(plainValues, isJson), { seed, numRuns: 3000 });
+  });
+
+  it("keep `__proto__` as a key beside a tag", () => {
+    const back = copy(
+      Object.assign(JSON.parse('{"__proto__":{"admin":true}}'), { at: new Date() }),
+    );
+    expect([back.admin, Object.keys(back)]).to.deep.equal([undefined, ["__proto__", "at"]]);
+  });
+
+  it("are known in another realm, and as subclasses", () => {
+    const foreign = runInNewContext(
+      "({ list: [new Date(1), new Map([[1, 2]]), Int8Array.of(3)] })",
+    );
+    expect(copy(foreign)).to.eql({ list: [new Date(1), new Map([[1, 2]]), Int8Array.of(3)] });
+    expect(copy(new (class extends Set {})([1]))).to.deep.equal(new Set([1]));
+  });
+
+  it("take an instance as its toJSON, or else as its own fields", () => {
+    class Row {
+      id = 1n;
+      [Symbol("internal")] = echo;
+      get computed() {
+        return fail();
+      }
+    }
+    class Model {
+      connection = echo;
+      toJSON() {
+        return { row: new Row(), at: new Date(1) };
+      }
+    }
+    class Itself {
+      n = 1;
+      toJSON() {
+        return this;
+      }
+    }
+    const error = Object.assign(new RangeError("far"), { code: 7 });
+    const given = [
+      new Model(),
+      new Itself(),
+      new URL("http://a/"),
+      { toJSON: () => 5 },
+      Object("s"),
+      error,
+    ];
+    expect(copy(given)).to.deep.equal([
+      ...[{ row: { id: 1n }, at: new Date(1) }, { n: 1 }, "http://a/", 5, "s"],
+      { name: "RangeError", message: "far", code: 7 },
+    ]);
+  });
+
+  it("fill an array's holes, and take a large part more than once", () => {
+    const part = { $: "x".repeat(2000) };
+    expect(copy(new Array(2))).to.deep.equal([undefined, undefined]);
+    expect(copy([part, 1n, part])).to.deep.equal([part, 1n, part]);
+    expect(write([part, part])).to.equal(JSON.stringify([part, part]));
+  });
+
+  it("keep the numbers of a Float16Array where Node has none", () => {
+    const Floats = globalThis.Float16Array ?? Float32Array;
+    expect(readValue(' {"$":"Float16Array","v":[0.5]}')).to.deep.equal(Floats.of(0.5));
+    expect(copy(Floats.of(0.5, NaN))).to.deep.equal(Floats.of(0.5, NaN));
+  });
+
+  it("are refused with the path of the cause", () => {
+    const [map, endless] = [new Map(), { toJSON: () => [{ toJSON: endless.toJSON }] }];
+    map.set("self", [map]);
+    for (const [value, message] of [
+      [
+        new (class Job {
+          run = echo;
+        })(),
+        "data.run is a function",
+      ],
+      [new Set([1, Symbol()]), "data[1] is a symbol"],
+      [new Map([[echo, 1]]), "data.keys()[0] is a function"],
+      [map, "data.get('self')[0] is a cycle"],
+      [{ rows: Promise.resolve([]) }, "data.rows is a promise"],
+      [{ a: { toJSON: () => fail("closed") } }, "data.a is unreadable: closed"],
+      [Object.defineProperty({}, "b", { enumerable: true, get: fail }), "data.b is unreadable"],
+      [endless, "nested more than 500 deep"],
+      [Buffer.alloc(900_000), '"maxPayload"'],
+      [new Array(1e9), '"maxPayload"'],
+    ]) {
+      expect(() => write(value)).to.throw(ConfigError, message);
+    }
+  });
+
+  it("are read at the deepest that they are written", () => {
+    const deepest = range(499).reduce((inner) => new Map([[1, inner]]), new Set());
+    expect(write(copy(deepest))).to.equal(write(deepest));
+  });
+
+  it("aren't guessed at, where a later release has tagged them", () => {
+    expect(() => readValue(' {"$":"Temporal","v":1}')).to.throw('"Temporal"');
+  });
+});
