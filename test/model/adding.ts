@@ -9,11 +9,13 @@ import { now, priorityOf } from "./ledger.js";
 import { accept, noteReadiness } from "./observe.js";
 import { limitsForNew, noteNewcomer } from "./plans.js";
 
+export const isOutcomeOpen = (line) => (line.isFull && line.isAwaited) || isRefusalOpen(line);
+
 /** `attempt` is the one whose function makes the call, if any. Returns a promise to await. */
 export function add(driver, { on, verb, options: choice, script, awaits }, attempt) {
   const { ledger } = driver;
   const line = on === undefined ? attempt.line : driver.lineAt(on);
-  if ((line.isFull && line.isAwaited) || isRefusalOpen(line)) return undefined;
+  if (isOutcomeOpen(line)) return undefined;
   const parent = verb === "followUp" || verb === "subtask" ? attempt : undefined;
   const { palette } = driver.program;
   const job = driver.newJob(line, script, { ...palette[choice % palette.length] });
@@ -54,7 +56,7 @@ export function add(driver, { on, verb, options: choice, script, awaits }, attem
   return awaits ? handle.catch(() => undefined) : undefined;
 }
 
-function optionsToGive(driver, line, job) {
+export function optionsToGive(driver, line, job) {
   if (line.options.batch !== undefined) {
     delete job.options.cost;
     delete job.options.timeout;
@@ -68,8 +70,9 @@ function optionsToGive(driver, line, job) {
 }
 
 /** A verb that returns a promise rejects it, but for a mistake in the call. */
-function expectRefusal(ledger, job, refusals, call) {
-  const throws = (refusal) => refusal === ConfigError || ["push", "followUp"].includes(job.verb);
+export function expectRefusal(ledger, job, refusals, call) {
+  const throws = (refusal) =>
+    refusal === ConfigError || ["push", "followUp", "rerun"].includes(job.verb);
   const check = (error, isThrown) => {
     const isRight = refusals.some((each) => error instanceof each && throws(each) === isThrown);
     ledger.require(isRight, `it is refused with ${refusals.map(({ name }) => name)}`, job);
@@ -82,7 +85,7 @@ function expectRefusal(ledger, job, refusals, call) {
   }
 }
 
-function expectTask(ledger, line, job) {
+export function expectTask(ledger, line, job) {
   const { options, parent, verb, isBornCancelled } = job;
   const isBornFailed = failsOnArrival(line, job);
   const isQueued = !isBornCancelled && !isBornFailed;

@@ -33,6 +33,7 @@ export const LIMITS = {
   waitTimeout: [20, 60],
   abortGrace: [0, 20, Infinity],
   history: [1, 3],
+  keepFailed: [1, 2, Infinity],
   rate: RATES,
   groupRate: RATES,
   gap: [10, 30],
@@ -76,10 +77,20 @@ export const TASK_FEATURES = {
   retry: RETRIES.map((retry) => ({ retry })),
 };
 
+/** Ways to keep tasks, some with a reason to refuse or to drop one. */
+export const KEEPERS = [
+  { history: 6 },
+  { history: 2, keepFailed: 3 },
+  { keepFailed: 2, timeout: 10 },
+  { history: 4, capacity: 2 },
+  { history: 4, keepFailed: 1, capacity: 2, overflow: "drop-oldest" },
+];
+
 /**
  * Some faults need four or five things to meet, which even chances seldom bring about. A theme
  * lays options over the `first` channel's and the `others`', always uses some task `features`,
- * and gives some kinds of operation more `weight`. All else stays random.
+ * gives some kinds of operation more `weight`, and may `retune` some options often or have its
+ * own `taskFeatures`. All else stays random.
  */
 export const THEMES = {
   pipes: {
@@ -119,5 +130,24 @@ export const THEMES = {
     first: [{ paused: true }, ...LIMITS.breaker.map((breaker) => ({ breaker }))],
     features: ["retry"],
     weight: { step: 15, subtask: 10 },
+  },
+  reruns: {
+    first: KEEPERS,
+    taskFeatures: {
+      ...TASK_FEATURES,
+      key: [
+        { unique: "k", throttle: 60 },
+        { unique: "7", throttle: 30 },
+        { stack: "k", replace: true },
+        { stack: "k", debounce: 20, maxWait: 30 },
+      ],
+    },
+    features: ["key"],
+    retune: ["history", "keepFailed"],
+    weight: { rerun: 40, list: 15, cancel: 15 },
+  },
+  schedules: {
+    first: [{}, { concurrency: 3 }, { capacity: 1 }, { history: 3 }],
+    weight: { schedule: 15, stopSchedule: 5, rerun: 5 },
   },
 };

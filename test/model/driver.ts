@@ -7,8 +7,10 @@ import { checkCloseEvent, checkNotOverdue } from "./checks/closing.js";
 import { checkCounts, checkKeptAlive, checkNoTimer, checkWatches } from "./checks/counts.js";
 import * as events from "./checks/events.js";
 import { checkGroups } from "./checks/groups.js";
+import { checkTimes } from "./checks/keeping.js";
 import { checkAbandoned, checkDeadlines } from "./checks/outcomes.js";
 import { checkNoResultIsStuck, checkRefusedResult } from "./checks/pipes.js";
+import { checkScheduleKeepsAlive, checkSchedules, checkSkipped } from "./checks/schedules.js";
 import * as sharing from "./checks/sharing.js";
 import { checkNothingIsFree } from "./checks/starts.js";
 import { BEAT } from "./choices.js";
@@ -16,6 +18,7 @@ import { Ledger, Line, now, remove } from "./ledger.js";
 import { acceptPiped, observe, release, releaseUncalled } from "./observe.js";
 import { OPERATIONS } from "./operations.js";
 import { noteWarning, withFunctions } from "./plans.js";
+import { acceptOccurrence, noteRefusedOccurrence } from "./scheduling.js";
 import { SharedLimit } from "./shared-limit.js";
 import { work } from "./work.js";
 
@@ -27,6 +30,8 @@ const LINE_CHECKS = [
   checkNotOverdue,
   checkCounts,
   checkGroups,
+  checkTimes,
+  checkSchedules,
   events.checkAnnouncements,
   sharing.checkLimited,
   sharing.noteStandAtRest,
@@ -70,7 +75,8 @@ export class Driver {
     await this.#step(ending.isOneByOne ? oneByOne : [close], 0);
     const isOpen = () => this.ledger.lines.some(({ closing }) => !closing.isOver);
     for (let beat = 0; beat < CLOSING_BEATS && isOpen(); beat++) await this.#step([], 1);
-    await this.#step([{ ...close, timeout: 0 }, { kind: "lookUp" }], 0);
+    const looks = [{ kind: "lookUp" }, { kind: "list", on: 0, limit: 2 }];
+    await this.#step([{ ...close, timeout: 0 }, ...looks], 0);
     while (this.hanging.length + this.sleepers.length > 0) {
       await this.#step(
         this.hanging.map(() => ({ kind: "release", task: 0 })),
@@ -88,12 +94,14 @@ export class Driver {
 
   /** A task from `among`, or else a live one. Chance alone seldom hits those in the rarer states. */
   entryAt(index, among = "live") {
-    const { live, entries: all } = this.ledger;
+    const { live, lines, entries: all } = this.ledger;
     const pool = {
       all,
       live,
       retrying: live.filter(({ state, attempt }) => state === "waiting" && attempt),
       grandparents: live.flatMap(({ ancestor }) => ancestor?.ancestor ?? []),
+      kept: lines.flatMap(({ keeping }) => keeping.kept).filter((e) => e.state !== "succeeded"),
+      justEnded: all.filter(({ endedAt }) => endedAt === now()),
     }[among];
     const entries = (pool.length > 0 ? pool : live).filter(({ task }) => task);
     return entries[index % entries.length];
@@ -172,30 +180,48 @@ export class Driver {
         event,
         this.callback(listener, () => {}),
       );
-    for (const event of events.TASK_EVENTS) listen(event, (task) => this.#onTaskEvent(event, task));
+    for (const event of events.TASK_EVENTS)
+      listen(event, (...args) => this.#onTaskEvent(event, ...args));
     for (const event of CHANNEL_EVENTS) listen(event, () => this.#onChannelEvent(event, line));
     listen("error", (error) => {
       observe(ledger);
       if (ledger.owedErrors.includes(error)) remove(ledger.owedErrors, error);
-      else if (!noteWarning(line, error)) checkRefusedResult(ledger, line, error);
+      else if (!noteWarning(line, error) && !noteRefusedOccurrence(this, line, error))
+        checkRefusedResult(ledger, line, error);
     });
     for (const event of [...events.TASK_EVENTS, ...CHANNEL_EVENTS]) {
       if (this.hears(event)) line.channel.on(event, () => this.react(event));
     }
   }
 
-  #onTaskEvent(event, task) {
+  /** A task that the model has yet to meet is one that it expects, or else lib's own doing. */
+  #entryOf(task) {
     const { ledger } = this;
-    const job = task.meta ?? task.data.job;
-    ledger.note(`${event} event of ${job.name} on ${task.channel}`);
-    if (job.entry === undefined) acceptPiped(ledger, task);
-    job.entry.task = task;
+    const label = task.meta ?? task.data.job;
+    const entry =
+      ledger.entries.findLast((each) => each.task === task) ??
+      ledger.entries.find((each) => each.task === undefined && each.label === label);
+    if (entry !== undefined) return entry;
+    return label.schedule
+      ? acceptOccurrence(this, label.schedule, task)
+      : acceptPiped(ledger, task);
+  }
+
+  #onTaskEvent(event, task, detail) {
+    const { ledger } = this;
+    const entry = this.#entryOf(task);
+    ledger.note(`${event} event of ${entry.name} on ${task.channel}`);
+    entry.task = task;
+    const isUnexpected =
+      event === "duplicate" && (entry.duplicates ?? 0) === entry.callers.length - 1;
+    if (isUnexpected && detail.meta.schedule)
+      acceptOccurrence(this, detail.meta.schedule, task, entry);
     if (event === "abandon") {
-      checkAbandoned(ledger, job.entry.attempt);
-      release(job.entry.attempt);
+      checkAbandoned(ledger, entry.attempt);
+      release(entry.attempt);
     }
-    observe(ledger, event === "run" ? job.entry : undefined);
-    events.checkTaskEvent(ledger, job.entry, event);
+    observe(ledger, event === "run" ? entry : undefined);
+    events.checkTaskEvent(ledger, entry, event);
   }
 
   #onChannelEvent(event, line) {
@@ -215,6 +241,7 @@ export class Driver {
     for (let beat = 0; beat < beats; beat++) {
       this.#clock.tick(BEAT);
       observe(this.ledger);
+      for (const line of this.ledger.lines) checkSkipped(this.ledger, line);
       const due = this.sleepers.filter(({ at }) => at <= now());
       this.sleepers = this.sleepers.filter(({ at }) => at > now());
       for (const { wake } of due) wake();
@@ -234,9 +261,11 @@ export class Driver {
         for (const limit of ledger.limits.values()) sharing.checkLimitCounts(ledger, limit);
         for (const entry of ledger.entries) events.checkStory(ledger, entry);
         ledger.pending = ledger.pending.filter((check) => check());
+        ledger.readings = ledger.readings.filter((readOn) => readOn());
         ledger.require(ledger.owedErrors.length === 0, "what a listener throws is reported");
         checkWatches(ledger);
         checkKeptAlive(ledger, this.#clock.timers());
+        checkScheduleKeepsAlive(ledger, this.#clock.timers());
         checkNoTimer(ledger, this.#clock.timers());
       },
       () => {

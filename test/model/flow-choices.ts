@@ -1,5 +1,5 @@
 /** What programs with flow control choose from, besides all in choices.ts. */
-import { BATCHES, LIMITS, TASK_FEATURES } from "./choices.js";
+import { BATCHES, KEEPERS, LIMITS, TASK_FEATURES } from "./choices.js";
 
 /** Half a token takes a whole number of beats. */
 const BUCKETS = [
@@ -77,10 +77,7 @@ const TABLES = {
 const sharers = each("limits", USES);
 const roomySharers = each("limits", USES, { concurrency: 3 });
 
-/**
- * As in choices.ts. A theme may also `spread` its work evenly, `retune` some options often, and have
- * its own `stepSize` and `taskFeatures`.
- */
+/** As in choices.ts. A theme may also `spread` its work evenly, and have its own `stepSize`. */
 const THEMES = {
   any: {},
   turns: {
@@ -155,6 +152,11 @@ const THEMES = {
     retune: ["adaptive"],
     stepSize: 9,
     weight: { configure: 15 },
+  },
+  reruns: {
+    first: KEEPERS,
+    features: ["group"],
+    weight: { rerun: 30, list: 20, cancel: 10, schedule: 5 },
   },
 };
 

@@ -15,6 +15,8 @@ const DEFAULTS = {
   waitTimeout: Infinity,
   abortGrace: 1000,
   history: 0,
+  keepFailed: 0,
+  keepResult: true,
   gap: 0,
   capacity: Infinity,
 };
@@ -37,10 +39,13 @@ export class Ledger {
   sequence = 0;
   /** Checks to run when the current step has settled. Those that return true run again. */
   pending = [];
+  /** The same for those that read a page at each rest, which may outlast the program. */
+  readings = [];
   /** The errors that the `error` event still owes. */
   owedErrors = [];
   /** Calls of `onIdle` and its kin that have yet to resolve. */
   watches = [];
+  reruns = 0;
   isClosing = false;
   /** The contract left lib a choice that can't be seen from outside, so the model is lost. */
   isUndecidable = false;
@@ -88,12 +93,16 @@ export class Line {
   closing;
   /** In the order of their `done` events. */
   ended = [];
+  /** Every schedule that was ever declared here. */
+  schedules = [];
   counts = { succeeded: 0, failed: 0, cancelled: 0, duplicates: 0, retries: 0 };
   reconfigured = new Set();
 
   constructor(name, options, takesFunctions) {
     this.name = name;
     this.options = withDefaults(options);
+    /** The `kept` tasks, oldest first, of which the `recent` are within `history`. */
+    this.keeping = { kept: [], recent: [], acts: [], options: this.options };
     this.takesFunctions = takesFunctions;
     this.meter = new Meter(options.rate);
     this.pausedUntil = options.paused ? Infinity : -Infinity;
@@ -171,11 +180,15 @@ export class Entry {
   /** "channel" or "group", while nothing there may overtake its retry. */
   holds;
   events = [];
+  /** The moments that its channel has noted. */
+  times = {};
 
   constructor(line, job) {
     this.name = job.name;
     this.line = line;
     this.job = job;
+    /** The job that its `meta` or data names: an earlier one, for a rerun or a scheduled task. */
+    this.label = job.label ?? job;
     /** The job whose input runs: a duplicate's, after `replace`. */
     this.runs = job;
     this.options = job.options;
@@ -258,6 +271,9 @@ export class Attempt {
     return [...found];
   }
 }
+
+export const omit = (options, keys) =>
+  Object.fromEntries(Object.entries(options).filter(([key]) => !keys.includes(key)));
 
 export function remove(list, item) {
   if (list.includes(item)) list.splice(list.indexOf(item), 1);

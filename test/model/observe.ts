@@ -4,6 +4,7 @@
  */
 import { checkAdaptive, noteAdaptiveOutcome, noteAdaptiveStart } from "./checks/adaptive.js";
 import { checkCancelled } from "./checks/cancelling.js";
+import { noteEndings, noteMoment } from "./checks/keeping.js";
 import { checkOutcome, retryOf } from "./checks/outcomes.js";
 import { checkPermits, noteBreaker, noteStepEnd, noteStepStart } from "./checks/pausing.js";
 import { checkArrivalByPipe, noteSuccess } from "./checks/pipes.js";
@@ -38,6 +39,7 @@ export function observe(ledger, first = undefined) {
     checkHadNoChance(ledger, refused);
   }
   for (const entry of stopped) noteStop(ledger, entry);
+  for (const line of ledger.lines) noteEndings(line);
   for (const line of ledger.lines) checkAdaptive(ledger, line);
   for (const entry of stopped) if (entry.state === "cancelled") checkCancelled(ledger, entry);
 
@@ -57,6 +59,7 @@ export function accept(ledger, line, job, dueAt = now()) {
   entry.dueAt = line.align(dueAt);
   entry.callers.push(job);
   job.entry = entry;
+  noteMoment(entry, "addedAt");
   for (const list of [line.live, ledger.live, ledger.entries]) list.push(entry);
   return entry;
 }
@@ -74,6 +77,7 @@ export function acceptPiped(ledger, task) {
   entry.task = task;
   checkArrivalByPipe(ledger, entry);
   noteReadiness(ledger, entry);
+  return entry;
 }
 
 function noteWait(entry) {
@@ -107,6 +111,7 @@ function noteStart(ledger, entries) {
     noteStepStart(entry);
     entry.state = "running";
     entry.attempts.push(attempt);
+    noteMoment(entry, "startedAt");
   }
   checkBatch(ledger, attempt, lender);
 
@@ -144,6 +149,7 @@ function noteStop(ledger, entry) {
   if (state === "waiting") return noteRetry(entry);
   entry.wasRunning = wasRunning;
   entry.endedAt = now();
+  noteMoment(entry, "endedAt");
   if (!wasRunning && !entry.ready && entry.dueAt <= now()) line.lastHeldAt = now();
   for (const list of [line.live, ledger.live]) remove(list, entry);
   line.counts[state]++;

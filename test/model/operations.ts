@@ -5,8 +5,10 @@ import { noteAdaptiveOptions } from "./checks/adaptive.js";
 import { checkUnfinished, isManagerIdle, noteClose } from "./checks/closing.js";
 import { checkLookUps } from "./checks/counts.js";
 import { beginCounting, checkGroups } from "./checks/groups.js";
+import { noteKeepingOptions } from "./checks/keeping.js";
 import { movePriority } from "./checks/keys.js";
 import { noteReconfigured } from "./checks/limits.js";
+import { checkLists, ENDED, slowReading } from "./checks/listing.js";
 import { track } from "./checks/outcomes.js";
 import { checkStep, closeBreaker, forgetOutcomes, noteStepEnd } from "./checks/pausing.js";
 import { findHandover } from "./checks/pipes.js";
@@ -14,6 +16,8 @@ import { checkThrows, refusesOptions } from "./checks/refusals.js";
 import { noteLimitsOf } from "./checks/sharing.js";
 import { now, priorityOf, remove, withDefaults } from "./ledger.js";
 import { askAgain, withFunctions } from "./plans.js";
+import { rerun } from "./rerunning.js";
+import { schedule, stopSchedule } from "./scheduling.js";
 
 /** Of a channel, a group or a shared limit. */
 function notePause(subject, duration = Infinity) {
@@ -39,6 +43,9 @@ function forEachOrAll(driver, on, note, call) {
 
 export const OPERATIONS = {
   add,
+  rerun,
+  schedule,
+  stopSchedule,
 
   cancel(driver, { task: choice, among, through }) {
     const { ledger } = driver;
@@ -95,6 +102,7 @@ export const OPERATIONS = {
     askAgain(driver.ledger, line);
     noteLimitsOf(driver.ledger, line);
     noteAdaptiveOptions(line);
+    noteKeepingOptions(line);
     forgetOutcomes(line);
     line.announced.maySaturate = true;
     for (const key of Object.keys(change)) line.reconfigured.add(key);
@@ -186,7 +194,7 @@ export const OPERATIONS = {
   pipe(driver, { on, target: onward, filters, script }) {
     const { ledger } = driver;
     const [source, target] = [driver.lineAt(on), driver.lineAt(onward)];
-    if (source === target) {
+    if (source === target || !source.options.keepResult) {
       return checkThrows(ledger, ConfigError, () => source.channel.pipe(target.channel));
     }
     // Pipes lead to later channels only, so that a removed one can't be part of a cycle either.
@@ -243,6 +251,13 @@ export const OPERATIONS = {
   /** An operation and not a constant check, since a look-up makes lib build its index. */
   lookUp({ ledger }) {
     ledger.pending.push(() => ledger.lines.forEach((line) => checkLookUps(ledger, line)));
+  },
+
+  list(driver, { on, limit, group }) {
+    const { ledger } = driver;
+    const line = driver.lineAt(on);
+    ledger.pending.push(() => checkLists(ledger, line, { limit, group }));
+    for (const state of ENDED) ledger.readings.push(slowReading(ledger, line, state, limit ?? 1));
   },
 
   /** Lets a hanging function go on. */

@@ -42,6 +42,7 @@ function channel({ limits = LIMITS, batches = BATCHES }, overlays) {
     concurrency: pick(1, 1, 2, 2, 3, Infinity),
     order: pick("fifo", "fifo", "lifo", "round-robin"),
     asyncContext: pick(true, true, false),
+    keepResult: onceIn(overlays ? 15 : 6, [false]),
     paused: onceIn(overlays ? 15 : 6, [true]).map(Boolean),
     batch: onceIn(overlays ? 15 : 6, batches),
     overlay: pick(...(overlays ?? [{}])),
@@ -60,7 +61,7 @@ const changesIn = (table) =>
   );
 
 function change({ limits = LIMITS, batches = BATCHES, retune }) {
-  const all = changesIn({ ...limits, batch: batches, paused: [true, false] });
+  const all = changesIn({ ...limits, batch: batches, paused: [true, false], keepResult: [false] });
   if (retune === undefined) return pick(...all);
   return fc.oneof(pick(...all), pick(...all.filter((each) => retune.some((key) => key in each))));
 }
@@ -105,6 +106,9 @@ const controls = (theme) => ({
   unpipe: [1, { on, target: pick(undefined, 1, 2) }],
   release: [2, { task: index }],
   lookUp: [2, {}],
+  list: [3, { on, limit: pick(1, 1, 2, 3, undefined), group: onceIn(3, ["a", "b"]) }],
+  rerun: [3, { task: index, among: pick("kept", "kept", "justEnded", "all"), mends: fc.boolean() }],
+  stopSchedule: [1, { schedule: index }],
   watch: [2, { on: onOrAll, until: pick("onIdle", "onEmpty", "onRoom", "onNoneRunning") }],
   ...(theme.hasFlow && FLOW_CONTROLS),
 });
@@ -172,6 +176,14 @@ function programWith(theme) {
     filters: fc.boolean(),
     script: script(theme, 0),
   });
+  const schedule = operation("schedule", {
+    on,
+    name: pick("s", "t"),
+    every: pick(10, 20, 20, 30, 50),
+    overlap: pick(undefined, false, true, true),
+    options: index,
+    script: weighted([3, script(theme, 0)], [1, script(theme, 1)]),
+  });
   // A listener that lets `skips` events pass, and then acts on the next `times`.
   const reaction = record({
     event: pick(
@@ -191,13 +203,20 @@ function programWith(theme) {
       [6, add],
       [1, close],
       [1, pipe],
+      [1, schedule],
       [1, operation("throw")],
     ),
   });
   // Operations in one tick, then some beats of the clock.
   const step = record({
     operations: list(
-      weighted([60, add], [35, control(theme)], [2, pipe], [1, close]),
+      weighted(
+        [60, add],
+        [35, control(theme)],
+        [2, pipe],
+        [1, close],
+        [theme.weight?.schedule ?? 1, schedule],
+      ),
       theme.stepSize ?? 6,
     ),
     beats: pick(0, 0, 1, 1, 2, 4),

@@ -49,7 +49,8 @@ export function work(driver, jobs, context) {
 
 function checkCall({ ledger, storage }, attempt, jobs, context) {
   const { entries, first, line } = attempt;
-  const isOwn = jobs.length === entries.length && entries.every(({ runs }, i) => runs === jobs[i]);
+  const isOwn =
+    jobs.length === entries.length && entries.every(({ runs }, i) => runs.input.job === jobs[i]);
   ledger.require(isOwn && !attempt.context, "a function runs once, on the right input", attempt);
   const isRight = context.id === first.task.id && context.attempt === first.attempts.length;
   ledger.require(isRight, "the context has the task's id and attempt", attempt);

@@ -58,6 +58,8 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
     settings.batch?.byGroup,
   ].some(Boolean);
   const planned = (limit, group) => (typeof limit === "function" ? limit(group) : limit);
+  const resultOf = ({ data }: Task) =>
+    settings.keepResult === false ? undefined : (data as number) * 10;
   const retriesBy = (at: number) => eventsOf("retry").filter((event) => event.at <= at).length;
 
   function dueAt(task: Task) {
@@ -126,7 +128,7 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
           (settings.capacity ?? settings.groupCapacity) && ChannelFullError,
           settings.breaker?.whileOpen && QueueError,
         ];
-        if ("result" in outcome!) expect(outcome.result).to.equal((task!.data as number) * 10);
+        if ("result" in outcome!) expect(outcome.result).to.equal(resultOf(task!));
         else expect(allowed).to.include((outcome!.error as Error).constructor);
       }
       if (settings.asyncContext === false) return;
@@ -224,6 +226,23 @@ export function invariantsOf(trace: Trace, promised: Required<Setup>) {
       }
     },
     history: () => expect(tasks.map((task) => channel.get(task.id)?.id)).to.eql(ids),
+    keepFailed() {
+      const ended = eventsOf("done")
+        .map(({ task }) => task)
+        .reverse();
+      const failed = ended.filter(({ state }) => state === "failed");
+      const recent = ended.slice(0, settings.history ?? 0);
+      const kept = new Set([...failed.slice(0, settings.keepFailed), ...recent]);
+      const idsOf = (some: Task[]) => some.map(({ id }) => id);
+      expect(ids.filter((id) => channel.get(id))).to.have.members(idsOf([...kept]));
+      expect(idsOf(channel.list({ state: "failed" }).tasks)).to.eql(
+        idsOf(failed.filter((task) => kept.has(task))),
+      );
+    },
+    noResults() {
+      for (const task of tasks) expect(task.result).to.equal(undefined);
+      for (const { outcome } of callers) expect(outcome!.result).to.equal(undefined);
+    },
     rate: () => keepsRate(calls, settings.rate as Rate),
     groupRate: () =>
       byGroup().forEach((group, index) =>

@@ -38,6 +38,8 @@ const OPTIONS: Record<string, Option> = {
   waitTimeout: { channel: { waitTimeout: 25 }, holds: "waitTimeout" },
   abortGrace: { channel: { abortGrace: 5 }, needs: timeout, holds: "abortGrace" },
   history: { channel: { history: 99 }, holds: "history" },
+  keepFailed: { channel: { keepFailed: 1 }, holds: "keepFailed" },
+  keepResult: { channel: { keepResult: false }, holds: "noResults" },
   asyncContext: { channel: { asyncContext: false } },
   rate: { ...rate, holds: "rate" },
   groupRate: { channel: { groupRate: { limit: 2, interval: 45 } }, holds: "groupRate" },

@@ -142,6 +142,9 @@ describe("a refused call", () => {
       refuses(() => manager.channel("b", { batch: { size: 2 } } as never), '"batch"', '"handler"');
       const batching = { handler: () => {}, batch: { size: 5, wait: Infinity } };
       refuses(() => manager.channel("b", { ...batching, capacity: 4 }), '"batch"', '"capacity"');
+      const forgetful = new QueueManager().channel("b", { keepResult: false });
+      refuses(() => forgetful.pipe(channel), '"pipe"', '"keepResult"');
+      refuses(() => channel.configure({ keepResult: false }), '"keepResult"', "live channel");
       const grouped = new QueueManager({ defaults: { groupRate: rate } });
       refuses(() => grouped.channel("b", batching), '"batch"', '"groupRate"');
     }));

@@ -21,6 +21,8 @@ const CHANNEL_OPTIONS = {
   waitTimeout: ["milliseconds", NOT_TIMES, [0, 0.5, Infinity]],
   abortGrace: ["milliseconds", NOT_TIMES, [0, Infinity]],
   history: ["integer", [-1, 0.5, NaN, true], [0, 1]],
+  keepFailed: ["integer", [-1, 0.5, NaN, true, "2", null], [0, 1, Infinity]],
+  keepResult: ["true or false", NOT_BOOLEANS, [true, false]],
   asyncContext: ["true or false", NOT_BOOLEANS, [true, false]],
 };
 

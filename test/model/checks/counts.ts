@@ -1,6 +1,8 @@
 /** What a channel says of itself, the promises of its states, and guarantee 5's timers. */
 import { now } from "../ledger.js";
+import { checkKept } from "./keeping.js";
 import { precedes } from "./order.js";
+import { hasSchedules } from "./schedules.js";
 
 export function checkCounts(ledger, line) {
   const { channel, waiting, slotsTaken, counts, isPaused, isIdle, closing } = line;
@@ -37,21 +39,17 @@ export function checkCounts(ledger, line) {
   }
 }
 
-/** `get` finds live tasks, and the latest `history` of the ended ones. */
+/** `get` finds live tasks, and the ended ones that are kept. */
 export function checkLookUps(ledger, line) {
-  const { channel, ended, live, options } = line;
+  const { channel, ended, live } = line;
   for (const entry of live) {
     const { task } = entry;
     const isFound = channel.get(task.id) === task && ledger.manager.get(task.id) === task;
     ledger.require(isFound, "get finds a live task", entry);
   }
-  if (line.reconfigured.has("history")) return;
-  const newestFirst = [...new Set(ended.map(({ task }) => task.id).reverse())];
-  newestFirst.forEach((id, age) => {
-    if (live.some(({ task }) => task.id === id)) return;
-    const kept = age < options.history ? ended.findLast(({ task }) => task.id === id) : undefined;
-    ledger.require(channel.get(id) === kept?.task, "get finds just the history", line);
-  });
+  for (const id of new Set(ended.map(({ task }) => task.id))) {
+    if (!live.some(({ task }) => task.id === id)) checkKept(ledger, line, id, channel.get(id));
+  }
 }
 
 export function checkWatches(ledger) {
@@ -78,6 +76,7 @@ export function checkKeptAlive(ledger, timers) {
 
 export function checkNoTimer(ledger, timers) {
   const { lines } = ledger;
+  if (hasSchedules(ledger)) return;
   if (!lines.every(({ isIdle, closing }) => isIdle && closing?.isOver !== false)) return;
   ledger.require(!timers.some((timer) => timer.hasRef()), "idle channels let the process exit");
   const isTimed = ({ pausedUntil }) => now() < pausedUntil && pausedUntil < Infinity;

@@ -1,4 +1,5 @@
 /** Events come in the documented order, and agree with what happened. */
+import { noteDone } from "./keeping.js";
 
 /** For each event of a task, those that it may follow. */
 const FOLLOWS = {
@@ -30,7 +31,10 @@ export function checkTaskEvent(ledger, entry, event) {
   if (event === "queue") entry.arrival = ++ledger.sequence;
   if (event === "run") entry.ranAt = ++ledger.sequence;
   if (event === "run" && entry.passesPause) entry.steppedAt ??= entry.ranAt;
-  if (event === "done") line.ended.push(entry);
+  if (event === "done") {
+    line.ended.push(entry);
+    noteDone(entry);
+  }
   if ((event === "queue" && !entry.isBornCancelled && !entry.isBornFailed) || event === "retry") {
     line.announced.empty = line.announced.idle = false;
   }

@@ -7,8 +7,8 @@ export function findOriginal(ledger, line, { unique, stack }) {
     return line.waiting.find((entry) => entry.options.stack === stack && !entry.attempt);
   }
   if (unique === undefined) return undefined;
-  const isThrottled = ({ state, attempts: [first], options }) =>
-    state !== "cancelled" && first?.startedAt + options.throttle > now();
+  const isThrottled = ({ state, attempts: [first], options, isThrottleOver }) =>
+    state !== "cancelled" && !isThrottleOver && first?.startedAt + options.throttle > now();
   return ledger.entries.findLast(
     (entry) =>
       entry.line === line &&

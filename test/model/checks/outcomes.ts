@@ -37,7 +37,8 @@ export function checkOutcome(ledger, entry, state) {
   }
   const outcome = attempt.outcomes.get(entry);
   if (state === "succeeded") {
-    ledger.require(outcome && task.result === outcome.result, "it has its own result", entry);
+    const result = line.options.keepResult ? outcome?.result : undefined;
+    ledger.require(outcome && task.result === result, "it has its own result, if kept", entry);
     return;
   }
   attempt.isAborted ||= outcome === undefined;

@@ -28,9 +28,16 @@ function costsTooMuch({ cost, group }, { rate, groupRate }) {
   return exceeds(cost, rate) || (hasGroupRate && exceeds(cost, groupRate));
 }
 
+/** Whether a task with these options could never start. */
+export function asksTooMuch(line, options) {
+  const { batch, concurrency } = line.options;
+  return options.slots > (batch ? 1 : concurrency) || costsTooMuch(options, line.options);
+}
+
 export function refusesOptions(line, options) {
   return (
     conflicts(options) ||
+    options.keepResult !== line.options.keepResult ||
     (options.batch === undefined) !== (line.options.batch === undefined) ||
     line.live.some((entry) => costsTooMuch(entry.options, options))
   );
@@ -58,9 +65,8 @@ export function isRefusalOpen(line) {
 /** The classes of the errors that an add may get. If there is any, it must get one. */
 export function refusalsOf(ledger, line, job, original, lender) {
   const { options, verb, parent, isBornCancelled } = job;
-  const { batch, concurrency, overflow } = line.options;
-  if (options.slots > (batch ? 1 : concurrency)) return [ConfigError];
-  if (costsTooMuch(options, line.options)) return [ConfigError];
+  const { overflow } = line.options;
+  if (asksTooMuch(line, options)) return [ConfigError];
   if (verb === "subtask" && awaitsItself(line, parent, options)) return [ConfigError];
   if (line.closing && (parent === undefined || line.closing.isOver)) return [ChannelClosedError];
   if (original !== undefined) {
