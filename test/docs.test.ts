@@ -15,11 +15,11 @@ const pages = [
 
 const read = (page: string) => readFileSync(join(root, page), "utf8");
 
-/** Whole programs that need nothing but the core. The other pages' tests run their own. */
+/** Whole programs that need nothing but the core and cron. The other pages' tests run their own. */
 function programsOf(page: string) {
   return [...read(page).matchAll(/^```ts\n(.*?)^```/gms)]
     .map(([, code]) => code)
-    .filter((code) => code.includes('from "channelq";') && !code.includes('from "channelq/'));
+    .filter((code) => code.includes('from "channelq";') && !/from "channelq\/(?!cron)/.test(code));
 }
 
 /** A comment at the end of a line says what it prints; commas stand for line breaks too. */

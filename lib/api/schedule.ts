@@ -9,7 +9,7 @@ export interface Recurrence {
 /** `every` is each multiple of that many milliseconds since the epoch. */
 export type When = { readonly every: number } | Recurrence;
 
-/** Its tasks' options, and its own. A `signal` also stops the schedule. */
+/** Its tasks' options, and its own. A `signal` stops the schedule, and cancels no task. */
 export type ScheduleOptions<Options = TaskOptions> = Omit<Options, "id" | "delay"> & {
   /** Whether an occurrence makes a task while the last one's is live. Default false. */
   overlap?: boolean | undefined;

@@ -1,5 +1,5 @@
 import { outbox } from "../events/outbox.js";
-import { checkRerunOptions } from "../options/listing.js";
+import { checkRerunOptions, keyIsTaken } from "../options/listing.js";
 import { checkTaskPairs } from "../options/task-options.js";
 import { History } from "../policy/history.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
@@ -19,13 +19,15 @@ export function rerun(
   old: TaskRecord | undefined,
   given: unknown,
 ): TaskRecord | undefined {
-  const { policies, settings } = scheduler;
-  const { data = old?.input } = checkRerunOptions(given);
+  const { policies, settings, hooks } = scheduler;
+  const { data } = checkRerunOptions(given);
   if (old?.stage !== Stage.Failed && old?.stage !== Stage.Cancelled) return undefined;
   const options = checkTaskPairs({ ...old.origin.options, ...LEFT_OUT }, settings);
+  if (data !== undefined && hooks.joins?.(options)?.hasEnded === false) throw keyIsTaken(options);
+  const add = (): TaskRecord => admit(scheduler, data === undefined ? old.input : data, options);
+  const { unique } = options;
   // Or the call would share the very failure that it is to mend.
-  if (options.unique !== undefined) policies.find(UniqueKeys)?.endThrottle(options.unique);
-  const task = admit(scheduler, data, options);
+  const task = unique === undefined ? add() : policies.use(UniqueKeys).pastThrottle(unique, add);
   policies.find(History)?.forget(old.id);
   outbox.flush();
   return task;

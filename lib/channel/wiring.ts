@@ -24,6 +24,7 @@ import { UniqueKeys } from "../policy/unique-keys.js";
 import { WaitTimeout } from "../policy/wait-timeout.js";
 import type { PolicyClass } from "../scheduler/policies.js";
 import type { PolicyHost, Wiring } from "../scheduler/policy-host.js";
+import type { Policy } from "../scheduler/policy.js";
 
 const waitPolicy = (limit: number): PolicyClass<PolicyHost> =>
   limit === 0 ? NowOrNever : WaitTimeout;
@@ -47,8 +48,7 @@ export const wiring: Wiring = {
     if (settings.capacity < Infinity) policies.use(Capacity);
     if (settings.overflow === "drop-oldest") policies.use(DropOldest);
     if (settings.batch !== undefined) policies.use(Batch);
-    if (keepsTasks(settings)) policies.use(History);
-    if (keepsTasks(settings)) policies.use(Times);
+    if (keepsTasks(settings)) for (const kind of [History, Times]) policies.use<Policy>(kind);
   },
 
   task(policies, options) {

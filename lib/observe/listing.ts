@@ -1,36 +1,46 @@
 import type { Page } from "../api/listing.js";
 import type { TaskState } from "../api/task.js";
-import { first } from "../collections/first.js";
 import { cursorOf, onlyGroup, partsOf, type Query } from "../options/listing.js";
 import { ChannelPolicy } from "../policy/channel-policy.js";
 import { History } from "../policy/history.js";
 import type { Policy } from "../scheduler/policy.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import type { TaskRecord } from "../task/record.js";
-import { Reading, type Head } from "./reading.js";
+import { now } from "../time/clock.js";
+import type { Deadline } from "../time/deadlines.js";
+import { Reading } from "./reading.js";
 
 const MOST_READINGS = 16;
+/** Nothing says when a caller has read enough, and a reading holds tasks that have ended since. */
+const READINGS_KEPT_FOR = 60_000;
 
 /** Where a page of live tasks ended: an index, and the serials of the tasks before it and at it. */
 type Bookmark = [index: number, before: number, at: number];
 
-/** `list`. It has no hook, and so costs a task nothing. */
+/** `list`. */
 export class Listing extends ChannelPolicy<Scheduler> implements Policy {
-  declare readonly pauses?: undefined;
-  /** The latest first. They are weak, since nothing says when a caller has read enough. */
-  #readings: WeakRef<Reading>[] = [];
+  /** The latest first. */
+  #readings: Reading[] = [];
+  #expiry: Deadline | undefined = undefined;
 
   page(query: Query): Page<TaskRecord> {
-    const head = this.#headOf(query.state);
-    return onlyGroup(head === undefined ? this.#ended(query) : this.#live(query, head), query);
+    const { state } = query;
+    if (state === "delayed") return onlyGroup(this.#delayed(query), query);
+    const isLive = state === "waiting" || state === "running";
+    return onlyGroup(isLive ? this.#live(query) : this.#ended(query), query);
   }
 
-  #headOf(state: TaskState): Head | undefined {
-    const { scheduler } = this;
-    if (state === "waiting") return (count) => scheduler.backlog.firstWaiting(count);
-    if (state === "delayed") return (count) => scheduler.backlog.firstDelayed(count);
-    if (state === "running") return (count) => first(count, scheduler.runningTasks());
-    return undefined;
+  rested(): void {
+    if (this.#expiry !== undefined && this.scheduler.isIdle) this.#dropReadings();
+  }
+
+  #delayed(query: Query): Page<TaskRecord> {
+    const { state, limit } = query;
+    const [at, serial = 0] =
+      partsOf(query, /^(\d+(?:\.\d+)?(?:e[+-]\d+)?)_(\d+)$/)?.map(Number) ?? [];
+    const tasks = this.scheduler.backlog.delayed(at === undefined ? at : { at, serial }, limit + 1);
+    const due = tasks.splice(limit)[0]?.details.due;
+    return { tasks, next: due && cursorOf(state, due.at, due.serial) };
   }
 
   #ended(query: Query): Page<TaskRecord> {
@@ -44,15 +54,15 @@ export class Listing extends ChannelPolicy<Scheduler> implements Policy {
     return { tasks, next: kept && cursorOf(state, kept.number, kept.id) };
   }
 
-  #live(query: Query, head: Head): Page<TaskRecord> {
+  #live(query: Query): Page<TaskRecord> {
     const { state, limit } = query;
     const bookmark = partsOf(query, /^(\d+)_(\d+)_(\d+)$/)?.map(Number) as Bookmark | undefined;
     const known = bookmark && this.#readingOf(state, bookmark);
-    const reading = known ?? new Reading(state, head);
+    const reading = known ?? new Reading(state, this.scheduler);
     const from = bookmark === undefined ? 0 : known ? bookmark[0] : placeIn(reading, bookmark);
     const tasks: TaskRecord[] = [];
     for (let index = from; ; index++) {
-      if (index >= reading.tasks.length) reading.reach(index + limit + 1);
+      if (index >= reading.tasks.length) reading.reach(index + limit - tasks.length + 1);
       const task = reading.tasks[index];
       if (task === undefined) return { tasks, next: undefined };
       if (task.state !== state) continue;
@@ -68,13 +78,24 @@ export class Listing extends ChannelPolicy<Scheduler> implements Policy {
   #readingOf(state: TaskState, [index, before, at]: Bookmark): Reading | undefined {
     const fits = ({ state: own, tasks }: Reading): boolean =>
       own === state && tasks[index - 1]?.serial === before && tasks[index]?.serial === at;
-    return this.#readings.map((held) => held.deref()).find((reading) => reading && fits(reading));
+    return this.#readings.find(fits);
   }
 
   #remember(reading: Reading): void {
-    const others = this.#readings.filter((held) => held.deref() !== reading);
-    this.#readings = [new WeakRef(reading), ...others].slice(0, MOST_READINGS);
+    const { deadlines } = this.scheduler;
+    const others = this.#readings.filter((other) => other !== reading);
+    const earlier = this.#expiry;
+    this.#readings = [reading, ...others].slice(0, MOST_READINGS);
+    this.#expiry = deadlines.set(now() + READINGS_KEPT_FOR, this.#dropReadings, undefined);
+    deadlines.unref(this.#expiry);
+    deadlines.clear(earlier);
   }
+
+  readonly #dropReadings = (): void => {
+    this.scheduler.deadlines.clear(this.#expiry);
+    this.#expiry = undefined;
+    this.#readings = [];
+  };
 }
 
 /** In a new reading. Where both tasks have left, most likely so have all before them. */

@@ -1,5 +1,6 @@
 import type { Page, RerunOptions } from "../api/listing.js";
 import type { TaskState } from "../api/task.js";
+import type { ConfigError } from "../errors.js";
 import * as check from "./check.js";
 
 const LONGEST_PAGE = 10_000;
@@ -52,3 +53,9 @@ export function onlyGroup<Kind extends { readonly group: string | undefined }>(
 }
 
 export const checkRerunOptions = check.fields<RerunOptions>({ data: check.anything });
+
+/** For a rerun that would join another task, and so lose its new data. */
+export function keyIsTaken({ unique }: { readonly unique?: string | undefined }): ConfigError {
+  const key = unique === undefined ? "stack" : "unique";
+  return check.conflict("data", key, "a live task has that key. Rerun it when that has ended");
+}

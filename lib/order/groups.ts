@@ -1,4 +1,3 @@
-import { first } from "../collections/first.js";
 import { Heap, NOT_IN_HEAP, type HeapItem } from "../collections/heap.js";
 import type { TaskRecord } from "../task/record.js";
 import type { Deadline, Deadlines } from "../time/deadlines.js";
@@ -33,6 +32,8 @@ const byStanding = (a: Standing, b: Standing): boolean =>
  * up the others nor is looked at again.
  */
 export class Groups implements Order {
+  /** Grows whenever a group is set aside or reconsidered. */
+  changes = 0;
   /** Only groups with a ready task. Tasks without a group form one. */
   readonly #groups = new Map<string | undefined, Group>();
   /** Those not known to be blocked. */
@@ -54,6 +55,7 @@ export class Groups implements Order {
       const until = this.#gate.blockedUntil(task);
       if (until === undefined) return task;
       this.#candidates.remove(group);
+      this.changes++;
       if (until < Infinity) group.deadline = this.#deadlines.set(until, this.#onDue, group);
     }
     return undefined;
@@ -108,32 +110,42 @@ export class Groups implements Order {
 
   /** The order in which the tasks would start if no group were blocked. */
   [Symbol.iterator](): Generator<TaskRecord, undefined> {
-    return this.#merge(this.#groups.values());
+    return this.#merge(this.#groups.values(), false);
   }
 
-  /** Right for the first `count` tasks, however many groups there are. Blocked groups come last. */
-  *head(count: number): Generator<TaskRecord, undefined> {
-    yield* this.#merge(first(count, this.#candidates));
-    yield* this.#merge(first(count, this.#blocked()));
+  /** Lazily, however many groups there are. Blocked ones come last, merged `atOnce` at a time. */
+  *head(atOnce: number): Generator<TaskRecord, undefined> {
+    yield* this.#merge(this.#candidates[Symbol.iterator](), true);
+    const blocked: Group[] = [];
+    for (const group of this.#groups.values()) {
+      if (group.heapIndex !== NOT_IN_HEAP || blocked.push(group) < atOnce) continue;
+      yield* this.#merge(blocked.splice(0).values(), false);
+    }
+    yield* this.#merge(blocked.values(), false);
   }
 
-  *#blocked(): Generator<Group, undefined> {
-    for (const group of this.#groups.values()) if (group.heapIndex === NOT_IN_HEAP) yield group;
-  }
-
-  *#merge(groups: Iterable<Group>): Generator<TaskRecord, undefined> {
+  /** Of groups that come by their standing, it needs only one beyond those that it has begun. */
+  *#merge(groups: Iterator<Group>, areSorted: boolean): Generator<TaskRecord, undefined> {
     type Cursor = Standing & { task: TaskRecord; lanes: Lanes; rest?: Iterator<TaskRecord> };
     const cursors = new Heap<Cursor>(byStanding);
-    for (const { lanes } of groups) {
-      const task = lanes.peek() as TaskRecord;
-      const cursor = { task, lanes, priority: 0, place: 0, heapIndex: NOT_IN_HEAP };
-      cursors.put(this.#stand(cursor, task, lanes.laneFor(task).turn));
-    }
+    const open = (): void => {
+      for (let next = groups.next(); !next.done; next = groups.next()) {
+        const { lanes } = next.value;
+        const task = lanes.peek() as TaskRecord;
+        const cursor = { task, lanes, priority: 0, place: 0, heapIndex: NOT_IN_HEAP };
+        cursors.put(this.#stand(cursor, task, lanes.laneFor(task).turn));
+        if (areSorted) return;
+      }
+    };
+    open();
     let turns = this.#turns;
     for (let cursor = cursors.first; cursor !== undefined; cursor = cursors.first) {
       const { task, lanes } = cursor;
       yield task;
-      if (cursor.rest === undefined) (cursor.rest = lanes[Symbol.iterator]()).next();
+      if (cursor.rest === undefined) {
+        (cursor.rest = lanes[Symbol.iterator]()).next();
+        open();
+      }
       const following = cursor.rest.next();
       if (following.done) {
         cursors.remove(cursor);
@@ -146,6 +158,7 @@ export class Groups implements Order {
   }
 
   #reconsider(group: Group): void {
+    this.changes++;
     this.#deadlines.clear(group.deadline);
     group.deadline = undefined;
     const task = group.lanes.peek() as TaskRecord;

@@ -10,16 +10,26 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
   readonly #live = new Map<string, TaskRecord>();
   /** Tasks that started less than their `throttle` ago, ended or not. */
   readonly #throttled = new ExpiringMap<TaskRecord>();
+  #unthrottled: string | undefined = undefined;
 
   joins({ unique }: CheckedTaskOptions): TaskRecord | undefined {
-    return unique === undefined
-      ? undefined
-      : (this.#live.get(unique) ?? this.#throttled.get(unique));
+    if (unique === undefined) return undefined;
+    return (
+      this.#live.get(unique) ??
+      (unique === this.#unthrottled ? undefined : this.#throttled.get(unique))
+    );
   }
 
-  /** Lets the key make a new task before its `throttle` has passed. */
-  endThrottle(unique: string): void {
-    this.#throttled.delete(unique);
+  /** Lets `add` make a task before the key's `throttle` has passed, which ends unless it throws. */
+  pastThrottle(unique: string, add: () => TaskRecord): TaskRecord {
+    this.#unthrottled = unique;
+    try {
+      const task = add();
+      this.#throttled.delete(unique);
+      return task;
+    } finally {
+      this.#unthrottled = undefined;
+    }
   }
 
   arriving(task: TaskRecord): void {

@@ -37,14 +37,13 @@ export class Schedules {
       throw new ConfigError(`${whose} ${check.show(name)}. To replace it, stop it first`);
     }
     const after = checkWhen(when);
-    const { overlap = false, catchUp = true, ...options } = checkOptions(given);
+    const { overlap = false, catchUp = true, signal, ...options } = checkOptions(given);
     for (const [key, why] of Object.entries(REFUSED)) {
       if (key in options) throw check.conflict(key, "schedule", why);
     }
     const occurrences = host.declare({ name, input, options, overlap });
     if (host.isClosed) throw new ChannelClosedError(host.channel);
 
-    const { signal } = options;
     const onEnd = (): void => {
       this.#byName.delete(name);
       if (signal !== undefined) unwatchSignal(signal, ticker.stop);

@@ -34,7 +34,9 @@ export class Ticker {
   #last = -Infinity;
   #deadline: Deadline | undefined = undefined;
   #claimsUnderWay = 0;
+  #isReaching = false;
   #hasWarned = false;
+  #hasFailed = false;
   #isStopped = false;
 
   /** Throws what `after` throws. */
@@ -45,21 +47,9 @@ export class Ticker {
   }
 
   start(): void {
-    const { host, last, catchUp } = this.#needs;
-    if (last === undefined) {
-      this.#sleep();
-      return;
-    }
-    const declaredAt = now();
-    const resume = (stored: number): void => {
-      this.#last = stored;
-      this.#lookFrom(catchUp ? stored : Math.floor(host.time - (now() - declaredAt)));
-      this.#wake();
-    };
-    last(declaredAt).then(resume, (error: unknown) => {
-      if (!this.#isStopped) this.#fail(error);
-      this.stop();
-    });
+    const { last } = this.#needs;
+    if (last === undefined) this.#sleep();
+    else this.#whenInReach(this.#resume.bind(this, last, now()));
   }
 
   readonly stop = (): void => {
@@ -73,11 +63,38 @@ export class Ticker {
   };
 
   readonly #wake = (): void => {
-    if (this.#isStopped) return;
-    const checking = this.#needs.host.checkClock?.();
-    if (checking === undefined) this.#scope.runInAsyncScope(this.#review, this);
-    else void checking.then(this.#wake);
+    const review = (): void => {
+      this.#scope.runInAsyncScope(this.#review, this);
+    };
+    if (this.#needs.host.reach === undefined) review();
+    else this.#whenInReach(review);
   };
+
+  /** So that an outage is one gap, and not a queue of claims that land together. */
+  #whenInReach(step: () => Promise<void> | void): void {
+    if (this.#isReaching) return;
+    this.#isReaching = true;
+    this.#needs.host
+      .reach?.()
+      .then(() => {
+        this.#isReaching = false;
+        return this.#isStopped ? undefined : step();
+      })
+      .catch((error: unknown) => {
+        if (!this.#isStopped) this.#fail(error);
+        this.stop();
+      });
+  }
+
+  async #resume(last: Required<Occurrences>["last"], declaredAt: number): Promise<void> {
+    const { host, catchUp } = this.#needs;
+    const since = Math.floor(host.time - (now() - declaredAt));
+    this.#lookFrom(since);
+    if (this.#isStopped) return;
+    this.#last = await last(since, this.next);
+    this.#lookFrom(catchUp ? this.#last : since);
+    this.#wake();
+  }
 
   #review(): void {
     const { host, after, catchUp } = this.#needs;
@@ -86,9 +103,9 @@ export class Ticker {
     if (time < awaited) {
       if (time < this.#from) this.#clockWentBack(time);
     } else {
-      let latest = awaited;
-      this.#setNext(() => ([latest] = around(after, awaited, time))[1]);
+      const [latest, next] = this.#ask(() => around(after, awaited, time)) ?? [awaited, Infinity];
       this.#from = this.#last = latest;
+      this.next = next;
       if (catchUp || (latest === awaited && time - latest <= LONGEST_LATENESS)) this.#claim(latest);
     }
     this.#sleep();
@@ -103,18 +120,20 @@ export class Ticker {
 
   #lookFrom(time: number): void {
     const from = (this.#from = Math.max(time, this.#last));
-    this.#setNext(() => this.#needs.after(from));
+    this.next = this.#ask(() => this.#needs.after(from)) ?? Infinity;
   }
 
-  /** It calls users' code, which may throw or stop the schedule. */
-  #setNext(find: () => number): void {
-    let next = Infinity;
+  /** Calls users' code. Undefined if that throws, or the schedule has been stopped. */
+  #ask<Answer>(question: () => Answer): Answer | undefined {
+    if (this.#hasFailed) return undefined;
     try {
-      if (!this.#isStopped) next = find();
+      const answer = question();
+      return this.#isStopped ? undefined : answer;
     } catch (error) {
-      this.#fail(error);
+      if (!this.#isStopped) this.#fail(error);
+      this.#hasFailed = true;
+      return undefined;
     }
-    this.next = this.#isStopped ? Infinity : next;
   }
 
   #claim(occurrence: number): void {
@@ -124,7 +143,7 @@ export class Ticker {
     };
     let claiming: Promise<boolean> | undefined;
     try {
-      if (!this.#isStopped) claiming = this.#needs.claim(occurrence);
+      if (!this.#isStopped) claiming = this.#needs.claim(occurrence, this.next);
     } catch (error) {
       refused(error);
     }

@@ -16,9 +16,9 @@ export interface Occurrences {
    * Adds the occurrence's task, unless that has been done or it would overlap. A promise resolves
    * with false if the store was out of reach. It throws or rejects if the task is refused.
    */
-  readonly claim: (occurrence: number) => Promise<boolean> | undefined;
-  /** From a store: the last one claimed, or for a new schedule `declaredAt`, a moment of `now`. */
-  readonly last?: (declaredAt: number) => Promise<number>;
+  readonly claim: (occurrence: number, next: number) => Promise<boolean> | undefined;
+  /** From a store: the time after which occurrences are unclaimed. At first it is `declaredAt`. */
+  readonly last?: (declaredAt: number, next: number) => Promise<number>;
 }
 
 /** What schedules need of a channel of any manager. */
@@ -29,8 +29,8 @@ export interface ScheduleHost {
   readonly wallClock: WallClock;
   /** By the clock that its schedules follow. */
   readonly time: number;
-  /** Gives a promise while `time` can't be trusted. It doesn't reject. */
-  readonly checkClock?: () => Promise<void> | undefined;
+  /** Resolves when the store is in reach, and `time` is right. It rejects only after closing. */
+  readonly reach?: () => Promise<void>;
   readonly events: {
     readonly report: (error: unknown) => void;
     warn(error: unknown, warning: Error): void;

@@ -6,10 +6,12 @@ import { Lanes } from "../order/lanes.js";
 import type { Order } from "../order/types.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
-import type { Deadlines } from "../time/deadlines.js";
+import type { Deadlines, Due } from "../time/deadlines.js";
 import type { WallClock } from "../time/wall-clock.js";
 import { Delays } from "./delays.js";
 import type { Hooks } from "./policy.js";
+
+const BLOCKED_AT_ONCE = 100;
 
 /** What it needs of its scheduler. */
 interface Keeper {
@@ -31,10 +33,16 @@ export class Backlog {
   readonly #aside = new List<TaskRecord>();
   readonly #held = new Set<TaskRecord>();
   readonly #delays: Delays;
+  #changes = 0;
 
   constructor(scheduler: Keeper, wallClock: WallClock) {
     this.#scheduler = scheduler;
     this.#delays = new Delays(scheduler, wallClock, this.reschedule.bind(this));
+  }
+
+  /** Grows with every change. */
+  get revision(): number {
+    return this.#changes + (this.#groups?.changes ?? 0);
   }
 
   peek(): TaskRecord | undefined {
@@ -64,6 +72,7 @@ export class Backlog {
       this.#delays.end(task);
     }
     this.size--;
+    this.#changes++;
     this.#scheduler.hooks.left?.(task);
   }
 
@@ -121,28 +130,24 @@ export class Backlog {
 
   /** The first `count` tasks, with blocked groups after the others. Its cost follows `count`. */
   head(count: number): TaskRecord[] {
-    return this.#readyThen(this.#aside, count);
+    const ready = first(count, this.#groups?.head(count) ?? this.#order);
+    return [...ready, ...first(count - ready.length, this.#aside)];
   }
 
-  /** The same without the delayed. */
-  firstWaiting(count: number): TaskRecord[] {
-    return this.#readyThen(this.#held, count);
+  /** All but the delayed, lazily and in the order of `head`. Don't go on after a new `revision`. */
+  *undelayed(): Generator<TaskRecord, undefined> {
+    yield* this.#groups?.head(BLOCKED_AT_ONCE) ?? this.#order;
+    yield* this.#held;
   }
 
-  /** The first `count` to be due. */
-  firstDelayed(count: number): TaskRecord[] {
-    return first(count, this.#delays);
+  delayed(from: Due | undefined, count: number): TaskRecord[] {
+    return this.#delays.list(from, count);
   }
 
   /** The ready tasks in start order, then the rest. The backlog must not change meanwhile. */
   *[Symbol.iterator](): Generator<TaskRecord, undefined> {
     yield* this.#order;
     yield* this.#aside;
-  }
-
-  #readyThen(others: Iterable<TaskRecord>, count: number): TaskRecord[] {
-    const ready = first(count, this.#groups?.head(count) ?? this.#order);
-    return ready.concat(first(count - ready.length, others));
   }
 
   #place(task: TaskRecord): void {
@@ -156,6 +161,7 @@ export class Backlog {
       this.#aside.push(task);
       if (due === undefined) this.#held.add(task);
     }
+    this.#changes++;
     hooks.placed?.(task);
     wake();
   }

@@ -1,8 +1,8 @@
-import { Heap, NOT_IN_HEAP } from "../collections/heap.js";
+import { SortedList } from "../collections/sorted-list.js";
 import type { Settings } from "../options/channel-options.js";
 import type { TaskRecord } from "../task/record.js";
 import { now, roundUp } from "../time/clock.js";
-import { isEarlier, type Deadline, type Deadlines } from "../time/deadlines.js";
+import { isEarlier, type Deadline, type Deadlines, type Due } from "../time/deadlines.js";
 import { momentOf, type WallClock } from "../time/wall-clock.js";
 
 interface Keeper {
@@ -17,9 +17,10 @@ export class Delays {
   readonly #scheduler: Keeper;
   readonly #wallClock: WallClock;
   readonly #reschedule: Reschedule;
-  /** Apart from the manager's, so that they can be listed. A copy of the first stands for all there. */
-  readonly #dues = new Heap(isEarlier);
+  /** Apart from the manager's, so that they can be listed. Only the first is set there. */
+  readonly #dues = new SortedList<Deadline, Due>(isEarlier);
   #first: Deadline | undefined = undefined;
+  #epochAt = Infinity;
   /** The tasks that wait for a `Date`, each with the moment at which it would be due without it. */
   readonly #dated = new Map<TaskRecord, number>();
 
@@ -33,11 +34,11 @@ export class Delays {
   begin(task: TaskRecord, dueAt: number): void {
     const { settings, deadlines } = this.#scheduler;
     const date = dateOf(task);
-    const earliest = date === undefined ? dueAt : Math.max(dueAt, momentOf(date));
+    const earliest = date === undefined ? dueAt : Math.max(dueAt, this.#momentOf(date));
     const time = now();
     const at = settings.tick === undefined ? earliest : roundUp(earliest, settings.tick);
     if (at <= time) return;
-    this.#dues.put((task.ownDetails().due = deadlines.make(at, this.#onDue, task)));
+    this.#dues.add((task.ownDetails().due = deadlines.make(at, this.#onDue, task)));
     this.#setFirst();
     if (date === undefined) return;
     this.#dated.set(task, dueAt);
@@ -53,17 +54,24 @@ export class Delays {
     if (this.#dated.delete(task) && this.#dated.size === 0) this.#wallClock.unwatch(this.#onJump);
   }
 
-  /** In the order that they are due. They must not change meanwhile. */
-  *[Symbol.iterator](): Generator<TaskRecord, undefined> {
-    for (const { subject } of this.#dues) yield subject as TaskRecord;
+  /** At most `count` tasks in the order that they are due, none sooner than `from`. */
+  list(from: Due | undefined, count: number): TaskRecord[] {
+    return this.#dues.from(from, count).map(({ subject }) => subject as TaskRecord);
+  }
+
+  /** `momentOf` varies by the fraction that `Date.now` drops, which would shuffle equal dates. */
+  #momentOf(date: number): number {
+    const epochAt = momentOf(0);
+    if (Math.abs(epochAt - this.#epochAt) >= 1) this.#epochAt = epochAt;
+    return date > Date.now() ? this.#epochAt + date : momentOf(date);
   }
 
   #setFirst(): void {
     const { deadlines } = this.#scheduler;
     const before = this.#first;
     const { first } = this.#dues;
-    if (first?.serial === before?.serial) return;
-    this.#first = first && deadlines.put({ ...first, heapIndex: NOT_IN_HEAP });
+    if (first === before) return;
+    this.#first = first && deadlines.put(first);
     deadlines.clear(before);
   }
 

@@ -91,9 +91,9 @@ export function admit(
       ? new AwaitableTask(origin, input, rank)
       : new TaskRecord(origin, input, rank);
   if (hub.observers.isWatching) stamp(task, source?.pipedFrom);
+  const dueAt = options?.delay === undefined ? undefined : noteDelay(task, options.delay);
   scheduler.events.announce("queue", task);
   if (isQueued) {
-    const dueAt = options?.delay === undefined ? undefined : noteDelay(task, options.delay);
     hub.registry.add(task);
     hooks.arriving?.(task, dueAt);
     scheduler.backlog.add(task, hooks.defers?.(task) ?? dueAt);

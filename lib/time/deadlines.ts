@@ -12,12 +12,14 @@ export interface Deadline extends HeapItem {
   readonly subject: unknown;
 }
 
-export const isEarlier = (a: Deadline, b: Deadline): boolean =>
+export type Due = Pick<Deadline, "at" | "serial">;
+
+export const isEarlier = (a: Due, b: Due): boolean =>
   a.at === b.at ? a.serial < b.serial : a.at < b.at;
 
 /** Every deadline of one manager, behind one timer that exists only while a deadline does. */
 export class Deadlines {
-  readonly #heap = new Heap(isEarlier);
+  readonly #heap = new Heap<Deadline>(isEarlier);
   #serial = 0;
   #keepingAlive = 0;
   /** It is left running when its deadline is cleared, so it may fire early and for nothing. */

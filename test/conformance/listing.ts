@@ -49,6 +49,13 @@ export function listing(open) {
       expect(await listed(channel, "waiting")).to.deep.equal([]);
     });
 
+    it("gives tasks with one date in the order that they came", async () => {
+      const channel = await open("jobs", { handler: echo });
+      const delay = new Date(Date.now() + HOUR);
+      for (const n of range(30)) await channel.push(n, { delay });
+      expect(await listed(channel, "delayed")).to.deep.equal(range(30));
+    });
+
     it("has a serial channel's retry as delayed, and those behind it as waiting", async () => {
       const channel = await open("jobs", { retry: { attempts: 2, backoff: HOUR }, handler: fail });
       await Promise.all([next(channel, "retry"), channel.push("a"), channel.push("b")]);

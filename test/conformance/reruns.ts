@@ -108,11 +108,14 @@ export function reruns(open) {
       expect([ran, await listed(channel, "failed")]).to.deep.equal([range(10).reverse(), []]);
     });
 
-    it("joins a live task with its key, and replaces no data", async () => {
+    it("joins a live task with its key, unless new data would be lost", async () => {
       const { channel } = await broken();
       await reasonOf(channel.enqueue("old", { id: "x", stack: "k", replace: true }));
       await channel.pause();
       const live = await channel.push("new", { stack: "k" });
+      const refusal = await reasonOf((async () => channel.rerun("x", { data: "mended" }))());
+      expect(refusal).to.be.instanceOf(ConfigError);
+      expect(refusal.message).to.match(/"data".*"stack"/);
       expect(await channel.rerun("x")).to.include({ id: live.id, data: "new" });
       expect([await channel.size, await listed(channel, "failed")]).to.deep.equal([1, []]);
     });

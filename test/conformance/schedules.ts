@@ -96,14 +96,19 @@ export function schedules(open) {
       expect(schedule.next).to.equal(null);
     });
 
-    it("stops with its signal, which cancels its task too", async () => {
+    it("stops with its signal, which cancels no task", async () => {
       const channel = await open("jobs", { paused: true, handler: echo });
       const controller = new AbortController();
       channel.schedule("s", { every: 20 }, 1, { signal: controller.signal });
       await next(channel, "queue");
-      await Promise.all([next(channel, "cancel"), controller.abort()]);
+      controller.abort();
       channel.schedule("late", { every: 20 }, 1, { signal: controller.signal });
       expect(channel.schedules).to.deep.equal([]);
+      await channel.resume();
+      await channel.onIdle();
+      expect(await channel.stats())
+        .to.include({ cancelled: 0 })
+        .and.not.include({ succeeded: 0 });
     });
 
     it("says why when its `next` fails, and still adds the task that was due", async () => {

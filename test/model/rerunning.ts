@@ -1,4 +1,5 @@
 /** `rerun`: an add like any other, of a job that is made from a kept task. */
+import { ConfigError } from "channelq";
 import { expectRefusal, expectTask, isOutcomeOpen } from "./adding.js";
 import { checkKept, noteRerun } from "./checks/keeping.js";
 import { checkHandle, findOriginal, join } from "./checks/keys.js";
@@ -42,8 +43,7 @@ function addAgain(driver, old, mends) {
   const holder = findOriginal(ledger, line, job.options);
   const original = holder?.isLive ? holder : undefined;
   const refusals = refusalsOf(ledger, line, job, original, undefined);
-  // Whether a rerun that is refused ends a throttle is left open.
-  if (refusals.length > 0 && holder?.attempt && holder.options.throttle) return;
+  if (mends && original !== undefined) refusals.push(ConfigError);
   ledger.note(`${job.name} is a rerun of ${old.name}`);
   ledger.reruns++;
   if (refusals.length > 0) {

@@ -40,10 +40,12 @@ export function stopSchedule({ ledger }, { schedule: choice }) {
 function occur(driver, schedule) {
   const { ledger } = driver;
   const { line, job: declared } = schedule;
-  const { script, options, input, signal } = declared;
+  const { script, input } = declared;
+  // That stops the schedule, and is not its tasks'.
+  const options = omit(declared.options, ["signal"]);
   const job = driver.newJob(line, script, options);
   const priority = priorityOf(options.priority) ?? 0;
-  Object.assign(job, { input, signal, priority, context: declared, label: declared });
+  Object.assign(job, { input, priority, context: declared, label: declared });
   ledger.note(`${job.name} is an occurrence of ${declared.name}`);
   checkOccurrence(ledger, schedule);
   // A delay that has just ended has no event.
@@ -61,9 +63,7 @@ export function acceptOccurrence(driver, schedule, task, joined = undefined) {
   ledger.require(original === joined, "an occurrence joins the task with its key", job);
   if (joined === undefined) {
     expectTask(ledger, schedule.line, job);
-    // A task that fails on arrival is never queued, and so may have no `dueAt`.
-    const isDue = task.dueAt === now() || (job.entry.isBornFailed && task.dueAt === undefined);
-    ledger.require(isDue, "a scheduled task is due at its occurrence", job);
+    ledger.require(task.dueAt === now(), "a scheduled task is due at its occurrence", job);
   } else {
     join(ledger, joined, job);
   }

@@ -10,23 +10,23 @@ describe("list in memory", () => {
   const clock = useFakeClock();
 
   for (const options of ARRANGEMENTS) {
-    it(`gives what waiting() does, also if its readings are collected: ${JSON.stringify(options)}`, async () => {
+    it(`gives what waiting() does, also if minutes pass between pages: ${JSON.stringify(options)}`, async () => {
       const channel = newChannel({ ...options, paused: true, handler: echo });
       for (const n of range(50))
         channel.push(n, { group: n % 4, priority: n % 3, front: n % 7 === 0 });
-      for (const between of [undefined, collectGarbage]) {
+      for (const between of [undefined, () => clock.tick(120_000)]) {
         const pages = await pagesOf(channel, { state: "waiting", limit: 13 }, between);
         expect(pages.flat()).to.deep.equal(dataOf(channel.waiting()));
       }
     });
   }
 
-  it("goes on after a collection, with the tasks around the page's end gone", async () => {
+  it("goes on minutes later, with the tasks around the page's end gone", async () => {
     const channel = newChannel({ paused: true, handler: echo });
     const tasks = range(9).map((n) => channel.push(n));
     const { next: after } = channel.list({ state: "waiting", limit: 3 });
     const following = async () => {
-      await collectGarbage();
+      await clock.tick(120_000);
       return dataOf(channel.list({ state: "waiting", limit: 2, after }).tasks);
     };
     tasks[2].cancel();
@@ -49,6 +49,31 @@ describe("list in memory", () => {
     await channel.onIdle();
     await collectGarbage();
     expect(held.map((each) => each.deref())).to.deep.equal([undefined, undefined, undefined]);
+    expect(clock.timers()).to.equal(0);
+  });
+
+  it("gives blocked groups last, however many there are", async () => {
+    const channel = newChannel({ order: "round-robin", handler: () => takes(10) });
+    for (const group of range(250)) channel.group(group).pause();
+    for (const n of range(506)) channel.push(n, { group: n >> 1 });
+    await clock.tick(1);
+    const all = (await pagesOf(channel, { state: "waiting", limit: 7 })).flat();
+    expect(all.slice(0, 5)).to.deep.equal([502, 504, 501, 503, 505]);
+    expect(all.slice(5)).to.have.length(500).and.have.members(range(500));
+  });
+
+  it("gives thousands of delayed tasks by when they are due, and starts them so", async () => {
+    const ran = [];
+    const channel = newChannel({ handler: (delay) => ran.push(delay) });
+    const tasks = range(2000)
+      .map((n) => ((n * 7919) % 2000) + 1)
+      .map((delay) => channel.push(delay, { delay }));
+    for (const task of tasks)
+      if (task.data % 3 === 0 || Math.abs(task.data - 900) < 400) task.cancel();
+    const expected = dataOf(tasks.filter(({ state }) => state === "delayed")).sort((a, b) => a - b);
+    expect((await pagesOf(channel, { state: "delayed", limit: 300 })).flat()).to.eql(expected);
+    await clock.tick(2000);
+    expect(ran).to.deep.equal(expected);
   });
 
   it("has each item of a running batch", async () => {

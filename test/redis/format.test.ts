@@ -95,9 +95,8 @@ describeWithRedis("the stored format", () => {
     expect([adder.options.keepFailed, await adder.get("run again")]).to.deep.equal([1, undefined]);
 
     const [{ dueAt }] = await adder.waiting();
-    const times = {
-      next: (after) => (after <= dueAt ? new Date(Math.max(+after + 1, dueAt)) : null),
-    };
+    const dates = [dueAt, dueAt + 1000].map((time) => new Date(time));
+    const times = { next: (after) => dates.find((date) => date > after) ?? null };
     await adder.rerun("kept");
     adder.schedule("once", times, "caught up", { overlap: true });
     await until(() => adder.schedules.length === 0);

@@ -36,6 +36,16 @@ describeWithRedis("ended tasks on Redis", () => {
     expect(pages.join("|")).to.equal("5,4|3,2|1,0");
   });
 
+  it("stay when a worker opens the channel without keepFailed, and go if it gives 0", async () => {
+    const first = cluster.channel({ keepFailed: 5, handler: (n) => n || fail() }, brief);
+    await failAll(first, [0, 1]);
+    await until(async () => (await first.get(1)) === undefined);
+    expect(await listed(cluster.channel({ handler: echo }, brief), "failed")).to.deep.equal([0]);
+    expect(await listed(cluster.channel({ handler: echo, keepFailed: 0 }, brief), "failed")).to.eql(
+      [],
+    );
+  });
+
   it("leave nothing behind once keepFailed is lowered", async () => {
     const channel = cluster.channel(
       { concurrency: 50, keepFailed: Infinity, handler: fail },

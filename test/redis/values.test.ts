@@ -37,6 +37,9 @@ describeWithRedis("values on Redis", () => {
     expect(await stored({ $: "Date", v: 1 })).to.match(/^{"format":1,"data":{"\$":"Date","v":1},/);
     expect(await stored(new URL("http://a/"))).to.match(/^{"format":1,"data":"http:\/\/a\/",/);
     expect(await stored(new Date())).to.match(/^{"format":3,/);
+    await stored("plain", { stack: "k" });
+    expect(await stored(2, { stack: "k", replace: true })).to.match(/^{"format":1,/);
+    expect(await stored(2n, { stack: "k", replace: true })).to.match(/^{"format":3,/);
     expect(await stored(1, { meta: 1n })).to.match(/^{"format":3,/);
   });
 

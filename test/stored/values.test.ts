@@ -73,6 +73,10 @@ describe("stored values", () => {
     ]);
   });
 
+  it("stay plain where an instance has no fields, or its toJSON gives nothing", () => {
+    expect(write({ a: new (class {})(), b: { toJSON() {} } })).to.equal('{"a":{}}');
+  });
+
   it("fill an array's holes, and take a large part more than once", () => {
     const part = { $: "x".repeat(2000) };
     expect(copy(new Array(2))).to.deep.equal([undefined, undefined]);
@@ -99,7 +103,10 @@ describe("stored values", () => {
       [new Set([1, Symbol()]), "data[1] is a symbol"],
       [new Map([[echo, 1]]), "data.keys()[0] is a function"],
       [map, "data.get('self')[0] is a cycle"],
-      [{ rows: Promise.resolve([]) }, "data.rows is a promise"],
+      [{ rows: Promise.resolve([]) }, "data.rows is an instance of Promise"],
+      [[/a/, 1], "data[0] is an instance of RegExp"],
+      [{ headers: new Headers() }, "data.headers is an instance of Headers"],
+      [Object.assign([1], { "-1": 2 }), 'data["-1"] is a property of an array'],
       [{ a: { toJSON: () => fail("closed") } }, "data.a is unreadable: closed"],
       [Object.defineProperty({}, "b", { enumerable: true, get: fail }), "data.b is unreadable"],
       [endless, "nested more than 500 deep"],

@@ -1,5 +1,6 @@
 import type { Page } from "../../api/listing.js";
 import { cursorOf, onlyGroup, partsOf, type Query } from "../../options/listing.js";
+import { isKey } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Entry } from "../store/types.js";
 import type { Lookups } from "../tasks/lookups.js";
@@ -28,7 +29,7 @@ export class Listing {
   /** Throws at the call for an `after` that no page has given. */
   page(query: Query): Promise<Page<TaskView>> {
     const [part, position = "", key] =
-      partsOf(query, /^([1-4])_(\d{1,18}(?:-\d{1,18})?)_(.+)$/s) ?? [];
+      partsOf(query, /^([1-4])_(\d{1,18}(?:-\d{1,18})?)_(t[\da-z]*)$/) ?? [];
     const after = key === undefined ? undefined : { part: Number(part), position, key };
     return this.#read(query, after).then((page) => onlyGroup(page, query));
   }
@@ -41,7 +42,7 @@ export class Listing {
     let after = from;
     const page = (last: Entry | undefined): Page<TaskView> => ({
       tasks: [...tasks],
-      next: last && cursorOf(state, last.part, last.position, last.key),
+      next: last && cursorOf(state, last.part, last.position, isKey(last.key) ? last.key : "t"),
     });
     for (let reads = 0; reads < MOST_READS; reads++) {
       const count = limit + SPARE;

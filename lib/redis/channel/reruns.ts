@@ -41,7 +41,7 @@ export class Reruns {
       optionsOf(old),
       {},
     );
-    return callers.addFor({ rerunOf: old.key }, draft);
+    return callers.addFor({ rerunOf: old.key, hasData: data !== undefined }, draft);
   }
 }
 

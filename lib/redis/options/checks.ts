@@ -18,6 +18,11 @@ export interface Settings extends core.Settings {
   readonly localConcurrency: number;
 }
 
+export interface OwnSettings extends Settings {
+  /** A worker that wasn't given it leaves the stored one alone: lowering it deletes tasks. */
+  readonly setsKeepFailed?: boolean;
+}
+
 export type ManagerSettings = Address &
   Required<Omit<RedisManagerOptions, "defaults" | keyof Address>> & { defaults: Settings };
 
@@ -74,8 +79,13 @@ export function checkChannelOptions(options: unknown, name?: string): Partial<Se
 }
 
 /** A new channel's settings. One that only adds takes nothing from the manager's defaults. */
-export function settingsFor(defaults: Settings, options: Partial<Settings>): Settings {
-  if (options.handler !== undefined) return checkSettings({ ...defaults, ...options });
+export function settingsFor(defaults: Settings, options: Partial<Settings>): OwnSettings {
+  if (options.handler !== undefined) {
+    return {
+      ...checkSettings({ ...defaults, ...options }),
+      setsKeepFailed: "keepFailed" in options,
+    };
+  }
   const misplaced = FOR_WORKERS.find((key) => key in options);
   if (misplaced !== undefined) throw needsHandler(misplaced);
   refuseRetryFunctions(options.retry);

@@ -8,7 +8,7 @@ import { hasTags, readValue } from "../../stored/values/values.js";
 import { HIGHEST_PRIORITY } from "../options/checks.js";
 
 const PLAIN = 1;
-/** The same, but `data` and `meta` are text with tags. There is no format 2. */
+/** The same, but it or its record may have `tagged` values. There is no format 2. */
 const WITH_TAGS = 3;
 
 /** The settings that hold in every process, and so are stored. */
@@ -22,6 +22,8 @@ export interface Envelope {
   data?: unknown;
   name?: string;
   meta?: unknown;
+  /** In place of `data` or `meta`: its text, where that is more than plain JSON. */
+  tagged?: { data?: string; meta?: string };
   priority: number;
   group?: string;
   /** Only to show: the ledger holds the key. */
@@ -41,18 +43,22 @@ export interface Envelope {
   stamp: Stamp & { addedAt: number };
 }
 
-/** The users' values in an envelope, or in a record's `input`, where plain JSON has no `format`. */
-export type Payload = Partial<Pick<Envelope, "format" | "data" | "meta">>;
+/** The users' values in an envelope, or in a record's `input`. */
+export type Payload = Pick<Envelope, "data" | "meta" | "tagged">;
 
 /** From the values' texts. Every release runs a task that is plain JSON. */
-export function payloadOf(data: string | undefined, meta: string | undefined): Required<Payload> {
-  if (hasTags(data) || hasTags(meta)) return { format: WITH_TAGS, data, meta };
-  return { format: PLAIN, data: readValue(data), meta: readValue(meta) };
+export function payloadOf(texts: Required<Payload>["tagged"]): Payload & { format: number } {
+  const payload: Payload = {};
+  for (const field of ["data", "meta"] as const) {
+    if (hasTags(texts[field])) (payload.tagged ??= {})[field] = texts[field];
+    else payload[field] = readValue(texts[field]);
+  }
+  return { ...payload, format: payload.tagged === undefined ? PLAIN : WITH_TAGS };
 }
 
 export function valueIn(payload: Payload, field: "data" | "meta"): unknown {
-  const stored = payload[field];
-  return payload.format === WITH_TAGS ? readValue(stored as string | undefined) : stored;
+  const text = payload.tagged?.[field];
+  return text === undefined ? payload[field] : readValue(text);
 }
 
 /** What has happened to a task since. Users' values are JSON text, which Lua never parses. */
@@ -68,7 +74,7 @@ export interface TaskRecord {
   /** Names its latest run. */
   owner?: string;
   priority?: number;
-  /** The data, once `replace` has changed it: `{ format, data }`. */
+  /** The data, once `replace` has changed it: a `Payload`. */
   input?: string;
   progress?: string;
   result?: string;

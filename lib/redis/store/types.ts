@@ -51,7 +51,10 @@ export interface Ranking {
 }
 
 /** What only one task may be added for: an occurrence, or to run an ended task again. */
-export type Purpose = { schedule: string; at: number; overlap: boolean } | { rerunOf: string };
+export type Purpose =
+  | { schedule: string; at: number; next: number; overlap: boolean }
+  // With data of its own, it must not join another task.
+  | { rerunOf: string; hasData: boolean };
 
 export interface Claim extends Ranking {
   id?: string;
@@ -67,7 +70,7 @@ export interface Claim extends Ranking {
 }
 
 export type Admission =
-  | { verdict: "new" | "known"; place: number; task?: undefined }
+  | { verdict: "new" | "known"; place: number; isAnothers?: boolean; task?: undefined }
   | { verdict: "taken" | "unsure" | "passed"; task?: undefined }
   | {
       verdict: "joined";
@@ -148,7 +151,7 @@ export interface Entry {
 export interface Operations {
   list: [{ state: TaskState; count: number; after: Entry | undefined }, { entries?: Entry[] }];
   trim: [object, { isDone: boolean }];
-  declare: [{ name: string; since: number }, { last: number }];
+  declare: [{ name: string; at: number; next: number }, { last: number }];
   status: [object, Status];
   inspect: [object, { isForeign: boolean }];
   align: [object, object];

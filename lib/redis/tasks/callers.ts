@@ -7,7 +7,7 @@ import type { Purpose } from "../store/types.js";
 import type { Draft, Drafter, Source } from "./drafter.js";
 import type { Endings } from "./endings.js";
 import type { Events } from "./events.js";
-import { PASSED, type Intake } from "./intake.js";
+import type { Intake } from "./intake.js";
 import type { Lifetime } from "./lifetime.js";
 import type { Tracker } from "./tracker.js";
 import type { TaskView } from "./view.js";
@@ -72,10 +72,7 @@ export class Callers {
 
   /** Resolves with undefined if another task has served the purpose. */
   addFor(purpose: Purpose, task: Draft): Promise<TaskView | undefined> {
-    return this.add({ ...task, purpose }).catch((error: unknown) => {
-      if (error !== PASSED) throw error;
-      return undefined;
-    });
+    return this.#needs.intake.submitFor(purpose, task);
   }
 
   enqueue(input: unknown, options: unknown): TaskPromise<unknown> {

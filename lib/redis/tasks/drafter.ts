@@ -58,13 +58,14 @@ export class Drafter {
     const finite = (limit = Infinity): number | undefined => (limit < Infinity ? limit : undefined);
     const retry = (own?.retry ?? options.retry) && { ...own?.retry, ...options.retry };
     const stamp = observers.isWatching ? observers.stamp(channel, source.pipedFrom) : undefined;
-    const payload = payloadOf(data, meta);
+    const payload = payloadOf({ data, meta });
     const envelope: Envelope = {
       format: payload.format,
       id,
       data: payload.data,
       name,
       meta: payload.meta,
+      tagged: payload.tagged,
       priority,
       group,
       unique,

@@ -36,7 +36,13 @@ export class Endings {
       envelope: JSON.stringify(task.envelope),
       outline:
         ending.state === "cancelled"
-          ? JSON.stringify({ ...task.envelope, data: undefined, meta: undefined, isOutline: true })
+          ? JSON.stringify({
+              ...task.envelope,
+              data: undefined,
+              meta: undefined,
+              tagged: undefined,
+              isOutline: true,
+            })
           : undefined,
       call: isFromOutside ? newKey() : undefined,
       outlast: isFromOutside ? delayLeft(task.due, store.time) + LONGEST_STAY : undefined,

@@ -1,11 +1,12 @@
 import { ConfigError, QueueError } from "../../errors.js";
 import { show, unexpected } from "../../options/check.js";
+import { keyIsTaken } from "../../options/listing.js";
 import { Batcher } from "../../stored/batcher.js";
 import { ignore, sleep } from "../../time/waiting.js";
 import type { Connection } from "../connection/connection.js";
-import { delayLeft, isKey, jobPriority, turnOf, valueIn } from "../store/format.js";
+import { delayLeft, isKey, jobPriority, turnOf, valueIn, type Envelope } from "../store/format.js";
 import type { Store } from "../store/store.js";
-import type { Admission, Claim, NewJob } from "../store/types.js";
+import type { Admission, Claim, NewJob, Purpose } from "../store/types.js";
 import { toServerTime, type Draft } from "./drafter.js";
 import type { Endings } from "./endings.js";
 import type { Events } from "./events.js";
@@ -18,9 +19,6 @@ type Joined = Admission & { verdict: "joined" };
 
 /** A task that makes no claim goes straight to BullMQ. */
 const UNCLAIMED: Admission = { verdict: "new", place: 1 };
-
-/** What `submit` rejects with where another task has served the draft's purpose. */
-export const PASSED = new Error("The task is not needed");
 
 interface Needs {
   readonly store: Store;
@@ -41,7 +39,7 @@ export class Intake {
   readonly #needs: Needs;
   readonly #batcher = new Batcher<Draft, Admission>((drafts) => this.#send(drafts));
   /** By the id that the caller was given. */
-  readonly #underWay = new Map<string, Promise<TaskView>>();
+  readonly #underWay = new Map<string, Promise<TaskView | undefined>>();
   #hasWarned = false;
   /** No worker may ever have opened the channel, and told BullMQ to keep no events. */
   #isAligned = false;
@@ -59,7 +57,12 @@ export class Intake {
     const id = draft.envelope.id ?? draft.key;
     const stored = this.#submit(draft, id);
     this.#underWay.set(id, stored);
-    return stored;
+    return stored as Promise<TaskView>;
+  }
+
+  /** The same, but undefined if another call has served the purpose. */
+  submitFor(purpose: Purpose, draft: Draft): Promise<TaskView | undefined> {
+    return this.submit({ ...draft, purpose });
   }
 
   /** The task of a call that hasn't been answered yet. */
@@ -72,12 +75,12 @@ export class Intake {
     await Promise.allSettled(this.#underWay.values());
   }
 
-  async #submit(draft: Draft, id: string): Promise<TaskView> {
+  async #submit(draft: Draft, id: string): Promise<TaskView | undefined> {
     const { tracker } = this.#needs;
     const known = tracker.get(draft.key);
     const task = known ?? tracker.track(draft.key, draft.envelope);
-    task.isPending ||= known === undefined;
-    task.isAddedHere = true;
+    task.isPending ||= known === undefined && draft.purpose === undefined;
+    task.isAddedHere ||= draft.purpose === undefined;
     try {
       let admission = await this.#batcher.add(draft, draft.bytes);
       // Another call claims the id. Its task will be stored, or its claim will lapse.
@@ -85,14 +88,16 @@ export class Intake {
         await sleep(50);
         admission = await this.#batcher.add(draft, draft.bytes);
       }
-      if (admission.verdict === "passed") throw PASSED;
       if (admission.verdict === "taken") {
-        throw unexpected("id", "one that no live task has", draft.options.id);
+        throw draft.purpose
+          ? keyIsTaken(draft.options)
+          : unexpected("id", "one that no live task has", draft.options.id);
       }
       if (admission.verdict === "joined") {
         tracker.forget(task);
         return await this.#join(draft, admission);
       }
+      if (!task.isAddedHere) return undefined;
       if (admission.verdict === "known") {
         task.isPending = false;
         await tracker.load(task.key);
@@ -149,6 +154,8 @@ export class Intake {
       if (claim !== undefined) steps.push(store.ledger("admit", claim).then(note, note));
     }
     await Promise.all(steps);
+    for (const [index, draft] of drafts.entries())
+      if (draft.purpose) this.#own(draft, answers[index]);
     const { time } = store;
     const jobs = answers.map((answer, index) =>
       answer instanceof QueueError ? undefined : jobFor(drafts[index] as Draft, answer, time),
@@ -161,6 +168,13 @@ export class Intake {
     tracker.stir();
     if (errors.size === 0) return answers;
     return answers.map((answer, index) => errors.get(jobs[index]?.opts.jobId ?? "") ?? answer);
+  }
+
+  /** Many processes may store an occurrence's job, but its events are those of the one that claimed it. */
+  #own({ key }: Draft, answer: Admission | QueueError | undefined): void {
+    const task = this.#needs.tracker.get(key);
+    if (task === undefined || task.isAddedHere || answer instanceof QueueError) return;
+    if (answer?.verdict === "new" && !answer.isAnothers) task.isPending = task.isAddedHere = true;
   }
 
   /** Resolves with the errors, by key, of the jobs that are not known to be stored. */
@@ -217,7 +231,6 @@ export class Intake {
   #claim({ key, isDerived, envelope, options, purpose }: Draft): Claim | undefined {
     const { needsRounds } = this.#needs.limits;
     const { id, unique, stack, signal, replace } = options;
-    const { format, data } = envelope;
     const order = this.#order;
     // A task without a record is started unread, which one that may be overdue must not be.
     const claimed = id ?? unique ?? stack ?? signal ?? purpose ?? envelope.waitTimeout;
@@ -229,10 +242,14 @@ export class Intake {
       id: id === undefined ? undefined : JSON.stringify(id),
       idAsKey: id !== undefined && isKey(id) ? id : undefined,
       join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,
-      input: replace === true ? JSON.stringify({ format, data }) : undefined,
+      input: replace === true ? inputOf(envelope) : undefined,
       caller: signal && key,
     };
   }
+}
+
+function inputOf({ data, tagged }: Envelope): string {
+  return JSON.stringify(tagged?.data === undefined ? { data } : { tagged: { data: tagged.data } });
 }
 
 function jobFor({ key, envelope }: Draft, admission: Admission, time: number): NewJob | undefined {

@@ -2,7 +2,7 @@ import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.j
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { ignore } from "../../time/waiting.js";
-import type { Settings as OwnSettings } from "../options/checks.js";
+import type { OwnSettings } from "../options/checks.js";
 import { SHARED } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Status } from "../store/types.js";
@@ -60,7 +60,7 @@ export class Limits {
 
   async store(
     settings: Settings = this.own,
-    keys: readonly (typeof SHARED)[number][] = SHARED,
+    keys: readonly (typeof SHARED)[number][] = this.#ownKeys,
   ): Promise<void> {
     const { store } = this.#needs;
     const fields = keys.map((key): [string, string] => [
@@ -107,6 +107,11 @@ export class Limits {
 
   stop(): void {
     clearTimeout(this.#pauseTimer);
+  }
+
+  get #ownKeys(): readonly (typeof SHARED)[number][] {
+    const { setsKeepFailed, keepFailed } = this.own;
+    return SHARED.filter((key) => key !== "keepFailed" || setsKeepFailed || keepFailed > 0);
   }
 
   async #trimFailed(): Promise<void> {

@@ -119,10 +119,10 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
       );
     }
     const child = target.draft(input, options, { parentId: parent.id });
-    const { data, id, name, meta, group, stack } = child.envelope;
+    const { data, id, name, meta, group, stack, tagged } = child.envelope;
     child.key = this.#keyFor(
       target.name,
-      { data, id, name, meta, group, stack },
+      { data, id, name, meta, group, stack, tagged },
       child.options.unique,
     );
     child.isDerived = true;

@@ -9,6 +9,8 @@ const LEAST_TO_REMEMBER = 1024;
 const LONGEST_PATH = 160;
 /** Marks a key that needs one more dollar if the text gets a tag. JSON never holds it bare. */
 const PERHAPS_DOLLAR = "\0";
+/** The text of `undefined`. */
+const NOTHING = "";
 
 export const TOO_LARGE = "too large";
 
@@ -42,7 +44,7 @@ export class Writer {
   write(value: unknown): string {
     let text: string;
     try {
-      text = this.#any(value);
+      text = this.#item(value);
     } catch (error) {
       throw faultAt("", error);
     }
@@ -50,8 +52,16 @@ export class Writer {
     return this.#hasTags ? TAGGED + text : text;
   }
 
+  /** For a place that can't be left out, as a field can. */
+  #item(value: unknown): string {
+    const text = this.#any(value);
+    if (text !== NOTHING) return text;
+    this.#spend(1);
+    return this.#tag("undefined", "null");
+  }
+
   #any(value: unknown, mayConvert = true): string {
-    this.#spend(typeof value === "string" ? value.length + 2 : 1);
+    if (value !== undefined) this.#spend(typeof value === "string" ? value.length + 2 : 1);
     switch (typeof value) {
       case "string":
       case "boolean":
@@ -61,7 +71,7 @@ export class Writer {
       case "bigint":
         return this.#tag("bigint", this.#any(String(value)));
       case "undefined":
-        return this.#tag("undefined", "null");
+        return NOTHING;
       case "object":
         return value === null ? "null" : this.#once(value, mayConvert);
       default:
@@ -104,7 +114,10 @@ export class Writer {
     }
     const keys = Object.keys(value);
     // An error's own fields alone would mostly be none.
-    return this.#fields(value, isError(value) ? new Set(["name", "message", ...keys]) : keys);
+    if (isInstance && isError(value))
+      return this.#fields(value, new Set(["name", "message", ...keys]));
+    if (isInstance && keys.length === 0) refuseOpaque(value);
+    return this.#fields(value, keys);
   }
 
   #builtIn(value: object): string | undefined {
@@ -120,16 +133,17 @@ export class Writer {
       return this.#bytes(kind, Buffer.from(value.buffer, value.byteOffset, value.byteLength));
     }
     if (is.isBoxedPrimitive(value)) return this.#any(value.valueOf());
-    // It has no fields, so a forgotten `await` would lose the value without a word.
-    if (is.isPromise(value)) throw new Fault("a promise");
     return undefined;
   }
 
   #array(items: unknown[]): string {
     const text = this.#items(items);
-    const last = Object.keys(items).at(-1);
-    if (last === undefined || Number(last) < items.length) return text;
-    const extra = Object.keys(items).find((key) => !(Number(key) < items.length)) as string;
+    const keys = Object.keys(items);
+    const isExtra = (key: string): boolean =>
+      !/^(0|[1-9]\d*)$/.test(key) || Number(key) >= items.length;
+    // Indexes come first.
+    if (!keys.slice(-1).some(isExtra)) return text;
+    const extra = keys.find(isExtra) as string;
     throw faultAt(step(extra), new Fault("a property of an array"));
   }
 
@@ -137,7 +151,7 @@ export class Writer {
     let text = "";
     for (let index = 0; index < items.length; index++) {
       try {
-        text += (index === 0 ? "" : ",") + this.#any(items[index]);
+        text += (index === 0 ? "" : ",") + this.#item(items[index]);
       } catch (error) {
         throw faultAt(`[${index}]`, error);
       }
@@ -150,8 +164,8 @@ export class Writer {
     for (const key of keys) {
       try {
         const field = (fields as Record<string, unknown>)[key];
-        if (field === undefined) continue;
-        text += `${text === "" ? "" : ","}${this.#key(key)}:${this.#any(field)}`;
+        const content = this.#any(field);
+        if (content !== NOTHING) text += `${text === "" ? "" : ","}${this.#key(key)}:${content}`;
       } catch (error) {
         throw faultAt(step(key), error);
       }
@@ -164,8 +178,8 @@ export class Writer {
     for (const [key, value] of map) {
       let keyText: string | undefined;
       try {
-        keyText = this.#any(key);
-        entries.push(`[${keyText},${this.#any(value)}]`);
+        keyText = this.#item(key);
+        entries.push(`[${keyText},${this.#item(value)}]`);
       } catch (error) {
         const place = keyText === undefined ? `.keys()[${entries.length}]` : `.get(${show(key)})`;
         throw faultAt(place, error);
@@ -208,6 +222,12 @@ function faultAt(path: string, error: unknown): Fault {
     error instanceof Fault ? error : new Fault(`unreadable: ${why()}`, { cause: error });
   fault.path = path + fault.path;
   return fault;
+}
+
+/** A promise, a `RegExp` or `Headers` has content but no fields, and would silently become `{}`. */
+function refuseOpaque(value: object): void {
+  const kind = Object.prototype.toString.call(value).slice("[object ".length, -1);
+  if (kind !== "Object") throw new Fault(`an instance of ${shortened(kind)}, which has no fields`);
 }
 
 /** A subclass, such as one with a time zone, may have its own. */

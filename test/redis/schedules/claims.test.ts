@@ -15,28 +15,102 @@ describeWithRedis("a schedule's claims", () => {
   afterEach(() => sinon.restore());
   const open = ({ url }, options = {}) => hosting.manager({ url, ...options }).channel("jobs");
 
-  /** Resolves with a time after the schedule "s" has been declared, and stopped. */
+  /** Resolves with the time of an occurrence that the schedule "s" was stopped for. */
   async function declareOnce(server) {
-    const { stop } = open(server).schedule("s", at(), 0);
+    const channel = open(server);
+    await channel.stats();
+    const time = Date.now() + 300;
+    const { stop } = channel.schedule("s", at(time), 0);
     await until(() => server.call("EXISTS", "channelq:jobs:cq:schedules"));
     stop();
-    const time = Date.now() + 1;
     await until(() => Date.now() > time + 5);
     return time;
   }
 
-  /** As a process that dies between its claim and its job. */
-  async function dieAfterClaim(server, when) {
+  /** As a process that dies just before it sends this. Its claims lapse after 1.6 s. */
+  async function dieBefore(request, server, begin) {
     const [proxy, gone] = [await hosting.proxy(server), await hosting.server()];
     await gone.kill();
-    const channel = open(proxy);
-    channel.schedule("s", when, "doomed");
     await new Promise((resolve) => {
       proxy.onRequest = (bytes) => {
-        if (!bytes.includes('"data":"doomed"')) return;
+        if (!bytes.includes(request)) return;
         proxy.target = gone.port;
         resolve(proxy.flows.forEach(proxy.silence));
       };
+      begin(open(proxy, { requestTimeout: 300 }));
+    });
+    const lapsesAt = Date.now() + 1600;
+    return () => until(() => Date.now() > lapsesAt);
+  }
+
+  it("make up for nothing where only the times have changed", async () => {
+    const server = await hosting.server();
+    const [before, after] = [open(server), open(server)];
+    const first = Date.now() + 300;
+    before.schedule("s", at(first, first + 3_600_000), 0);
+    await next(before, "queue");
+    await until(() => Date.now() > first + 5);
+    const soon = Date.now() + 300;
+    after.schedule("s", at(first + 1, soon), 0, { overlap: true });
+    expect(await next(after, "queue")).to.include({ dueAt: soon });
+  });
+
+  it("give each task's events to one of the processes", async () => {
+    const [server, dues] = [await hosting.server(), []];
+    const channels = [open(server), open(server), open(server)];
+    for (const channel of channels) {
+      channel.on("queue", ({ dueAt }) => dues.push(dueAt));
+      channel.schedule("s", { every: 20 }, 0, { overlap: true });
+    }
+    await until(() => dues.length > 20);
+    expect(new Set(dues).size).to.equal(dues.length);
+  });
+
+  it("count once a job is run, though its process died before it said so", async () => {
+    const server = await hosting.server();
+    const missed = await declareOnce(server);
+    const lapsed = await dieBefore('"stored"', server, (doomed) =>
+      doomed.schedule("s", at(missed), 0),
+    );
+    await lapsed();
+    const worker = hosting
+      .manager({ url: server.url, retention: 1 })
+      .channel("jobs", { handler: echo });
+    const { id } = await next(worker, "success");
+    await until(async () => (await worker.get(id)) === undefined);
+    const soon = Date.now() + 300;
+    worker.schedule("s", at(missed, soon), 0);
+    expect(await next(worker, "queue")).to.include({ dueAt: soon });
+  });
+
+  for (const [request, gives] of [
+    ['"data":"old"', "old"],
+    ['"stored"', undefined],
+  ]) {
+    it(`are like a rerun's, which makes one task if its process dies before ${request}`, async () => {
+      const server = await hosting.server();
+      const channel = open(server);
+      const old = await channel.push("old");
+      await old.cancel();
+      await dieBefore(request, server, (doomed) => doomed.rerun(old.id).catch(echo));
+      expect((await channel.rerun(old.id))?.data).to.equal(gives);
+      expect([await channel.size, await channel.get(old.id)]).to.deep.equal([1, undefined]);
+    });
+  }
+
+  for (const catchUp of [true, false]) {
+    it(`give ${catchUp ? "one task" : "none"} for all that came in an outage`, async () => {
+      const server = await hosting.server({ durable: true });
+      const channel = open(server);
+      await channel.stats();
+      const times = [600, 700, 800].map((wait) => Date.now() + wait);
+      const schedule = channel.schedule("s", at(...times), 0, { catchUp, overlap: true });
+      await until(() => server.call("EXISTS", "channelq:jobs:cq:schedules"));
+      await server.kill();
+      await until(() => Date.now() > times[2]);
+      await server.restart();
+      await until(() => schedule.next > times[2]);
+      expect(await duesOf(channel)).to.deep.equal(catchUp ? [times[2]] : []);
     });
   }
 
@@ -80,7 +154,9 @@ describeWithRedis("a schedule's claims", () => {
     it(`of a process that died hold up no task for ${which} occurrence`, async () => {
       const server = await hosting.server();
       const missed = await declareOnce(server);
-      await dieAfterClaim(server, at(missed));
+      await dieBefore('"data":"doomed"', server, (doomed) =>
+        doomed.schedule("s", at(missed), "doomed"),
+      );
       const channel = open(server);
       expect(await channel.size).to.equal(0);
       channel.schedule("s", at(missed, missed + later), 0);

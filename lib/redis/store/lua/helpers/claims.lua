@@ -9,10 +9,12 @@ function claims.drop(pointer, value)
   if pointer and redis.call("GET", pointer) == value then redis.call("DEL", pointer) end
 end
 
--- A claim lapses, unless its job turns out to have been stored.
+-- A claim lapses, unless its job turns out to have been stored. The caller saves the task.
 function claims.keep(task)
   if task.purpose then require("helpers.purposes").serve(task.purpose) end
-  task.unstored, task.purpose = nil, nil
+  task.purpose = nil
+  if not task.unstored then return end
+  task.unstored = nil
   if task.idPointer then redis.call("PERSIST", task.idPointer) end
   if task.joinPointer then redis.call("PERSIST", task.joinPointer) end
 end

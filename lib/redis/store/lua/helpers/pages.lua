@@ -5,6 +5,8 @@ local whole = require("helpers.whole")
 
 local pages = {}
 
+local function scoreOf(entry) return entry.position:match("%d+") end
+
 local function entriesOf(withScores)
   local entries = {}
   for index = 1, #withScores, 2 do
@@ -24,8 +26,8 @@ end
 
 -- How many members are no later than the entry, which may have gone. Thousands may share a score.
 local function countThrough(set, entry)
-  local low = redis.call("ZCOUNT", set, "-inf", "(" .. entry.position)
-  local high = redis.call("ZCOUNT", set, "-inf", entry.position)
+  local low = redis.call("ZCOUNT", set, "-inf", "(" .. scoreOf(entry))
+  local high = redis.call("ZCOUNT", set, "-inf", scoreOf(entry))
   return firstWhere(low, high, function(rank)
     return redis.call("ZRANGE", set, rank, rank)[1] > entry.key
   end)
@@ -45,7 +47,7 @@ end
 -- A sorted set whose scores all differ, down to a score.
 function pages.falling(set, downTo)
   return function(count, after)
-    local from = after and "(" .. after.position or "+inf"
+    local from = after and "(" .. scoreOf(after) or "+inf"
     local page = redis.call("ZREVRANGEBYSCORE", set, from, downTo, "WITHSCORES", "LIMIT", 0, count)
     return entriesOf(page)
   end

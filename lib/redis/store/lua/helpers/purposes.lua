@@ -1,6 +1,6 @@
--- A task that is added for a purpose, which only one task may serve, whichever processes try.
--- A purpose is { schedule, at, overlap }, an occurrence; or { rerunOf }, the key of an ended task.
--- It counts as served only once the job is stored, so a process that dies first loses nothing.
+-- A task may be added for a purpose, which only one task may serve, whichever processes try.
+-- That is { schedule, at, next, overlap }, an occurrence; or { rerunOf }, the key of an ended task.
+-- It is served only once the job is stored, so a process that dies first loses nothing.
 
 local jobs = require("helpers.jobs")
 local keeping = require("helpers.keeping")
@@ -9,10 +9,10 @@ local schedules = require("helpers.schedules")
 
 local purposes = {}
 
--- `key` is that of the job which serves it, if it is news.
+-- It may be served again. `key` is that of the job which serves it, if that is news.
 function purposes.serve(purpose, key)
   if purpose.schedule then
-    schedules.update(purpose.schedule, purpose.at, key)
+    schedules.update(purpose.schedule, purpose, key)
   else
     keeping.retire(records.load(purpose.rerunOf))
   end
@@ -26,34 +26,28 @@ function purposes.claim(purpose, key)
   records.saveQuietly(old)
 end
 
-local function wantsRerun(purpose)
+local function stateOfRerun(purpose)
   local old = records.load(purpose.rerunOf)
-  if not old or old.isRetired then return false end
-  if not old.rerunAs then return true end
-  if not jobs.exists(old.rerunAs) then return not records.load(old.rerunAs) end
-  purposes.serve(purpose)
-  return false
+  if not old or old.isRetired then return "served" end
+  if not old.rerunAs then return "open" end
+  if jobs.exists(old.rerunAs) then return "served" end
+  local new = records.load(old.rerunAs)
+  return not new and "open" or new.unstored and "claimed" or "served", new
 end
 
-local function wantsOccurrence(purpose)
+local function stateOfOccurrence(purpose)
   local schedule = schedules.load(purpose.schedule)
-  if purpose.at <= (schedule.last or 0) then return false end
-  if purpose.overlap or not schedule.key then return true end
-  local task = records.load(schedule.key)
-  if task and task.unstored and not jobs.exists(task.key) then
-    -- Its process may have died, or be about to store it. Either way it is this occurrence's too.
-    task.purpose = purpose
-    records.saveQuietly(task)
-    return false, task
-  end
-  if not jobs.exists(schedule.key) or task and records.hasEnded(task) then return true end
-  purposes.serve(purpose)
-  return false
+  if purpose.at <= (schedule.at or 0) then return "served" end
+  if purpose.overlap or not schedule.key then return "open" end
+  local last = records.load(schedule.key) or {}
+  if jobs.exists(schedule.key) then return records.hasEnded(last) and "open" or "served" end
+  return last.unstored and "claimed" or "open", last
 end
 
--- Whether it still needs a task. If not, there may be one whose job the caller is to store.
-function purposes.isOpen(purpose)
-  return (purpose.schedule and wantsOccurrence or wantsRerun)(purpose)
+-- "open", "served" or "claimed". The last comes with the task whose job may yet be stored for it.
+-- An occurrence that must not overlap is served by the task before it, while that is live.
+function purposes.stateOf(purpose)
+  return (purpose.schedule and stateOfOccurrence or stateOfRerun)(purpose)
 end
 
 return purposes

@@ -16,12 +16,14 @@ function records.hasEnded(task)
   return task.state == "succeeded" or task.state == "failed" or task.state == "cancelled"
 end
 
+-- A record that has lapsed comes second, after nil.
 function records.load(key)
   local json = redis.call("GET", records.keyOf(key))
   if json then
     -- A claim that has lapsed counts for nothing. Its key stays, or its job would pass for bare.
     local task = cjson.decode(json)
-    return (task.lapsesAt or clock.now) >= clock.now and task or nil
+    if (task.lapsesAt or clock.now) >= clock.now then return task end
+    return nil, task
   end
   local owner = redis.call("HGET", config.running, key)
   if not owner then return nil end
@@ -29,6 +31,15 @@ function records.load(key)
   for field, value in pairs(format.BARE_START) do task[field] = value end
   task.startedAt = tonumber(redis.call("HGET", config.jobs .. key, "processedOn"))
   return task
+end
+
+-- For a job that exists. Of a lapsed claim only the purpose is left, which that job still serves.
+function records.loadOrFresh(key)
+  local task, lapsed = records.load(key)
+  if task then return task, false end
+  task = records.fresh(key)
+  task.purpose = lapsed and lapsed.purpose
+  return task, true
 end
 
 -- From its first change on, a bare task has a record like any other.

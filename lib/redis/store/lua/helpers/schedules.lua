@@ -1,5 +1,6 @@
--- For each schedule, by its name as JSON: `last`, the time of the latest occurrence that has been
--- dealt with, and `key`, the job that was claimed last.
+-- For each schedule, by its name as JSON:
+-- at, next: the times of the latest occurrence that has been dealt with, and of the one after it
+-- key: the job that was claimed last
 
 local config = require("helpers.config")
 
@@ -11,10 +12,13 @@ function schedules.load(name)
   return json and cjson.decode(json) or {}
 end
 
--- `last` never goes back. Either may be nil.
-function schedules.update(name, last, key)
+-- `times` has `at` and `next`, and counts unless it is out of date. It or `key` may be nil.
+function schedules.update(name, times, key)
   local schedule = schedules.load(name)
-  schedule.last, schedule.key = math.max(schedule.last or 0, last or 0), key or schedule.key
+  if times and times.at >= (schedule.at or 0) then
+    schedule.at, schedule.next = times.at, times.next
+  end
+  schedule.key = key or schedule.key
   redis.call("HSET", hash, name, cjson.encode(schedule))
 end
 

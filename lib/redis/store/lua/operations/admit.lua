@@ -26,6 +26,8 @@ local function joined(task, given, raised)
     id = task.id, place = rounds.placeOf(task, given.order) }
 end
 
+local function serve(purpose, key) require("helpers.purposes").serve(purpose, key) end
+
 local function receiptOf(given) return config.base .. "joined:" .. given.key end
 
 -- The receipt lets a request that is sent again get the same answer, and count once.
@@ -35,8 +37,9 @@ local function join(task, given)
   local raised = not task.attempt and given.priority > task.priority
   if raised then rounds.rank(task, given.priority, given.group) end
   task.input = given.input or task.input
+  if given.input and given.input:sub(1, 10) == '{"tagged":' then jobs.markTagged(task.key) end
   records.save(task, "change")
-  if given.purpose then require("helpers.purposes").serve(given.purpose, task.key) end
+  if given.purpose then serve(given.purpose, task.key) end
   redis.call("SET", receiptOf(given), (raised and "+" or "=") .. task.key, "PX", config.lease)
   return joined(task, given, raised)
 end
@@ -47,16 +50,25 @@ local function repeatIfJoined(given)
   return original and joined(original, given, receipt:sub(1, 1) == "+")
 end
 
-local function passIfServed(given)
-  local isOpen, unstored = require("helpers.purposes").isOpen(given.purpose)
-  if unstored then return joined(unstored, given, false) end
-  return not isOpen and { verdict = "passed" }
+local function passUnlessOpen(given)
+  local state, claimant = require("helpers.purposes").stateOf(given.purpose)
+  if state == "open" then return nil end
+  if state == "served" then
+    serve(given.purpose)
+    return { verdict = "passed" }
+  end
+  if given.purpose.rerunOf then return { verdict = "unsure" } end
+  -- Its process may have died, or be about to store it. Either way it is this occurrence's too.
+  claimant.purpose = given.purpose
+  records.saveQuietly(claimant)
+  return joined(claimant, given, false)
 end
 
 local function joinIfLive(given, pointer)
   local holder = redis.call("GET", pointer)
   holder = holder and records.load(holder)
-  return holder and not records.hasEnded(holder) and join(holder, given)
+  if not holder or records.hasEnded(holder) then return nil end
+  return given.purpose and given.purpose.hasData and { verdict = "taken" } or join(holder, given)
 end
 
 local function refuseIfTaken(given, pointer)
@@ -74,13 +86,14 @@ end
 return function(given)
   local task = records.load(given.key)
   if task then
-    local verdict = task.unstored and "new" or "known"
-    return { verdict = verdict, place = rounds.placeOf(task, given.order) }
+    if given.purpose and not task.unstored then serve(given.purpose) end
+    return { verdict = task.unstored and "new" or "known", isAnothers = task.by ~= config.origin,
+      place = rounds.placeOf(task, given.order) }
   end
   local joinPointer = given.join and config.base .. given.join
   local idPointer = given.id and config.ids .. given.id
   local answer = joinPointer and repeatIfJoined(given)
-    or given.purpose and passIfServed(given)
+    or given.purpose and passUnlessOpen(given)
     or joinPointer and joinIfLive(given, joinPointer)
     or idPointer and refuseIfTaken(given, idPointer)
   if answer then return answer end

@@ -1,10 +1,17 @@
--- Answers with the time of a schedule's last occurrence.
--- given.name, since: its name as JSON, and the time that counts as that if it is new
+-- Answers with the time after which a schedule's occurrences are still to be dealt with.
+-- given.name: its name as JSON
+-- given.at, next: when it was declared, and its first occurrence after that
 
+local clock = require("helpers.clock")
 local schedules = require("helpers.schedules")
 
 return function(given)
-  local last = schedules.load(given.name).last
-  if not last then schedules.update(given.name, given.since) end
-  return { last = last or given.since }
+  local stored = schedules.load(given.name)
+  -- Nothing was missed, even if its times have been changed and now have one that has passed.
+  local hasNoGap = (stored.next or math.huge) > clock.now
+  if hasNoGap then
+    local at = math.max(given.at, stored.at or 0)
+    schedules.update(given.name, { at = at, next = at < given.next and given.next or stored.next })
+  end
+  return { last = schedules.load(given.name).at }
 end

@@ -17,9 +17,8 @@ local rounds = require("helpers.rounds")
 local runs = require("helpers.runs")
 
 return function(given)
-  local task = records.load(given.key)
-  if not task and not jobs.exists(given.key) then return {} end
-  task = task or records.fresh(given.key)
+  local task, isFresh = records.loadOrFresh(given.key)
+  if isFresh and not jobs.exists(given.key) then return {} end
   local hasEnded = records.hasEnded(task)
   local isSpared = given.only == "unstarted" and task.attempt
     or given.only == "waiting" and task.state == "running"
@@ -32,7 +31,7 @@ return function(given)
   if given.owner then task.busy = given.busy end
   task.state, task.result, task.error = given.state, given.result, given.error
   task.timedOut, task.endedBy, task.endedAt, task.due = given.timedOut, given.call, clock.now, nil
-  if task.unstored then claims.keep(task) end
+  claims.keep(task)
   -- Its job may outlive the retention, and must not then be taken for a task that never ran.
   task.keptFor = given.outlast and config.retention + given.outlast
   rounds.leave(task)

@@ -6,7 +6,7 @@ local records = require("helpers.records")
 local rounds = require("helpers.rounds")
 
 return function(given)
-  local task = records.load(given.key) or records.fresh(given.key)
+  local task = records.loadOrFresh(given.key)
   if records.hasEnded(task) or task.state == "running" or not jobs.exists(task.key) then
     return {}
   end

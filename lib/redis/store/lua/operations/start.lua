@@ -16,7 +16,7 @@ local rounds = require("helpers.rounds")
 local LOOK_AGAIN = 100
 
 return function(given)
-  local task = records.load(given.key) or records.fresh(given.key)
+  local task = records.loadOrFresh(given.key)
   local function refuse(verdict, wait) return { verdict = verdict, wait = wait, task = task } end
   if records.hasEnded(task) then return { verdict = "ended", task = task } end
   if given.token and jobs.tokenOf(task.key) ~= given.token then return { verdict = "lost" } end
@@ -35,7 +35,7 @@ return function(given)
     rate.spend(given.cost)
   end
 
-  if task.unstored then claims.keep(task) end
+  claims.keep(task)
   if holdPointer then
     redis.call("SET", holdPointer, task.key)
     claims.drop(task.joinPointer, task.key)

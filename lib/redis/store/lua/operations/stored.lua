@@ -6,8 +6,8 @@ local records = require("helpers.records")
 local place = require("operations.place")
 
 return function(given)
-  local task = records.load(given.key)
-  if task and task.unstored then
+  local task = records.loadOrFresh(given.key)
+  if task.unstored or task.purpose then
     claims.keep(task)
     records.saveQuietly(task)
   end

@@ -1,0 +1,72 @@
+const LONGEST_BLOCK = 256;
+
+/** Items in order, in short blocks. Unlike a heap it can be read from any point. No two may tie. */
+export class SortedList<Item extends Key, Key = Item> {
+  /** None is empty. */
+  readonly #blocks: Item[][] = [];
+  readonly #precedes: (a: Key, b: Key) => boolean;
+
+  constructor(precedes: (a: Key, b: Key) => boolean) {
+    this.#precedes = precedes;
+  }
+
+  get first(): Item | undefined {
+    return this.#blocks[0]?.[0];
+  }
+
+  add(item: Item): void {
+    const blocks = this.#blocks;
+    const index = this.#blockOf(item);
+    const block = blocks[index];
+    if (block === undefined) {
+      blocks.push([item]);
+      return;
+    }
+    block.splice(this.#placeIn(block, item), 0, item);
+    if (block.length > LONGEST_BLOCK) blocks.splice(index + 1, 0, block.splice(LONGEST_BLOCK / 2));
+  }
+
+  /** The item must be here. */
+  remove(item: Item): void {
+    const isFirst = item === this.first;
+    const index = isFirst ? 0 : this.#blockOf(item);
+    const block = this.#blocks[index] as Item[];
+    if (isFirst) block.shift();
+    else block.splice(this.#placeIn(block, item), 1);
+    if (block.length === 0) this.#blocks.splice(index, 1);
+  }
+
+  /** At most `count` items, from the first that doesn't precede the key. */
+  from(key: Key | undefined, count: number): Item[] {
+    const blocks = this.#blocks;
+    let index = key === undefined ? 0 : this.#blockOf(key);
+    const block = blocks[index] ?? [];
+    const start = key === undefined ? 0 : this.#placeIn(block, key);
+    const items = block.slice(start, start + count);
+    while (items.length < count && ++index < blocks.length) {
+      items.push(...(blocks[index] as Item[]).slice(0, count - items.length));
+    }
+    return items;
+  }
+
+  /** The first block that reaches as far as the key, or else the last. */
+  #blockOf(key: Key): number {
+    const blocks = this.#blocks;
+    return search(blocks.length - 1, (at) => this.#precedes(blocks[at]?.at(-1) as Item, key));
+  }
+
+  #placeIn(block: Item[], key: Key): number {
+    return search(block.length, (at) => this.#precedes(block[at] as Item, key));
+  }
+}
+
+/** How many of the first `length` places are before the one sought. */
+function search(length: number, isBefore: (at: number) => boolean): number {
+  let low = 0;
+  for (let high = length; low < high;) {
+    const middle = (low + high) >> 1;
+    if (isBefore(middle)) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
