@@ -19,7 +19,6 @@ type Bookmark = [index: number, before: number, at: number];
 
 /** `list`. */
 export class Listing extends ChannelPolicy<Scheduler> implements Policy {
-  /** The latest first. */
   #readings: Reading[] = [];
   #expiry: Deadline | undefined = undefined;
 
@@ -30,8 +29,13 @@ export class Listing extends ChannelPolicy<Scheduler> implements Policy {
     return onlyGroup(isLive ? this.#live(query) : this.#ended(query), query);
   }
 
-  rested(): void {
-    if (this.#expiry !== undefined && this.scheduler.isIdle) this.#dropReadings();
+  left(): void {
+    const { backlog, slotsTaken } = this.scheduler;
+    if (this.#expiry !== undefined && backlog.size + slotsTaken === 0) this.#dropReadings();
+  }
+
+  released(): void {
+    this.left();
   }
 
   #delayed(query: Query): Page<TaskRecord> {
@@ -83,10 +87,14 @@ export class Listing extends ChannelPolicy<Scheduler> implements Policy {
 
   #remember(reading: Reading): void {
     const { deadlines } = this.scheduler;
-    const others = this.#readings.filter((other) => other !== reading);
-    const earlier = this.#expiry;
+    const time = now();
+    const others = this.#readings.filter((other) => other !== reading && other.keptUntil > time);
+    // The longest stay, since they would cost the most to read again.
+    others.sort((a, b) => b.tasks.length - a.tasks.length);
     this.#readings = [reading, ...others].slice(0, MOST_READINGS);
-    this.#expiry = deadlines.set(now() + READINGS_KEPT_FOR, this.#dropReadings, undefined);
+    reading.keptUntil = time + READINGS_KEPT_FOR;
+    const earlier = this.#expiry;
+    this.#expiry = deadlines.set(reading.keptUntil, this.#dropReadings, undefined);
     deadlines.unref(this.#expiry);
     deadlines.clear(earlier);
   }

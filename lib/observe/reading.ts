@@ -11,6 +11,8 @@ export class Reading {
   readonly state: TaskState;
   /** It only grows, so some may have left the state. */
   readonly tasks: TaskRecord[] = [];
+  /** On the monotonic clock. */
+  keptUntil = 0;
   readonly #scheduler: Scheduler;
   /** Undefined once it has reached the end. */
   #rest: Iterator<TaskRecord> | undefined;
