@@ -26,5 +26,5 @@ while (state === "running" && channel.size > 0) await turn();
 let after: string | undefined;
 for (let passed = 0; passed < count / 2; passed += 100) after = channel.list({ state, after }).next;
 globalThis.gc?.();
-console.log(await slowestPage(channel, [{ state, after }, { state }], 5000));
+console.log(await slowestPage(channel, [{ state, after }, { state }], takesTurns ? 500 : 5000));
 process.exit();

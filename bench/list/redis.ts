@@ -56,5 +56,5 @@ const after = [
 const { tasks } = await copies.list({ state, after });
 if (tasks[0]?.id !== idOf(middle + (isLive ? 1 : -1))) throw new Error("That is not the middle");
 
-console.log(await slowestPage(copies, [{ state, after }, { state }], 30));
+console.log(await slowestPage(copies, [{ state, after }, { state }], 5));
 process.exit();

@@ -24,6 +24,21 @@ interface Group extends Standing {
   deadline: Deadline | undefined;
 }
 
+/** One group in a merge. As a literal, one long merge would have V8 put all later ones in old space. */
+class Cursor implements Standing {
+  readonly lanes: Lanes;
+  task: TaskRecord;
+  rest: Iterator<TaskRecord> | undefined = undefined;
+  priority = 0;
+  place = 0;
+  heapIndex: number = NOT_IN_HEAP;
+
+  constructor(lanes: Lanes) {
+    this.lanes = lanes;
+    this.task = lanes.peek() as TaskRecord;
+  }
+}
+
 const byStanding = (a: Standing, b: Standing): boolean =>
   a.priority === b.priority ? a.place < b.place : a.priority > b.priority;
 
@@ -126,14 +141,12 @@ export class Groups implements Order {
 
   /** Of groups that come by their standing, it needs only one beyond those that it has begun. */
   *#merge(groups: Iterator<Group>, areSorted: boolean): Generator<TaskRecord, undefined> {
-    type Cursor = Standing & { task: TaskRecord; lanes: Lanes; rest?: Iterator<TaskRecord> };
     const cursors = new Heap<Cursor>(byStanding);
     const open = (): void => {
       for (let next = groups.next(); !next.done; next = groups.next()) {
         const { lanes } = next.value;
-        const task = lanes.peek() as TaskRecord;
-        const cursor = { task, lanes, priority: 0, place: 0, heapIndex: NOT_IN_HEAP };
-        cursors.put(this.#stand(cursor, task, lanes.laneFor(task).turn));
+        const cursor = new Cursor(lanes);
+        cursors.put(this.#stand(cursor, cursor.task, lanes.laneFor(cursor.task).turn));
         if (areSorted) return;
       }
     };
