@@ -3,7 +3,7 @@
 /** From the top. A name is a folder, or a file if it has a dot. Those on one floor are strangers. */
 const FLOORS = [
   ["index.ts"],
-  ["redis", "workers", "otel", "dashboard", "cron"],
+  ["redis", "sqlite", "workers", "otel", "dashboard", "cron"],
   ["stored", "peers"],
   ["manager.ts"],
   ["channel"],
@@ -26,6 +26,17 @@ const REDIS_FLOORS = [
   ["tasks"],
   ["store"],
   ["connection"],
+  ["options"],
+];
+
+const SQLITE_FLOORS = [
+  ["index.ts"],
+  ["manager.ts"],
+  ["channel"],
+  ["state"],
+  ["tasks"],
+  ["journal"],
+  ["file"],
   ["options"],
 ];
 
@@ -65,6 +76,7 @@ export default {
   forbidden: [
     ...floorRules("lib", FLOORS),
     ...floorRules("lib/redis", REDIS_FLOORS),
+    ...floorRules("lib/sqlite", SQLITE_FLOORS),
     forbid("no-new-circle", { pathNot: circles }, { circular: true }),
     forbid(
       "policies-see-only-their-host",

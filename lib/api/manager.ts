@@ -1,5 +1,5 @@
 /** What every manager has, so that a service is written once. Await each verb. */
-import type { ChannelStats, ManagerStats } from "./channel.js";
+import type { ChannelStats, Group, GroupSummary, Limit, ManagerStats } from "./channel.js";
 import type { Duplicate, QueueEvents } from "./events.js";
 import type { Explanation } from "./explanation.js";
 import type { ListOptions, Page, RerunOptions } from "./listing.js";
@@ -19,7 +19,7 @@ export type ReturnOf<Fn> = Fn extends (data: never, context: never) => infer Val
   : never;
 export type Undeclared<Name, Channels> = Name extends keyof Channels ? never : Name;
 
-type Limit =
+type CommonLimit =
   | "concurrency"
   | "rate"
   | "paused"
@@ -30,10 +30,24 @@ type Limit =
   | "keepFailed";
 
 /** The options that `configure` can change on any channel. */
-export type CommonLimits = Pick<options.ChannelLimits, Limit>;
+export type CommonLimits = Pick<options.ChannelLimits, CommonLimit>;
+
+/** These work in memory and on a file. Redis refuses them with a `ConfigError`. */
+type FlowLimit =
+  "groupConcurrency" | "groupRate" | "groupCapacity" | "limits" | "breaker" | "capacity";
+type FlowLimits = Pick<options.ChannelLimits, FlowLimit>;
+
+/** Each member but `name` gives its value, or a promise of it. */
+type Deferrable<Members> = {
+  readonly [Name in keyof Members]: Name extends "name"
+    ? Members[Name]
+    : Members[Name] extends (...args: infer Args) => infer Value
+      ? (...args: Args) => Awaitable<Value>
+      : Awaitable<Members[Name]>;
+};
 
 export interface CommonChannelOptions
-  extends CommonLimits, Pick<options.ChannelOptions, "keepResult"> {
+  extends CommonLimits, FlowLimits, Pick<options.ChannelOptions, "keepResult"> {
   /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
   order?: "fifo" | "round-robin" | undefined;
 }
@@ -147,7 +161,7 @@ interface PipeOptions<Data, Result, Output = unknown> {
 export interface ManagedChannel<Data = unknown, Result = unknown>
   extends Controls<Data, Result>, PipeTarget<Data> {
   readonly name: string;
-  readonly options: Pick<options.OptionsInForce, Limit | "order" | "handler" | "keepResult">;
+  readonly options: Pick<options.OptionsInForce, CommonLimit | "order" | "handler" | "keepResult">;
   readonly concurrency: number;
   readonly size: Awaitable<number>;
   readonly running: Awaitable<number>;
@@ -178,8 +192,12 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
     data: Data,
     options?: ScheduleOptions<CommonTaskOptions>,
   ): Schedule;
+  /** Redis refuses it. */
+  group(name: options.Key): Deferrable<Group>;
+  /** Redis refuses it. */
+  groups(options?: { limit?: number | undefined }): Awaitable<GroupSummary[]>;
   stats(): Awaitable<ChannelStats>;
-  configure(options: CommonLimits): Awaitable<void>;
+  configure(options: CommonLimits & FlowLimits): Awaitable<void>;
   onEmpty(): Promise<void>;
   onRoom(): Promise<void>;
   pipe<Target extends PipeTarget<never>>(
@@ -220,6 +238,8 @@ export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Con
     options?: CommonChannelOptions & { handler?: undefined },
   ): ManagedChannel;
 
+  /** Gets or creates a limit that channels share. Redis refuses it. */
+  limit(name: string, options?: options.LimitOptions): Deferrable<Limit>;
   has(name: string): boolean;
   /** Closes the channel, then forgets it. */
   remove(name: string, options?: CloseOptions): Promise<{ unfinished: ManagedTask[] }>;

@@ -57,11 +57,11 @@ export class Channel<Input = TaskFunction, Result = unknown>
   declare readonly [ACCEPTS]: (input: Input) => void;
   readonly #scheduler: Scheduler;
 
-  /** @internal */
-  constructor(name: string, hub: Hub, settings: Settings) {
+  /** @internal `front` emits the events, where users get that in place of this channel. */
+  constructor(name: string, hub: Hub, settings: Settings, front?: object) {
     super();
     if (!(hub instanceof Hub)) throw new ConfigError("Get a channel from QueueManager.channel()");
-    this.#scheduler = new Scheduler(name, hub, settings, this);
+    this.#scheduler = new Scheduler(name, hub, settings, front ?? this);
     openHandler(this.#scheduler);
     hub.schedulers.set(name, this.#scheduler);
     inlets.set(this, channelInlet(this.#scheduler));

@@ -21,6 +21,11 @@ export function openHandler(scheduler: Scheduler): void {
   if (release !== undefined) releases.set(scheduler, release);
 }
 
+/** Undefined if it holds nothing. */
+export function releaseHandler(scheduler: Scheduler): Promise<void> | undefined {
+  return releases.get(scheduler)?.().catch(scheduler.events.report);
+}
+
 /** `close()`. As a policy it sees the follow-ups, retries and piped results that arrive late. */
 export class Closing extends ChannelPolicy<Scheduler> implements Policy {
   readonly #unfinished: TaskRecord[] = [];
@@ -108,10 +113,8 @@ export class Closing extends ChannelPolicy<Scheduler> implements Policy {
     scheduler.deadlines.clear(this.#deadline);
     // A function that ignored its signal must not keep the manager from being idle.
     scheduler.hub.noteIdle(scheduler);
-    const releaseHandler = releases.get(scheduler);
-    if (releaseHandler !== undefined) {
-      await releaseHandler().catch(scheduler.events.report);
-    }
+    const releasing = releaseHandler(scheduler);
+    if (releasing !== undefined) await releasing;
     scheduler.events.announce("close");
     outbox.flush();
     return { unfinished: this.#unfinished.splice(0).sort((a, b) => a.serial - b.serial) };

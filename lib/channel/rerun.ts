@@ -22,9 +22,9 @@ export function rerun(
   const { policies, settings, hooks } = scheduler;
   const { data } = checkRerunOptions(given);
   if (old?.stage !== Stage.Failed && old?.stage !== Stage.Cancelled) return undefined;
-  const options = checkTaskPairs({ ...old.origin.options, ...LEFT_OUT }, settings);
+  const options = checkTaskPairs({ ...old.origin.options, meta: old.meta, ...LEFT_OUT }, settings);
   if (data !== undefined && hooks.joins?.(options)?.hasEnded === false) throw keyIsTaken(options);
-  const add = (): TaskRecord => admit(scheduler, data === undefined ? old.input : data, options);
+  const add = (): TaskRecord => admit(scheduler, data === undefined ? old.data : data, options);
   const { unique } = options;
   // Or the call would share the very failure that it is to mend.
   const task = unique === undefined ? add() : policies.use(UniqueKeys).pastThrottle(unique, add);

@@ -1,6 +1,6 @@
 import { checkInput, checkTaskPairs } from "../options/task-options.js";
 import { Schedules } from "../schedule/schedules.js";
-import type { Declaration, Occurrences } from "../schedule/types.js";
+import type { Declaration, Occurrences, ScheduleHost } from "../schedule/types.js";
 import { push } from "../scheduler/intake.js";
 import type { Policy } from "../scheduler/policy.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
@@ -11,18 +11,21 @@ export class OwnSchedules extends Schedules implements Policy {
   declare readonly pauses?: undefined;
 
   constructor(scheduler: Scheduler) {
-    const { name: channel, deadlines, hub, events } = scheduler;
-    super({
-      ...{ channel, deadlines, wallClock: hub.wallClock, events },
-      get isClosed() {
-        return scheduler.isClosed;
-      },
-      get time() {
-        return Date.now();
-      },
-      declare: (declaration) => declare(scheduler, declaration),
-    });
+    super(hostOf(scheduler, (declaration) => declare(scheduler, declaration)));
   }
+}
+
+export function hostOf(scheduler: Scheduler, declare: ScheduleHost["declare"]): ScheduleHost {
+  const { name: channel, deadlines, hub, events } = scheduler;
+  return {
+    ...{ channel, deadlines, wallClock: hub.wallClock, events, declare },
+    get isClosed() {
+      return scheduler.isClosed;
+    },
+    get time() {
+      return Date.now();
+    },
+  };
 }
 
 function declare(scheduler: Scheduler, { input, options, overlap }: Declaration): Occurrences {

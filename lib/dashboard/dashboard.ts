@@ -1,5 +1,4 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { QueueManager } from "../manager.js";
 import { probeOf } from "../observe/probes.js";
 import { act, refusalOf, type Manager } from "./actions.js";
 import { documentFor } from "./document.js";
@@ -25,8 +24,7 @@ export function dashboard<Request extends IncomingMessage = IncomingMessage>(
 ): Dashboard<Request> {
   const probe = probeOf(manager);
   const settings = settingsFor(options);
-  const isShared = !(manager instanceof QueueManager);
-  let monitor: Monitor | undefined = new Monitor(probe, settings, isShared);
+  let monitor: Monitor | undefined = new Monitor(probe, settings, probe.isShared ?? false);
 
   // Only the method and the query count, so the mount path and body parsers can't matter.
   async function answer(request: Request): Promise<Reply> {

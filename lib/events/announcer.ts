@@ -10,8 +10,12 @@ import {
 import type { Observers } from "./observers.js";
 import { outbox } from "./outbox.js";
 
+type Announced = Task & { readonly view: object };
+
 /** Posts one channel's events to its own listeners, then to its manager's. */
 export class Announcer {
+  /** The channel has let go of tasks that live on in a store, so its counts say nothing. */
+  isMuted = false;
   readonly #channel: EmitterTable;
   readonly #manager: EmitterTable;
   readonly #observers: Observers;
@@ -32,7 +36,7 @@ export class Announcer {
   }
 
   /** Without a task, the event is about the channel. */
-  announce(event: EventName, task?: Task, detail?: unknown): void {
+  announce(event: EventName, task?: Announced, detail?: unknown): void {
     if (this.#observers.isWatching || this.#channel._eventsCount + this.#manager._eventsCount > 0) {
       this.#post(event, task, detail);
     }
@@ -52,12 +56,14 @@ export class Announcer {
     });
   }
 
-  #post(event: EventName, task: Task | undefined, detail: unknown): void {
+  #post(event: EventName, task: Announced | undefined, detail: unknown): void {
+    if (this.isMuted) return;
     if (task !== undefined) this.#observers.event(event, task);
     // A listener that runs before this event is delivered may yet subscribe to it.
     if (!outbox.isInUse && !this.#isHeard(event)) return;
     outbox.post(() => {
-      const args = detail === undefined ? [task ?? this.#channel] : [task, detail];
+      const subject = task?.view ?? this.#channel;
+      const args = detail === undefined ? [subject] : [subject, detail];
       deliver(this.#channel, event, args, this.#deliverError);
       deliver(this.#manager, event, args, this.#deliverError);
     });

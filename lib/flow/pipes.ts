@@ -24,6 +24,15 @@ interface Handover {
   readonly onError: (error: unknown) => void;
 }
 
+/** For a store, which keeps the results that a pipe has yet to hand over. */
+export interface Debts {
+  /** The store has closed, and hands over the rest when it next opens. */
+  isFrozen(): boolean;
+  owe(from: TaskRecord): void;
+  /** The pipe is done with the result. `error` is what kept it from arriving, if anything. */
+  settle(from: TaskRecord, error: unknown): void;
+}
+
 /** A piped task runs in the async context of the task whose result it carries. */
 export function channelInlet(scheduler: Scheduler): Inlet {
   return {
@@ -42,15 +51,17 @@ export function channelInlet(scheduler: Scheduler): Inlet {
 }
 
 /** One connection from a channel to a target. */
-class Pipe {
+export class Pipe {
   readonly inlet: Inlet;
   readonly #source: Scheduler;
   readonly #options: PipeOptions;
+  readonly #debts: Debts | undefined;
   /** In the order of their tasks' ends: results that wait for room, or for `filter` or `map`. */
   readonly #backedUp = new Fifo<Handover>();
   #undecided = 0;
 
-  constructor(source: Scheduler, inlet: Inlet, options: PipeOptions) {
+  constructor(source: Scheduler, inlet: Inlet, options: PipeOptions, debts: Debts | undefined) {
+    this.#debts = debts;
     this.#source = source;
     this.inlet = inlet;
     this.#options = options;
@@ -67,14 +78,19 @@ class Pipe {
 
   carry(from: TaskRecord): void {
     this.#source.handovers++;
+    this.#debts?.owe(from);
+    const onError = (error: unknown): void => {
+      this.#source.events.report(error);
+      this.#handedOver(from, error);
+    };
     outbox.post(() => {
       try {
         const cargo = cargoOf<Task>(from, this.#options);
-        if (cargo === undefined) this.#handedOver();
+        if (cargo === undefined) this.#handedOver(from);
         else if (isThenable(cargo)) this.#await(cargo, from);
-        else this.#backedUp.push({ cargo, from, onError: this.#failed });
+        else this.#backedUp.push({ cargo, from, onError });
       } catch (error) {
-        this.#failed(error);
+        onError(error);
       }
       this.#drain();
     });
@@ -91,7 +107,7 @@ class Pipe {
     };
     const onError = (error: unknown): void => {
       warn(error);
-      this.#handedOver();
+      this.#handedOver(from, error);
     };
     const handover: Handover = { cargo: UNDECIDED, from, onError };
     this.#backedUp.push(handover);
@@ -111,14 +127,15 @@ class Pipe {
   }
 
   readonly #drain = (): void => {
+    if (this.#debts?.isFrozen()) return;
     for (let next = this.#backedUp.at(0); next !== undefined; next = this.#backedUp.at(0)) {
       const { cargo, from, onError } = next;
       if (cargo === UNDECIDED || (cargo !== undefined && this.#isTargetFull())) break;
       this.#backedUp.shift();
       try {
         const storing = cargo && this.inlet.accept(cargo.value, from);
-        if (storing === undefined) this.#handedOver();
-        else void storing.then(this.#handedOver, onError).then(flush);
+        if (storing === undefined) this.#handedOver(from);
+        else void storing.then(this.#handedOver.bind(this, from, undefined), onError).then(flush);
       } catch (error) {
         onError(error);
       }
@@ -126,15 +143,11 @@ class Pipe {
     this.#source.dispatcher.wake();
   };
 
-  readonly #handedOver = (): void => {
+  #handedOver(from: TaskRecord, error?: unknown): void {
+    this.#debts?.settle(from, error);
     this.#source.handovers--;
     this.#source.noteChange();
-  };
-
-  readonly #failed = (error: unknown): void => {
-    this.#source.events.report(error);
-    this.#handedOver();
-  };
+  }
 }
 
 function flush(): void {
@@ -149,7 +162,7 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
     return this.#pipes.map(({ inlet }) => inlet);
   }
 
-  add(inlet: Inlet, options: PipeOptions): void {
+  add(inlet: Inlet, options: PipeOptions, debts?: Debts): Pipe {
     requireResults(this.scheduler.settings);
     const reached = new Set([inlet.scheduler]);
     for (const target of reached) {
@@ -161,8 +174,10 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
         `Expected "pipe" to lead onward, but piping ${ends} would make a cycle`,
       );
     }
-    this.#pipes = [...this.#pipes, new Pipe(this.scheduler, inlet, options)];
+    const pipe = new Pipe(this.scheduler, inlet, options, debts);
+    this.#pipes = [...this.#pipes, pipe];
     inlet.scheduler?.upstream.add(this.scheduler);
+    return pipe;
   }
 
   /** Removes the pipes into `inlet`, or all. Results that are on their way still arrive. */

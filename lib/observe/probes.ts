@@ -18,8 +18,10 @@ export interface TaskSample {
   waiting: { task: Task; explanation: Explanation }[];
 }
 
-/** What instruments need of a manager, of either kind. No call costs more with a longer backlog. */
+/** What instruments need of a manager, of any kind. No call costs more with a longer backlog. */
 export interface Probe {
+  /** Other processes work on its channels too. */
+  readonly isShared?: boolean;
   /** Returns the function that stops it. */
   observe(observer: Observer): () => void;
   channels(): Promise<ChannelSummary[]>;
@@ -33,7 +35,11 @@ export const probes = new WeakMap<object, Probe>();
 export function probeOf(manager: unknown): Probe {
   const probe = probes.get(manager as object);
   if (probe === undefined) {
-    throw unexpected("manager", "a QueueManager or a RedisQueueManager", manager);
+    throw unexpected(
+      "manager",
+      "a QueueManager or a RedisQueueManager, or a SqliteQueueManager",
+      manager,
+    );
   }
   return probe;
 }

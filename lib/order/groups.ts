@@ -1,6 +1,7 @@
 import { Heap, NOT_IN_HEAP, type HeapItem } from "../collections/heap.js";
 import type { TaskRecord } from "../task/record.js";
 import type { Deadline, Deadlines } from "../time/deadlines.js";
+import type { Lane } from "./lane.js";
 import { Lanes } from "./lanes.js";
 import type { Order } from "./types.js";
 
@@ -79,6 +80,19 @@ export class Groups implements Order {
   /** The group's next task, whether or not it is blocked. */
   peekIn(name: string | undefined): TaskRecord | undefined {
     return this.#groups.get(name)?.lanes.peek();
+  }
+
+  lanesOf(name: string | undefined): Lane[] {
+    return [...(this.#groups.get(name)?.lanes.all() ?? [])];
+  }
+
+  /** Gives the lanes the turns that they had, from 1 to `last`. Those that had none come after. */
+  restoreTurns(last: number, turnOf: (lane: Lane) => number | undefined): void {
+    for (const { lanes } of this.#groups.values()) {
+      for (const lane of lanes.all()) lane.turn = turnOf(lane) ?? last + lane.turn;
+    }
+    this.#turns += last;
+    this.unblockAll();
   }
 
   add(task: TaskRecord): void {

@@ -38,8 +38,13 @@ export class Lanes implements Order {
   }
 
   *[Symbol.iterator](): Generator<TaskRecord, undefined> {
-    yield* this.#top;
-    for (const lane of this.#lower?.heap ?? []) yield* lane;
+    for (const lane of this.all()) yield* lane;
+  }
+
+  /** From the highest. */
+  *all(): Generator<Lane, undefined> {
+    yield this.#top;
+    yield* this.#lower?.heap ?? [];
   }
 
   #otherLane(priority: number): Lane {

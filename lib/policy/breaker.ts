@@ -8,6 +8,12 @@ import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { isStepping } from "./steps.js";
 
+/** What a store keeps of a breaker. */
+export interface BreakerState {
+  readonly openedAt: number | undefined;
+  readonly outcomes: readonly boolean[];
+}
+
 /** `breaker`. The cooldown needs no timer until a task waits for it. */
 export class Breaker extends ChannelPolicy implements Policy {
   /** The latest outcomes, where true is a failure. Without `within`, only the failures in a row. */
@@ -22,6 +28,17 @@ export class Breaker extends ChannelPolicy implements Policy {
 
   get pauses(): boolean {
     return this.#openedAt !== undefined;
+  }
+
+  get state(): BreakerState {
+    return { openedAt: this.#openedAt, outcomes: this.#outcomes.peek() };
+  }
+
+  restore({ openedAt, outcomes }: BreakerState): void {
+    for (const isFailure of outcomes) this.#outcomes.push(isFailure);
+    this.#failures = outcomes.filter(Boolean).length;
+    this.#openedAt = openedAt;
+    this.configured();
   }
 
   reset(): void {

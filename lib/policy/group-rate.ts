@@ -11,13 +11,13 @@ import { limitsOf } from "./plans.js";
 /** `groupRate`. */
 export class GroupRate extends ChannelPolicy implements Policy {
   /** Only groups with a start that still counts. */
-  readonly #allowances = new ExpiringMap<Allowance>();
+  readonly allowances = new ExpiringMap<Allowance>();
 
   configured(): void {
     const { backlog, settings } = this.scheduler;
     backlog.separateGroups();
     if (typeof settings.groupRate === "function") return;
-    for (const [group] of this.#allowances.entries()) this.#allowanceOf(group, settings.groupRate);
+    for (const [group] of this.allowances.entries()) this.#allowanceOf(group, settings.groupRate);
   }
 
   blocksGroup({ group, cost }: TaskRecord): Obstacle | undefined {
@@ -32,17 +32,17 @@ export class GroupRate extends ChannelPolicy implements Policy {
     const allowance =
       this.#allowanceOf(group) ?? new Allowance(limitsOf(this.scheduler, group).groupRate);
     allowance.record(cost, now());
-    this.#allowances.set(group, allowance, allowance.expiresAt);
+    this.allowances.set(group, allowance, allowance.expiresAt);
   }
 
   /** Under the group's present rates, which may have changed since its last start. */
   #allowanceOf(group: string, given?: readonly Rate[]): Allowance | undefined {
-    const earlier = this.#allowances.get(group);
+    const earlier = this.allowances.get(group);
     if (earlier === undefined) return undefined;
     const rates = given ?? limitsOf(this.scheduler, group).groupRate;
     if (areSame(earlier.rates, rates)) return earlier;
     const allowance = new Allowance(rates, earlier);
-    this.#allowances.set(group, allowance, allowance.expiresAt);
+    this.allowances.set(group, allowance, allowance.expiresAt);
     return allowance;
   }
 }

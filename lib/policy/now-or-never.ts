@@ -11,7 +11,11 @@ export class NowOrNever extends ChannelPolicy implements Policy {
     const { options, details } = task.origin;
     if (task.stage === Stage.Delayed) this.left(task);
     else if ((options.waitTimeout ?? this.scheduler.settings.waitTimeout) !== 0) return;
-    else if (details.failure === undefined && details.waitDeadline === undefined)
+    else if (
+      details.failure === undefined &&
+      !details.hadStarted &&
+      details.waitDeadline === undefined
+    )
       this.#due.add(task);
   }
 

@@ -12,10 +12,15 @@ export class Pause extends ChannelPolicy implements Policy {
   /** Set while the pause will end by itself. */
   #deadline: Deadline | undefined = undefined;
 
+  /** `-Infinity` if there is no pause. */
+  get endsAt(): number {
+    return this.pauses ? (this.#deadline?.at ?? Infinity) : -Infinity;
+  }
+
   /** The longer of this pause and one that is already on wins. */
   begin(duration: number): void {
     const until = now() + duration;
-    if (duration === 0 || (this.pauses && until <= (this.#deadline?.at ?? Infinity))) return;
+    if (duration === 0 || until <= this.endsAt) return;
     const { deadlines } = this.scheduler;
     deadlines.clear(this.#deadline);
     this.#deadline = until < Infinity ? deadlines.set(until, end, this) : undefined;

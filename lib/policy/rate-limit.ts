@@ -7,25 +7,25 @@ import { ChannelPolicy } from "./channel-policy.js";
 
 /** `rate`. A costly task that is next makes the cheap ones behind it wait, so it can't starve. */
 export class RateLimit extends ChannelPolicy implements Policy {
-  #allowance = new Allowance([]);
+  allowance = new Allowance([]);
 
   get available(): number {
-    return this.#allowance.available(now());
+    return this.allowance.available(now());
   }
 
   configured(): void {
-    this.#allowance = new Allowance(this.scheduler.settings.rate, this.#allowance);
+    this.allowance = new Allowance(this.scheduler.settings.rate, this.allowance);
   }
 
   blocks(task: TaskRecord): Obstacle | undefined {
     const time = now();
-    const until = this.#allowance.fitsAt(task.cost, time);
+    const until = this.allowance.fitsAt(task.cost, time);
     return until > time
       ? { reason: "rate", why: "the channel's rate is used up", until, isLimit: true }
       : undefined;
   }
 
   started({ task }: Attempt): void {
-    this.#allowance.record(task.cost, now());
+    this.allowance.record(task.cost, now());
   }
 }

@@ -26,6 +26,11 @@ export class RetryHold extends ChannelPolicy implements Policy {
     if (scope === undefined) this.#unpaused.add(task);
   }
 
+  /** An interrupted task is first in its group, so it would stand in the way of a holder there. */
+  letJoin(task: TaskRecord): void {
+    if (task.group !== undefined) this.#holders.get(task.group)?.put(task);
+  }
+
   groupResumed(group: string): void {
     this.#unpaused.reconsider(group);
   }

@@ -22,12 +22,12 @@ export class StackKeys extends ChannelPolicy implements Policy {
     return this.#waiterOf(stack)?.task;
   }
 
-  arriving(task: TaskRecord, dueAt: number | undefined): void {
+  arriving(task: TaskRecord, dueAt: number | undefined, restoredFrom?: number): void {
     const { stack } = task;
     if (stack === undefined) return;
     // Only a task with details is `gone`.
     if (!task.ownDetails().hadStarted) {
-      const since = now();
+      const since = restoredFrom ?? now();
       this.#waiters.set(stack, { task, since, notBefore: dueAt ?? since });
       return;
     }

@@ -9,14 +9,14 @@ import { ChannelPolicy } from "./channel-policy.js";
 export class UniqueKeys extends ChannelPolicy implements Policy {
   readonly #live = new Map<string, TaskRecord>();
   /** Tasks that started less than their `throttle` ago, ended or not. */
-  readonly #throttled = new ExpiringMap<TaskRecord>();
+  readonly throttled = new ExpiringMap<TaskRecord>();
   #unthrottled: string | undefined = undefined;
 
   joins({ unique }: CheckedTaskOptions): TaskRecord | undefined {
     if (unique === undefined) return undefined;
     return (
       this.#live.get(unique) ??
-      (unique === this.#unthrottled ? undefined : this.#throttled.get(unique))
+      (unique === this.#unthrottled ? undefined : this.throttled.get(unique))
     );
   }
 
@@ -25,7 +25,7 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
     this.#unthrottled = unique;
     try {
       const task = add();
-      this.#throttled.delete(unique);
+      this.throttled.delete(unique);
       return task;
     } finally {
       this.#unthrottled = undefined;
@@ -39,7 +39,7 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
   taken(task: TaskRecord): void {
     const { unique, throttle } = task.origin.options;
     if (unique === undefined || throttle === undefined || task.attempt > 1) return;
-    this.#throttled.set(unique, task, now() + throttle);
+    this.throttled.set(unique, task, now() + throttle);
   }
 
   ended(task: TaskRecord): void {
@@ -47,6 +47,6 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
     if (unique === undefined || this.#live.get(unique) !== task) return;
     this.#live.delete(unique);
     // A cancellation says nothing about the work, so the next caller shouldn't share it.
-    if (task.stage === Stage.Cancelled) this.#throttled.delete(unique);
+    if (task.stage === Stage.Cancelled) this.throttled.delete(unique);
   }
 }

@@ -8,14 +8,14 @@ import { ChannelPolicy } from "./channel-policy.js";
 export class WaitTimeout extends ChannelPolicy implements Policy {
   placed(task: TaskRecord): void {
     const { options } = task.origin;
-    const { failure, waitDeadline } = task.details;
+    const { failure, hadStarted, waitDeadline } = task.details;
     if (task.stage === Stage.Delayed) {
       this.left(task);
       return;
     }
     const limit = options.waitTimeout ?? this.scheduler.settings.waitTimeout;
-    if (limit === Infinity || limit === 0 || failure !== undefined || waitDeadline !== undefined)
-      return;
+    const hasStarted = failure !== undefined || hadStarted;
+    if (limit === Infinity || limit === 0 || hasStarted || waitDeadline !== undefined) return;
     const { deadlines } = this.scheduler;
     task.ownDetails().waitDeadline = deadlines.set(now() + limit, this.#timeOut, { task, limit });
   }

@@ -77,7 +77,7 @@ export class RedisQueueManager<
     }
   }
 
-  /** @internal */
+  /** Refused with a `ConfigError`. */
   limit(): never {
     throw options.unsupported("limit");
   }

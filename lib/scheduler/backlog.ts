@@ -45,6 +45,11 @@ export class Backlog {
     return this.#changes + (this.#groups?.changes ?? 0);
   }
 
+  /** The order, if it tells groups apart. */
+  get groups(): Groups | undefined {
+    return this.#groups;
+  }
+
   peek(): TaskRecord | undefined {
     return this.#order.peek();
   }

@@ -20,6 +20,13 @@ export interface Source extends Provenance {
   readonly attach?: (task: TaskRecord, isNew: boolean) => void;
 }
 
+/** Turns what a call was given into what a store keeps. */
+export interface Packer {
+  /** The copy that stands for the input from here on. It throws for what can't be stored. */
+  pack(input: unknown, options: CheckedTaskOptions | undefined, source?: Source): unknown;
+  newTask(origin: Origin, packed: unknown, rank: number): TaskRecord;
+}
+
 export function push(
   scheduler: Scheduler,
   input: unknown,
@@ -42,14 +49,21 @@ export function enqueue(
   try {
     task = admit(scheduler, input, options, source, true);
   } catch (error) {
-    // A refusal rejects, and a mistake in the call throws.
-    if (!(error instanceof QueueError) || error instanceof ConfigError) throw error;
-    const { registry } = scheduler;
-    return withId(rejection(error), options?.id ?? registry.idOf(registry.nextSerial()));
+    return refused(scheduler, options, error);
   }
   const promise = promiseOf(task, options?.signal);
   outbox.flush();
   return promise;
+}
+
+/** The answer of a call for which `admit` threw: a refusal rejects, and a mistake in the call throws. */
+export function refused(
+  { registry }: Scheduler,
+  options: CheckedTaskOptions | undefined,
+  error: unknown,
+): TaskPromise<never> {
+  if (!(error instanceof QueueError) || error instanceof ConfigError) throw error;
+  return withId(rejection(error), options?.id ?? registry.idOf(registry.nextSerial()));
 }
 
 /** Returns the task that was made or joined, or throws and changes nothing. It doesn't flush. */
@@ -60,8 +74,9 @@ export function admit(
   source?: Source,
   isAwaited?: true,
 ): TaskRecord {
-  const { settings, hooks, hub } = scheduler;
+  const { settings, hooks, hub, packer } = scheduler;
   if (settings.handler === undefined) checkInput(input, settings);
+  const packed = packer === undefined ? input : packer.pack(input, options, source);
   if (scheduler.closure !== undefined && (source === undefined || scheduler.closure === "closed")) {
     throw new ChannelClosedError(scheduler.name);
   }
@@ -70,7 +85,7 @@ export function admit(
   if (options !== undefined) {
     hub.wiring.task(scheduler.policies, options);
     const existing = doomed === undefined ? hooks.joins?.(options) : undefined;
-    if (existing !== undefined) return join(existing, input, options, source);
+    if (existing !== undefined) return join(existing, input, packed, options, source);
     if (options.id !== undefined) claimId(scheduler, options.id);
     if (options.signal?.aborted) doomed ??= { reason: options.signal.reason as unknown };
     if (doomed === undefined) fault = hooks.faults?.(options);
@@ -87,9 +102,10 @@ export function admit(
   const goesFirst = settings.order === "lifo" || options?.front === true;
   const rank = goesFirst ? -serial : serial;
   const task =
-    isAwaited || options?.unique !== undefined || options?.stack !== undefined
+    packer?.newTask(origin, packed, rank) ??
+    (isAwaited || options?.unique !== undefined || options?.stack !== undefined
       ? new AwaitableTask(origin, input, rank)
-      : new TaskRecord(origin, input, rank);
+      : new TaskRecord(origin, input, rank));
   if (hub.observers.isWatching) stamp(task, source?.pipedFrom);
   const dueAt = options?.delay === undefined ? undefined : noteDelay(task, options.delay);
   scheduler.events.announce("queue", task);
@@ -144,6 +160,7 @@ function noteDelay(task: TaskRecord, delay: number | Date): number {
 function join(
   task: TaskRecord,
   input: unknown,
+  packed: unknown,
   options: CheckedTaskOptions,
   source: Source | undefined,
 ): TaskRecord {
@@ -157,7 +174,7 @@ function join(
   // A caller that has already left has no say in the task.
   if (signal?.aborted) return task;
   if (task.isInBacklog && priority > task.priority) scheduler.backlog.setPriority(task, priority);
-  scheduler.hooks.joined?.(task, input, options);
+  scheduler.hooks.joined?.(task, packed, options);
   source?.attach?.(task, false);
   return task;
 }

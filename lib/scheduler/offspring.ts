@@ -15,17 +15,34 @@ const checkFields = fields<CheckedTaskOptions & { channel?: string }>({
   channel: string,
 });
 
+/** A checked call that has yet to add its task. */
+export interface Birth {
+  readonly scheduler: Scheduler;
+  readonly options: CheckedTaskOptions;
+  readonly source: Source;
+}
+
 export function addFollowUp(parent: Attempt, input: unknown, given?: unknown): TaskRecord {
-  const { scheduler, options } = resolve(parent, given);
-  return push(scheduler, input, options, {
+  const { scheduler, options, source } = planFollowUp(parent, given);
+  return push(scheduler, input, options, source);
+}
+
+export function addSubtask(parent: Attempt, input: unknown, given?: unknown): TaskPromise<unknown> {
+  const { scheduler, options, source } = planSubtask(parent, given);
+  return enqueue(scheduler, input, options, source);
+}
+
+export function planFollowUp(parent: Attempt, given: unknown): Birth {
+  const source: Source = {
     doomed: cancellationOf(parent),
     attach(task, isNew) {
       if (isNew) adopt(parent, task);
     },
-  });
+  };
+  return { ...resolve(parent, given), source };
 }
 
-export function addSubtask(parent: Attempt, input: unknown, given?: unknown): TaskPromise<unknown> {
+export function planSubtask(parent: Attempt, given: unknown): Birth {
   const { scheduler, options } = resolve(parent, given);
   const isHere = ({ task }: Attempt): boolean => task.owner === scheduler;
   const lender = findInLineage(parent, isHere);
@@ -33,7 +50,7 @@ export function addSubtask(parent: Attempt, input: unknown, given?: unknown): Ta
   if (lender !== undefined) options.priority ??= lender.task.priority;
   if (options.stack !== undefined) refuseSelfWait(parent, scheduler, "stack", options.stack);
   if (options.unique !== undefined) refuseSelfWait(parent, scheduler, "unique", options.unique);
-  return enqueue(scheduler, input, options, {
+  const source: Source = {
     lender,
     doomed: parent.isLive
       ? undefined
@@ -45,13 +62,11 @@ export function addSubtask(parent: Attempt, input: unknown, given?: unknown): Ta
       if (lender !== undefined) scheduler.hub.wiring.subtask(scheduler.policies);
       scheduler.hooks.awaited?.(task, lender, parent);
     },
-  });
+  };
+  return { scheduler, options, source };
 }
 
-function resolve(
-  parent: Attempt,
-  given: unknown = {},
-): { scheduler: Scheduler; options: CheckedTaskOptions } {
+function resolve(parent: Attempt, given: unknown = {}): Omit<Birth, "source"> {
   const options = checkFields(given);
   const home = schedulerOf(parent.task);
   const scheduler = options.channel === undefined ? home : home.hub.schedulers.get(options.channel);

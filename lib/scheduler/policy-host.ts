@@ -26,7 +26,7 @@ export interface PolicyHost {
   readonly attempts: Iterable<Attempt>;
   readonly backlog: Iterable<TaskRecord> & Readonly<Pick<Backlog, BacklogVerb>>;
   readonly activity: Pick<Activity, "isWindingDown" | "notePause">;
-  readonly policies: Pick<Policies<PolicyHost>, "pauses" | "find" | "use">;
+  readonly policies: Pick<Policies<PolicyHost>, "pauses" | "installed" | "find" | "use">;
   /** To ask or tell the other policies. */
   readonly hooks: Pick<Hooks, "blocks" | "blocksGroup" | "yields" | "groupResumed">;
   readonly events: Announcer;

@@ -87,8 +87,11 @@ export interface Policy {
   groupResumed?(group: string): void;
   /** Dispatch has started all that it can. `obstacle` stops the next task, if a slot is free for one. */
   rested?(obstacle: Obstacle | undefined): void;
-  /** A new or restored task is about to enter the backlog. Its delay ends at `dueAt`. */
-  arriving?(task: TaskRecord, dueAt: number | undefined): void;
+  /**
+   * A task is about to enter the backlog. Its delay ends at `dueAt`. For one that a store gives
+   * back, `restoredFrom` is when it first arrived.
+   */
+  arriving?(task: TaskRecord, dueAt: number | undefined, restoredFrom?: number): void;
   /** A new task is in the backlog and in its family. This hook may end tasks at once. */
   admitted?(task: TaskRecord): void;
   /** A call has shared the task. */

@@ -86,8 +86,8 @@ function stamped(attempt: Attempt): Stamped[] {
   return attempt.runningTasks.map((task) => ({ task, stamp: task.details.stamp }));
 }
 
-/** Leaves the items that a `run` listener cancelled out of the batch. */
-function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
+/** Leaves the items that were cancelled since its start, as by a `run` listener, out of the batch. */
+export function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
   const extras = attempt.ownExtras();
   for (const item of batch) if (item.hasEnded) noteReturn(item, attempt);
   extras.batch = batch.filter((item) => !item.hasEnded);

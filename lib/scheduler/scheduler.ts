@@ -12,6 +12,7 @@ import { Activity } from "./activity.js";
 import { Backlog } from "./backlog.js";
 import { Dispatcher } from "./dispatcher.js";
 import type { Hub } from "./hub.js";
+import type { Packer } from "./intake.js";
 import { cancel, fail, take } from "./lifecycle.js";
 import { Policies } from "./policies.js";
 import type { PolicyHost } from "./policy-host.js";
@@ -43,6 +44,8 @@ export class Scheduler implements Owner, PolicyHost {
   handovers = 0;
   /** Set by `close`: first to "closing", and to "closed" when that is complete. */
   closure: "closing" | "closed" | undefined = undefined;
+  /** Set on a channel whose tasks are stored. */
+  packer: Packer | undefined = undefined;
   readonly counts = { succeeded: 0, failed: 0, cancelled: 0, duplicates: 0, retries: 0 };
 
   constructor(name: string, hub: Hub, settings: Settings, channel: object) {
@@ -119,7 +122,7 @@ export class Scheduler implements Owner, PolicyHost {
 
   replaceInput(task: TaskRecord, input: unknown): void {
     const { observers } = this.hub;
-    task.input = input;
+    task.replaceInput(input);
     // One request's input must not run as another request.
     task.origin.context &&= currentContext();
     if (!observers.isWatching) return;

@@ -35,3 +35,10 @@ export function functionIn(retry: RetryOptions | undefined): string | undefined 
   const key = (["when", "backoff"] as const).find((each) => typeof retry?.[each] === "function");
   return key && `retry.${key}`;
 }
+
+/** The warning for a result that was refused with this error. */
+export function succeededWithout({ message }: Error): ConfigError {
+  return new ConfigError(
+    `A task has succeeded without its result, and so will others like it. If none is needed, set "keepResult" to false. ${message}`,
+  );
+}

@@ -22,6 +22,10 @@ interface Member<Task, Close> {
   close(options?: Close): Promise<{ unfinished: Task[] }>;
 }
 
+export function managerIsClosed(): QueueError {
+  return new QueueError("ERR_QUEUE_CLOSED", "The manager is closed");
+}
+
 /** A live task comes before any that has ended. */
 function recency(task: Pick<ManagedTask, "state" | "addedAt"> | undefined): number {
   if (task === undefined) return -Infinity;
@@ -35,7 +39,8 @@ export abstract class StoredManager<
   },
   Close,
   Channel extends Member<Task, Close>,
-> extends EventEmitter<EventsOf<unknown, unknown, Channel, Task>, unknown> {
+  Events extends object = EventsOf<unknown, unknown, Channel, Task>,
+> extends EventEmitter<Events, unknown> {
   readonly #channels = new Map<string, Channel>();
   /** A channel opened before this moment is paused. */
   #pausedUntil = -Infinity;
@@ -107,8 +112,8 @@ export abstract class StoredManager<
   close(options?: Close): Promise<{ unfinished: Task[] }> {
     this.checkClose(options);
     this.#isClosed = true;
-    return this.#each((channel) => channel.close(options)).then((results) => {
-      this.disconnect();
+    return this.#each((channel) => channel.close(options)).then(async (results) => {
+      await this.disconnect();
       return { unfinished: results.flatMap(({ unfinished }) => unfinished) };
     });
   }
@@ -124,7 +129,7 @@ export abstract class StoredManager<
   protected abstract forgotten(name: string): void;
 
   /** @internal Every channel has closed. */
-  protected abstract disconnect(): void;
+  protected abstract disconnect(): Promise<void> | void;
 
   /** @internal */
   protected find(name: string): Channel | undefined {
@@ -133,7 +138,7 @@ export abstract class StoredManager<
 
   /** @internal `make` is told for how long the manager is paused. */
   protected open(name: string, make: (pauseFor: number) => Channel): Channel {
-    if (this.#isClosed) throw new QueueError("ERR_QUEUE_CLOSED", "The manager is closed");
+    if (this.#isClosed) throw managerIsClosed();
     const channel = make(this.#pausedUntil - now());
     this.#channels.set(name, channel);
     return channel;

@@ -3,6 +3,7 @@ import { QueueError } from "../errors.js";
 const PASSING = [
   "ERR_QUEUE_UNAVAILABLE",
   "ERR_QUEUE_REDIS",
+  "ERR_QUEUE_SQLITE",
   "ERR_QUEUE_FOREIGN",
   "ERR_QUEUE_CLOSED",
 ];

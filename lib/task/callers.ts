@@ -85,7 +85,7 @@ export function settleCallers(task: TaskRecord): void {
   const { origin } = task;
   const { callers } = origin.details;
   // The usual case, which then allocates nothing.
-  if (task.stage === Stage.Succeeded && callers === undefined) {
+  if (task.stage === Stage.Succeeded && callers === undefined && task.resultError === undefined) {
     task.resolve?.(task.result);
     return;
   }
@@ -112,7 +112,9 @@ function watchFailure(task: TaskRecord, callers: Iterable<Caller> = []): void {
 
 function tell(recipient: Recipient, task: TaskRecord): void {
   if (recipient.reject === undefined) return;
-  if (task.stage === Stage.Succeeded) {
+  if (task.resultError !== undefined) {
+    recipient.reject(task.resultError);
+  } else if (task.stage === Stage.Succeeded) {
     recipient.resolve?.(task.result);
   } else {
     if (task.stage === Stage.Cancelled) markHandled(recipient.promise);

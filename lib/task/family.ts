@@ -32,7 +32,7 @@ export function leaveFamily(task: TaskRecord): void {
   for (const descendant of descendants) link(ancestor, descendant);
 }
 
-function link(ancestor: TaskRecord | undefined, descendant: TaskRecord): void {
+export function link(ancestor: TaskRecord | undefined, descendant: TaskRecord): void {
   descendant.ownDetails().ancestor = ancestor;
   if (ancestor !== undefined) (ancestor.ownDetails().descendants ??= new Set()).add(descendant);
 }

@@ -195,6 +195,11 @@ export class TaskRecord implements Task {
     return this.stage === Stage.Succeeded ? this.link : undefined;
   }
 
+  /** Why a succeeded task has no result to give its callers: a store could not take it. */
+  get resultError(): Error | undefined {
+    return undefined;
+  }
+
   get error(): unknown {
     if (this.link instanceof Cancellation) this.link = this.link.errorFor(subjectOf(this));
     return this.stage >= Stage.Failed ? this.link : this.details.failure?.error;
@@ -202,6 +207,15 @@ export class TaskRecord implements Task {
 
   get parentId(): string | undefined {
     return this.details.parentId;
+  }
+
+  /** What listeners are given. */
+  get view(): object {
+    return this;
+  }
+
+  replaceInput(input: unknown): void {
+    this.input = input;
   }
 
   cancel(reason?: unknown): boolean {

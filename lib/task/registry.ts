@@ -59,7 +59,7 @@ export class Registry {
 
   /** Keeps a user's id from ever being generated. */
   reserve(id: string): void {
-    const serial = this.#serialOf(id);
+    const serial = this.serialOf(id);
     if (serial !== undefined && serial > this.#serial) (this.#reserved ??= new Set()).add(serial);
   }
 
@@ -77,7 +77,7 @@ export class Registry {
 
   get(id: string): TaskRecord | undefined {
     const named = this.#named.get(id);
-    const serial = named === undefined ? this.#serialOf(id) : undefined;
+    const serial = named === undefined ? this.serialOf(id) : undefined;
     if (serial === undefined) return named;
     if (this.#index === undefined) {
       this.#index = new Map();
@@ -102,7 +102,8 @@ export class Registry {
     this.#index = undefined;
   }
 
-  #serialOf(id: string): number | undefined {
+  /** The number behind a generated id. */
+  serialOf(id: string): number | undefined {
     if (!id.startsWith(this.prefix)) return undefined;
     const digits = id.slice(this.prefix.length);
     const serial = parseInt(digits, RADIX);

@@ -29,6 +29,10 @@ export class ExpiringMap<Value> {
     return this.#entries.get(key)?.value;
   }
 
+  expiryOf(key: string): number {
+    return this.#entries.get(key)?.expiresAt ?? -Infinity;
+  }
+
   set(key: string, value: Value, expiresAt: number): void {
     const entry = this.#entries.get(key) ?? { key, value, expiresAt, heapIndex: NOT_IN_HEAP };
     entry.value = value;

@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { expect } from "chai";
 import { QueueManager } from "channelq";
 import { useCluster } from "../redis/support.js";
+import { useFile } from "../sqlite/support.js";
 import { root } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { flow } from "./flow.js";
@@ -43,6 +44,11 @@ describe("conformance in memory", () => {
   let manager: QueueManager;
   conform(() => both((manager = new QueueManager())), { history: 1000 });
   afterEach(() => manager.close({ timeout: 0 }));
+});
+
+describe("conformance on a file", () => {
+  const file = useFile();
+  conform(() => both(file.open()));
 });
 
 describeWithRedis("conformance on Redis, with one manager", () => {

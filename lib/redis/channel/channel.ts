@@ -275,12 +275,12 @@ export class RedisChannel<Data = unknown, Result = unknown>
     throw unsupported("wrap", "a function can't be stored");
   }
 
-  /** @internal */
+  /** Refused with a `ConfigError`. */
   group(): never {
     throw unsupported("group");
   }
 
-  /** @internal */
+  /** Refused with a `ConfigError`. */
   groups(): never {
     throw unsupported("groups");
   }

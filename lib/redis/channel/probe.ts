@@ -5,6 +5,7 @@ import type { Hub } from "./hub.js";
 
 export function redisProbe({ observers, channels }: Hub): Probe {
   return {
+    isShared: true,
     observe: (observer) => observers.add(observer),
     channels: () => Promise.all(Array.from(channels.values(), summarize)),
     async tasks(channel, limit) {

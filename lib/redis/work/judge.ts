@@ -2,6 +2,7 @@ import { about, ConfigError, QueueError, tagged } from "../../errors.js";
 import { checkCost } from "../../options/task-options.js";
 import { retryDelay } from "../../policy/backoff.js";
 import type { Outcome } from "../../stored/duties.js";
+import { succeededWithout } from "../../stored/checks.js";
 import { encodeThrown } from "../../stored/thrown.js";
 import type { Values } from "../../stored/values/values.js";
 import { limitOf } from "../store/format.js";
@@ -81,10 +82,7 @@ export class Judge {
       return { state: "succeeded", result: values.write(result, "result") };
     } catch (refusal) {
       const error = about(refusal as ConfigError, task);
-      if (!this.#hasWarned) {
-        const message = `A task has succeeded without its result, and so will others like it. If none is needed, set "keepResult" to false. ${error.message}`;
-        events.warn(tagged(new ConfigError(message), task));
-      }
+      if (!this.#hasWarned) events.warn(tagged(succeededWithout(error), task));
       this.#hasWarned = true;
       return { state: "succeeded", error: encodeThrown(error) };
     }

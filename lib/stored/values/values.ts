@@ -36,6 +36,11 @@ export class Values {
     if (bytes <= maxBytes) return text;
     throw tooLarge(name, maxBytes, String(bytes));
   }
+
+  /** The value as it would come back. */
+  copy(value: unknown, name: string): unknown {
+    return readValue(this.write(value, name));
+  }
 }
 
 function tooLarge(name: string, maxBytes: number, got: string): ConfigError {

@@ -1,0 +1,92 @@
+import type { TaskPromise } from "../../api/task.js";
+import { CancelledError, ChannelClosedError, QueueError } from "../../errors.js";
+import { defer, markHandled } from "../../platform/promises.js";
+import type { Policy } from "../../scheduler/policy.js";
+import type { Attempt } from "../../task/attempt.js";
+import { addCaller, withId } from "../../task/callers.js";
+import { Keeper } from "../state/keeper.js";
+import type { StoredTask } from "../tasks/record.js";
+
+/** A promise that closing may leave without an answer. */
+export interface Wait {
+  /** Undefined for one that concerns the whole channel or manager. */
+  readonly task?: StoredTask;
+  /** It is that of `all` or `map`. */
+  readonly isBulk?: boolean;
+  /** The attempt that awaits the task as a subtask. */
+  readonly parent?: Attempt | undefined;
+  readonly promise: Promise<unknown>;
+  readonly reject: (error: unknown) => void;
+}
+
+/** Those who wait for one channel. Each hears of an outcome once that is committed. */
+export class Callers extends Keeper implements Policy {
+  /** It is among the policies only to be found from its scheduler. */
+  declare readonly pauses?: undefined;
+  readonly #waits = new Set<Wait>();
+
+  outcomeOf(task: StoredTask, signal?: AbortSignal, parent?: Attempt): TaskPromise<unknown> {
+    const { promise, resolve, reject } = defer<unknown>();
+    const wait = { task, parent, promise, reject };
+    this.#waits.add(wait);
+    const recipient = {
+      promise,
+      resolve: (result: unknown): void => {
+        this.#answer(wait, resolve, result);
+      },
+      reject: (error: unknown): void => {
+        this.#fail(wait, error, signal?.aborted === true);
+      },
+    };
+    addCaller(task, recipient, signal);
+    return withId(promise, task.id);
+  }
+
+  /** The same for a promise of the scheduler. */
+  relay<Value>(inner: Promise<Value>, isBulk: boolean = false): Promise<Value> {
+    const { promise, resolve, reject } = defer<Value>();
+    const wait = { isBulk, promise, reject };
+    const isHeard = (): boolean => this.scheduler.events.hearsFailures;
+    // A `once` listener has gone by the time of the rejection.
+    const wasHeard = isHeard();
+    this.#waits.add(wait);
+    const onError = (error: unknown): void => {
+      if (error instanceof CancelledError || wasHeard || isHeard()) markHandled(promise);
+      this.#fail(wait, error, false);
+    };
+    inner.then(this.#answer.bind(this, wait, resolve as (value: unknown) => void), onError);
+    return promise;
+  }
+
+  /** Rejects the promises that `picks`, as closing stands in for a cancellation. Their tasks stay. */
+  dismiss(picks: (wait: Wait) => boolean): void {
+    let error: ChannelClosedError | undefined;
+    for (const wait of this.#waits) {
+      if (!picks(wait)) continue;
+      this.#waits.delete(wait);
+      markHandled(wait.promise);
+      wait.reject((error ??= new ChannelClosedError(this.scheduler.name)));
+    }
+  }
+
+  #fail(wait: Wait, error: unknown, hasLeft: boolean): void {
+    const refusal = refusalBehind(error);
+    if (refusal === undefined && !hasLeft) {
+      this.#answer(wait, wait.reject, error);
+    } else {
+      this.#waits.delete(wait);
+      wait.reject(refusal ?? error);
+    }
+  }
+
+  #answer(wait: Wait, settle: (outcome: unknown) => void, outcome: unknown): void {
+    if (!this.#waits.delete(wait)) return;
+    this.store.journal.committed().then(settle.bind(undefined, outcome), wait.reject);
+  }
+}
+
+/** The failed write for which a task was refused, or withdrawn. Its caller must not wait for one. */
+function refusalBehind(error: unknown): QueueError | undefined {
+  const fault = error instanceof CancelledError ? error.cause : error;
+  return fault instanceof QueueError && fault.code === "ERR_QUEUE_SQLITE" ? fault : undefined;
+}

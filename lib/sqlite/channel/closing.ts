@@ -1,0 +1,139 @@
+import type { CloseOptions } from "../../api/options.js";
+import { releaseHandler } from "../../channel/closing.js";
+import { cancelled, ChannelClosedError } from "../../errors.js";
+import { outbox } from "../../events/outbox.js";
+import { defer } from "../../platform/promises.js";
+import { Capacity } from "../../policy/capacity.js";
+import { schedulerOf } from "../../scheduler/lifecycle.js";
+import type { Policy } from "../../scheduler/policy.js";
+import type { Scheduler } from "../../scheduler/scheduler.js";
+import type { Attempt } from "../../task/attempt.js";
+import { Stage } from "../../task/record.js";
+import { subjectOfAll } from "../../task/subject.js";
+import { now } from "../../time/clock.js";
+import type { Deadline } from "../../time/deadlines.js";
+import type { SqliteCloseResult } from "../options/types.js";
+import { Keeper } from "../state/keeper.js";
+import { asStored, type StoredTask } from "../tasks/record.js";
+import { Callers, type Wait } from "./callers.js";
+import { Gate } from "./gate.js";
+
+const handedBack = new WeakSet<Attempt>();
+
+/** Whether closing has taken the attempt's tasks from it, for a later run. */
+export function wasHandedBack(attempt: Attempt): boolean {
+  return handedBack.has(attempt);
+}
+
+/**
+ * `close()`. The scheduler stays "closing" until the manager lets go of the channel, so that it
+ * still stores what other channels hand on.
+ */
+export class Closing extends Keeper implements Policy {
+  readonly #unfinished: StoredTask[] = [];
+  readonly #expiry = defer();
+  #result: Promise<SqliteCloseResult> | undefined = undefined;
+  #deadline: Deadline | undefined = undefined;
+  #hasExpired = false;
+  #reason: unknown = undefined;
+
+  /** A later call can only make closing stricter. */
+  close({ timeout = Infinity, reason }: CloseOptions): Promise<SqliteCloseResult> {
+    const { scheduler } = this;
+    const { deadlines, policies, hub } = scheduler;
+    this.#result ??= this.#complete();
+    if (policies.use(Gate).isShut) return this.#result;
+    scheduler.closure = "closing";
+    policies.find(Capacity)?.room.dismiss();
+    this.#reason = reason ?? this.#reason ?? new ChannelClosedError(scheduler.name);
+    if (timeout === 0) {
+      outbox.post(this.#expire);
+    } else if (now() + timeout < (this.#deadline?.at ?? Infinity)) {
+      deadlines.clear(this.#deadline);
+      this.#deadline = deadlines.set(now() + timeout, this.#expire, undefined);
+    }
+    // So that a pause holds back no subtask that can borrow a slot.
+    void scheduler.activity.onNoneRunning();
+    for (const each of hub.schedulers.values()) watchForStuckParents(each);
+    this.placed();
+    return this.#result;
+  }
+
+  /** Nothing that waits will start, and a running task may be waiting for it. */
+  placed(): void {
+    const { backlog, policies } = this.scheduler;
+    const isInVain = ({ task, parent, isBulk = false }: Wait): boolean =>
+      task === undefined ? isBulk && backlog.size > 0 : task.isInBacklog && parent === undefined;
+    policies.use(Callers).dismiss(isInVain);
+  }
+
+  /** Aborts the attempt, and has its tasks start first when the channel next opens. */
+  handBack(attempt: Attempt): void {
+    if (!attempt.isLive) return;
+    const { backlog, hub } = this.scheduler;
+    const tasks = attempt.runningTasks.map(asStored);
+    handedBack.add(attempt);
+    attempt.abort({ error: cancelled(subjectOfAll(tasks), this.#reason) });
+    for (const task of tasks) {
+      Object.assign(task.ownDetails(), {
+        pin: "interrupted",
+        hadStarted: true,
+        unreturned: attempt,
+      });
+      task.stage = Stage.New;
+      task.link = undefined;
+      backlog.add(task, undefined);
+      this.#unfinished.push(task);
+    }
+    for (const { policies } of hub.schedulers.values()) {
+      policies.use(Callers).dismiss(({ parent }) => parent === attempt);
+    }
+  }
+
+  readonly #expire = (): void => {
+    const { attempts, deadlines, policies } = this.scheduler;
+    this.#hasExpired = policies.use(Gate).isShut = true;
+    for (const attempt of [...attempts]) {
+      this.handBack(attempt);
+      deadlines.unref(attempt.extras?.deadline);
+    }
+    this.#expiry.resolve();
+  };
+
+  async #complete(): Promise<SqliteCloseResult> {
+    const { scheduler } = this;
+    const { policies, deadlines, events } = scheduler;
+    // The first wait lets other channels begin to close in the same tick.
+    let wait: Promise<unknown> | undefined = Promise.resolve();
+    while (wait !== undefined) {
+      await Promise.race([wait, this.#expiry.promise]);
+      wait = this.#hasExpired ? undefined : this.#busy()?.activity.onNoneRunning();
+    }
+    policies.use(Gate).isShut = true;
+    deadlines.clear(this.#deadline);
+    policies.use(Gate).rested();
+    policies.use(Callers).dismiss(({ task }) => task !== undefined);
+    outbox.flush();
+    await Promise.all([this.store.journal.tried(), releaseHandler(scheduler)]);
+    events.announce("close");
+    outbox.flush();
+    const unfinished = this.#unfinished.filter((task) => !task.hasEnded);
+    return { unfinished: unfinished.sort((a, b) => a.serial - b.serial).map(({ view }) => view) };
+  }
+
+  /** While the manager closes, any channel's task may yet need this one for a subtask. */
+  #busy(): Scheduler | undefined {
+    const { hub } = this.scheduler;
+    const candidates = hub.isClosing ? [...hub.schedulers.values()] : [this.scheduler];
+    return candidates.find(({ slotsTaken }) => slotsTaken > 0);
+  }
+}
+
+/** A closing channel can't wait for a task whose subtask might never start. */
+function watchForStuckParents({ policies, wake }: Scheduler): void {
+  policies.use(Gate).onStuck ??= (parent) => {
+    const home = schedulerOf(parent.task);
+    if (home.isClosed) home.policies.use(Closing).handBack(parent);
+  };
+  wake();
+}

@@ -1,0 +1,113 @@
+import { createHash } from "node:crypto";
+import type { TaskPromise } from "../../api/task.js";
+import { ChannelClosedError } from "../../errors.js";
+import { outbox } from "../../events/outbox.js";
+import { markHandled, rejection } from "../../platform/promises.js";
+import { AttemptContext } from "../../scheduler/context.js";
+import { admit, refused, type Source } from "../../scheduler/intake.js";
+import { schedulerOf } from "../../scheduler/lifecycle.js";
+import { planFollowUp, planSubtask, type Birth } from "../../scheduler/offspring.js";
+import type { Attempt } from "../../task/attempt.js";
+import { addCaller } from "../../task/callers.js";
+import type { SqliteTask } from "../options/types.js";
+import { Store } from "../state/store.js";
+import { asStored, Packed, Storage, type StoredTask } from "../tasks/record.js";
+import { endedTask } from "../tasks/rows.js";
+import { Callers } from "./callers.js";
+import { wasHandedBack } from "./closing.js";
+import { Gate } from "./gate.js";
+import type { Packing } from "./packing.js";
+
+/** The core's context, but for the members that store something. It is a `SqliteContext`. */
+export class StoredContext extends AttemptContext {
+  readonly #source: Attempt;
+
+  constructor(source: Attempt, attempt: number) {
+    super(source, attempt);
+    this.#source = source;
+  }
+
+  override get progress(): (value: unknown) => void {
+    const { values } = Store.of(schedulerOf(this.#source.task));
+    const report = super.progress;
+    return (value) => {
+      report(new Packed(values.write(value, "progress")));
+    };
+  }
+
+  override get followUp(): never {
+    return addFollowUp.bind(undefined, this.#source) as never;
+  }
+
+  override get subtask(): never {
+    return addSubtask.bind(undefined, this.#source) as never;
+  }
+}
+
+function addFollowUp(parent: Attempt, input: unknown, given?: unknown): Promise<SqliteTask> {
+  const birth = planFollowUp(parent, given);
+  let answer: Promise<SqliteTask>;
+  if (wasHandedBack(parent)) {
+    answer = rejection(new ChannelClosedError(parent.task.channel));
+  } else {
+    const task = childOf(parent, input, birth, "follow-up");
+    const { view } = task;
+    if (birth.options.signal !== undefined) addCaller(task, {}, birth.options.signal);
+    outbox.flush();
+    const { journal } = Store.of(birth.scheduler);
+    answer = journal.committed(() => schedulerOf(parent.task).isClosed).then(() => view);
+  }
+  // It fails only where the parent's outcome isn't stored either, and so both happen again.
+  markHandled(answer);
+  return answer;
+}
+
+function addSubtask(parent: Attempt, input: unknown, given?: unknown): TaskPromise<unknown> {
+  const birth = planSubtask(parent, given);
+  const { scheduler, options } = birth;
+  let task: StoredTask;
+  try {
+    const isInVain = wasHandedBack(parent) || scheduler.policies.use(Gate).isShut;
+    if (isInVain) throw new ChannelClosedError(scheduler.name);
+    task = childOf(parent, input, birth, "subtask");
+  } catch (error) {
+    const refusal = refused(scheduler, options, error);
+    if (wasHandedBack(parent)) markHandled(refusal);
+    return refusal;
+  }
+  const outcome = scheduler.policies.use(Callers).outcomeOf(task, options.signal, parent);
+  outbox.flush();
+  return outcome;
+}
+
+/** The task that an interrupted run added with the same call, or else a new one. It doesn't flush. */
+function childOf(parent: Attempt, input: unknown, birth: Birth, kind: string): StoredTask {
+  const { scheduler, options, source } = birth;
+  const { broods, families } = Store.of(scheduler);
+  const payload = (scheduler.packer as Packing).copy(input, options);
+  const { id, name, group, unique, stack } = options;
+  // By content and not by position: a repeated run may make its calls in another order.
+  const call = [kind, scheduler.name, payload.data.text, payload.meta.text];
+  const digest = createHash("sha256")
+    .update(JSON.stringify([...call, id, name, group, unique, stack]))
+    .digest("base64url")
+    .slice(0, 22);
+  const earlier = parent.isLive ? broods.claim(parent, digest) : undefined;
+  if (earlier?.entry.ending) return endedTask(scheduler, earlier.entry.ending, payload);
+  if (earlier?.task !== undefined) {
+    source.attach?.(earlier.task, false);
+    return earlier.task;
+  }
+  let isOwn = false;
+  const attach: Source["attach"] = (record, isNew) => {
+    const task = asStored(record);
+    source.attach?.(task, isNew);
+    if (isNew) families.born(task);
+    // It may have joined a task that is yet to be written, and which must now not be withdrawn.
+    if (task.storage === Storage.Offered) task.storage = Storage.Owed;
+    isOwn = isNew && kind === "subtask";
+  };
+  const task = asStored(admit(scheduler, input, options, { ...source, attach }));
+  if (parent.runningTasks.length > 0) broods.add(parent, digest, task, isOwn);
+  return task;
+}

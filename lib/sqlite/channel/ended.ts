@@ -1,0 +1,87 @@
+import type { Page } from "../../api/listing.js";
+import { rerun } from "../../channel/rerun.js";
+import { ChannelClosedError } from "../../errors.js";
+import { cursorOf, onlyGroup, partsOf, type Query } from "../../options/listing.js";
+import type { Scheduler } from "../../scheduler/scheduler.js";
+import type { SqliteTask } from "../options/types.js";
+import { Store } from "../state/store.js";
+import type { StoredTask } from "../tasks/record.js";
+import { endedTask, type EndedState } from "../tasks/rows.js";
+
+/** A channel's ended tasks, which only the file has. */
+export class Ended {
+  readonly #scheduler: Scheduler;
+  readonly #store: Store;
+
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+    this.#store = Store.of(scheduler);
+  }
+
+  async get(id: string): Promise<SqliteTask | undefined> {
+    const live = this.#live(id);
+    if (live !== undefined) return live.view;
+    await this.#caughtUp();
+    return (this.#live(id) ?? this.#find(id))?.view;
+  }
+
+  /** Throws at the call for a bad `after`. */
+  page(query: Query): Promise<Page<SqliteTask>> {
+    const { state, limit } = query;
+    const [from = Number.MAX_SAFE_INTEGER] = partsOf(query, /^(\d{1,15})$/) ?? [];
+    return this.#caughtUp().then(() => {
+      const { table, writer } = this.#store;
+      const rows = table.newest(this.#scheduler.name, state as EndedState, Number(from), limit + 1);
+      const [following] = rows.splice(limit);
+      const kept = rows.filter(({ serial }) => !writer.isForgotten(serial));
+      const tasks = kept.map((row) => endedTask(this.#scheduler, row).view);
+      return onlyGroup(
+        { tasks, next: following && cursorOf(state, following.endSerial ?? 0) },
+        query,
+      );
+    });
+  }
+
+  async forget(id: string): Promise<boolean> {
+    await this.#caughtUp();
+    const task = this.#find(id);
+    if (task === undefined) return false;
+    this.#store.writer.forget(task.serial);
+    return this.#store.journal.confirm(true);
+  }
+
+  /** The new task and the end of the old one are committed together. */
+  async rerun(id: string, options: unknown): Promise<SqliteTask | undefined> {
+    const { writer, journal } = this.#store;
+    await this.#caughtUp();
+    const old = this.#live(id) ?? this.#find(id);
+    const task = rerun(this.#scheduler, old, options) as StoredTask | undefined;
+    if (old === undefined || task === undefined) return undefined;
+    writer.forget(old.serial, task);
+    return journal.confirm(task.view);
+  }
+
+  /** Until the file has what has ended, and has lost what is past its time. */
+  async #caughtUp(): Promise<void> {
+    const { retention, journal } = this.#store;
+    retention.sweep();
+    await journal.tried();
+    if (this.#scheduler.closure === "closed") throw new ChannelClosedError(this.#scheduler.name);
+  }
+
+  #live(id: string): StoredTask | undefined {
+    const task = this.#scheduler.registry.get(id) as StoredTask | undefined;
+    return task?.owner === this.#scheduler ? task : undefined;
+  }
+
+  #find(id: string): StoredTask | undefined {
+    const { name, registry } = this.#scheduler;
+    const { table, writer } = this.#store;
+    let task = writer.unwritten(name, id);
+    if (task === undefined) {
+      const row = table.ended(name, id, registry.serialOf(id));
+      task = row && endedTask(this.#scheduler, row);
+    }
+    return task && !writer.isForgotten(task.serial) ? task : undefined;
+  }
+}

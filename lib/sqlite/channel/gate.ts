@@ -1,0 +1,79 @@
+import { explain } from "../../observe/explain.js";
+import type { Obstacle, Policy, Shortcut } from "../../scheduler/policy.js";
+import type { Attempt } from "../../task/attempt.js";
+import { Stage, type TaskRecord } from "../../task/record.js";
+import { Keeper } from "../state/keeper.js";
+
+/** Stands for the handler of a channel that only adds, so that its scheduler takes data. */
+export const NO_HANDLER = (): undefined => undefined;
+
+const ONLY_ADDS: Obstacle = { reason: "paused", why: "its channel was opened without a handler" };
+const OPENING: Obstacle = { reason: "turn", why: "its channel has just opened", isBrief: true };
+const CLOSED: Obstacle = { reason: "paused", why: "its channel is closed" };
+
+const isAwaited = ({ details }: TaskRecord): boolean =>
+  details.awaiters?.some((parent) => parent.isLive) === true;
+
+/** Starts nothing without a handler, in the turn that opened the channel, on a full disk, or after `close`. */
+export class Gate extends Keeper implements Policy {
+  readonly onlyAdds = this.scheduler.settings.handler === NO_HANDLER;
+  isOpening = true;
+  /** Until closing is complete, subtasks still start: their parents can't end without them. */
+  isShut = false;
+  /** Told of each attempt that awaits a subtask which might never start. */
+  onStuck: ((parent: Attempt) => void) | undefined = undefined;
+  readonly #subtasks = new Set<TaskRecord>();
+
+  blocks(task: TaskRecord): Obstacle | undefined {
+    const { fault } = this.store.journal;
+    if (this.onlyAdds) return ONLY_ADDS;
+    if (this.scheduler.isClosed && (this.isShut || !isAwaited(task))) return CLOSED;
+    if (fault !== undefined) {
+      return { reason: "paused", why: `its start can't be stored. ${fault.message}` };
+    }
+    return this.isOpening ? OPENING : undefined;
+  }
+
+  /** While the channel closes, a subtask of another channel's task passes the tasks that stay. */
+  shortcut(): Shortcut | undefined {
+    const { scheduler } = this;
+    const { hooks } = scheduler;
+    if (!scheduler.isClosed || scheduler.slotsTaken >= scheduler.concurrency) return undefined;
+    for (const task of this.#subtasks) {
+      if (task.stage !== Stage.Ready) continue;
+      const obstacle =
+        hooks.blocksGroup?.(task, undefined) ??
+        hooks.blocks?.(task, undefined) ??
+        hooks.yields?.(task, undefined);
+      if (scheduler.passes(obstacle)) return { task };
+    }
+    return undefined;
+  }
+
+  awaited(task: TaskRecord): void {
+    this.#subtasks.add(task);
+    this.scheduler.wake();
+  }
+
+  ended(task: TaskRecord): void {
+    this.#subtasks.delete(task);
+  }
+
+  rested(): void {
+    if (this.onStuck === undefined) return;
+    for (const task of this.#subtasks) {
+      if (this.#isStuck(task)) task.details.awaiters?.forEach(this.onStuck);
+    }
+  }
+
+  #isStuck(task: TaskRecord): boolean {
+    const { reason, blockedBy = [] } = explain(task) ?? {};
+    if (reason === "paused" || reason === "breaker") return true;
+    // A retry that nothing may overtake, or that has its key, stays in the file.
+    const stays = (id: string): boolean => {
+      const other = this.scheduler.registry.get(id);
+      return other?.isInBacklog === true && !isAwaited(other);
+    };
+    return this.scheduler.isClosed && reason !== "turn" && blockedBy.some(stays);
+  }
+}

@@ -1,0 +1,98 @@
+import { handlerResources } from "../../channel/handler-resources.js";
+import { about, ChannelClosedError, type ConfigError, tagged } from "../../errors.js";
+import { outbox } from "../../events/outbox.js";
+import type { Settings } from "../../options/channel-options.js";
+import { isError, isPromise } from "../../platform/realms.js";
+import { schedulerOf } from "../../scheduler/lifecycle.js";
+import { liveInputs } from "../../scheduler/run.js";
+import { succeededWithout } from "../../stored/checks.js";
+import type { Attempt } from "../../task/attempt.js";
+import type { Store } from "../state/store.js";
+import { Packed, type StoredTask } from "../tasks/record.js";
+import { Closing } from "./closing.js";
+import { StoredContext } from "./context.js";
+
+type Handler = NonNullable<Settings["handler"]>;
+
+/** The handler that the scheduler calls. It calls the user's once the start is committed. */
+export function storedHandler(handler: Handler, store: Store): Handler {
+  const results = new Results(store);
+  const stored = async (input: unknown): Promise<unknown> => {
+    const first = (Array.isArray(input) ? input[0] : input) as StoredTask;
+    const attempt = first.runner as Attempt;
+    const scheduler = schedulerOf(first);
+    const context = new StoredContext(attempt, first.attempt);
+    const restartClock = attempt.stopClock(scheduler.deadlines);
+    // Or a task that crashes the process at once would never count as interrupted.
+    const isStored =
+      (await store.journal.tried()) === undefined || (await whenWritable(store, attempt));
+    restartClock();
+    if (!isStored || !attempt.isLive) return undefined;
+    try {
+      const { batch } = attempt.ownExtras();
+      if (batch === undefined) return results.one(first, await handler(dataOf(first), context));
+      const items = liveInputs(attempt, batch) as StoredTask[];
+      return results.many(items, await handler(items.map(dataOf), context));
+    } catch (error) {
+      // It was waiting for a task that stays in the file, which is no fault of its own.
+      if (scheduler.isClosed && error instanceof ChannelClosedError) handBack(attempt);
+      throw error;
+    }
+  };
+  const resource = handlerResources.get(handler);
+  if (resource !== undefined) handlerResources.set(stored, resource);
+  return stored;
+}
+
+function dataOf({ payload }: StoredTask): unknown {
+  return payload.data.read();
+}
+
+/** Resolves with false if the attempt has ended meanwhile, or its channel has begun to close. */
+async function whenWritable({ journal }: Store, attempt: Attempt): Promise<boolean> {
+  try {
+    await journal.committed(() => !attempt.isLive || schedulerOf(attempt.task).isClosed);
+    return true;
+  } catch {
+    if (attempt.isLive) handBack(attempt);
+    return false;
+  }
+}
+
+function handBack(attempt: Attempt): void {
+  schedulerOf(attempt.task).policies.use(Closing).handBack(attempt);
+  outbox.flush();
+}
+
+/** Copies what one channel's handler returns. Work that is done never fails for its result. */
+class Results {
+  readonly #store: Store;
+  #hasWarned = false;
+
+  constructor(store: Store) {
+    this.#store = store;
+  }
+
+  one(task: StoredTask, result: unknown): Packed | undefined {
+    const { settings, events } = schedulerOf(task);
+    if (result === undefined || !settings.keepResult || task.runner === undefined) return undefined;
+    try {
+      return new Packed(this.#store.values.write(result, "result"));
+    } catch (refusal) {
+      const error = about(refusal as ConfigError, task);
+      const warning = tagged(succeededWithout(error), task);
+      if (!this.#hasWarned) events.warn(warning, warning);
+      this.#hasWarned = true;
+      return new Packed(undefined, error);
+    }
+  }
+
+  /** What isn't one result for each item is left for the scheduler to refuse. */
+  many(items: readonly StoredTask[], results: unknown): unknown {
+    if (!Array.isArray(results) || results.length !== items.length) return results;
+    return items.map((task, index): unknown => {
+      const result: unknown = results[index];
+      return isError(result) || isPromise(result) ? result : this.one(task, result);
+    });
+  }
+}

@@ -1,0 +1,70 @@
+import { inspect, type InspectOptions } from "node:util";
+import type { Limit } from "../../api/channel.js";
+import type { LimitOptions, PauseOptions } from "../../api/options.js";
+import { INSPECT } from "../../platform/printing.js";
+import { rejection } from "../../platform/promises.js";
+import { Allowance } from "../../policy/allowance.js";
+import type { SharedLimit } from "../../policy/shared-limit.js";
+import { managerIsClosed } from "../../stored/manager.js";
+import type { SqliteLimit } from "../options/types.js";
+import { Pauses } from "../state/pauses.js";
+import { Spending } from "../state/spending.js";
+import type { Store } from "../state/store.js";
+
+/** A shared limit whose pause and spending are in the file. */
+export class StoredLimit implements SqliteLimit {
+  readonly name: string;
+  readonly #inner: Limit;
+  readonly #state: SharedLimit;
+  readonly #store: Store;
+  readonly #pauses: Pauses;
+
+  constructor(inner: Limit, state: SharedLimit, store: Store) {
+    this.name = inner.name;
+    this.#inner = inner;
+    this.#state = state;
+    this.#store = store;
+    this.#pauses = new Pauses(store.notes, "limit", this.name);
+    const spent = new Spending(store, "limit", this.name).read().get("");
+    state.allowance = new Allowance(state.settings.rate, spent);
+    inner.pause({ for: this.#pauses.read().get("") ?? 0 });
+  }
+
+  get running(): Promise<number> {
+    return Promise.resolve(this.#inner.running);
+  }
+
+  get available(): Promise<number> {
+    return Promise.resolve(this.#inner.available);
+  }
+
+  get isPaused(): Promise<boolean> {
+    return Promise.resolve(this.#inner.isPaused);
+  }
+
+  configure(options: LimitOptions): Promise<void> {
+    this.#inner.configure(options);
+    return this.#confirm();
+  }
+
+  pause(options?: PauseOptions): Promise<void> {
+    this.#inner.pause(options);
+    return this.#confirm();
+  }
+
+  resume(): Promise<void> {
+    this.#inner.resume();
+    return this.#confirm();
+  }
+
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    return inspect(this.#inner, { ...options, depth });
+  }
+
+  #confirm(): Promise<void> {
+    const { journal } = this.#store;
+    if (journal.isClosed) return rejection(managerIsClosed());
+    this.#pauses.note("", this.#state.pausedUntil);
+    return journal.confirm(undefined);
+  }
+}

@@ -1,0 +1,90 @@
+import { ChannelClosedError, ConfigError, tagged } from "../../errors.js";
+import type { CheckedTaskOptions } from "../../options/task-options.js";
+import { rejection } from "../../platform/promises.js";
+import type { Source } from "../../scheduler/intake.js";
+import type { Scheduler } from "../../scheduler/scheduler.js";
+import { checkKeys } from "../../stored/checks.js";
+import type { Origin } from "../../task/origin.js";
+import { refuseRetryFunctions } from "../options/checks.js";
+import { Store } from "../state/store.js";
+import { Packed, Storage, StoredTask, type Home, type Payload } from "../tasks/record.js";
+import { NO_HANDLER } from "./gate.js";
+
+const NOTHING = new Packed(undefined);
+
+interface Parcel extends Payload {
+  readonly storage: Storage;
+}
+
+/** Copies what each adding call is given, and makes the channel's tasks. */
+export class Packing implements Home {
+  readonly #scheduler: Scheduler;
+  readonly #store: Store;
+
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+    this.#store = Store.of(scheduler);
+  }
+
+  pack(input: unknown, options: CheckedTaskOptions | undefined, source?: Source): Parcel {
+    const { data, meta } = this.copy(input, options);
+    if (this.#scheduler.closure !== "closed") {
+      if (options?.id !== undefined) this.#requireUnused(options.id);
+      if (source === undefined && !this.#scheduler.isClosed) this.#store.journal.requireWritable();
+    }
+    return { data, meta, storage: source === undefined ? Storage.Offered : Storage.Owed };
+  }
+
+  /** Throws a `ConfigError` for what can't be stored. */
+  copy(input: unknown, options: CheckedTaskOptions | undefined): Payload {
+    const { values } = this.#store;
+    const data = new Packed(values.write(input, "data"));
+    if (options === undefined) return { data, meta: NOTHING };
+    checkKeys(options);
+    refuseRetryFunctions(options.retry);
+    const meta = values.write(options.meta, "meta");
+    return { data, meta: meta === undefined ? NOTHING : new Packed(meta) };
+  }
+
+  newTask(given: Origin, packed: unknown, rank: number): StoredTask {
+    const parcel = packed as Parcel;
+    const task = new StoredTask(given, rank, Date.now(), parcel.storage, parcel);
+    if (parcel.meta !== NOTHING) given.options = { ...given.options, meta: undefined };
+    if (this.#scheduler.settings.handler === NO_HANDLER) this.#passOnLimits(task);
+    this.#store.serials.noteUse(task.serial);
+    return task;
+  }
+
+  payloadOf(serial: number): Payload {
+    return this.#store.table.payloadOf(serial);
+  }
+
+  cancel(task: StoredTask, reason: unknown): Promise<boolean> {
+    if (task.hasEnded) return Promise.resolve(false);
+    if (this.#scheduler.closure === "closed")
+      return rejection(new ChannelClosedError(task.channel));
+    return this.#store.journal.confirm(task.cancel(reason));
+  }
+
+  /** The scheduler knows only the ids of open channels. */
+  #requireUnused(id: string): void {
+    const { name, hub } = this.#scheduler;
+    const holder = this.#store.table.holdersOf(id).find((each) => !hub.schedulers.has(each));
+    if (holder === undefined) return;
+    const message = `Expected "id" to be unused, got ${JSON.stringify(id)}, which is live in ${JSON.stringify(holder)}`;
+    throw tagged(new ConfigError(message), { channel: name, id });
+  }
+
+  /** A channel that only adds has no other use for these, so its tasks take them along. */
+  #passOnLimits(task: StoredTask): void {
+    const { timeout, waitTimeout, retry } = this.#scheduler.settings;
+    if (timeout === Infinity && waitTimeout === Infinity && retry === undefined) return;
+    const { options } = task.origin;
+    task.ownOrigin().options = {
+      ...(timeout < Infinity && { timeout }),
+      ...(waitTimeout < Infinity && { waitTimeout }),
+      ...options,
+      ...(retry && { retry: { ...retry, ...options.retry } }),
+    };
+  }
+}

@@ -1,0 +1,147 @@
+import { Channel } from "../../channel/channel.js";
+import { startPaused } from "../../channel/controls.js";
+import { about, ChannelClosedError, QueueError } from "../../errors.js";
+import { outbox } from "../../events/outbox.js";
+import type { Settings } from "../../options/channel-options.js";
+import { rejection } from "../../platform/promises.js";
+import { GroupPause } from "../../policy/group-pause.js";
+import type { Schedules } from "../../schedule/schedules.js";
+import type { Hub } from "../../scheduler/hub.js";
+import type { Scheduler } from "../../scheduler/scheduler.js";
+import { nextTurn } from "../journal/next-turn.js";
+import { Pauses } from "../state/pauses.js";
+import { Rates } from "../state/rates.js";
+import { Recorder } from "../state/recorder.js";
+import { evictTasks, restoreTasks, type Unfit } from "../state/restore.js";
+import { Standing } from "../state/standing.js";
+import { Store } from "../state/store.js";
+import { Throttles } from "../state/throttles.js";
+import { Turns } from "../state/turns.js";
+import { Callers } from "./callers.js";
+import { Ended } from "./ended.js";
+import { Gate, NO_HANDLER } from "./gate.js";
+import { storedHandler } from "./handling.js";
+import { Packing } from "./packing.js";
+import { Piping } from "./piping.js";
+import { schedulesOn } from "./schedules.js";
+
+/** The inside of one channel: an in-memory one, filled from the file, and what keeps it there. */
+export class Parts {
+  /** As it was opened, with the user's handler. */
+  readonly firstSettings: Settings;
+  readonly store: Store;
+  readonly inner: Channel<unknown>;
+  readonly scheduler: Scheduler;
+  readonly gate: Gate;
+  readonly callers: Callers;
+  readonly ended: Ended;
+  readonly groupPauses: Pauses;
+  readonly piping: Piping;
+  readonly schedules: Schedules;
+  /** Resolves in the turn after the one that opened it, from when tasks may start. */
+  readonly opened: Promise<void>;
+
+  /** `front` emits the events. */
+  constructor(name: string, hub: Hub, settings: Settings, front: object, pauseFor: number) {
+    const store = (this.store = Store.of({ hub }));
+    const handler = settings.handler ? storedHandler(settings.handler, store) : NO_HANDLER;
+    this.firstSettings = settings;
+    this.inner = new Channel(name, hub, { ...settings, handler }, front);
+    const scheduler = (this.scheduler = hub.schedulers.get(name) as Scheduler);
+    scheduler.packer = new Packing(scheduler);
+    this.gate = scheduler.policies.use(Gate);
+    this.callers = scheduler.policies.use(Callers);
+    this.ended = new Ended(scheduler);
+    this.groupPauses = new Pauses(store.notes, "group", name);
+    try {
+      this.piping = scheduler.policies.use(Piping);
+      this.schedules = schedulesOn(scheduler);
+      const unfit = this.#restore(settings.paused ? Infinity : pauseFor);
+      this.opened = nextTurn().then(this.#open.bind(this, unfit));
+    } catch (error) {
+      this.evict();
+      hub.schedulers.delete(name);
+      throw error;
+    }
+    outbox.flush();
+  }
+
+  /** As they are now, with the user's handler. */
+  get settings(): Settings {
+    return { ...this.scheduler.settings, handler: this.firstSettings.handler };
+  }
+
+  /** The answer as of the call, unless the manager has let go of the channel. */
+  read<Answer>(ask: () => Answer | Promise<Answer>): Promise<Answer> {
+    const { closure, name } = this.scheduler;
+    return closure === "closed" ? rejection(new ChannelClosedError(name)) : Promise.resolve(ask());
+  }
+
+  /** Makes the change at the call, and gives its answer once it is committed. */
+  change<Answer>(make: () => Answer): Promise<Answer> {
+    return this.read(() => this.store.journal.confirm(make()));
+  }
+
+  /** Waits for a state of the scheduler, and then for the file to have it. */
+  until(reach: () => Promise<void>): Promise<void> {
+    return this.read(() => this.callers.relay(reach()));
+  }
+
+  /** For a verb that may pause or resume the channel, or change what it keeps. */
+  control(make: () => void, mayResume: boolean = false): Promise<void> {
+    return this.change(() => {
+      make();
+      this.scheduler.policies.use(Standing).notePause(mayResume);
+      this.#noteKeeping();
+    });
+  }
+
+  /** Lets go of the channel's tasks. Commit first: their changes are no longer followed. */
+  evict(): void {
+    const { scheduler } = this;
+    if (scheduler.closure === "closed") return;
+    scheduler.closure = "closed";
+    scheduler.events.isMuted = this.gate.isShut = true;
+    this.callers.dismiss(() => true);
+    evictTasks(scheduler);
+  }
+
+  #restore(pauseFor: number): Unfit {
+    const { scheduler } = this;
+    const { policies, settings } = scheduler;
+    const unfit = restoreTasks(scheduler);
+    // Only now, since restoring changes nothing that the file doesn't have.
+    policies.use(Recorder);
+    policies.use(Rates).restore();
+    policies.use(Throttles).restore();
+    if (settings.order === "round-robin") policies.use(Turns).restore();
+    const standing = policies.use(Standing);
+    const pausedFor = Math.max(standing.restore(!this.gate.onlyAdds), pauseFor);
+    if (pausedFor > 0) startPaused(scheduler, pausedFor);
+    if (pauseFor > 0) standing.notePause(false);
+    for (const [group, left] of this.groupPauses.read())
+      policies.use(GroupPause).begin(group, left);
+    this.#noteKeeping();
+    return unfit;
+  }
+
+  #noteKeeping(): void {
+    const { name, settings } = this.scheduler;
+    if (!this.gate.onlyAdds) this.store.retention.configure(name, settings);
+  }
+
+  #open({ stalled, doomed }: Unfit): void {
+    const { scheduler, gate } = this;
+    gate.isOpening = false;
+    if (scheduler.closure === "closed") return;
+    scheduler.cancel(doomed, "the task that added it has been cancelled, or has ended");
+    for (const task of gate.onlyAdds ? [] : stalled) {
+      const message = `The task was interrupted ${task.ownCourse().stalls} times, which is more than "maxStalls"`;
+      if (task.isInBacklog)
+        scheduler.fail(task, about(new QueueError("ERR_QUEUE_STALLED", message), task));
+    }
+    if (!gate.onlyAdds) this.piping.warnOfUnclaimed();
+    scheduler.wake();
+    outbox.flush();
+  }
+}

@@ -1,0 +1,66 @@
+import { checkTaskPairs } from "../../options/task-options.js";
+import { Schedules } from "../../schedule/schedules.js";
+import type { Declaration, Occurrences } from "../../schedule/types.js";
+import { hostOf } from "../../channel/schedules.js";
+import { push } from "../../scheduler/intake.js";
+import type { Scheduler } from "../../scheduler/scheduler.js";
+import { checkName } from "../../stored/checks.js";
+import type { Page } from "../journal/notes.js";
+import { Store } from "../state/store.js";
+import { asStored, Storage } from "../tasks/record.js";
+import type { Packing } from "./packing.js";
+
+/** Times are milliseconds since the epoch. */
+interface Mark {
+  /** The latest occurrence that has been dealt with, or when it was declared. */
+  readonly at: number;
+  /** The one after that, if there is any. */
+  readonly next?: number | undefined;
+  /** The id of the last task. */
+  readonly task?: string | undefined;
+}
+
+/** An occurrence's task and the mark that it has been made are committed together. */
+export function schedulesOn(scheduler: Scheduler): Schedules {
+  const page: Page<Mark> = Store.of(scheduler).notes.page("schedule", scheduler.name);
+  const marks = page.read();
+
+  const declare = ({ name, input, options, overlap }: Declaration): Occurrences => {
+    checkName(name, "name");
+    const { data, meta } = (scheduler.packer as Packing).copy(input, options);
+    checkTaskPairs(options, scheduler.settings);
+    const mark = (change: Partial<Mark>): Mark => {
+      const { next, ...rest } = { at: 0, ...marks.get(name), ...change };
+      const value = { ...rest, next: next === Infinity ? undefined : next };
+      marks.set(name, value);
+      page.write(name, () => ({ value }));
+      return value;
+    };
+    return {
+      last(declaredAt, next) {
+        const stored = marks.get(name);
+        // Nothing was missed, even if its times have been changed and now have one that has passed.
+        const hasGap = (stored?.next ?? Infinity) <= Date.now();
+        const isAhead = stored !== undefined && stored.at >= next;
+        if (stored !== undefined && (hasGap || isAhead)) return Promise.resolve(stored.at);
+        return Promise.resolve(mark({ at: Math.max(declaredAt, stored?.at ?? 0), next }).at);
+      },
+      claim(at, next) {
+        const { task: last } = mark({ at, next });
+        if (!overlap && last !== undefined && scheduler.registry.get(last)) return undefined;
+        const own = { ...options, meta: meta.value, delay: new Date(at) };
+        push(scheduler, data.value, checkTaskPairs(own, scheduler.settings), {
+          attach(record) {
+            const task = asStored(record);
+            if (task.storage === Storage.Offered) task.storage = Storage.Owed;
+            mark({ task: task.id });
+          },
+        });
+        return undefined;
+      },
+    };
+  };
+  return new Schedules(
+    Object.assign(hostOf(scheduler, declare), { reach: () => Promise.resolve() }),
+  );
+}

@@ -1,0 +1,19 @@
+import { wiring } from "../../channel/wiring.js";
+import type { Wiring } from "../../scheduler/policy-host.js";
+import { Gate, NO_HANDLER } from "./gate.js";
+
+/** The core's, but that ended tasks are in the file, and a channel that only adds fails none. */
+export const storedWiring: Wiring = {
+  ...wiring,
+
+  channel(policies, settings) {
+    const waitTimeout = settings.handler === NO_HANDLER ? Infinity : settings.waitTimeout;
+    wiring.channel(policies, { ...settings, history: 0, keepFailed: 0, waitTimeout });
+  },
+
+  task(policies, options) {
+    const isIdle = (policy: object): boolean => policy instanceof Gate && policy.onlyAdds;
+    const isSpared = options.waitTimeout !== undefined && policies.installed.some(isIdle);
+    wiring.task(policies, isSpared ? { ...options, waitTimeout: undefined } : options);
+  },
+};

@@ -1,0 +1,117 @@
+/** `node:sqlite` where Node has it, and otherwise libsql, behind the few calls that they share. */
+import { pathToFileURL } from "node:url";
+import { requirePeer } from "../../peers/require-peer.js";
+import { loadPeer, resolvePeer, type Peer } from "../../peers/versions.js";
+
+export type Cell = string | number | null;
+
+interface Statement {
+  run(...cells: Cell[]): { changes: number };
+  get(...cells: Cell[]): unknown;
+  all(...cells: Cell[]): unknown[];
+}
+
+interface Native {
+  exec(sql: string): void;
+  prepare(sql: string): Statement;
+  close(): void;
+}
+
+type Driver = new (location: string, options: { readOnly: boolean }) => Native;
+
+const LIBSQL: Peer = {
+  entryPoint: `channelq/sqlite, on a Node without "node:sqlite",`,
+  name: "libsql",
+  oldest: "0.5.29",
+  tested: ["0.5"],
+  range: "~0.5.29",
+};
+
+let libsql: Driver | undefined;
+
+function builtIn(): Driver | undefined {
+  const module = process.getBuiltinModule("node:sqlite") as { DatabaseSync: Driver } | undefined;
+  return module?.DatabaseSync;
+}
+
+/** Throws if there is none. */
+export function loadDriver(): Driver {
+  return builtIn() ?? (libsql ??= loadPeer(LIBSQL, () => requirePeer("libsql")) as Driver);
+}
+
+/** What another thread requires to get the same driver. */
+export function driverModule(): string {
+  return builtIn() === undefined ? resolvePeer(LIBSQL) : "node:sqlite";
+}
+
+/** SQLite's primary result code, if the error is SQLite's. */
+export function resultCodeOf(error: unknown): number | undefined {
+  const { errcode, rawCode = errcode } = error as { errcode?: number; rawCode?: number };
+  return rawCode === undefined ? undefined : rawCode & 0xff;
+}
+
+/** One connection. It prepares each statement once. */
+export class Database {
+  readonly #native: Native;
+  readonly #statements = new Map<string, Statement>();
+
+  constructor(path: string, readOnly: boolean = false) {
+    const Driver = loadDriver();
+    // libsql has no such option, but takes a URI.
+    const location = readOnly && Driver === libsql ? `${pathToFileURL(path).href}?mode=ro` : path;
+    this.#native = new Driver(location, { readOnly });
+  }
+
+  exec(sql: string): void {
+    this.#native.exec(sql);
+  }
+
+  /** Returns how many rows it changed. */
+  run(sql: string, ...cells: Cell[]): number {
+    return this.#prepared(sql).run(...cells).changes;
+  }
+
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the SQL decides
+  get<Row>(sql: string, ...cells: Cell[]): Row | undefined {
+    return this.#prepared(sql).get(...cells) as Row | undefined;
+  }
+
+  all<Row>(sql: string, ...cells: Cell[]): Row[] {
+    return this.#prepared(sql).all(...cells) as Row[];
+  }
+
+  /** All of `write` is committed, or none of it. */
+  transact(write: () => void): void {
+    try {
+      this.run("BEGIN IMMEDIATE");
+      write();
+      this.run("COMMIT");
+    } catch (error) {
+      // libsql doesn't reset a statement that has failed.
+      this.#statements.clear();
+      this.tryTo("ROLLBACK");
+      throw error;
+    }
+  }
+
+  /** For a step whose failure changes nothing, such as a rollback that SQLite has made already. */
+  tryTo(sql: string): boolean {
+    try {
+      this.exec(sql);
+      return true;
+    } catch {
+      return false;
+    }
+  }
+
+  close(): void {
+    this.#statements.clear();
+    this.#native.close();
+  }
+
+  #prepared(sql: string): Statement {
+    let statement = this.#statements.get(sql);
+    if (statement === undefined) this.#statements.set(sql, (statement = this.#native.prepare(sql)));
+    return statement;
+  }
+}

@@ -1,0 +1,75 @@
+import { lstatSync, mkdirSync, readlinkSync, realpathSync, statSync } from "node:fs";
+import { basename, dirname, join, resolve } from "node:path";
+import { QueueError } from "../../errors.js";
+import type { ManagerSettings } from "../options/checks.js";
+import { Database, loadDriver } from "./driver.js";
+import { failure, refusal } from "./errors.js";
+import { inspect, isBlank } from "./inspection.js";
+import { Lock } from "./lock.js";
+import { SCHEMA } from "./schema.js";
+
+/** What the log is cut back to after a large commit, in bytes. */
+const LOG_SIZE = 8 * 2 ** 20;
+/** Milliseconds for which opening waits for another program's reading to end. */
+const PATIENCE = 2000;
+
+/** A database that this process has locked, found sound, and opened. */
+export class OwnedFile {
+  /** With no symbolic link in it, so that every way to the file leads to one lock. */
+  readonly path: string;
+  readonly database: Database;
+  readonly #lock: Lock;
+
+  constructor({ path, sync }: ManagerSettings) {
+    loadDriver();
+    let lock: Lock | undefined;
+    try {
+      this.path = locate(path);
+      this.#lock = lock = new Lock(this.path);
+      inspect(this.path);
+      this.database = connect(this.path, sync);
+    } catch (error) {
+      if (error instanceof QueueError) lock?.abandon();
+      else lock?.release();
+      throw error instanceof QueueError ? error : failure("open", path, error);
+    }
+  }
+
+  /** Leaves one file that holds everything, unless a reader or a full disk keeps the log in use. */
+  close(): void {
+    const { database } = this;
+    if (!database.tryTo("PRAGMA journal_mode = DELETE")) database.tryTo("PRAGMA wal_checkpoint");
+    database.close();
+    this.#lock.release();
+  }
+}
+
+function locate(path: string): string {
+  mkdirSync(dirname(path), { recursive: true });
+  const found = statSync(path, { throwIfNoEntry: false });
+  if (found?.isFile() === false) {
+    throw refusal("ERR_QUEUE_FOREIGN", path, found.isDirectory() ? "is a folder" : "is not a file");
+  }
+  if (found !== undefined) return realpathSync(path);
+  const folder = realpathSync(dirname(path));
+  const isLink = lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+  return isLink ? locate(resolve(folder, readlinkSync(path))) : join(folder, basename(path));
+}
+
+function connect(path: string, sync: string): Database {
+  const database = new Database(path);
+  try {
+    database.exec(`PRAGMA busy_timeout = ${PATIENCE}`);
+    // Before there is a log, so that the file's own header always says whose it is.
+    if (isBlank(database)) database.transact(database.exec.bind(database, SCHEMA));
+    database.exec(`PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = ${LOG_SIZE}`);
+    // On macOS only fullfsync reaches the disk.
+    database.exec(`PRAGMA synchronous = ${sync}; PRAGMA fullfsync = ${String(sync === "full")}`);
+    // From here on, waiting would block the event loop. A commit that fails is tried again.
+    database.exec("PRAGMA busy_timeout = 0");
+    return database;
+  } catch (error) {
+    database.close();
+    throw error;
+  }
+}

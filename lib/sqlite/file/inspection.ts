@@ -1,0 +1,83 @@
+/** Decides whether a file may be used, without changing it. */
+import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { Database } from "./driver.js";
+import { damage, hasCode, refusal, ResultCode } from "./errors.js";
+import { APPLICATION_ID, FORMAT } from "./schema.js";
+
+const MAGIC = "SQLite format 3\0";
+const HEADER = { length: 100, format: 60, applicationId: 68 };
+
+const FIRST_UNREADABLE = `
+  SELECT 'task ' || serial AS name FROM tasks
+  WHERE NOT json_valid(coalesce(options, 0)) OR NOT json_valid(coalesce(details, 0))
+  UNION ALL SELECT 'a note of the kind ' || kind FROM notes WHERE NOT json_valid(value)
+  LIMIT 1`;
+
+const sizeOf = (path: string): number => statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+
+/** Throws for a file that is neither new, nor channelq's and whole. Hold its lock. */
+export function inspect(path: string): void {
+  const hasLog = sizeOf(`${path}-wal`) > 0;
+  if (sizeOf(path) === 0) {
+    // SQLite would delete the log, which may be all that is left of the tasks.
+    if (hasLog) throw damage(path, `it is empty or missing, and its "-wal" file is not`);
+    return;
+  }
+  checkHeader(path);
+  // One that may write would move the log into the file as it closes.
+  const database = new Database(path, hasLog);
+  try {
+    checkContent(database, path);
+  } catch (error) {
+    const isDamage = hasCode(error, ResultCode.Corrupt, ResultCode.NotADatabase);
+    throw isDamage ? damage(path, (error as Error).message, error) : error;
+  } finally {
+    database.close();
+  }
+}
+
+/** By hand, since SQLite takes a file of one byte for a new one, and repairs another program's. */
+function checkHeader(path: string): void {
+  const header = Buffer.alloc(HEADER.length);
+  const file = openSync(path, "r");
+  const length = readSync(file, header);
+  closeSync(file);
+  if (header.toString("latin1", 0, MAGIC.length) !== MAGIC) {
+    throw refusal("ERR_QUEUE_FOREIGN", path, "is not a SQLite database");
+  }
+  if (length < HEADER.length) throw damage(path, "it ends within its header");
+  if (header.readUInt32BE(HEADER.applicationId) !== APPLICATION_ID) {
+    throw refusal("ERR_QUEUE_FOREIGN", path, "is another program's database, and not channelq's");
+  }
+  checkFormat(header.readUInt32BE(HEADER.format), path);
+}
+
+function checkFormat(format: number, path: string): void {
+  if (format <= FORMAT) return;
+  const fault = `has format ${format}, and this release of channelq reads format ${FORMAT}; upgrade channelq`;
+  throw refusal("ERR_QUEUE_FORMAT", path, fault);
+}
+
+function checkContent(database: Database, path: string): void {
+  if (isBlank(database)) return;
+  // The log may have a later header than the file.
+  checkFormat(
+    database.get<{ user_version: number }>("PRAGMA user_version")?.user_version ?? 0,
+    path,
+  );
+  const [{ quick_check: finding = "" } = {}] = database.all<{ quick_check?: string }>(
+    "PRAGMA quick_check(1)",
+  );
+  if (finding !== "ok") throw damage(path, finding.split("\n").at(-1) ?? "");
+  const tables = database.all<{ name: string }>("SELECT name FROM sqlite_schema");
+  for (const table of ["tasks", "payloads", "notes"]) {
+    if (!tables.some(({ name }) => name === table)) throw damage(path, `it has no table ${table}`);
+  }
+  const [unreadable] = database.all<{ name: string }>(FIRST_UNREADABLE);
+  if (unreadable !== undefined) throw damage(path, `${unreadable.name} is not JSON`);
+}
+
+/** Also after a crash while it was being made, which SQLite rolls back. */
+export function isBlank(database: Database): boolean {
+  return database.all("SELECT 1 FROM sqlite_schema LIMIT 1").length === 0;
+}

@@ -1,0 +1,56 @@
+import { closeSync, openSync, rmSync } from "node:fs";
+import { QueueError } from "../../errors.js";
+import { Database } from "./driver.js";
+import { failure, hasCode, ResultCode } from "./errors.js";
+
+/** Two that ask at the same moment would otherwise both be refused. */
+const PATIENCE = 20;
+
+/**
+ * Ownership of a file: a transaction on an empty one beside it, which the system ends with the
+ * process. A lock on the file itself would keep readers out, and be dropped by any `fs` read of it.
+ */
+export class Lock {
+  readonly #path: string;
+  readonly #isNew: boolean;
+  readonly #database: Database;
+
+  constructor(guarded: string) {
+    this.#path = `${guarded}-lock`;
+    this.#isNew = create(this.#path);
+    this.#database = new Database(this.#path);
+    try {
+      this.#database.exec(`PRAGMA busy_timeout = ${PATIENCE}; PRAGMA journal_mode = MEMORY`);
+      this.#database.exec("BEGIN EXCLUSIVE");
+    } catch (cause) {
+      this.#database.close();
+      if (!hasCode(cause, ResultCode.Busy)) throw failure("lock", this.#path, cause);
+      const message = `${JSON.stringify(guarded)} is in use by another manager, in this process or another`;
+      throw new QueueError("ERR_QUEUE_LOCKED", message);
+    }
+  }
+
+  /** The lock's file stays: deleting it could let two later managers each lock their own. */
+  release(): void {
+    // libsql would keep it until a garbage collection.
+    this.#database.tryTo("ROLLBACK");
+    this.#database.close();
+  }
+
+  /** Leaves nothing beside a file that nobody can own. */
+  abandon(): void {
+    this.release();
+    if (this.#isNew) rmSync(this.#path, { force: true });
+  }
+}
+
+/** It never opens one that exists: closing that would drop a lock of this process. */
+function create(path: string): boolean {
+  try {
+    closeSync(openSync(path, "wx"));
+    return true;
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === "EEXIST") return false;
+    throw error;
+  }
+}

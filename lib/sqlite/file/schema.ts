@@ -1,0 +1,50 @@
+/** The stored format, which docs/architecture-sqlite.md describes. Later releases must read it. */
+export const FORMAT = 1;
+/** "chnq", in the file's header. */
+export const APPLICATION_ID = 0x63686e71;
+
+export const SCHEMA = `
+  CREATE TABLE tasks (
+    serial INTEGER PRIMARY KEY,
+    channel TEXT NOT NULL,
+    id TEXT,
+    state TEXT NOT NULL,
+    addedAt INTEGER NOT NULL,
+    startedAt INTEGER,
+    endedAt INTEGER,
+    endSerial INTEGER,
+    options TEXT,
+    details TEXT,
+    outcome TEXT
+  );
+  CREATE INDEX live ON tasks (channel) WHERE endSerial IS NULL;
+  CREATE INDEX ended ON tasks (channel, state, endSerial) WHERE endSerial IS NOT NULL;
+  CREATE INDEX named ON tasks (id) WHERE id IS NOT NULL;
+
+  CREATE TABLE payloads (serial INTEGER PRIMARY KEY, data TEXT, meta TEXT);
+  CREATE TRIGGER forget AFTER DELETE ON tasks BEGIN
+    DELETE FROM payloads WHERE serial = old.serial;
+  END;
+
+  CREATE TABLE notes (
+    kind TEXT NOT NULL,
+    owner TEXT NOT NULL,
+    key TEXT NOT NULL,
+    value TEXT NOT NULL,
+    expiresAt REAL,
+    PRIMARY KEY (kind, owner, key)
+  ) WITHOUT ROWID;
+  CREATE INDEX expiring ON notes (expiresAt) WHERE expiresAt IS NOT NULL;
+
+  PRAGMA application_id = ${APPLICATION_ID};
+  PRAGMA user_version = ${FORMAT};
+`;
+
+/** A name, id or key for a column. Drivers would cut it at a NUL, and replace a lone surrogate. */
+export function toCell(text: string): string {
+  return JSON.stringify(text).slice(1, -1);
+}
+
+export function fromCell(cell: string): string {
+  return JSON.parse(`"${cell}"`) as string;
+}

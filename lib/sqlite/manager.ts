@@ -1,0 +1,180 @@
+import type { InspectOptions } from "node:util";
+import type { BatchReturn, ItemResult } from "../api/channel.js";
+import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "../api/manager.js";
+import type { ChannelOptions, LimitOptions } from "../api/options.js";
+import { Limits, requireLimits } from "../channel/limit.js";
+import { memoryProbe } from "../channel/probe.js";
+import { deliverWarning } from "../events/deliver.js";
+import { outbox } from "../events/outbox.js";
+import { probes } from "../observe/probes.js";
+import { checkChannelOptions, requireSame } from "../options/channel-options.js";
+import { INSPECT, summary } from "../platform/printing.js";
+import { rejection } from "../platform/promises.js";
+import { SharedLimits, type SharedLimit } from "../policy/shared-limit.js";
+import { Sharing } from "../policy/sharing.js";
+import { Hub } from "../scheduler/hub.js";
+import { checkName } from "../stored/checks.js";
+import { managerIsClosed, StoredManager } from "../stored/manager.js";
+import { SqliteChannel } from "./channel/channel.js";
+import { StoredLimit } from "./channel/limit.js";
+import { Parts } from "./channel/parts.js";
+import { storedWiring } from "./channel/wiring.js";
+import { backUp } from "./file/backup.js";
+import * as options from "./options/checks.js";
+import type * as types from "./options/types.js";
+import { Store } from "./state/store.js";
+
+/** Named channels in one SQLite file, which this manager owns until it closes. */
+export class SqliteQueueManager<
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- no channel is declared
+  Channels extends ChannelMap<Channels> = {},
+> extends StoredManager<
+  types.SqliteTask,
+  types.SqliteCloseOptions,
+  SqliteChannel,
+  types.SqliteEvents<unknown, unknown, SqliteChannel>
+> {
+  readonly #hub: Hub;
+  readonly #store: Store;
+  readonly #parts = new Map<string, Parts>();
+  readonly #coreLimits: Limits;
+  readonly #limits = new Map<string, StoredLimit>();
+  /** The last that was asked for. It doesn't reject. */
+  #backup: Promise<unknown> = Promise.resolve();
+  #hasRemoved = false;
+
+  /** Opens the file, or throws: it is locked, damaged, another program's, or from a later release. */
+  constructor(given: types.SqliteManagerOptions) {
+    super();
+    const settings = options.checkManagerOptions(given);
+    const hub = (this.#hub = new Hub(this, settings.defaults, storedWiring));
+    this.#store = new Store(hub, settings, (fault) => {
+      outbox.post(() => {
+        deliverWarning([...this.channels, this], fault, fault);
+      });
+    });
+    this.#coreLimits = new Limits(hub);
+    // Stored tasks have their times without the policy that a watcher installs in memory.
+    probes.set(this, { ...memoryProbe(hub), observe: (observer) => hub.observers.add(observer) });
+  }
+
+  /** Gets or opens a channel. With a handler its stored tasks start, from the next turn on. */
+  channel<Name extends keyof Channels & string>(
+    name: Name,
+    options?: Partial<
+      types.SqliteHandlerOptions<
+        DataOf<Channels[Name]>,
+        ReturnOf<Channels[Name]> | PromiseLike<ReturnOf<Channels[Name]>>
+      >
+    >,
+  ): SqliteChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+  channel<Name extends keyof Channels & string>(
+    name: Name,
+    options: types.SqliteBatchHandlerOptions<DataOf<Channels[Name]>, BatchReturn>,
+  ): SqliteChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+  channel<Data, Returned extends BatchReturn, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: types.SqliteBatchHandlerOptions<Data, Returned>,
+  ): SqliteChannel<Data, ItemResult<Awaited<Returned>>>;
+  channel<Data, Returned, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: types.SqliteHandlerOptions<Data, Returned>,
+  ): SqliteChannel<Data, Awaited<Returned>>;
+  channel<Name extends string>(
+    name?: Undeclared<Name, Channels>,
+    options?: ChannelOptions & { handler?: undefined; batch?: undefined },
+  ): SqliteChannel;
+  channel(name: string = "default", given: unknown = {}): unknown {
+    checkName(name, "name");
+    const checked = checkChannelOptions(given);
+    const known = this.#parts.get(name);
+    if (known !== undefined) {
+      requireSame(name, checked, [known.settings, known.firstSettings]);
+      return this.find(name);
+    }
+    const settings = options.settingsFor(this.#hub.defaults, checked);
+    requireLimits(this.#hub, settings);
+    return this.open(name, (pauseFor) => {
+      // What a removed channel of this name left unwritten would be missed.
+      if (this.#hasRemoved) this.#store.journal.requireWritable();
+      return new SqliteChannel((front) => {
+        const parts = new Parts(name, this.#hub, settings, front, pauseFor);
+        this.#parts.set(name, parts);
+        return parts;
+      });
+    });
+  }
+
+  /** Gets or creates a limit that channels share, by naming it in their `limits`. */
+  limit(name: string, given: LimitOptions = {}): types.SqliteLimit {
+    const inner = this.#coreLimits.get(checkName(name, "name"), given);
+    let limit = this.#limits.get(name);
+    if (limit === undefined) {
+      if (this.#store.journal.isClosed) throw managerIsClosed();
+      const state = this.#hub.shared(SharedLimits).get(name) as SharedLimit;
+      this.#limits.set(name, (limit = new StoredLimit(inner, state, this.#store)));
+    }
+    return limit;
+  }
+
+  /** Resolves when its channels are all idle, and never between two hops of a pipe or follow-up. */
+  async onIdle(): Promise<void> {
+    do {
+      await Promise.all(this.channels.map((channel) => channel.onIdle()));
+    } while (!this.#hub.isIdle);
+  }
+
+  /** Copies the file, with all that was done before the call, while work goes on. */
+  backup(path: string | URL): Promise<void> {
+    const target = options.checkPath(path, "path");
+    const { journal, file } = this.#store;
+    if (this.#hub.isClosing) return rejection(managerIsClosed());
+    // A full disk is no reason not to copy what the file has.
+    const copying = Promise.all([journal.tried(), this.#backup]).then(() =>
+      backUp(file.path, target),
+    );
+    this.#backup = copying.catch(() => undefined);
+    return copying.then(() => undefined);
+  }
+
+  /** Closes its channels, then the file. It rejects if the last changes could not be written. */
+  override close(given?: types.SqliteCloseOptions): Promise<types.SqliteCloseResult> {
+    options.checkCloseOptions(given);
+    this.#hub.isClosing = true;
+    return super.close(given);
+  }
+
+  /** @internal */
+  [INSPECT](depth: number | null, inspectOptions: InspectOptions): string {
+    const fields = { path: this.#store.file.path, channels: this.channels };
+    return summary("SqliteQueueManager", fields, depth, inspectOptions);
+  }
+
+  /** @internal */
+  protected checkClose(given: unknown): void {
+    options.checkCloseOptions(given);
+  }
+
+  /** @internal */
+  protected forgotten(name: string): void {
+    const parts = this.#parts.get(name) as Parts;
+    this.#store.journal.commit();
+    parts.evict();
+    parts.scheduler.policies.find(Sharing)?.leave();
+    this.#parts.delete(name);
+    this.#hub.schedulers.delete(name);
+    this.#hasRemoved = true;
+    outbox.flush();
+  }
+
+  /** @internal */
+  protected async disconnect(): Promise<void> {
+    await this.#backup;
+    try {
+      this.#store.close();
+    } finally {
+      for (const parts of this.#parts.values()) parts.evict();
+      outbox.flush();
+    }
+  }
+}

@@ -1,0 +1,92 @@
+import { link } from "../../task/family.js";
+import { Stage } from "../../task/record.js";
+import type { Notes, Page } from "../journal/notes.js";
+import type { StoredTask } from "../tasks/record.js";
+
+/** In place of an ancestor that has been cancelled. */
+const DOOMED = 0;
+
+/**
+ * Each live task's nearest live ancestor, by serial. The scheduler has the same links, but only
+ * among the channels that are open.
+ */
+export class Families {
+  readonly #page: Page<number>;
+  readonly #ancestors = new Map<number, number>();
+  readonly #descendants = new Map<number, Set<number>>();
+  /** Those of open channels. */
+  readonly #members = new Map<number, StoredTask>();
+
+  constructor(notes: Notes) {
+    this.#page = notes.page("ancestor");
+    for (const [key, ancestor] of this.#page.read()) this.#relate(Number(key), ancestor);
+  }
+
+  born(task: StoredTask): void {
+    const ancestor = task.details.ancestor as StoredTask | undefined;
+    if (ancestor === undefined) return;
+    this.#members.set(task.serial, task).set(ancestor.serial, ancestor);
+    this.#relate(task.serial, ancestor.serial);
+    this.#page.add(String(task.serial), () => ({ value: ancestor.serial }));
+  }
+
+  restored(task: StoredTask): void {
+    const { serial } = task;
+    const [above, below] = [this.#ancestors.get(serial), this.#descendants.get(serial)];
+    if (above === undefined && below === undefined) return;
+    this.#members.set(serial, task);
+    const ancestor = this.#members.get(above ?? DOOMED);
+    if (ancestor !== undefined) link(ancestor, task);
+    for (const each of below ?? []) {
+      const descendant = this.#members.get(each);
+      if (descendant !== undefined) link(task, descendant);
+    }
+  }
+
+  /** Its channel has let go of it, and it lives on in the file. */
+  left(task: StoredTask): void {
+    if (!this.#members.delete(task.serial)) return;
+    const details = task.ownDetails();
+    details.ancestor?.details.descendants?.delete(task);
+    for (const descendant of details.descendants ?? []) link(undefined, descendant);
+    details.ancestor = details.descendants = undefined;
+  }
+
+  ended({ serial, stage }: StoredTask): void {
+    if (!this.#members.delete(serial)) return;
+    const heir = stage === Stage.Cancelled ? DOOMED : this.#ancestors.get(serial);
+    for (const descendant of this.#descendants.get(serial) ?? []) this.#move(descendant, heir);
+    this.#move(serial, undefined);
+  }
+
+  /** Has a live task of a channel that isn't open cancelled when that opens. */
+  doom(serial: number): void {
+    this.#move(serial, DOOMED);
+  }
+
+  isDoomed({ serial }: StoredTask): boolean {
+    return this.#ancestors.get(serial) === DOOMED;
+  }
+
+  #move(serial: number, ancestor: number | undefined): void {
+    const earlier = this.#ancestors.get(serial);
+    if (earlier === ancestor) return;
+    const siblings = this.#descendants.get(earlier ?? DOOMED);
+    if (siblings?.delete(serial) && siblings.size === 0)
+      this.#descendants.delete(earlier as number);
+    this.#ancestors.delete(serial);
+    if (ancestor !== undefined) this.#relate(serial, ancestor);
+    this.#page.write(String(serial), () =>
+      ancestor === undefined ? undefined : { value: ancestor },
+    );
+  }
+
+  #relate(serial: number, ancestor: number): void {
+    this.#ancestors.set(serial, ancestor);
+    if (ancestor === DOOMED) return;
+    this.#descendants.set(
+      ancestor,
+      (this.#descendants.get(ancestor) ?? new Set<number>()).add(serial),
+    );
+  }
+}

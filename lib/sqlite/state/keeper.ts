@@ -1,0 +1,8 @@
+import { ChannelPolicy } from "../../policy/channel-policy.js";
+import type { Scheduler } from "../../scheduler/scheduler.js";
+import { Store } from "./store.js";
+
+/** A policy that keeps one part of a channel's state in the file. */
+export abstract class Keeper extends ChannelPolicy<Scheduler> {
+  protected readonly store: Store = Store.of(this.scheduler);
+}

@@ -1,0 +1,50 @@
+import { outbox } from "../../events/outbox.js";
+import { isSet } from "../../options/channel-options.js";
+import { Allowance } from "../../policy/allowance.js";
+import { GroupRate } from "../../policy/group-rate.js";
+import { RateLimit } from "../../policy/rate-limit.js";
+import { SharedLimits } from "../../policy/shared-limit.js";
+import type { Policy } from "../../scheduler/policy.js";
+import type { Attempt } from "../../task/attempt.js";
+import { Keeper } from "./keeper.js";
+import { Spending } from "./spending.js";
+
+const OF_GROUP = "group ";
+
+/** Keeps what a channel's starts spend: of its `rate`, its `groupRate` and its shared limits. */
+export class Rates extends Keeper implements Policy {
+  readonly #spending = new Spending(this.store, "channel", this.scheduler.name);
+
+  restore(): void {
+    const { policies, settings } = this.scheduler;
+    const [own, groups] = [policies.find(RateLimit), policies.find(GroupRate)];
+    if (own === undefined && groups === undefined) return;
+    for (const [key, stored] of this.#spending.read()) {
+      if (key !== "") groups?.allowances.set(key.slice(OF_GROUP.length), stored, stored.expiresAt);
+      else if (own !== undefined) own.allowance = new Allowance(settings.rate, stored);
+    }
+    groups?.configured();
+  }
+
+  started({ task: { group, cost } }: Attempt): void {
+    const { settings, policies, hub } = this.scheduler;
+    const { rate, groupRate, limits } = settings;
+    if (rate.length + limits.length === 0 && !isSet(groupRate)) return;
+    // When the policies that were installed later have counted it too.
+    outbox.post(() => {
+      this.#spending.note("", policies.find(RateLimit)?.allowance, cost);
+      if (group !== undefined) {
+        this.#spending.note(
+          OF_GROUP + group,
+          policies.find(GroupRate)?.allowances.get(group),
+          cost,
+        );
+      }
+      for (const name of limits) {
+        const { allowance } = hub.shared(SharedLimits).get(name) ?? {};
+        if (allowance?.rates.length)
+          new Spending(this.store, "limit", name).note("", allowance, cost);
+      }
+    });
+  }
+}

@@ -1,0 +1,90 @@
+/** Moves a channel's live tasks from the file into its scheduler, and out again. */
+import { RetryHold } from "../../policy/retry-hold.js";
+import type { Scheduler } from "../../scheduler/scheduler.js";
+import { Stage } from "../../task/record.js";
+import { now } from "../../time/clock.js";
+import { fromEpoch, fromPast } from "../journal/epoch.js";
+import type { StoredTask } from "../tasks/record.js";
+import { liveTask } from "../tasks/rows.js";
+import { Store } from "./store.js";
+
+/** The two clocks are compared to within this. */
+const CLOCK_ERROR = 2;
+
+/** Tasks that have been restored, and must not start. */
+export interface Unfit {
+  /** Interrupted more than `maxStalls` times. */
+  readonly stalled: StoredTask[];
+  /** An ancestor was cancelled while their channel wasn't open. */
+  readonly doomed: StoredTask[];
+}
+
+/** Past every refusal, and without an event. The caller flushes. */
+export function restoreTasks(scheduler: Scheduler): Unfit {
+  const { table, families, broods, context, settings: managerSettings } = Store.of(scheduler);
+  const { settings } = scheduler;
+  const interrupted: StoredTask[] = [];
+  const doomed: StoredTask[] = [];
+  // Each has had its `tick` already.
+  scheduler.settings = { ...settings, tick: undefined };
+  for (const row of table.live(scheduler.name)) {
+    const task = liveTask(scheduler, row, settings.asyncContext ? context : undefined);
+    place(scheduler, task);
+    families.restored(task);
+    broods.restored(task);
+    if (row.state !== "waiting") interrupted.push(task);
+    if (families.isDoomed(task)) doomed.push(task);
+  }
+  scheduler.settings = settings;
+  const holds = scheduler.policies.find(RetryHold);
+  for (const task of interrupted) holds?.letJoin(task);
+  const stalled = interrupted.filter((task) => task.ownCourse().stalls > managerSettings.maxStalls);
+  return { stalled, doomed };
+}
+
+/** Lets go of every waiting task, and of its timers. They live on in the file. */
+export function evictTasks(scheduler: Scheduler): void {
+  const { backlog, registry } = scheduler;
+  const { families, broods } = Store.of(scheduler);
+  for (const task of [...backlog] as StoredTask[]) {
+    backlog.remove(task, false);
+    task.stage = Stage.New;
+    registry.delete(task);
+    families.left(task);
+    broods.left(task);
+  }
+  scheduler.dispatcher.setAlarm(undefined);
+  scheduler.hub.noteIdle(scheduler);
+}
+
+function place(scheduler: Scheduler, task: StoredTask): void {
+  const { hub, policies, registry, hooks, backlog } = scheduler;
+  const { options, details } = task.origin;
+  hub.wiring.task(policies, options);
+  if (options.id !== undefined) registry.reserve(options.id);
+  registry.add(task);
+  if (hooks.arriving !== undefined) {
+    const ownDelay = details.dueAt === undefined ? undefined : delayEnd(task, details.dueAt);
+    hooks.arriving(task, ownDelay, fromPast(task.addedAt));
+  }
+  const until = task.course?.delayedUntil;
+  backlog.add(task, until === undefined ? undefined : delayEnd(task, until));
+  if (task.details.waitDeadline !== undefined) shortenWait(scheduler, task);
+}
+
+/** A `Date` follows the wall clock, so the scheduler's own must not hold it too. */
+function delayEnd({ origin: { options, details } }: StoredTask, until: number): number {
+  const isDated = typeof options.delay === "object" && details.failure === undefined;
+  const waitsForDate = isDated && until > Date.now() && until <= (details.dueAt ?? 0) + CLOCK_ERROR;
+  return waitsForDate ? -Infinity : fromEpoch(until);
+}
+
+/** Its `waitTimeout` has been running since it became due. */
+function shortenWait({ deadlines }: Scheduler, task: StoredTask): void {
+  const details = task.ownDetails();
+  const { at, onDue, subject } = details.waitDeadline as NonNullable<typeof details.waitDeadline>;
+  const waited = now() - fromPast(Math.max(task.addedAt, task.course?.delayedUntil ?? 0));
+  const earlier = details.waitDeadline;
+  details.waitDeadline = deadlines.set(at - waited, onDue, subject as never);
+  deadlines.clear(earlier);
+}

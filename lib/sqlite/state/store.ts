@@ -1,0 +1,74 @@
+import type { QueueError } from "../../errors.js";
+import type { Hub } from "../../scheduler/hub.js";
+import { Values } from "../../stored/values/values.js";
+import { currentContext } from "../../task/origin.js";
+import { failure } from "../file/errors.js";
+import { OwnedFile } from "../file/file.js";
+import { Journal } from "../journal/journal.js";
+import { Notes } from "../journal/notes.js";
+import { Serials } from "../journal/serials.js";
+import type { ManagerSettings } from "../options/checks.js";
+import { Retention } from "../tasks/retention.js";
+import { TaskTable } from "../tasks/table.js";
+import { TaskWriter } from "../tasks/writer.js";
+import { Broods } from "./broods.js";
+import { Families } from "./families.js";
+
+const stores = new WeakMap<Hub, Store>();
+
+/** One manager's open file, and the parts that its channels share. */
+export class Store {
+  readonly settings: ManagerSettings;
+  readonly values: Values;
+  /** Restored tasks run in this: their callers' contexts ended with their process. */
+  readonly context = currentContext();
+  readonly file: OwnedFile;
+  readonly journal: Journal;
+  readonly notes: Notes;
+  readonly serials: Serials;
+  readonly table: TaskTable;
+  readonly retention: Retention;
+  readonly writer: TaskWriter;
+  readonly families: Families;
+  readonly broods: Broods;
+
+  constructor(hub: Hub, settings: ManagerSettings, warn: (fault: QueueError) => void) {
+    const { deadlines, registry, schedulers } = hub;
+    const faultChanged = (): void => {
+      for (const { wake } of schedulers.values()) wake();
+    };
+    this.settings = settings;
+    this.values = new Values("SQLite", settings.maxPayload);
+    const file = (this.file = new OwnedFile(settings));
+    const { database } = file;
+    const journal = (this.journal = new Journal({ file, deadlines, warn, faultChanged }));
+    try {
+      const notes = (this.notes = new Notes(database, journal));
+      this.serials = new Serials(registry, notes);
+      this.table = new TaskTable(file);
+      this.families = new Families(notes);
+      this.retention = new Retention({ database, journal, notes, deadlines, ...settings });
+      this.writer = new TaskWriter(this);
+      this.broods = new Broods(this);
+    } catch (error) {
+      journal.close();
+      file.close();
+      throw failure("read", file.path, error);
+    }
+    stores.set(hub, this);
+  }
+
+  static of({ hub }: { readonly hub: Hub }): Store {
+    return stores.get(hub) as Store;
+  }
+
+  /** Throws if the last changes could not be written. */
+  close(): void {
+    const { journal } = this;
+    if (journal.isClosed) return;
+    journal.close();
+    this.retention.close();
+    this.file.close();
+    if (journal.fault !== undefined) throw journal.fault;
+  }
+}

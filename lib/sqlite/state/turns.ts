@@ -1,0 +1,49 @@
+import type { Lane } from "../../order/lane.js";
+import type { Policy } from "../../scheduler/policy.js";
+import type { TaskRecord } from "../../task/record.js";
+import { Keeper } from "./keeper.js";
+
+type Lanes = [priority: number, turn: number][];
+
+/** Tasks without a group form one, which no name stands for. */
+const keyOf = (group: string | undefined): string => (group === undefined ? "" : `group ${group}`);
+
+/** Keeps each group's place in the round of a round-robin channel. */
+export class Turns extends Keeper implements Policy {
+  readonly #page = this.store.notes.page<Lanes>("turns", this.scheduler.name);
+
+  restore(): void {
+    const { backlog } = this.scheduler;
+    const stored = this.#page.read();
+    let last = 0;
+    for (const lanes of stored.values()) for (const [, turn] of lanes) last = Math.max(last, turn);
+    const turnOf = ({ first, priority }: Lane): number | undefined => {
+      const turn = stored.get(keyOf(first?.group))?.find(([own]) => own === priority)?.[1];
+      if (turn === undefined && first !== undefined) this.placed(first);
+      return turn;
+    };
+    backlog.groups?.restoreTurns(last, turnOf);
+    for (const key of stored.keys()) {
+      const group = key === "" ? undefined : key.slice(keyOf("").length);
+      if (backlog.peekIn(group) === undefined) this.#page.delete(key);
+    }
+  }
+
+  placed({ group }: TaskRecord): void {
+    this.#page.write(keyOf(group), () => {
+      const lanes = this.scheduler.backlog.groups?.lanesOf(group) ?? [];
+      // A lane of infinite priority has a retry, which waits for no turn.
+      const value = lanes.filter(({ priority }) => priority < Infinity).map(placeOf);
+      return value.length === 0 ? undefined : { value };
+    });
+  }
+
+  left(task: TaskRecord): void {
+    // Or it is leaving only memory.
+    if (this.scheduler.closure !== "closed") this.placed(task);
+  }
+}
+
+function placeOf({ priority, turn }: Lane): Lanes[number] {
+  return [priority, turn];
+}

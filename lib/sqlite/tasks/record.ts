@@ -1,0 +1,228 @@
+import type { InspectOptions } from "node:util";
+import type { Task, TaskState } from "../../api/task.js";
+import { INSPECT } from "../../platform/printing.js";
+import type { Packer } from "../../scheduler/intake.js";
+import { schedulerOf } from "../../scheduler/lifecycle.js";
+import { readValue } from "../../stored/values/values.js";
+import type { Origin } from "../../task/origin.js";
+import { Stage, TaskRecord } from "../../task/record.js";
+import type { SqliteTask } from "../options/types.js";
+
+/** A value as it is stored. It is read when it is first asked for. */
+export class Packed {
+  readonly text: string | undefined;
+  /** Why there is no text: the value could not be written, or read back. */
+  readonly fault: Error | undefined;
+  #copy: { readonly value: unknown } | undefined = undefined;
+
+  constructor(text: string | null | undefined, fault?: Error) {
+    this.text = text ?? undefined;
+    this.fault = fault;
+  }
+
+  /** The same copy each time. */
+  get value(): unknown {
+    return (this.#copy ??= { value: this.read() }).value;
+  }
+
+  /** A new copy. */
+  read(): unknown {
+    if (this.fault !== undefined) throw this.fault;
+    return readValue(this.text);
+  }
+}
+
+export interface Payload {
+  readonly data: Packed;
+  readonly meta: Packed;
+}
+
+/** What a stored task needs of its channel. */
+export interface Home extends Packer {
+  /** It doesn't throw. */
+  payloadOf(serial: number): Payload;
+  cancel(task: StoredTask, reason: unknown): Promise<boolean>;
+}
+
+/** How much of a task the file has. The order matters: from `Written` on it has the row. */
+export const enum Storage {
+  /** Nothing, and never will: its caller was told that the add failed. */
+  Withdrawn,
+  /** Nothing yet, and a caller waits to hear whether that changes. */
+  Offered,
+  /** Nothing yet, but other work has added it, so it can't be refused. */
+  Owed,
+  Written,
+  /** Its row, and data that has since been replaced. */
+  Outdated,
+}
+
+/** What a task has only once it is delayed or starts. Times are milliseconds since the epoch. */
+export class Course {
+  /** The end of its latest delay, debounce or backoff. */
+  delayedUntil: number | undefined = undefined;
+  startedAt: number | undefined = undefined;
+  endedAt: number | undefined = undefined;
+  /** Orders the ended tasks. */
+  endSerial: number | undefined = undefined;
+  /** How many crashes have interrupted it. */
+  stalls = 0;
+  /** Names the offspring of its present attempt. */
+  brood: number | undefined = undefined;
+}
+
+/**
+ * A task of the scheduler whose payload is in the file. The payload hangs from the task's view,
+ * which a waiting task holds weakly: it takes memory only while a user has that view.
+ */
+export class StoredTask extends TaskRecord {
+  storage: Storage;
+  course: Course | undefined = undefined;
+  private readonly arrivedAt: number;
+  private held: TaskView | WeakRef<TaskView> | undefined;
+
+  constructor(origin: Origin, rank: number, addedAt: number, storage: Storage, payload?: Payload) {
+    super(origin, undefined, rank);
+    // The channel's handler gets the task, and reads its data when the start is committed.
+    this.input = this;
+    this.arrivedAt = addedAt;
+    this.storage = storage;
+    this.held = payload && new TaskView(this, payload);
+  }
+
+  get home(): Home {
+    return schedulerOf(this).packer as Home;
+  }
+
+  get payload(): Payload {
+    return TaskView.payloadOf(this.ownView());
+  }
+
+  override get view(): SqliteTask {
+    return this.ownView() as TaskView & SqliteTask;
+  }
+
+  /** One that its closed channel has let go of still says how it waits. */
+  override get state(): TaskState {
+    const isDelayed = this.stage === Stage.New && (this.course?.delayedUntil ?? 0) > Date.now();
+    return isDelayed ? "delayed" : super.state;
+  }
+
+  override get data(): unknown {
+    return this.payload.data.value;
+  }
+
+  override get meta(): unknown {
+    return this.payload.meta.value;
+  }
+
+  override get addedAt(): number {
+    return this.arrivedAt;
+  }
+
+  override get startedAt(): number | undefined {
+    return this.course?.startedAt;
+  }
+
+  override get endedAt(): number | undefined {
+    return this.course?.endedAt;
+  }
+
+  override get progress(): unknown {
+    return (super.progress as Packed | undefined)?.value;
+  }
+
+  get packedResult(): Packed | undefined {
+    return super.result as Packed | undefined;
+  }
+
+  override get result(): unknown {
+    return this.resultError === undefined ? this.packedResult?.value : undefined;
+  }
+
+  override get resultError(): Error | undefined {
+    return this.packedResult?.fault;
+  }
+
+  ownCourse(): Course {
+    return (this.course ??= new Course());
+  }
+
+  override replaceInput(input: unknown): void {
+    TaskView.replaceData(this.hold(), (input as Payload).data);
+    if (this.storage === Storage.Written) this.storage = Storage.Outdated;
+  }
+
+  /** Keeps the payload in memory. */
+  hold(): TaskView {
+    return (this.held = this.ownView());
+  }
+
+  /** Call when the file has the payload. */
+  letGo(): void {
+    if (this.held instanceof TaskView) this.held = new WeakRef(this.held);
+  }
+
+  private ownView(): TaskView {
+    let view = this.held instanceof TaskView ? this.held : this.held?.deref();
+    if (view === undefined) {
+      view = new TaskView(this, this.home.payloadOf(this.serial));
+      this.held = this.isInBacklog ? new WeakRef(view) : view;
+    }
+    return view;
+  }
+}
+
+/** Every task of a stored channel is one, since its `Home` makes them all. */
+export function asStored(task: Task): StoredTask {
+  // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- see above
+  return task as StoredTask;
+}
+
+const FIELDS: readonly (keyof Task)[] = [
+  ...(["id", "channel", "state", "data", "name", "meta", "priority", "group", "unique"] as const),
+  ...(["stack", "cost", "slots", "dueAt", "addedAt", "startedAt", "endedAt", "attempt"] as const),
+  ...(["progress", "result", "error", "parentId"] as const),
+];
+
+/** What users get. Its `FIELDS` are the task's. */
+class TaskView {
+  static {
+    for (const field of FIELDS) {
+      Object.defineProperty(this.prototype, field, {
+        get(this: TaskView) {
+          // eslint-disable-next-line @typescript-eslint/unbound-method -- none of them is one
+          return this.#task[field];
+        },
+      });
+    }
+  }
+
+  readonly #task: StoredTask;
+  #payload: Payload;
+
+  constructor(task: StoredTask, payload: Payload) {
+    this.#task = task;
+    this.#payload = payload;
+  }
+
+  static payloadOf(view: TaskView): Payload {
+    return view.#payload;
+  }
+
+  static replaceData(view: TaskView, data: Packed): void {
+    view.#payload = { ...view.#payload, data };
+  }
+
+  cancel(reason?: unknown): Promise<boolean> {
+    return this.#task.home.cancel(this.#task, reason);
+  }
+
+  toJSON(): ReturnType<Task["toJSON"]> {
+    return this.#task.toJSON();
+  }
+
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    return this.#task[INSPECT](depth, options);
+  }
+}

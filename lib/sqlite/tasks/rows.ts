@@ -1,0 +1,171 @@
+/** A task as the file has it, and back. */
+import type { Stamp } from "../../events/observers.js";
+import type { CheckedTaskOptions } from "../../options/task-options.js";
+import { decodeThrown, encodeThrown } from "../../stored/thrown.js";
+import { readValue, Values } from "../../stored/values/values.js";
+import { NO_DETAILS } from "../../task/details.js";
+import { newOrigin, type Origin, type Owner } from "../../task/origin.js";
+import { Stage } from "../../task/record.js";
+import { fromCell, toCell } from "../file/schema.js";
+import { Packed, Storage, StoredTask, type Payload } from "./record.js";
+
+export type EndedState = keyof typeof ENDED;
+
+/** Of the table `tasks`, but for the channel. One that is read as live has none of the last three. */
+export interface Row {
+  readonly serial: number;
+  readonly id: string | null;
+  /** A crash leaves a task "running". One that is "interrupted" has had that counted. */
+  readonly state: "waiting" | "running" | "interrupted" | EndedState;
+  readonly addedAt: number;
+  readonly startedAt: number | null;
+  readonly options: string | null;
+  readonly details: string | null;
+  readonly endedAt?: number | null;
+  readonly endSerial?: number | null;
+  /** The result, or the error. */
+  readonly outcome?: string | null;
+}
+
+export interface PayloadRow {
+  readonly data?: string | null | undefined;
+  readonly meta?: string | null | undefined;
+}
+
+/** All of a task, for a note that may outlive its row. */
+export type Copy = Row & PayloadRow;
+
+/** The column `details`. What has its usual value is left out. */
+interface Details {
+  /** It goes to the front of its lane, by `front` or LIFO. */
+  first?: true;
+  attempt?: number;
+  stalls?: number;
+  brood?: number;
+  dueAt?: number;
+  delayedUntil?: number;
+  parentId?: string;
+  stamp?: Stamp;
+  progress?: string;
+  /** Why the attempt failed that it waits to repeat. */
+  failure?: string;
+  resultError?: string;
+}
+
+const ENDED = { succeeded: Stage.Succeeded, failed: Stage.Failed, cancelled: Stage.Cancelled };
+export const ENDED_STATES = Object.keys(ENDED) as EndedState[];
+
+/** These have a place of their own, or concern only the call. */
+const UNSTORED_OPTIONS = new Set(["id", "meta", "signal", "channel", "ordered"]);
+
+/** Options are no part of the payload, so `maxPayload` has no say in them. */
+const values = new Values("SQLite", Infinity);
+
+export function rowOf(task: StoredTask): Required<Row> {
+  const { course, origin } = task;
+  const { id } = origin.options;
+  return {
+    serial: task.serial,
+    id: id === undefined ? null : toCell(id),
+    state: stateOf(task),
+    addedAt: task.addedAt,
+    startedAt: course?.startedAt ?? null,
+    options: writeOptions(origin.options),
+    details: writeDetails(task),
+    endedAt: course?.endedAt ?? null,
+    endSerial: course?.endSerial ?? null,
+    outcome:
+      task.stage >= Stage.Failed ? encodeThrown(task.error) : (task.packedResult?.text ?? null),
+  };
+}
+
+export function copyOf(task: StoredTask): Copy {
+  const { data, meta } = task.payload;
+  return { ...rowOf(task), data: data.text, meta: meta.text };
+}
+
+export function payloadIn({ data, meta }: PayloadRow): Payload {
+  return { data: new Packed(data), meta: new Packed(meta) };
+}
+
+/** A live task that is in no backlog yet. One that was running has been interrupted once more. */
+export function liveTask(owner: Owner, row: Row, context: Origin["context"]): StoredTask {
+  const task = taskOf(owner, row, context);
+  if (row.state === "running") task.ownCourse().stalls++;
+  if (row.state !== "waiting") task.ownDetails().pin = "interrupted";
+  if (row.startedAt !== null) task.ownDetails().hadStarted = true;
+  return task;
+}
+
+/** An ended task, which the scheduler doesn't know. */
+export function endedTask(owner: Owner, row: Copy, payload: Payload = payloadIn(row)): StoredTask {
+  const task = taskOf(owner, row, undefined, payload);
+  const { resultError } = JSON.parse(row.details ?? "{}") as Details;
+  const fault = resultError === undefined ? undefined : (decodeThrown(resultError) as Error);
+  Object.assign(task.ownCourse(), { endedAt: row.endedAt, endSerial: row.endSerial });
+  task.stage = ENDED[row.state as EndedState];
+  task.link =
+    task.stage === Stage.Succeeded
+      ? new Packed(row.outcome, fault)
+      : decodeThrown(row.outcome ?? "{}");
+  return task;
+}
+
+function taskOf(owner: Owner, row: Row, context: Origin["context"], payload?: Payload): StoredTask {
+  const own = readValue(row.options ?? undefined) as CheckedTaskOptions | undefined;
+  const options = row.id === null ? own : { ...own, id: fromCell(row.id) };
+  const details = row.details === null ? undefined : (JSON.parse(row.details) as Details);
+  const rank = details?.first ? -row.serial : row.serial;
+  const origin = newOrigin(owner, context, options);
+  const task = new StoredTask(origin, rank, row.addedAt, Storage.Written, payload);
+  if (row.startedAt !== null) task.ownCourse().startedAt = row.startedAt;
+  if (details !== undefined) readDetails(task, details);
+  return task;
+}
+
+function stateOf({ stage, state, details }: StoredTask): Row["state"] {
+  if (stage >= Stage.Running) return state as Row["state"];
+  return details.pin === "interrupted" ? "interrupted" : "waiting";
+}
+
+function writeOptions(options: CheckedTaskOptions): string | null {
+  let stored: Record<string, unknown> | undefined;
+  for (const key in options) {
+    const value = options[key as keyof CheckedTaskOptions];
+    if (value !== undefined && !UNSTORED_OPTIONS.has(key)) (stored ??= {})[key] = value;
+  }
+  return values.write(stored, "options") ?? null;
+}
+
+function writeDetails({ rank, course, details, resultError }: StoredTask): string | null {
+  const isPlain = details === NO_DETAILS && rank > 0 && resultError === undefined;
+  if (isPlain && (course?.brood ?? course?.delayedUntil) === undefined) return null;
+  const { attempt, dueAt, parentId, stamp, progress, failure } = details;
+  const stored: Details = {
+    first: rank < 0 || undefined,
+    attempt: attempt > 1 ? attempt : undefined,
+    stalls: course?.stalls === 0 ? undefined : course?.stalls,
+    ...{ brood: course?.brood, dueAt, delayedUntil: course?.delayedUntil, parentId, stamp },
+    progress: (progress as Packed | undefined)?.text,
+    failure: failure && encodeThrown(failure.error),
+    resultError: resultError && encodeThrown(resultError),
+  };
+  const text = JSON.stringify(stored);
+  return text === "{}" ? null : text;
+}
+
+/** It makes a `Course` or `Details` only for a task that needs one. */
+function readDetails(task: StoredTask, stored: Details): void {
+  const { stalls, brood, delayedUntil, attempt, dueAt, parentId, stamp, progress, failure } =
+    stored;
+  if ((stalls ?? brood ?? delayedUntil) !== undefined) {
+    Object.assign(task.ownCourse(), { stalls: stalls ?? 0, brood, delayedUntil });
+  }
+  if ((stalls ?? attempt ?? dueAt ?? parentId ?? stamp ?? progress ?? failure) === undefined)
+    return;
+  Object.assign(task.ownDetails(), {
+    ...{ attempt: attempt ?? 1, dueAt, parentId, stamp },
+    progress: progress === undefined ? undefined : new Packed(progress),
+    failure: failure === undefined ? undefined : { error: decodeThrown(failure) },
+  });
+}

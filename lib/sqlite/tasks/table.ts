@@ -1,0 +1,113 @@
+import type { QueueError } from "../../errors.js";
+import { failure } from "../file/errors.js";
+import type { OwnedFile } from "../file/file.js";
+import { fromCell, toCell } from "../file/schema.js";
+import { Packed, Storage, type Payload, type StoredTask } from "./record.js";
+import { payloadIn, rowOf, type Copy, type EndedState, type PayloadRow, type Row } from "./rows.js";
+
+const ROWS_AT_ONCE = 10_000;
+
+const INSERT = `
+  INSERT INTO tasks (state, startedAt, options, details, endedAt, endSerial, outcome, serial, channel, id, addedAt)
+  VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)`;
+const UPDATE = `UPDATE tasks SET state = ?, startedAt = ?, options = ?, details = ? WHERE serial = ?`;
+const END = `
+  UPDATE tasks SET state = ?, startedAt = ?, options = ?, details = ?, endedAt = ?, endSerial = ?, outcome = ?
+  WHERE serial = ?`;
+const PUT_PAYLOAD = `INSERT OR REPLACE INTO payloads (serial, data, meta) VALUES (?, ?, ?)`;
+const DELETE_NAMESAKE = `
+  DELETE FROM tasks INDEXED BY named WHERE id = ? AND channel = ? AND endSerial IS NOT NULL`;
+const LIVE = `
+  SELECT serial, id, state, addedAt, startedAt, options, details FROM tasks INDEXED BY live
+  WHERE channel = ? AND endSerial IS NULL AND serial > ? ORDER BY serial LIMIT ${ROWS_AT_ONCE}`;
+const WHOLE = `LEFT JOIN payloads USING (serial) WHERE channel = ? AND endSerial IS NOT NULL`;
+const ENDED_BY_ID = `SELECT * FROM tasks INDEXED BY named ${WHOLE} AND id = ?`;
+const ENDED_BY_SERIAL = `SELECT * FROM tasks ${WHOLE} AND serial = ? AND id IS NULL`;
+const NEWEST = `SELECT * FROM tasks ${WHOLE} AND state = ? AND endSerial <= ? ORDER BY endSerial DESC LIMIT ?`;
+const HOLDER = `SELECT channel FROM tasks INDEXED BY named WHERE id = ? AND endSerial IS NULL`;
+
+/** The tasks in the file. A read that fails throws `ERR_QUEUE_SQLITE`. */
+export class TaskTable {
+  readonly #file: OwnedFile;
+
+  constructor(file: OwnedFile) {
+    this.#file = file;
+  }
+
+  write(task: StoredTask): void {
+    const { database } = this.#file;
+    const { serial, id, state, addedAt, startedAt, options, details, endedAt, endSerial, outcome } =
+      rowOf(task);
+    // A channel keeps one ended task for each id.
+    if (id !== null && task.hasEnded) database.run(DELETE_NAMESAKE, id, toCell(task.channel));
+    const live = [state, startedAt, options, details];
+    if (task.storage < Storage.Written) {
+      const channel = toCell(task.channel);
+      database.run(INSERT, ...live, endedAt, endSerial, outcome, serial, channel, id, addedAt);
+    } else if (task.hasEnded) {
+      database.run(END, ...live, endedAt, endSerial, outcome, serial);
+    } else {
+      database.run(UPDATE, ...live, serial);
+    }
+    if (task.storage === Storage.Written) return;
+    const { data, meta } = task.payload;
+    database.run(PUT_PAYLOAD, serial, data.text ?? null, meta.text ?? null);
+  }
+
+  delete(serial: number): void {
+    this.#file.database.run("DELETE FROM tasks WHERE serial = ?", serial);
+  }
+
+  /** A read that fails gives values that throw. */
+  payloadOf(serial: number): Payload {
+    try {
+      const sql = "SELECT data, meta FROM payloads WHERE serial = ?";
+      return payloadIn(this.#file.database.get<PayloadRow>(sql, serial) ?? {});
+    } catch (error) {
+      const unreadable = new Packed(undefined, this.#unread(error));
+      return { data: unreadable, meta: unreadable };
+    }
+  }
+
+  /** In the order of their arrival. */
+  *live(channel: string): Generator<Row, undefined> {
+    for (let after = 0; ;) {
+      const rows = this.#all<Row>(LIVE, toCell(channel), after);
+      yield* rows;
+      if (rows.length < ROWS_AT_ONCE) return;
+      after = (rows.at(-1) as Row).serial;
+    }
+  }
+
+  /** `serial` is the number behind the id, if that looks generated. */
+  ended(channel: string, id: string, serial: number = 0): Copy | undefined {
+    const found = [
+      ...this.#all<Copy>(ENDED_BY_ID, toCell(channel), toCell(id)),
+      ...this.#all<Copy>(ENDED_BY_SERIAL, toCell(channel), serial),
+    ];
+    return found[0];
+  }
+
+  newest(channel: string, state: EndedState, fromEnd: number, count: number): Copy[] {
+    return this.#all(NEWEST, toCell(channel), state, fromEnd, count);
+  }
+
+  /** The channels in which a task that was given this id is live. */
+  holdersOf(id: string): string[] {
+    return this.#all<{ channel: string }>(HOLDER, toCell(id)).map(({ channel }) =>
+      fromCell(channel),
+    );
+  }
+
+  #all<Kind>(sql: string, ...cells: (string | number)[]): Kind[] {
+    try {
+      return this.#file.database.all(sql, ...cells);
+    } catch (error) {
+      throw this.#unread(error);
+    }
+  }
+
+  #unread(error: unknown): QueueError {
+    return failure("read", this.#file.path, error);
+  }
+}

@@ -1,0 +1,78 @@
+import type { QueueError } from "../../errors.js";
+import { cancel } from "../../scheduler/lifecycle.js";
+import type { Change, Journal } from "../journal/journal.js";
+import { Storage, type StoredTask } from "./record.js";
+import type { Retention } from "./retention.js";
+import type { TaskTable } from "./table.js";
+
+interface Needs {
+  readonly journal: Journal;
+  readonly table: TaskTable;
+  readonly retention: Retention;
+}
+
+/** The tasks that have changed since the last commit. Each is written once, as it then is. */
+export class TaskWriter implements Change {
+  readonly #needs: Needs;
+  /** The ended among them are in the order of their ends. */
+  readonly #changed = new Set<StoredTask>();
+  /** The serials of ended tasks to delete, each with the task that runs it again, if any. */
+  readonly #forgotten = new Map<number, StoredTask | undefined>();
+
+  constructor(needs: Needs) {
+    this.#needs = needs;
+  }
+
+  note(task: StoredTask): void {
+    if (task.hasEnded) this.#changed.delete(task);
+    if (task.storage === Storage.Withdrawn) return;
+    this.#changed.add(task);
+    this.#needs.journal.note(this);
+  }
+
+  /** The task stays if its `heir` is withdrawn. */
+  forget(serial: number, heir?: StoredTask): void {
+    this.#forgotten.set(serial, heir);
+    this.#needs.journal.note(this);
+  }
+
+  isForgotten(serial: number): boolean {
+    return this.#forgotten.has(serial);
+  }
+
+  /** The latest ended task with this id that the file doesn't have as ended yet. */
+  unwritten(channel: string, id: string): StoredTask | undefined {
+    const isIt = (task: StoredTask): boolean =>
+      task.hasEnded && task.channel === channel && task.id === id;
+    return [...this.#changed].findLast(isIt);
+  }
+
+  write(): void {
+    const { table } = this.#needs;
+    for (const task of this.#changed) table.write(task);
+    for (const serial of this.#forgotten.keys()) table.delete(serial);
+  }
+
+  committed(): void {
+    for (const task of this.#changed) {
+      task.storage = Storage.Written;
+      if (task.isInBacklog) task.letGo();
+      else if (task.hasEnded) this.#needs.retention.noteEnd(task.channel);
+    }
+    this.#changed.clear();
+    this.#forgotten.clear();
+  }
+
+  /** A caller who is told that its add failed must not find the task running. */
+  failed(fault: QueueError): void {
+    const refused = [...this.#changed].filter(({ storage }) => storage === Storage.Offered);
+    for (const task of refused) {
+      task.storage = Storage.Withdrawn;
+      this.#changed.delete(task);
+    }
+    for (const [serial, heir] of this.#forgotten) {
+      if (heir?.storage === Storage.Withdrawn) this.#forgotten.delete(serial);
+    }
+    cancel(refused, fault);
+  }
+}

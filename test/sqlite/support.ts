@@ -1,0 +1,56 @@
+import { copyFileSync, existsSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { SqliteQueueManager } from "channelq/sqlite";
+import { Database } from "../../lib/sqlite/file/driver.js";
+import { settle } from "../support/index.js";
+
+/** For each test of the enclosing `describe`, a folder with the path of a file, and its managers. */
+export function useFile() {
+  const managers = [];
+  const file = {
+    folder: "",
+    path: "",
+    /** The latest that was opened. */
+    manager: undefined,
+    open(options = {}) {
+      managers.push((file.manager = new SqliteQueueManager({ path: file.path, ...options })));
+      return file.manager;
+    },
+    /** The channel "jobs" of a new manager. */
+    channel: (options?, managerOptions?) => file.open(managerOptions).channel("jobs", options),
+    /** Goes on with a copy of what is on disk, as a killed process would have left it. */
+    async crash() {
+      const [old, path] = [file.path, join(file.folder, `copy-${managers.length}.db`)];
+      for (const suffix of ["", "-wal"]) {
+        if (existsSync(old + suffix)) copyFileSync(old + suffix, path + suffix);
+      }
+      file.path = path;
+      await file.manager.close({ timeout: 0 });
+    },
+    close: () => file.manager.close({ timeout: 0 }),
+    /** Runs SQL on a connection of its own, as another program would. */
+    query(sql: string, path: string = file.path) {
+      const database = new Database(path);
+      try {
+        return /^(SELECT|PRAGMA \w+$)/.test(sql) ? database.all(sql) : database.exec(sql);
+      } finally {
+        database.close();
+      }
+    },
+  };
+  beforeEach(() => {
+    file.folder = realpathSync(mkdtempSync(join(tmpdir(), "channelq-")));
+    file.path = join(file.folder, "queue.db");
+  });
+  afterEach(async () => {
+    await Promise.all(managers.splice(0).map((manager) => manager.close({ timeout: 0 })));
+    rmSync(file.folder, { recursive: true });
+  });
+  return file;
+}
+
+/** Lets all happen that needs no time to pass. A start and an end each take a turn. */
+export async function rest(turns = 40) {
+  for (let turn = 0; turn < turns; turn++) await settle();
+}
