@@ -36,7 +36,9 @@ function parse(pattern: string, timezone: string | undefined): Cron {
   try {
     // croner would take this for one date, and read it in its own way.
     if (pattern.includes(":")) throw new Error(`it has a ":"`);
-    const times = new Cron(pattern, timezone === undefined ? {} : { timezone });
+    const zone = timezone === undefined ? {} : { timezone };
+    // By default "30 2,14 * * *" would lose its 02:30 in spring, and have it twice in autumn.
+    const times = new Cron(pattern, { ...zone, fixedTimeRule: "no-wildcard" });
     if (times.nextRun(new Date(0)) !== null) return times;
   } catch (error) {
     why = (error as Error).message.replace(/^Cron\w+: /, "").slice(0, 200);

@@ -187,6 +187,13 @@ describe("a schedule in memory", () => {
       expect(await runsOf("30 2 * * *", "2027-10-31T01:10Z", 30 * HOUR)).to.equal("01T01:30");
     });
 
+    it("treats each time of a list or a range as it does a single one", async () => {
+      expect(await runsOf("30 2,14 * * *", "2027-03-28", DAY)).to.equal("28T01:00 28T12:30");
+      expect(await runsOf("30 2,14 * * *", "2027-10-31", DAY)).to.equal("31T00:30 31T13:30");
+      expect(await runsOf("15,45 2 * * *", "2027-03-28", 12 * HOUR)).to.equal("28T01:00");
+      expect(await runsOf("30 2-3 * * *", "2027-10-31", 12 * HOUR)).to.equal("31T00:30 31T02:30");
+    });
+
     it("keeps an hourly pattern hourly through both changes", async () => {
       expect(await runsOf("0 * * * *", "2027-03-27T23:30Z", 3 * HOUR)).to.equal(
         "28T00:00 28T01:00 28T02:00",
