@@ -81,6 +81,7 @@ export class Intake {
     const task = known ?? tracker.track(draft.key, draft.envelope);
     task.isPending ||= known === undefined && draft.purpose === undefined;
     task.isAddedHere ||= draft.purpose === undefined;
+    task.isProvisional ||= known === undefined && isOccurrence(draft);
     try {
       let admission = await this.#batcher.add(draft, draft.bytes);
       // Another call claims the id. Its task will be stored, or its claim will lapse.
@@ -246,6 +247,10 @@ export class Intake {
       caller: signal && key,
     };
   }
+}
+
+function isOccurrence({ purpose }: Draft): boolean {
+  return purpose !== undefined && "schedule" in purpose;
 }
 
 function inputOf({ data, tagged }: Envelope): string {

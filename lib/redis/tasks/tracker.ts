@@ -51,6 +51,7 @@ export class Tracker {
 
   track(key: string, envelope: Envelope): TaskView {
     let task = this.get(key);
+    task?.adopt(envelope);
     if (task !== undefined) return task;
     task = new TaskView(this.#needs.home, key, envelope);
     if (this.#closedWith === undefined) this.#views.add(task);
@@ -85,14 +86,15 @@ export class Tracker {
     const { store } = this.#needs;
     await store.notices.listenToBare();
     let task = this.get(key);
-    if (task === undefined) {
+    if (task === undefined || task.isProvisional) {
       const job = await store.jobs.call((queue) => queue.getJob(key));
       if (job !== undefined) task = this.track(key, readEnvelope(key, job.data));
     }
     // Read only once it is tracked, so that no change falls between the two.
     const { task: record, isGone } = await store.ledger("read", { key, after: -1 });
-    if (record?.envelope !== undefined) {
-      task ??= this.track(key, readEnvelope(key, JSON.parse(record.envelope)));
+    if (record?.envelope !== undefined && (task === undefined || task.isProvisional)) {
+      const envelope = readEnvelope(key, JSON.parse(record.envelope));
+      (task ??= this.track(key, envelope)).adopt(envelope);
     }
     if (task !== undefined) this.apply(record, task);
     return isGone === true ? undefined : task;

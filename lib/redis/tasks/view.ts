@@ -20,10 +20,10 @@ export interface Home {
 /** One task as this process knows it: its envelope, and the newest record that has come. */
 export class TaskView implements RedisTask {
   readonly key: string;
-  readonly envelope: Envelope;
+  envelope: Envelope;
   record: TaskRecord | undefined = undefined;
   data: unknown;
-  readonly meta: unknown;
+  meta: unknown;
   progress: unknown = undefined;
   error: unknown = undefined;
   /** Its events are emitted where it was added, and where it runs or is ended. */
@@ -31,6 +31,8 @@ export class TaskView implements RedisTask {
   isHandledHere = false;
   /** Not known to be in Redis yet, so its `queue` event is still to come. */
   isPending = false;
+  /** Its envelope is this process's draft, and Redis may have another process's under its key. */
+  isProvisional = false;
   /** It failed by this process's doing, and nobody was told. */
   isUnheard = false;
   onEnd: Set<OnEnd> | undefined = undefined;
@@ -44,6 +46,15 @@ export class TaskView implements RedisTask {
     this.envelope = envelope;
     this.data = valueIn(envelope, "data");
     this.meta = valueIn(envelope, "meta");
+  }
+
+  /** Takes the envelope that Redis has, if its own is provisional. */
+  adopt(envelope: Envelope): void {
+    if (!this.isProvisional) return;
+    if (this.record?.input === undefined) this.data = valueIn(envelope, "data");
+    this.meta = valueIn(envelope, "meta");
+    this.envelope = envelope;
+    this.isProvisional = false;
   }
 
   get id(): string {

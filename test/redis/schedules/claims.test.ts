@@ -66,6 +66,36 @@ describeWithRedis("a schedule's claims", () => {
     expect(new Set(dues).size).to.equal(dues.length);
   });
 
+  describe("give a task one declaration's data and options, where another process has others", () => {
+    const ours = { name: "ours", meta: "ours" };
+    const theirs = { data: "theirs", name: "theirs", meta: "theirs" };
+
+    /** This process tries for an occurrence whose job another has stored, and not yet confirmed. */
+    async function comeSecond(options) {
+      const server = await hosting.server();
+      const missed = await declareOnce(server);
+      const once = { next: (after) => (after < missed ? new Date(missed) : null) };
+      await dieBefore('"stored"', server, (doomed) =>
+        doomed.schedule("s", once, "theirs", { name: "theirs", meta: "theirs" }),
+      );
+      const channel = hosting.manager({ url: server.url }).channel("jobs", options);
+      channel.schedule("s", once, "ours", ours);
+      await until(() => channel.schedules.length === 0);
+      return channel;
+    }
+
+    it("as it runs and is kept", async () => {
+      const channel = await comeSecond({ paused: true, handler: (data, { meta }) => [data, meta] });
+      const [{ id }] = await Promise.all([next(channel, "success"), channel.resume()]);
+      expect(await channel.get(id)).to.deep.include({ ...theirs, result: ["theirs", "theirs"] });
+    });
+
+    it("as it is listed", async () => {
+      const channel = await comeSecond({});
+      expect((await channel.list({ state: "waiting" })).tasks[0]).to.include(theirs);
+    });
+  });
+
   it("count once a job is run, though its process died before it said so", async () => {
     const server = await hosting.server();
     const missed = await declareOnce(server);
