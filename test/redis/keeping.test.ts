@@ -26,6 +26,44 @@ describeWithRedis("ended tasks on Redis", () => {
     expect(await adder.rerun(4)).to.include({ data: 4, state: "waiting" });
   });
 
+  describe("fill the room that keepFailed gains", () => {
+    /** Of the failures 0 to 3, those that Redis won't let expire. */
+    async function lasting() {
+      const client = cluster.client();
+      const base = `${cluster.prefix}:jobs:cq:`;
+      const lasts = async (id) => {
+        const keys = [
+          `${base}ended:"${id}"`,
+          `${base}task:${await client.get(`${base}ended:"${id}"`)}`,
+        ];
+        return (await Promise.all(keys.map((key) => client.pttl(key)))).every((ttl) => ttl === -1);
+      };
+      const answers = await Promise.all(range(4).map(lasts));
+      return range(4).filter((id) => answers[id]);
+    }
+
+    it("when newer ones are run again", async () => {
+      const channel = cluster.channel({ keepFailed: 2, handler: () => fail() });
+      await failAll(channel, range(4));
+      await channel.pause();
+      await channel.rerun(3);
+      expect([await lasting(), await listed(channel, "failed")]).to.eql([
+        [1, 2],
+        [2, 1, 0],
+      ]);
+    });
+
+    it("when it is raised", async () => {
+      const channel = cluster.channel({ handler: () => fail() });
+      await failAll(channel, range(300).reverse());
+      await channel.configure({ keepFailed: 3 });
+      expect(await lasting()).to.deep.equal([0, 1, 2]);
+      await channel.configure({ keepFailed: Infinity });
+      expect(await cluster.client().zcard(`${cluster.prefix}:jobs:cq:kept`)).to.equal(300);
+      expect(await listed(channel, "failed")).to.deep.equal(range(300));
+    });
+  });
+
   it("are all listed within the retention, once each, while they pass out of keepFailed", async () => {
     const channel = cluster.channel({ keepFailed: 3, handler: () => fail() });
     await failAll(channel, range(6));

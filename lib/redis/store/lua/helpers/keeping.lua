@@ -8,7 +8,7 @@ local ended = require("helpers.ended")
 local records = require("helpers.records")
 local whole = require("helpers.whole")
 
-local MOST_RELEASED = 250
+local MOST_MOVED = 250
 local kept = ended.listOf("kept")
 local keeping = {}
 
@@ -55,16 +55,42 @@ local function release(task, score)
   ended.add("failed", { score, task.key }, ended.retention())
 end
 
--- Releases some of the failed tasks that are beyond keepFailed. Returns whether that was all.
-function keeping.trim()
-  local over = redis.call("ZCARD", kept) - keepFailed()
-  if over <= 0 then return true end
-  local oldest = redis.call("ZPOPMIN", kept, math.min(over, MOST_RELEASED))
+local function releaseOldest(count)
+  local oldest = redis.call("ZPOPMIN", kept, count)
   for index = 1, #oldest, 2 do
     local task = records.load(oldest[index])
     if task then release(task, oldest[index + 1]) end
   end
-  return over <= MOST_RELEASED
+  return #oldest / 2
+end
+
+-- From now on it outlasts its retention.
+local function hold(task, score)
+  task.outlasts = true
+  records.saveQuietly(task)
+  if task.id then redis.call("PERSIST", pointerOf(task)) end
+  redis.call("ZADD", kept, score, task.key)
+end
+
+local function holdNewest(count)
+  local failed, horizon = ended.listOf("failed"), ended.horizon(ended.retention())
+  local newest =
+    redis.call("ZREVRANGEBYSCORE", failed, "+inf", horizon, "WITHSCORES", "LIMIT", 0, count)
+  for index = 1, #newest, 2 do
+    redis.call("ZREM", failed, newest[index])
+    local task = records.load(newest[index])
+    if task then hold(task, newest[index + 1]) end
+  end
+  return #newest / 2
+end
+
+-- Moves some failed tasks in or out, so that the newest keepFailed outlast the retention. Returns
+-- whether that was all.
+function keeping.trim()
+  local over = redis.call("ZCARD", kept) - keepFailed()
+  if over == 0 then return true end
+  local move = over > 0 and releaseOldest or holdNewest
+  return move(math.min(math.abs(over), MOST_MOVED)) < MOST_MOVED
 end
 
 return keeping

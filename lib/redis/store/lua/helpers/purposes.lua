@@ -15,6 +15,7 @@ function purposes.serve(purpose, key)
     schedules.update(purpose.schedule, purpose, key)
   else
     keeping.retire(records.load(purpose.rerunOf))
+    keeping.trim()
   end
 end
 

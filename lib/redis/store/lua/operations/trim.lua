@@ -1,4 +1,4 @@
--- After keepFailed has been lowered: lets go of a page of failed tasks. Takes nothing.
+-- After keepFailed has changed: lets go of a page of failed tasks, or holds one. Takes nothing.
 
 local keeping = require("helpers.keeping")
 
