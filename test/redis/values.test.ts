@@ -43,6 +43,20 @@ describeWithRedis("values on Redis", () => {
     expect(await stored(1, { meta: 1n })).to.match(/^{"format":3,/);
   });
 
+  it("are format 3 when a tagged one replaces data that is still being added", async () => {
+    const [channel, client] = [cluster.channel(), cluster.client()];
+    const options = { stack: "k", replace: true };
+    const [task] = await Promise.all([channel.push(1, options), channel.push(2n, options)]);
+    expect(await client.hget(`${cluster.prefix}:jobs:${task.id}`, "data")).to.match(
+      /^{"format":3,/,
+    );
+    expect(await cluster.channel().get(task.id)).to.include({ data: 2n });
+    const [kept] = await Promise.all([1, 2n].map((data) => channel.push(data, { unique: "u" })));
+    expect(await client.hget(`${cluster.prefix}:jobs:${kept.id}`, "data")).to.match(
+      /^{"format":1,/,
+    );
+  });
+
   it("are copied when a schedule or a rerun is called", async () => {
     const channel = cluster.channel({ handler: echo, paused: true });
     const old = await channel.push(0);

@@ -1,7 +1,7 @@
 /** The steps of the ledger's script: what each takes, and what it answers. */
 import type { ChannelStats } from "../../api/channel.js";
 import type { TaskState } from "../../api/task.js";
-import type { SHARED, TaskRecord } from "./format.js";
+import type { Envelope, SHARED, TaskRecord } from "./format.js";
 
 /** The settings that hold in every process. The ledger stores each as JSON, but for `order`. */
 export type StoredLimits = Partial<Record<(typeof SHARED)[number], string>>;
@@ -28,7 +28,9 @@ export interface Census extends ChannelStats {
 }
 
 export interface NewJob {
-  data: unknown;
+  data: Envelope;
+  /** It stands in for a job whose data it has replaced with a tagged value. */
+  isReplacing?: boolean;
   opts: { jobId: string; priority: number; delay?: number; timestamp?: number };
 }
 

@@ -181,8 +181,7 @@ export class Intake {
   /** Resolves with the errors, by key, of the jobs that are not known to be stored. */
   async #store(all: NewJob[], claimed: Set<NewJob | undefined>): Promise<Map<string, QueueError>> {
     const { store, lifetime } = this.#needs;
-    const jobs = new Map<string, NewJob>();
-    for (const job of all) if (!jobs.has(job.opts.jobId)) jobs.set(job.opts.jobId, job);
+    const jobs = firstOfEachKey(all);
     const errors =
       jobs.size > 0 ? await store.jobs.add([...jobs.values()]) : new Map<string, QueueError>();
     const withdraw = async ([key, { code }]: [string, QueueError]): Promise<void> => {
@@ -249,6 +248,17 @@ export class Intake {
   }
 }
 
+/** A later one may have replaced the first's data, which then needs the later one's format. */
+function firstOfEachKey(all: NewJob[]): Map<string, NewJob> {
+  const jobs = new Map<string, NewJob>();
+  for (const job of all) {
+    const first = jobs.get(job.opts.jobId);
+    if (first === undefined) jobs.set(job.opts.jobId, job);
+    else if (job.isReplacing) first.data.format = Math.max(first.data.format, job.data.format);
+  }
+  return jobs;
+}
+
 function isOccurrence({ purpose }: Draft): boolean {
   return purpose !== undefined && "schedule" in purpose;
 }
@@ -257,8 +267,12 @@ function inputOf({ data, tagged }: Envelope): string {
   return JSON.stringify(tagged?.data === undefined ? { data } : { tagged: { data: tagged.data } });
 }
 
-function jobFor({ key, envelope }: Draft, admission: Admission, time: number): NewJob | undefined {
-  const job = (jobId: string, data: unknown, priority: number, place: number): NewJob => {
+function jobFor(
+  { key, envelope, options }: Draft,
+  admission: Admission,
+  time: number,
+): NewJob | undefined {
+  const job = (jobId: string, data: Envelope, priority: number, place: number): NewJob => {
     const opts: NewJob["opts"] = { jobId, priority: jobPriority(priority, place) };
     if (envelope.due !== undefined) {
       opts.timestamp = time;
@@ -271,5 +285,6 @@ function jobFor({ key, envelope }: Draft, admission: Admission, time: number): N
   // The first caller may have died after its claim. If it hasn't, BullMQ ignores the second job.
   const { task, id, place } = admission;
   const standIn = { ...envelope, id: id === undefined ? undefined : (JSON.parse(id) as string) };
-  return job(task.key, standIn, task.priority as number, place);
+  const isReplacing = options.replace === true && envelope.tagged?.data !== undefined;
+  return { ...job(task.key, standIn, task.priority as number, place), isReplacing };
 }
