@@ -1,7 +1,7 @@
 import type { InspectOptions } from "node:util";
 import type { BatchReturn, ItemResult } from "../api/channel.js";
 import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "../api/manager.js";
-import type { ChannelOptions, LimitOptions } from "../api/options.js";
+import type { ChannelOptions, Key, LimitOptions } from "../api/options.js";
 import { Limits, requireLimits } from "../channel/limit.js";
 import { memoryProbe } from "../channel/probe.js";
 import { deliverWarning } from "../events/deliver.js";
@@ -13,7 +13,7 @@ import { rejection } from "../platform/promises.js";
 import { SharedLimits, type SharedLimit } from "../policy/shared-limit.js";
 import { Sharing } from "../policy/sharing.js";
 import { Hub } from "../scheduler/hub.js";
-import { checkName } from "../stored/checks.js";
+import { checkId, checkName } from "../stored/checks.js";
 import { managerIsClosed, StoredManager } from "../stored/manager.js";
 import { SqliteChannel } from "./channel/channel.js";
 import { StoredLimit } from "./channel/limit.js";
@@ -115,6 +115,12 @@ export class SqliteQueueManager<
       this.#limits.set(name, (limit = new StoredLimit(inner, state, this.#store)));
     }
     return limit;
+  }
+
+  /** Resolves with whether it ended a task. */
+  override cancel(id: Key, reason?: unknown): Promise<boolean> {
+    const task = this.#hub.registry.get(checkId(id));
+    return (task && this.find(task.channel)?.cancel(id, reason)) ?? this.get(id).then(() => false);
   }
 
   /** Resolves when its channels are all idle, and never between two hops of a pipe or follow-up. */

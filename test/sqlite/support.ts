@@ -1,9 +1,11 @@
 import { copyFileSync, existsSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { ChannelClosedError } from "channelq";
 import { SqliteQueueManager } from "channelq/sqlite";
+import { expect } from "chai";
 import { Database } from "../../lib/sqlite/file/driver.js";
-import { settle } from "../support/index.js";
+import { reasonOf, settle } from "../support/index.js";
 
 /** For each test of the enclosing `describe`, a folder with the path of a file, and its managers. */
 export function useFile() {
@@ -53,4 +55,10 @@ export function useFile() {
 /** Lets all happen that needs no time to pass. A start and an end each take a turn. */
 export async function rest(turns = 40) {
   for (let turn = 0; turn < turns; turn++) await settle();
+}
+
+export async function expectClosed(calls) {
+  for (const error of await Promise.all(calls.map(reasonOf))) {
+    expect(error).to.be.instanceOf(ChannelClosedError);
+  }
 }

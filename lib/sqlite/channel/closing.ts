@@ -70,7 +70,7 @@ export class Closing extends Keeper implements Policy {
   /** Aborts the attempt, and has its tasks start first when the channel next opens. */
   handBack(attempt: Attempt): void {
     if (!attempt.isLive) return;
-    const { backlog, hub } = this.scheduler;
+    const { backlog, hub, settings } = this.scheduler;
     const tasks = attempt.runningTasks.map(asStored);
     handedBack.add(attempt);
     attempt.abort({ error: cancelled(subjectOfAll(tasks), this.#reason) });
@@ -82,7 +82,8 @@ export class Closing extends Keeper implements Policy {
       });
       task.stage = Stage.New;
       task.link = undefined;
-      backlog.add(task, undefined);
+      // It has had its `tick` already.
+      backlog.add(task, settings.tick === undefined ? undefined : -Infinity);
       this.#unfinished.push(task);
     }
     for (const { policies } of hub.schedulers.values()) {

@@ -92,7 +92,7 @@ function childOf(parent: Attempt, input: unknown, birth: Birth, kind: string): S
     .update(JSON.stringify([...call, id, name, group, unique, stack]))
     .digest("base64url")
     .slice(0, 22);
-  const earlier = parent.isLive ? broods.claim(parent, digest) : undefined;
+  const earlier = broods.claim(parent, digest);
   if (earlier?.entry.ending) return endedTask(scheduler, earlier.entry.ending, payload);
   if (earlier?.task !== undefined) {
     source.attach?.(earlier.task, false);

@@ -22,6 +22,7 @@ export function storedHandler(handler: Handler, store: Store): Handler {
     const attempt = first.runner as Attempt;
     const scheduler = schedulerOf(first);
     const context = new StoredContext(attempt, first.attempt);
+    store.broods.inherit(attempt);
     const restartClock = attempt.stopClock(scheduler.deadlines);
     // Or a task that crashes the process at once would never count as interrupted.
     const isStored =

@@ -3,12 +3,11 @@ import type { Limit } from "../../api/channel.js";
 import type { LimitOptions, PauseOptions } from "../../api/options.js";
 import { INSPECT } from "../../platform/printing.js";
 import { rejection } from "../../platform/promises.js";
-import { Allowance } from "../../policy/allowance.js";
 import type { SharedLimit } from "../../policy/shared-limit.js";
 import { managerIsClosed } from "../../stored/manager.js";
 import type { SqliteLimit } from "../options/types.js";
 import { Pauses } from "../state/pauses.js";
-import { Spending } from "../state/spending.js";
+import { Spending, under } from "../state/spending.js";
 import type { Store } from "../state/store.js";
 
 /** A shared limit whose pause and spending are in the file. */
@@ -26,7 +25,7 @@ export class StoredLimit implements SqliteLimit {
     this.#store = store;
     this.#pauses = new Pauses(store.notes, "limit", this.name);
     const spent = new Spending(store, "limit", this.name).read().get("");
-    state.allowance = new Allowance(state.settings.rate, spent);
+    state.allowance = under(state.settings.rate, spent);
     inner.pause({ for: this.#pauses.read().get("") ?? 0 });
   }
 

@@ -83,7 +83,8 @@ export class Database {
   /** All of `write` is committed, or none of it. */
   transact(write: () => void): void {
     try {
-      this.run("BEGIN IMMEDIATE");
+      // Not prepared: libsql would leave it in progress if the file were busy, and no commit could follow.
+      this.exec("BEGIN IMMEDIATE");
       write();
       this.run("COMMIT");
     } catch (error) {

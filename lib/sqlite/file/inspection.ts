@@ -5,7 +5,7 @@ import { damage, hasCode, refusal, ResultCode } from "./errors.js";
 import { APPLICATION_ID, FORMAT } from "./schema.js";
 
 const MAGIC = "SQLite format 3\0";
-const HEADER = { length: 100, format: 60, applicationId: 68 };
+const HEADER = { length: 100, pageSize: 16, format: 60, applicationId: 68 };
 
 const FIRST_UNREADABLE = `
   SELECT 'task ' || serial AS name FROM tasks
@@ -23,7 +23,11 @@ export function inspect(path: string): void {
     if (hasLog) throw damage(path, `it is empty or missing, and its "-wal" file is not`);
     return;
   }
-  checkHeader(path);
+  const pageSize = checkHeader(path).readUInt16BE(HEADER.pageSize);
+  // SQLite fills the missing bytes with zeros. A log or journal may still have the page whole.
+  if (sizeOf(path) % pageSize > 0 && !hasLog && sizeOf(`${path}-journal`) === 0) {
+    throw damage(path, "it ends within a page");
+  }
   // One that may write would move the log into the file as it closes.
   const database = new Database(path, hasLog);
   try {
@@ -37,7 +41,7 @@ export function inspect(path: string): void {
 }
 
 /** By hand, since SQLite takes a file of one byte for a new one, and repairs another program's. */
-function checkHeader(path: string): void {
+function checkHeader(path: string): Buffer {
   const header = Buffer.alloc(HEADER.length);
   const file = openSync(path, "r");
   const length = readSync(file, header);
@@ -50,6 +54,7 @@ function checkHeader(path: string): void {
     throw refusal("ERR_QUEUE_FOREIGN", path, "is another program's database, and not channelq's");
   }
   checkFormat(header.readUInt32BE(HEADER.format), path);
+  return header;
 }
 
 function checkFormat(format: number, path: string): void {

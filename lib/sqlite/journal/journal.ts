@@ -1,7 +1,7 @@
 import { QueueError } from "../../errors.js";
 import { outbox } from "../../events/outbox.js";
 import { defer, type Deferred } from "../../platform/promises.js";
-import { now } from "../../time/clock.js";
+import { now, soon } from "../../time/clock.js";
 import type { Deadline, Deadlines } from "../../time/deadlines.js";
 import { failure } from "../file/errors.js";
 import type { OwnedFile } from "../file/file.js";
@@ -42,7 +42,7 @@ export class Journal {
   readonly #changes = new Set<Change>();
   #next: Deferred<QueueError | undefined> | undefined = undefined;
   #isDue = false;
-  #hasJustFailed = false;
+  #hasJustTried = false;
   #retry: Deadline | undefined = undefined;
   #warnedAt = -Infinity;
 
@@ -83,7 +83,12 @@ export class Journal {
   /** Throws while the file takes no writes. It tries first, so that new room is found at once. */
   requireWritable(): void {
     if (this.fault === undefined) return;
-    if (!this.#hasJustFailed && !outbox.isInUse) this.commit();
+    if (!this.#hasJustTried && !outbox.isInUse) {
+      // Once for a burst of adds.
+      this.#hasJustTried = true;
+      soon(() => (this.#hasJustTried = false));
+      this.commit();
+    }
     if (this.#retry !== undefined) throw this.fault;
   }
 
@@ -131,8 +136,6 @@ export class Journal {
 
   #noteFault(fault: QueueError): void {
     this.#retry = this.#needs.deadlines.set(now() + RETRY_PAUSE, this.#commitSoon, undefined);
-    this.#hasJustFailed = true;
-    void nextTurn().then(() => (this.#hasJustFailed = false));
     if (now() - this.#warnedAt < WARNING_PAUSE) return;
     this.#warnedAt = now();
     const message = `${fault.message}. No task starts or is added until it can be written`;

@@ -43,6 +43,7 @@ export class Broods {
   readonly #needs: Needs;
   readonly #page: Page<Entry>;
   readonly #broods = new Map<number, Brood>();
+  readonly #inherited = new WeakMap<Attempt, Brood[]>();
   readonly #liveChildren = new Map<number, Set<Child>>();
 
   constructor(needs: Needs) {
@@ -56,10 +57,18 @@ export class Broods {
     }
   }
 
+  /** Call as it starts: its function may go on adding after a timeout has concluded it. */
+  inherit(attempt: Attempt): void {
+    if (this.#broods.size === 0) return;
+    const numbers = new Set(attempt.tasks.map((task) => asStored(task).course?.brood ?? 0));
+    const broods = [...numbers].flatMap((number) => this.#broods.get(number) ?? []);
+    if (broods.length > 0) this.#inherited.set(attempt, broods);
+  }
+
   /** What an interrupted run of this attempt got for the same call, if it made it as often. */
   claim(attempt: Attempt, digest: string): Child | undefined {
-    for (const { course } of attempt.runningTasks.map(asStored)) {
-      const calls = this.#broods.get(course?.brood ?? 0)?.calls.get(digest);
+    for (const brood of this.#inherited.get(attempt) ?? []) {
+      const calls = brood.calls.get(digest);
       if (calls && calls.claimed < calls.children.length) return calls.children[calls.claimed++];
     }
     return undefined;

@@ -1,13 +1,12 @@
 import { outbox } from "../../events/outbox.js";
 import { isSet } from "../../options/channel-options.js";
-import { Allowance } from "../../policy/allowance.js";
 import { GroupRate } from "../../policy/group-rate.js";
 import { RateLimit } from "../../policy/rate-limit.js";
 import { SharedLimits } from "../../policy/shared-limit.js";
 import type { Policy } from "../../scheduler/policy.js";
 import type { Attempt } from "../../task/attempt.js";
 import { Keeper } from "./keeper.js";
-import { Spending } from "./spending.js";
+import { Spending, under } from "./spending.js";
 
 const OF_GROUP = "group ";
 
@@ -21,7 +20,7 @@ export class Rates extends Keeper implements Policy {
     if (own === undefined && groups === undefined) return;
     for (const [key, stored] of this.#spending.read()) {
       if (key !== "") groups?.allowances.set(key.slice(OF_GROUP.length), stored, stored.expiresAt);
-      else if (own !== undefined) own.allowance = new Allowance(settings.rate, stored);
+      else if (own !== undefined) own.allowance = under(settings.rate, stored);
     }
     groups?.configured();
   }

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { Rate } from "../../api/options.js";
 import { Allowance } from "../../policy/allowance.js";
 import type { Start } from "../../policy/meters.js";
@@ -56,8 +57,14 @@ export class Spending {
 }
 
 function metersOf({ meters }: Allowance): Meters {
-  return meters.map((meter) => {
-    const [lack] = meter.rate.burst === undefined ? [] : meter.spent(now());
-    return { rate: meter.rate, lack: lack && { at: toEpoch(lack.at), cost: lack.cost } };
+  const time = now();
+  return meters.map(({ rate, expiresAt }) => {
+    const cost = (Math.max(expiresAt - time, 0) * rate.limit) / rate.interval;
+    return { rate, lack: rate.burst === undefined ? undefined : { at: toEpoch(time), cost } };
   });
+}
+
+/** What is left of it under the rates that the code now gives. */
+export function under(rates: readonly Rate[], stored: Allowance | undefined): Allowance {
+  return stored && isDeepStrictEqual(stored.rates, rates) ? stored : new Allowance(rates, stored);
 }

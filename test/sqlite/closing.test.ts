@@ -1,0 +1,178 @@
+import { readdirSync } from "node:fs";
+import { workerHandler } from "channelq/workers";
+import { expect } from "chai";
+import { handlerResources } from "../../lib/channel/handler-resources.js";
+import { echo, next, range, untilAborted } from "../redis/support.js";
+import { gate, reasonOf, runScript, useFakeClock } from "../support/index.js";
+import { listed } from "../support/pages.js";
+import { expectClosed, rest, useFile } from "./support.js";
+
+describe("closing a file", () => {
+  const clock = useFakeClock();
+  const file = useFile();
+  const stored = () =>
+    file
+      .query("SELECT state FROM tasks")
+      .map(({ state }) => state)
+      .join(" ");
+
+  it("waits for running tasks, stores what they hand on, and leaves the rest", async () => {
+    const release = gate();
+    const target = file.open().channel("target", { handler: echo });
+    const handler = async (data, { followUp }) => (await release.opened, void followUp(data));
+    const channel = file.manager.channel("jobs", { handler });
+    channel.pipe(target);
+    const running = channel.enqueue(1);
+    const mapped = channel.map([4]);
+    const left = [channel.enqueue(2), channel.all([3]), mapped.next(), channel.onIdle()];
+    await channel.push(5, { delay: 1000, waitTimeout: 10 });
+    await rest();
+    const { tasks } = await channel.list({ state: "waiting" });
+    const closing = file.manager.close();
+    await rest();
+    release.open();
+    expect([await closing, await running]).to.eql([{ unfinished: [] }, undefined]);
+    await expectClosed(left);
+    await mapped.return();
+    expect([stored(), clock.timers()]).to.eql([`succeeded${" waiting".repeat(6)}`, 0]);
+    expect(tasks.map(({ data, state }) => data + state)).to.eql([
+      "2waiting",
+      "3waiting",
+      "4waiting",
+    ]);
+    expect(readdirSync(file.folder)).to.eql(["queue.db", "queue.db-lock"]);
+    expect(() => file.manager.channel("new")).to.throw("The manager is closed");
+    expect(await reasonOf(file.manager.backup(`${file.path}.2`))).to.include({
+      code: "ERR_QUEUE_CLOSED",
+    });
+  });
+
+  it("puts running tasks back at its timeout, and takes nothing more from them", async () => {
+    const [context, release] = [gate(), gate()];
+    const channel = file.channel({ handler: (_, given) => (context.open(given), release.opened) });
+    const call = channel.enqueue(1);
+    const { signal, followUp, subtask } = await context.opened;
+    const closing = file.manager.close({ timeout: 50, reason: "deploy" });
+    await clock.tick(49);
+    expect(signal.aborted).to.equal(false);
+    await clock.tick(1);
+    await expectClosed([followUp(2), subtask(3), call]);
+    const { unfinished } = await closing;
+    release.open();
+    await rest();
+    expect([unfinished[0].data, signal.reason.cause, stored()]).to.eql([
+      1,
+      "deploy",
+      "interrupted",
+    ]);
+  });
+
+  it("runs the subtasks of running tasks, past those that stay", async () => {
+    const release = gate();
+    const parts = file.open().channel("parts", { handler: (n) => release.opened.then(() => n) });
+    const handler = async (data, { subtask }) =>
+      data ??
+      (await release.opened, [await subtask("own"), await subtask("other", { channel: "parts" })]);
+    const channel = file.manager.channel("jobs", { handler });
+    const result = channel.enqueue(null);
+    await Promise.all(range(3).map((n) => parts.push(n)));
+    await rest();
+    await channel.pause();
+    const closing = file.manager.close();
+    release.open();
+    expect([await result, await closing]).to.eql([["own", "other"], { unfinished: [] }]);
+    expect(await listed(file.open().channel("parts"), "waiting")).to.eql([1, 2]);
+  });
+
+  for (const [what, options, wait] of [
+    [
+      "a subtask in a paused channel",
+      { paused: true, handler: echo },
+      (ctx) => ctx.subtask(1, { channel: "parts" }),
+    ],
+    ["a subtask that nobody runs", {}, (ctx) => ctx.subtask(1, { channel: "parts" }).catch(echo)],
+    ["a task that stays", {}, () => file.manager.channel("parts").enqueue(1)],
+  ]) {
+    it(`puts a task back that awaits ${what}`, async () => {
+      file.open().channel("parts", options);
+      const channel = file.manager.channel("jobs", { handler: (_, context) => wait(context) });
+      const task = await channel.push(0);
+      await rest();
+      expect(await file.manager.close()).to.eql({ unfinished: [task] });
+      expect(stored()).to.equal("interrupted waiting");
+    });
+  }
+
+  it("puts a task back whose subtask may not overtake a retry", async () => {
+    const retry = { attempts: 2, backoff: 10 };
+    const parts = file
+      .open()
+      .channel("parts", { handler: () => Promise.reject(new Error()), retry });
+    await Promise.all([parts.push(0), next(parts, "retry")]);
+    const handler = (_, { subtask }) => subtask(1, { channel: "parts" });
+    const task = await file.manager.channel("jobs", { handler }).push(0);
+    await rest();
+    expect(await file.manager.close()).to.eql({ unfinished: [task] });
+  });
+
+  it("of one channel leaves it readable, and the others at work", async () => {
+    const closed = file.channel({ handler: (_, context) => untilAborted(context) });
+    await closed.close();
+    const handler = (data, { followUp, subtask }) => (
+      followUp(data, { channel: "jobs" }),
+      subtask(0, { channel: "jobs" })
+    );
+    const other = file.manager.channel("other", { handler });
+    await expectClosed([other.enqueue(1), closed.flush(), closed.push(2)]);
+    const [{ id }] = await closed.waiting();
+    expect((await closed.explain(id)).message).to.include("closed");
+  });
+});
+
+describe("a process with a file", () => {
+  const file = useFile();
+  const run = (source) =>
+    runScript(`
+      import { SqliteQueueManager } from "channelq/sqlite";
+      const manager = new SqliteQueueManager({ path: ${JSON.stringify(file.path)}, maxStalls: 1 });
+      ${source}`);
+
+  for (const [how, handler, listener, state, code] of [
+    ["with nothing left to do", "String", "", "succeeded", 0],
+    ["by process.exit in a listener", "String", "process.exit(3)", "succeeded", 3],
+    ["by a failure that nobody hears", "() => { throw new Error() }", "", "failed", 1],
+  ]) {
+    it(`has stored the last outcome when it ends ${how}`, async () => {
+      const source = `manager.channel("jobs", { handler: ${handler} }).on("success", () => { ${listener} }).push(1)`;
+      expect((await run(source)).code).to.equal(code);
+      expect(file.query("SELECT state FROM tasks")).to.eql([{ state }]);
+    });
+  }
+
+  it("is not killed for ever by a task that kills it at once", async () => {
+    await file.channel().push("poison");
+    await file.close();
+    const source = `
+      manager.on("failure", ({ error }) => console.log(error.code));
+      manager.channel("jobs", { handler: () => process.kill(process.pid, "SIGKILL") });`;
+    const runs = [await run(source), await run(source), await run(source)];
+    expect(runs.map(({ code }) => code)).to.eql(["SIGKILL", "SIGKILL", 0]);
+    expect(runs[2].stdout).to.equal("ERR_QUEUE_STALLED\n");
+  });
+
+  it("runs a handler in a worker", async () => {
+    const handler = workerHandler(new URL("../stacks/app/programs/double.cjs", import.meta.url));
+    expect(await file.channel({ handler }).enqueue(21)).to.equal(42);
+  });
+
+  it("holds what a handler needs from its channel's opening to its close", async () => {
+    const [handler, calls] = [() => {}, []];
+    handlerResources.set(handler, {
+      open: () => (calls.push("open"), async () => calls.push("close")),
+    });
+    await file.channel({ handler }).enqueue(1);
+    expect(calls).to.eql(["open"]);
+    await file.manager.close();
+    expect(calls).to.eql(["open", "close"]);
+  });
+});
