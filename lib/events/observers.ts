@@ -26,7 +26,7 @@ export interface Observer {
   around?(items: readonly Stamped[], call: () => unknown): unknown;
   /** Each task event of work done in this process, as it happens. */
   event?(name: EventName, task: Task): void;
-  /** On Redis: this process is done with the task's attempt, which may have had no event here. */
+  /** With a store: this process is done with the task's attempt, which may have had no event here. */
   left?(task: Task): void;
 }
 

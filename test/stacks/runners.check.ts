@@ -16,7 +16,7 @@ describe("test runners", () => {
   });
 
   it("jest, with no settings, uses every entry point", async () => {
-    expect(await project.node(JEST, "jest/entry-points")).to.match(/Tests: +7 passed, 7 total/);
+    expect(await project.node(JEST, "jest/entry-points")).to.match(/Tests: +8 passed, 8 total/);
   });
 
   for (const settings of ["nest-10", "nest-11"]) {

@@ -85,6 +85,7 @@ export class Closing extends Keeper implements Policy {
       // It has had its `tick` already.
       backlog.add(task, settings.tick === undefined ? undefined : -Infinity);
       this.#unfinished.push(task);
+      hub.observers.left(task);
     }
     for (const { policies } of hub.schedulers.values()) {
       policies.use(Callers).dismiss(({ parent }) => parent === attempt);

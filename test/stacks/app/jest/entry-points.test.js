@@ -7,6 +7,7 @@ const { cron } = require("channelq/cron");
 const { dashboard } = require("channelq/dashboard");
 const { instrument } = require("channelq/otel");
 const { RedisQueueManager } = require("channelq/redis");
+const { SqliteQueueManager } = require("channelq/sqlite");
 const { workerHandler } = require("channelq/workers");
 
 jest.setTimeout(60_000);
@@ -33,6 +34,19 @@ test("stores the sandbox's dates, maps and buffers", async () => {
   const data = { at: new Date(1), map: new Map([[1, 2n]]), bytes: Buffer.from("a") };
   const channel = manager.channel(randomUUID(), { handler: (given) => given });
   expect(await channel.enqueue(data)).toEqual(data);
+});
+
+test("keeps tasks in a file, under fake timers too", async () => {
+  jest.useFakeTimers();
+  const [path, data] = [`data/${randomUUID()}.db`, new Map([[1, new Date(1)]])];
+  manager = new SqliteQueueManager({ path });
+  await manager.channel("jobs").push(data, { id: "x" });
+  expect(() => new SqliteQueueManager({ path })).toThrow("in use");
+  await manager.close();
+  manager = new SqliteQueueManager({ path });
+  await manager.channel("jobs", { handler: (given) => given }).onIdle();
+  jest.useRealTimers();
+  expect((await manager.get("x")).result).toEqual(data);
 });
 
 test("keeps a cron schedule under fake timers", async () => {

@@ -4,11 +4,20 @@ import * as cron from "channelq/cron";
 import * as dashboard from "channelq/dashboard";
 import * as otel from "channelq/otel";
 import * as redis from "channelq/redis";
+import * as sqlite from "channelq/sqlite";
 import * as workers from "channelq/workers";
 import required from "./required.cjs";
 
 export async function check() {
-  for (const [name, imported] of Object.entries({ core, cron, dashboard, otel, redis, workers })) {
+  for (const [name, imported] of Object.entries({
+    core,
+    cron,
+    dashboard,
+    otel,
+    redis,
+    sqlite,
+    workers,
+  })) {
     assert.deepEqual(Object.keys(imported).sort(), Object.keys(required[name]).sort());
     for (const key of Object.keys(imported)) assert.equal(imported[key], required[name][key]);
   }

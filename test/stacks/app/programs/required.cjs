@@ -4,5 +4,6 @@ module.exports = {
   dashboard: require("channelq/dashboard"),
   otel: require("channelq/otel"),
   redis: require("channelq/redis"),
+  sqlite: require("channelq/sqlite"),
   workers: require("channelq/workers"),
 };

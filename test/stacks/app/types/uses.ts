@@ -3,6 +3,7 @@ import { cron } from "channelq/cron";
 import { dashboard } from "channelq/dashboard";
 import { instrument } from "channelq/otel";
 import { RedisQueueManager } from "channelq/redis";
+import { SqliteQueueManager } from "channelq/sqlite";
 import { workerHandler } from "channelq/workers";
 
 export const manager = new QueueManager();
@@ -20,5 +21,7 @@ instrument(1);
 cron(1);
 // @ts-expect-error A URL is no number.
 new RedisQueueManager({ url: 1 });
+// @ts-expect-error A path is no number.
+new SqliteQueueManager({ path: 1 });
 // @ts-expect-error There is no such runtime.
 workerHandler("/job.js", { runtime: "fork" });
