@@ -1,0 +1,140 @@
+/** The fixtures never change. Each is what a release wrote, and every later one must open it whole. */
+import { copyFileSync, readFileSync } from "node:fs";
+import { ConfigError } from "channelq";
+import { expect } from "chai";
+import { reasonOf, useFakeClock } from "../support/index.js";
+import { listed } from "../support/pages.js";
+import { addChildren, MINUTE, openChannels, VALUE, WRITTEN_AT } from "./fixtures/service.js";
+import { rest, useFile } from "./support.js";
+
+describe("a file of format 1", () => {
+  const clock = useFakeClock();
+  const file = useFile();
+  beforeEach(() => {
+    copyFileSync(new URL("fixtures/format-1.db", import.meta.url), file.path);
+    clock.setWallClock(WRITTEN_AT);
+  });
+
+  function open(managerOptions?) {
+    const ran = [];
+    const handler = (data, context) => {
+      ran.push(data);
+      return data === "parent" ? addChildren(context) : data;
+    };
+    return { ran, ...openChannels(file.open(managerOptions), handler) };
+  }
+
+  it("has every kind of note and every detail that the docs name", () => {
+    const page = readFileSync(
+      new URL("../../docs/architecture-sqlite.md", import.meta.url),
+      "utf8",
+    );
+    const namesIn = (text) => [...text.matchAll(/`([\w ]+)`/g)].map(([, name]) => name);
+    const kinds = namesIn(
+      page
+        .split("| `kind`")[1]
+        .match(/^\| [^|]+/gm)
+        .join(""),
+    );
+    expect(file.query("SELECT DISTINCT kind FROM notes").map(({ kind }) => kind)).to.have.members(
+      kinds,
+    );
+    const stored = file.query("SELECT DISTINCT key FROM tasks, json_each(details)");
+    const details = namesIn(/^\| `details` +\|(.*)/m.exec(page)[1]).filter(
+      (name) => name !== "front",
+    );
+    expect(stored.map(({ key }) => key)).to.have.members(details);
+  });
+
+  it("has the schema of a new file", async () => {
+    const path = `${file.path}.new`;
+    await file.open({ path }).close();
+    const sql = "SELECT sql FROM sqlite_schema ORDER BY name";
+    expect(file.query(sql)).to.eql(file.query(sql, path));
+  });
+
+  it("runs its live tasks in their order and at their times", async () => {
+    const { tasks, ran } = open();
+    expect(await tasks.get("full \0\ud800")).to.deep.include({
+      ...{ data: VALUE, meta: VALUE, name: "n", priority: 2, group: "g", unique: "u" },
+      ...{ cost: 2, slots: 2, addedAt: WRITTEN_AT },
+    });
+    expect(await tasks.get("running")).to.deep.include({ attempt: 2, progress: VALUE });
+    expect((await tasks.get("backoff")).error).to.be.instanceOf(TypeError);
+    const { id } = (await tasks.waiting()).find(({ data }) => data === "plain");
+    expect([(await tasks.get(id)).data, await tasks.isPaused]).to.eql(["plain", true]);
+    const rounds = [];
+    for (const wait of [0, 1000, MINUTE - 1000, MINUTE, MINUTE]) {
+      await clock.tick(wait).then(() => rest());
+      rounds.push(ran.splice(0));
+    }
+    expect(rounds.slice(1)).to.eql([
+      ["hangs", VALUE, "front", "plain"],
+      ["fails", "later"],
+      ["dated"],
+      ["debounced"],
+    ]);
+    expect(await listed(tasks, "waiting")).to.eql(["held"]);
+  });
+
+  it("counts its crashes", async () => {
+    const { tasks } = open({ maxStalls: 1 });
+    tasks.on("failure", () => {});
+    await rest();
+    expect((await tasks.get("running")).error.message).to.include("interrupted 2 times");
+  });
+
+  it("has its ended tasks, totals and throttle, and what it keeps", async () => {
+    const { ended } = open();
+    expect(await ended.stats()).to.include({ succeeded: 2, failed: 1, cancelled: 1 });
+    expect(await ended.get("succeeded")).to.deep.include({ result: VALUE, endedAt: WRITTEN_AT });
+    expect((await ended.get("failed")).error).to.nested.include({
+      code: "E",
+      "cause.message": "root",
+    });
+    expect((await ended.get("cancelled")).error).to.include({ cause: "no need" });
+    expect(await ended.get("unstorable")).to.include({ state: "succeeded", result: undefined });
+    expect(await ended.enqueue("joins", { unique: "u" })).to.eql(VALUE);
+    expect(await reasonOf((async () => ended.push(1, { id: "backoff" }))())).to.be.instanceOf(
+      ConfigError,
+    );
+    await file.close();
+    clock.setWallClock(WRITTEN_AT + 61 * MINUTE);
+    const looking = file.open().channel("ended");
+    const kept = await Promise.all(
+      ["succeeded", "failed", "cancelled"].map((state) => listed(looking, state)),
+    );
+    expect(kept).to.eql([[], ["fails"], ["never"]]);
+  });
+
+  it("has its rates, gap, breaker, pauses and turns", async () => {
+    const { paced, broken, turns } = open();
+    const limit = file.manager.limit("out");
+    expect([await paced.available, await limit.isPaused, await broken.isPaused]).to.eql([
+      2,
+      true,
+      true,
+    ]);
+    await clock.tick(1000);
+    const { id } = await paced.push("next");
+    expect(await paced.explain(id)).to.include({ reason: "rate", until: WRITTEN_AT + MINUTE });
+    expect([await limit.available, await turns.step(2)]).to.eql([2, ["b1", "a2"]]);
+  });
+
+  it("goes on with its family, its pipe and its schedule", async () => {
+    clock.setWallClock(WRITTEN_AT + 5500);
+    const { ran, parent, children, turns } = open();
+    turns.schedule("s", { every: 1000 }, "tick");
+    await rest();
+    expect((await parent.get("parent")).result).to.eql(["descendant", VALUE]);
+    expect(ran).to.include("owed").and.not.include("part");
+    expect(await children.stats()).to.include({ waiting: 1, succeeded: 1 });
+    expect((await turns.waiting()).at(-1)).to.include({ data: "tick", dueAt: WRITTEN_AT + 5000 });
+  });
+
+  it("cancels a descendant with its ancestor", async () => {
+    const { parent, children } = open();
+    await parent.cancel("parent");
+    expect(await children.get("descendant")).to.include({ state: "cancelled", parentId: "parent" });
+  });
+});
