@@ -9,14 +9,14 @@ export interface Loopback {
   close: () => void;
 }
 
-/** Serves on a free port that only this machine can reach. A route that throws answers 500. */
-export async function serve(route: Route): Promise<Loopback> {
+/** Serves this machine only, by default on a free port. A route that throws answers 500. */
+export async function serve(route: Route, port = 0): Promise<Loopback> {
   const server = createServer((request, response) => {
     Promise.resolve()
       .then(() => route(request, response))
       .catch(() => (response.headersSent ? response.destroy() : response.writeHead(500).end()));
   });
-  await once(server.listen(0, "127.0.0.1"), "listening");
+  await once(server.listen(port, "127.0.0.1"), "listening");
   return {
     origin: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     close() {
