@@ -121,9 +121,11 @@ async function until<Value>(
   what: string,
   look: () => Value | Promise<Value>,
 ): Promise<NonNullable<Value>> {
-  for (const start = performance.now(); performance.now() - start < PATIENCE; await sleep(50)) {
+  const deadline = performance.now() + PATIENCE;
+  while (performance.now() < deadline) {
     const seen = await look();
     if (seen) return seen;
+    await sleep(50);
   }
   throw new Error(`Gave up waiting for ${what}`);
 }

@@ -71,7 +71,7 @@ describe("examples/webhooks, answering", () => {
   });
 
   it("answers 503 when the store refuses", async () => {
-    const push = () => Promise.reject(new QueueError("ERR_QUEUE_STORE", "The disk is full"));
+    const push = () => Promise.reject(new QueueError("ERR_QUEUE_SQLITE", "The disk is full"));
     const { origin, close } = await serve(routes({ push } as unknown as Deliveries, () => {}));
     rig.afterwards(close);
     expect(await clientOf(origin).post("acme")).to.eql({ status: 503, error: "The disk is full" });
