@@ -1,0 +1,128 @@
+import { tmpdir } from "node:os";
+import { measure } from "../measure.js";
+import { type Arguments, publish, table } from "../report.js";
+import type { BacklogSample } from "./backlog.js";
+import { newFolder, newPath, openBacklog } from "./files.js";
+import { installPlainjob } from "./plainjob.js";
+import type { RateSample } from "./rate.js";
+
+interface Run {
+  folder: string;
+  rounds: number;
+  /** What each size is divided by. */
+  shrink: number;
+}
+
+const RATES: (Pick<RateSample, "adding" | "concurrency"> & { title: string; least?: number })[] = [
+  { title: "A burst, run to the end", adding: "burst", concurrency: 16, least: 3 },
+  {
+    title: "One awaited add at a time, run to the end",
+    adding: "one at a time",
+    concurrency: 16,
+    least: 1.5,
+  },
+  { title: "A burst, run serially", adding: "burst", concurrency: 1 },
+  { title: "A burst, the adds alone", adding: "burst", concurrency: 0 },
+  { title: "One awaited add at a time, the adds alone", adding: "one at a time", concurrency: 0 },
+];
+const MOST_BYTES = 400;
+const MOST_SLOWDOWN = 12;
+const TINY = 16;
+
+const BACKLOG = new URL("backlog.js", import.meta.url);
+const whole = (figure: number): string => Math.round(figure).toLocaleString("en");
+
+/** A figure that has a target. A miss fails the run. */
+function judged(text: string, isMet: boolean): string {
+  if (!isMet) process.exitCode = 1;
+  return `**${text}**${isMet ? "" : " (missed)"}`;
+}
+
+async function fileOf(folder: string, tasks: number, bytes: number): Promise<string> {
+  const path = newPath(folder);
+  const backlog = openBacklog(path);
+  await backlog.fill(tasks, bytes);
+  await backlog.close();
+  return path;
+}
+
+function rate({ folder, rounds, shrink }: Run): string {
+  installPlainjob();
+  const tasks = 20_000 / shrink;
+  const rows = RATES.map(({ title, adding, concurrency, least }) => {
+    const samples = (["channelq", "plainjob"] as const).map((contender): RateSample => ({
+      folder,
+      contender,
+      adding,
+      concurrency,
+      tasks,
+    }));
+    const [ours = 0, theirs = 0] = measure(new URL("rate.js", import.meta.url), samples, rounds);
+    const ratio = (ours / theirs).toFixed(2);
+    const verdict =
+      least === undefined ? [ratio, ""] : [judged(ratio, ours / theirs >= least), `≥ ${least}`];
+    return [title, String(concurrency), whole(ours), whole(theirs), ...verdict];
+  });
+  const about =
+    `Tasks per second over ${whole(tasks)} tasks, after a fifth as many to warm up, with a handler that does nothing. ` +
+    "Both use WAL with `synchronous=NORMAL`. plainjob 0.0.14 runs on better-sqlite3 13, with `addMany` for a burst and a worker for each task in flight. " +
+    "Its workers start after the last add, so that none waits for a poll; channelq's handler is there from the start.";
+  return `${about}\n\n${table(["Load", "In flight", "channelq/sqlite", "plainjob", "Ratio", "Target"], rows)}`;
+}
+
+async function heap({ folder, rounds, shrink }: Run): Promise<string> {
+  const tasks = 50_000 / shrink;
+  const rows: string[][] = [];
+  for (const bytes of [TINY, 10_000]) {
+    const added: BacklogSample = { folder, figure: "heap", tasks, bytes };
+    const reopened = { ...added, stored: await fileOf(folder, tasks, bytes) };
+    const figures = measure(BACKLOG, [added, reopened], rounds);
+    rows.push([
+      `${whole(bytes)} bytes`,
+      ...figures.map((each) => judged(whole(each), each <= MOST_BYTES)),
+    ]);
+  }
+  const about = `Bytes of heap and buffers for each of ${whole(tasks)} waiting tasks; the target is at most ${MOST_BYTES}.`;
+  return `${about}\n\n${table(["Payload", "As added", "After reopening"], rows)}`;
+}
+
+async function reopen({ folder, rounds, shrink }: Run): Promise<string> {
+  const samples: BacklogSample[] = [];
+  for (const tasks of [100_000 / shrink, 1_000_000 / shrink]) {
+    samples.push({
+      folder,
+      figure: "time",
+      tasks,
+      bytes: TINY,
+      stored: await fileOf(folder, tasks, TINY),
+    });
+  }
+  const [few = 0, many = 0] = measure(BACKLOG, samples, rounds);
+  const head = [
+    ...samples.map(({ tasks }) => `${whole(tasks)} tasks`),
+    `Ratio (target ≤ ${MOST_SLOWDOWN})`,
+  ];
+  const row = [
+    `${whole(few)} ms`,
+    `${whole(many)} ms`,
+    judged((many / few).toFixed(2), many / few <= MOST_SLOWDOWN),
+  ];
+  return `Time to open a file of waiting tasks and read the first.\n\n${table(head, [row])}`;
+}
+
+const PARTS = { rate, heap, reopen };
+
+export async function report(args: Arguments): Promise<void> {
+  const isQuick = args.parts.includes("quick");
+  const wanted = args.parts.filter((part) => part !== "quick");
+  const unknown = wanted.find((part) => !Object.hasOwn(PARTS, part));
+  if (unknown !== undefined)
+    throw new Error(`Expected rate, heap, reopen or quick, got ${unknown}`);
+  if (isQuick && args.write) throw new Error("The figures of a quick run are not for the docs");
+
+  const run = { folder: newFolder(tmpdir()), rounds: args.rounds, shrink: isQuick ? 10 : 1 };
+  for (const [name, part] of Object.entries(PARTS)) {
+    if (wanted.length === 0 || wanted.includes(name))
+      await publish(`sqlite-${name}`, await part(run), args);
+  }
+}
