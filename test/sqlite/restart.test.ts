@@ -278,6 +278,18 @@ for (const end of ["crash", "close"]) {
       expect(tasks.map(({ dueAt }) => dueAt)).to.eql([160, 140, 40, 20]);
     });
 
+    it("skips no occurrence for a task that has only the id of its last", async () => {
+      const declare = (channel) => channel.schedule("s", { every: 20 }, "tick", { unique: "u" });
+      const channel = first();
+      await channel.push("joined", { id: "x", unique: "u", delay: 30 });
+      declare(channel);
+      await pass(30);
+      await channel.push("namesake", { id: "x", delay: 1000 });
+      declare(await reopen());
+      await pass(10);
+      expect(starts).to.eql(["tick@40"]);
+    });
+
     it("skips occurrences while the task of the last process is live", async () => {
       first().schedule("s", { every: 20 }, "slow");
       await pass(20);

@@ -16,8 +16,8 @@ interface Mark {
   readonly at: number;
   /** The one after that, if there is any. */
   readonly next?: number | undefined;
-  /** The id of the last task. */
-  readonly task?: string | undefined;
+  /** The last that it made or joined. Another may have its id by now. */
+  readonly task?: { readonly id: string; readonly serial: number } | undefined;
 }
 
 /** An occurrence's task and the mark that it has been made are committed together. */
@@ -47,13 +47,15 @@ export function schedulesOn(scheduler: Scheduler): Schedules {
       },
       claim(at, next) {
         const { task: last } = mark({ at, next });
-        if (!overlap && last !== undefined && scheduler.registry.get(last)) return undefined;
+        const isLive =
+          last !== undefined && scheduler.registry.get(last.id)?.serial === last.serial;
+        if (isLive && !overlap) return undefined;
         const own = { ...options, meta: meta.value, delay: new Date(at) };
         push(scheduler, data.value, checkTaskPairs(own, scheduler.settings), {
           attach(record) {
             const task = asStored(record);
             if (task.storage === Storage.Offered) task.storage = Storage.Owed;
-            mark({ task: task.id });
+            mark({ task: { id: task.id, serial: task.serial } });
           },
         });
         return undefined;

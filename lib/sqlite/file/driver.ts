@@ -83,8 +83,9 @@ export class Database {
   /** All of `write` is committed, or none of it. */
   transact(write: () => void): void {
     try {
-      // Not prepared: libsql would leave it in progress if the file were busy, and no commit could follow.
-      this.exec("BEGIN IMMEDIATE");
+      // libsql would leave a prepared one in progress if the file were busy, and no commit could follow.
+      if (libsql === undefined) this.run("BEGIN IMMEDIATE");
+      else this.exec("BEGIN IMMEDIATE");
       write();
       this.run("COMMIT");
     } catch (error) {

@@ -8,6 +8,10 @@ import { inspect, isBlank } from "./inspection.js";
 import { Lock } from "./lock.js";
 import { SCHEMA } from "./schema.js";
 
+/** A commit writes a page of each table and index that it touches, so half the usual is faster. */
+const PAGE_SIZE = 2048;
+/** How many pages the log gathers before they are moved into the file, which waits for the disk. */
+const LOG_PAGES = 3000;
 /** What the log is cut back to after a large commit, in bytes. */
 const LOG_SIZE = 8 * 2 ** 20;
 /** Milliseconds for which opening waits for another program's reading to end. */
@@ -59,10 +63,11 @@ function locate(path: string): string {
 function connect(path: string, sync: string): Database {
   const database = new Database(path);
   try {
-    database.exec(`PRAGMA busy_timeout = ${PATIENCE}`);
+    database.exec(`PRAGMA busy_timeout = ${PATIENCE}; PRAGMA page_size = ${PAGE_SIZE}`);
     // Before there is a log, so that the file's own header always says whose it is.
     if (isBlank(database)) database.transact(database.exec.bind(database, SCHEMA));
     database.exec(`PRAGMA journal_mode = WAL; PRAGMA journal_size_limit = ${LOG_SIZE}`);
+    database.exec(`PRAGMA wal_autocheckpoint = ${LOG_PAGES}`);
     // On macOS only fullfsync reaches the disk.
     database.exec(`PRAGMA synchronous = ${sync}; PRAGMA fullfsync = ${String(sync === "full")}`);
     // From here on, waiting would block the event loop. A commit that fails is tried again.
