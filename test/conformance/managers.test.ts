@@ -6,49 +6,109 @@ import { useCluster } from "../redis/support.js";
 import { useFile } from "../sqlite/support.js";
 import { root } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
+import { breaker } from "./breaker.js";
+import { buckets } from "./buckets.js";
+import { capacity } from "./capacity.js";
+import { debouncing } from "./debouncing.js";
 import { flow } from "./flow.js";
+import { groupLimits } from "./group-limits.js";
+import { groups } from "./groups.js";
 import { habits } from "./habits.js";
 import { keys } from "./keys.js";
 import { listing } from "./listing.js";
+import { asyncContext } from "./local/async-context.js";
+import { batches } from "./local/batches.js";
+import { borrowing } from "./local/borrowing.js";
+import { byHand } from "./local/by-hand.js";
+import { history } from "./local/history.js";
+import { lanes } from "./local/lanes.js";
+import { overflow } from "./local/overflow.js";
+import { pacing } from "./local/pacing.js";
+import { unstorable } from "./local/unstorable.js";
 import { ordering } from "./ordering.js";
 import { outcomes } from "./outcomes.js";
+import { coverRefusals } from "./refusals.js";
 import { reruns } from "./reruns.js";
 import { schedules } from "./schedules.js";
+import { sharedLimits } from "./shared-limits.js";
+import { subtasks } from "./subtasks.js";
 import { values } from "./values.js";
+
+/** Redis refuses these. They assume no more than the parts that it runs: a real clock, two managers. */
+const FLOW_CONTROL = [
+  groupLimits,
+  groups,
+  sharedLimits,
+  buckets,
+  breaker,
+  capacity,
+  debouncing,
+  subtasks,
+];
+
+/** These need one manager that both adds and works, and may fake its clock. */
+const LOCAL = [
+  lanes,
+  pacing,
+  batches,
+  overflow,
+  byHand,
+  borrowing,
+  history,
+  asyncContext,
+  unstorable,
+];
 
 /**
  * Each part gets `open(name, options)`, which returns the channel to add to, with `.worker`, the
  * channel that has the handler, and `.manager`. Every verb is awaited, so one text fits all.
+ * `open.limit` does the same for a shared limit, and `open.now` gives the worker's channel at once.
  * `keeping` has the options under which a channel keeps its ended tasks.
  */
-function conform(managers: () => { adder; worker }, keeping = {}) {
-  let current: ReturnType<typeof managers>;
+function conform(
+  managers: () => { adder; worker },
+  { more = [], keeping = {}, isStored = true } = {},
+) {
+  let made: ReturnType<typeof managers>;
+  // They are made at their first use, so under a part's fake clock.
+  const current = () => (made ??= managers());
   beforeEach(() => {
-    current = managers();
+    made = undefined;
   });
   const open = async (name, options) => {
-    const worker = current.worker.channel(name, options);
+    const worker = open.now(name, options);
     await worker.stats();
-    const manager = current.adder;
+    const manager = current().adder;
     return Object.assign(manager.channel(name), { worker, manager });
+  };
+  open.now = (name, options) => current().worker.channel(name, options);
+  open.limit = async (name, options) => {
+    await current().worker.limit(name, options).running;
+    return current().adder.limit(name);
   };
   for (const part of [ordering, keys, outcomes, flow, habits, values]) part(open);
   for (const part of [listing, reruns, schedules]) {
     part((name, options) => open(name, { ...keeping, ...options }));
   }
+  for (const part of more) part(open, { isStored });
 }
 
 const both = (manager) => ({ adder: manager, worker: manager });
 
 describe("conformance in memory", () => {
   let manager: QueueManager;
-  conform(() => both((manager = new QueueManager())), { history: 1000 });
-  afterEach(() => manager.close({ timeout: 0 }));
+  conform(() => both((manager = new QueueManager())), {
+    more: [...FLOW_CONTROL, ...LOCAL],
+    keeping: { history: 1000 },
+    isStored: false,
+  });
+  afterEach(() => manager?.close({ timeout: 0 }));
 });
 
 describe("conformance on a file", () => {
   const file = useFile();
-  conform(() => both(file.open()));
+  conform(() => both(file.open()), { more: [...FLOW_CONTROL, ...LOCAL] });
+  coverRefusals();
 });
 
 describeWithRedis("conformance on Redis, with one manager", () => {

@@ -1,0 +1,97 @@
+import { ConfigError } from "channelq";
+import { expect } from "chai";
+import { echo, range } from "../redis/support.js";
+import { held, HOUR, refusalOf, waitsFor } from "./support.js";
+
+export function sharedLimits(open) {
+  describe("a `limit` that channels name in their `limits`", () => {
+    const sharing = (handler, names = ["one", "two"]) =>
+      Promise.all(names.map((name) => open(name, { concurrency: 9, limits: ["api"], handler })));
+
+    it("caps their running tasks together, and one that waits holds no slot", async () => {
+      const { handler, starts, end } = held();
+      const limit = await open.limit("api", { concurrency: 2 });
+      const [one, two] = await sharing(handler);
+      await Promise.all([one.push("a"), one.push("b"), starts("a", "b")]);
+      await waitsFor("limit", two, await two.push("c"));
+      expect([await limit.running, await limit.available, await two.running]).to.eql([2, 0, 0]);
+      end("a", "b", "c");
+      await one.manager.onIdle();
+      expect([limit.name, await limit.running, await limit.available]).to.eql(["api", 0, 2]);
+    });
+
+    it("caps their starts together, by their cost", async () => {
+      const limit = await open.limit("api", { rate: { limit: 3, interval: HOUR } });
+      const [one, two] = await sharing(echo);
+      const from = Date.now();
+      await one.enqueue(1, { cost: 2 });
+      expect(await limit.available).to.equal(1);
+      await two.enqueue(2);
+      const why = await waitsFor("limit", two, await two.push(3));
+      expect(why.until).to.be.above(from + HOUR - 1000);
+    });
+
+    it("gives them turns", async () => {
+      const ran = [];
+      const limit = await open.limit("api", { concurrency: 1 });
+      await limit.pause();
+      for (const channel of await sharing((name) => ran.push(name))) {
+        const tasks = await Promise.all(range(3).map(() => channel.push(channel.name)));
+        await waitsFor("limit", channel, tasks[0]);
+      }
+      await limit.resume();
+      await (await open("one")).manager.onIdle();
+      expect(ran.join(" ")).to.match(/^(one two ?){3}$|^(two one ?){3}$/);
+    });
+
+    it("is taken together with a channel's other limits, or not at all", async () => {
+      const { handler, starts, end } = held();
+      const rate = { limit: 5, interval: HOUR };
+      await open.limit("api", { concurrency: 1 });
+      const other = await open.limit("other", { concurrency: 9, rate });
+      const [one] = await sharing(handler, ["one"]);
+      const both = await open("both", { rate, limits: ["other", "api"], handler });
+      await Promise.all([one.push("a"), starts("a")]);
+      await waitsFor("limit", both, await both.push("b"));
+      const counts = () => Promise.all([other.running, other.available, both.available]);
+      expect(await counts()).to.deep.equal([0, 5, 5]);
+      end("a");
+      await starts("b");
+      expect(await counts()).to.deep.equal([1, 4, 4]);
+    });
+
+    it("pauses them until it is resumed, or for a time", async () => {
+      const limit = await open.limit("api", {});
+      const [one, two] = await sharing(echo);
+      await limit.pause();
+      await waitsFor("limit", one, await one.push(1));
+      expect([await limit.isPaused, await one.isPaused]).to.deep.equal([true, false]);
+      await limit.resume();
+      await one.onIdle();
+      const from = Date.now();
+      await limit.pause({ for: 40 });
+      await two.enqueue(2);
+      expect(Date.now() - from).to.be.at.least(38);
+      expect([await limit.isPaused, await limit.available]).to.deep.equal([false, Infinity]);
+    });
+
+    it("is raised and lifted live", async () => {
+      const { handler, starts } = held();
+      const limit = await open.limit("api", { concurrency: 1 });
+      const [one] = await sharing(handler, ["one"]);
+      const tasks = await Promise.all(range(4).map((n) => one.push(n)));
+      await starts(0);
+      await limit.configure({ concurrency: 2 });
+      await starts(1);
+      await waitsFor("limit", one, tasks[2]);
+      await limit.configure({ concurrency: undefined });
+      await starts(2, 3);
+    });
+
+    it("must exist", async () => {
+      const error = await refusalOf(() => sharing(echo, ["one"]));
+      expect(error).to.be.instanceOf(ConfigError);
+      expect(error.message).to.include("api");
+    });
+  });
+}

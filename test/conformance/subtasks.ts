@@ -1,0 +1,81 @@
+import { ChannelFullError, ConfigError } from "channelq";
+import { expect } from "chai";
+import { echo, fail, range, until } from "../redis/support.js";
+import { gate, reasonOf } from "../support/index.js";
+import { held } from "./support.js";
+
+export function subtasks(open) {
+  describe("`ctx.subtask` on another channel", () => {
+    const handler = (data, { subtask }) => subtask(data, { channel: "parts", id: "part" });
+
+    it("gives its parent each result, within that channel's limits", async () => {
+      const tasks = held();
+      const parts = await open("parts", { concurrency: 2, handler: tasks.handler });
+      const channel = await open("jobs", {
+        handler: (count, { subtask }) =>
+          Promise.all(range(count).map((id) => subtask(id, { channel: "parts", id }))),
+      });
+      const result = channel.enqueue(3, { id: "parent", group: "g" });
+      await tasks.starts(0, 1);
+      const third = await until(() => parts.get(2));
+      expect(third).to.include({ state: "waiting", parentId: "parent", group: undefined });
+      tasks.end(0, 1, 2);
+      expect(await result).to.deep.equal([0, 1, 2]);
+    });
+
+    it("gives its parent the error, once its retries are used up", async () => {
+      const retry = { attempts: 2, backoff: 0 };
+      await open("parts", { retry, handler: (_, { attempt }) => fail(`attempt ${attempt}`) });
+      const channel = await open("jobs", { handler });
+      expect(await reasonOf(channel.enqueue(1))).to.include({ message: "attempt 2" });
+    });
+
+    it("is cancelled with its parent", async () => {
+      const tasks = held();
+      const parts = await open("parts", { handler: tasks.handler });
+      const channel = await open("jobs", { handler });
+      const [parent] = await Promise.all([channel.push(1), tasks.starts(1)]);
+      await parent.cancel();
+      await channel.manager.onIdle();
+      expect(await parts.stats()).to.include({ cancelled: 1, running: 0 });
+    });
+
+    it("is cancelled when its parent ends without it", async () => {
+      const release = gate();
+      const parts = await open("parts", { paused: true, handler: echo });
+      const channel = await open("jobs", {
+        handler: (data, context) => Promise.race([handler(data, context), release.opened]),
+      });
+      await channel.push(1);
+      await until(() => parts.size);
+      release.open();
+      await channel.manager.onIdle();
+      expect(await parts.stats()).to.include({ cancelled: 1 });
+      expect(await channel.stats()).to.include({ succeeded: 1 });
+    });
+
+    it("is run anew for its parent's retry", async () => {
+      let runs = 0;
+      await open("parts", { handler: () => ++runs });
+      const channel = await open("jobs", {
+        retry: { attempts: 2, backoff: 0 },
+        handler: async (data, context) => ((await handler(data, context)) < 2 ? fail() : "done"),
+      });
+      expect([await channel.enqueue(1), runs]).to.deep.equal(["done", 2]);
+    });
+
+    it("borrows its parent's place in a shared limit", async () => {
+      const limit = await open.limit("api", { concurrency: 1 });
+      await open("parts", { limits: ["api"], handler: () => limit.running });
+      const channel = await open("jobs", { limits: ["api"], handler });
+      expect(await channel.enqueue(1)).to.equal(1);
+    });
+
+    it("is refused by a channel that doesn't exist, or is full", async () => {
+      const channel = await open("jobs", { handler });
+      expect(await reasonOf(channel.enqueue(1))).to.be.instanceOf(ConfigError);
+      await (await open("parts", { capacity: 1, paused: true, handler: echo })).push(0);
+      expect(await reasonOf(channel.enqueue(1))).to.be.instanceOf(ChannelFullError);
+    });
+  });
+}
