@@ -49,13 +49,10 @@ export class Listing extends ChannelPolicy<Scheduler> implements Policy {
 
   #ended(query: Query): Page<TaskRecord> {
     const { state, limit } = query;
-    const [number, id] = partsOf(query, /^(\d+)_(.+)$/s) ?? [];
-    const from = id === undefined ? undefined : { id, number: Number(number) };
-    const tasks: TaskRecord[] = [];
-    let kept = this.scheduler.policies.find(History)?.newest(state, from);
-    for (; kept !== undefined && tasks.length < limit; kept = kept.previous) tasks.push(kept.task);
-    // It names the first task that wasn't listed, since callers rerun or forget those that were.
-    return { tasks, next: kept && cursorOf(state, kept.number, kept.id) };
+    const from = Number(partsOf(query, /^(\d+)$/)?.[0] ?? Infinity);
+    const kept = this.scheduler.policies.find(History)?.newest(state, from, limit + 1) ?? [];
+    const [next] = kept.splice(limit);
+    return { tasks: kept.map(({ task }) => task), next: next && cursorOf(state, next.number) };
   }
 
   #live(query: Query): Page<TaskRecord> {

@@ -1,18 +1,19 @@
 import type { TaskState } from "../api/task.js";
-import { List, type Linked } from "../collections/list.js";
 import { OrderedMap } from "../collections/ordered-map.js";
+import { SortedList } from "../collections/sorted-list.js";
 import type { Settings } from "../options/channel-options.js";
 import type { Policy } from "../scheduler/policy.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 
-/** A task that is kept, among those of its state from the oldest to the newest. */
-export interface Kept extends Linked<Kept> {
+interface Kept {
   readonly task: TaskRecord;
   readonly id: string;
   /** Grows with each task that ends. */
   readonly number: number;
 }
+
+type NewestFirst = SortedList<Kept, Pick<Kept, "number">>;
 
 export function keepsTasks({ history, keepFailed }: Settings): boolean {
   return history > 0 || keepFailed > 0;
@@ -23,8 +24,8 @@ export class History extends ChannelPolicy implements Policy {
   /** Those within `history`. */
   readonly #recent = new OrderedMap<string, Kept>();
   /** Those within `history` or `keepFailed`. */
-  readonly #failed = new Map<string, Kept>();
-  readonly #byState: Partial<Record<TaskState, List<Kept>>> = {};
+  readonly #failed = new OrderedMap<string, Kept>();
+  readonly #byState: Partial<Record<TaskState, NewestFirst>> = {};
   #ended = 0;
 
   get(id: string): TaskRecord | undefined {
@@ -40,15 +41,9 @@ export class History extends ChannelPolicy implements Policy {
     return true;
   }
 
-  /** The newest of this state that is no newer than that one, which may have gone. */
-  newest(state: TaskState, from?: Pick<Kept, "id" | "number">): Kept | undefined {
-    const { first, last } = this.#listOf(state);
-    if (from === undefined) return last;
-    let kept = this.#find(from.id);
-    if (kept?.number === from.number && kept.task.state === state) return kept;
-    if (first === undefined || first.number > from.number) return undefined;
-    for (kept = last; kept !== undefined && kept.number > from.number;) kept = kept.previous;
-    return kept;
+  /** At most `count` of this state, from the newest that is no newer than that number. */
+  newest(state: TaskState, number: number, count: number): Kept[] {
+    return this.#listOf(state).from({ number }, count);
   }
 
   configured(): void {
@@ -58,11 +53,11 @@ export class History extends ChannelPolicy implements Policy {
 
   ended(task: TaskRecord): void {
     const { id } = task;
-    const kept = { task, id, number: ++this.#ended, previous: undefined, next: undefined };
+    const kept = { task, id, number: ++this.#ended };
     this.forget(id);
     this.#recent.set(id, kept);
     if (task.stage === Stage.Failed) this.#failed.set(id, kept);
-    this.#listOf(task.state).push(kept);
+    this.#listOf(task.state).add(kept);
     this.#trim();
   }
 
@@ -70,19 +65,19 @@ export class History extends ChannelPolicy implements Policy {
     return this.#recent.get(id) ?? this.#failed.get(id);
   }
 
-  #listOf(state: TaskState): List<Kept> {
-    return (this.#byState[state] ??= new List());
+  #listOf(state: TaskState): NewestFirst {
+    return (this.#byState[state] ??= new SortedList((a, b) => a.number > b.number));
   }
 
   #trim(): void {
     const { history, keepFailed } = this.scheduler.settings;
     while (this.#recent.size > history) {
       const { id } = this.#recent.oldest as Kept;
-      if (this.#failed.has(id)) this.#recent.delete(id);
+      if (this.#failed.get(id) !== undefined) this.#recent.delete(id);
       else this.forget(id);
     }
     while (this.#failed.size > keepFailed) {
-      const { id } = this.#listOf("failed").first as Kept;
+      const { id } = this.#failed.oldest as Kept;
       if (this.#recent.get(id) !== undefined) break;
       this.forget(id);
     }

@@ -1,6 +1,8 @@
 import { expect } from "chai";
 import { ChannelFullError, QueueManager } from "channelq";
 import { dashboard } from "channelq/dashboard";
+import { History } from "../../lib/policy/history.js";
+import { schedulerOf } from "../../lib/scheduler/lifecycle.js";
 import { ARRANGEMENTS, dataOf, newChannel } from "../channel/support.js";
 import { echo, fail, range } from "../redis/support.js";
 import { collectGarbage, takes, useFakeClock } from "../support/index.js";
@@ -92,6 +94,23 @@ describe("list in memory", () => {
     expect(dataOf(channel.list({ ...query, after }).tasks)).to.deep.equal([2, 1]);
     await channel.all(range(6));
     expect(channel.list({ ...query, after })).to.deep.equal({ tasks: [], next: undefined });
+  });
+
+  it("looks at few ended tasks to go on, however many around the page's end have gone", async () => {
+    const channel = newChannel({ history: 5000, handler: echo });
+    const [task] = range(5000).map((id) => channel.push(id, { id }));
+    await channel.onIdle();
+    const { next: after } = channel.list({ state: "succeeded", limit: 3000 });
+    for (const n of range(1000)) channel.forget(1500 + n);
+    let looks = 0;
+    const history = schedulerOf(task).policies.find(History);
+    for (const kept of history.newest("succeeded", Infinity, Infinity)) {
+      const { number } = kept;
+      Object.defineProperty(kept, "number", { get: () => (looks++, number) });
+    }
+    const { tasks } = channel.list({ state: "succeeded", limit: 2, after });
+    expect(dataOf(tasks)).to.deep.equal([1499, 1498]);
+    expect(looks).to.be.within(1, 50);
   });
 });
 
