@@ -115,6 +115,41 @@ describeWithRedis("the stored format", () => {
     ]);
   });
 
+  // One process died before it stored a rerun's job, and two before they said that they had stored
+  // theirs, a rerun's and an occurrence's. Then a task was cancelled while Redis was full.
+  describe("of format 3, after mishaps", () => {
+    const Floats = globalThis.Float16Array ?? Float32Array;
+    const views = [new DataView(Uint8Array.of(1, 2, 3).buffer), Floats.of(0.5, -2, NaN)];
+    const open = (options?) =>
+      cluster.manager({ prefix: "v3", retention: 1e12 }).channel("jobs", options);
+    beforeEach(() => cluster.server.call("FLUSHALL").then(() => restore("format-3-mishaps")));
+
+    it("has a task without its data, which needs new data to run again", async () => {
+      const channel = open();
+      const outline = { state: "cancelled", name: "large", data: undefined, meta: undefined };
+      expect(await channel.get("outline")).to.include(outline);
+      expect((await reasonOf(channel.rerun("outline"))).message).to.include('needs "data"');
+      expect(await channel.rerun("outline", { data: 1 })).to.include({ name: "large", data: 1 });
+    });
+
+    for (const first of ["worker", "adder"]) {
+      it(`serves each pending purpose once, if the ${first} comes first`, async () => {
+        const [adder, ran] = [open(), []];
+        const { dueAt } = (await adder.waiting()).at(-1);
+        const work = () => open({ handler: (data) => ran.push(data) }).onIdle();
+        if (first === "worker") await work();
+        expect(await adder.rerun("late")).to.equal(undefined);
+        expect(await adder.rerun("early")).to.include({ data: "died early" });
+        adder.schedule("s", { next: (after) => (after < dueAt ? new Date(dueAt) : null) }, "again");
+        await until(() => adder.schedules.length === 0);
+        await work();
+        expect(ran).to.deep.equal([views, "died late", "scheduled", "died early"]);
+        expect(new Uint8Array(ran[0][0].buffer)).to.deep.equal(Uint8Array.of(1, 2, 3));
+        expect(await listed(adder, "cancelled")).to.deep.equal([undefined]);
+      });
+    }
+  });
+
   it("runs a failure of format 1 again", async () => {
     await restore("format-1");
     const adder = cluster.manager({ prefix: "v1" }).channel("mail: out");
