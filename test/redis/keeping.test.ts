@@ -97,10 +97,15 @@ describeWithRedis("ended tasks on Redis", () => {
 
   it("go from their list under a steady load", async () => {
     const [channel, client] = [cluster.channel({ handler: echo }, brief), cluster.client()];
-    const { id } = await channel.push(0);
+    let id;
     const isListed = async () =>
       (await client.zscore(`${cluster.prefix}:jobs:cq:succeeded`, id)) !== null;
-    await until(isListed);
+    // On a slow machine a task may have gone before it is looked for.
+    await until(() => {
+      const result = channel.enqueue(0);
+      id = result.id;
+      return result.then(isListed);
+    });
     await until(async () => (await channel.all([1, 2, 3])) && !(await isListed()));
   });
 

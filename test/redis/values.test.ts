@@ -5,7 +5,7 @@ import fc from "fast-check";
 import { everydayValues, plainValues, seed, SHOWN } from "../stored/arbitrary.js";
 import { reasonOf, runScript } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
-import { echo, next, useCluster } from "./support.js";
+import { echo, useCluster } from "./support.js";
 
 describeWithRedis("values on Redis", () => {
   const cluster = useCluster();
@@ -62,10 +62,13 @@ describeWithRedis("values on Redis", () => {
     const old = await channel.push(0);
     await old.cancel();
     const data = { n: 1 };
+    const scheduled = new Promise((resolve) => {
+      channel.on("queue", (task) => task.name === "scheduled" && resolve(task.data));
+    });
     const rerun = channel.rerun(old.id, { data });
-    channel.schedule("s", { every: 20 }, data);
+    channel.schedule("s", { every: 20 }, data, { name: "scheduled" });
     data.n = 2;
-    expect([(await rerun).data, (await next(channel, "queue")).data]).to.eql([{ n: 1 }, { n: 1 }]);
+    expect([(await rerun).data, await scheduled]).to.eql([{ n: 1 }, { n: 1 }]);
     expect(() => channel.rerun(old.id, { data: echo })).to.throw(ConfigError, "a function");
     expect(() => channel.schedule("t", { every: 1 }, echo)).to.throw(ConfigError, "a function");
   });
