@@ -1,10 +1,11 @@
 /** Situations in which other queues on SQLite, or its drivers, have been reported to fail. */
 import { execFileSync } from "node:child_process";
+import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
 import { Database, driverModule } from "../../lib/sqlite/file/driver.js";
 import { echo } from "../redis/support.js";
-import { runScript } from "../support/index.js";
+import { reasonOf, runScript } from "../support/index.js";
 import { listed } from "../support/pages.js";
 import { useFile } from "./support.js";
 
@@ -100,6 +101,32 @@ describe("faults reported of other queues on a file", () => {
     await channel.push(2);
     await file.crash();
     expect(await drain()).to.eql([1, 2]);
+  });
+
+  // https://github.com/MemPalace/mempalace/issues/2471
+  it("keeps its log when a reader leaves a file that this process has had open before", async () => {
+    await file.channel().push(1);
+    // So that the close can't leave WAL mode, and libsql's connection keeps its lock.
+    const reader = new Database(file.path);
+    reader.exec("SELECT 1 FROM tasks");
+    await file.close();
+    reader.close();
+
+    const channel = file.channel();
+    await channel.push(2);
+    readFromAnotherProcess();
+    await channel.push(3);
+    await file.crash();
+    expect(await drain()).to.eql([1, 2, 3]);
+  });
+
+  // https://github.com/WiseLibs/better-sqlite3/issues/1237
+  it("makes no empty backup of a file that has been deleted", async () => {
+    await file.channel().push(1);
+    file.manager.on("error", () => {});
+    for (const suffix of ["", "-wal", "-shm"]) rmSync(file.path + suffix);
+    const error = await reasonOf(file.manager.backup(join(file.folder, "backup.db")));
+    expect(error.code).to.equal("ERR_QUEUE_SQLITE");
   });
 
   // https://github.com/openclaw/openclaw/issues/138306
