@@ -9,7 +9,7 @@ import { outbox } from "../events/outbox.js";
 import { probes } from "../observe/probes.js";
 import { checkChannelOptions, requireSame } from "../options/channel-options.js";
 import { INSPECT, summary } from "../platform/printing.js";
-import { rejection } from "../platform/promises.js";
+import { markHandled, rejection } from "../platform/promises.js";
 import { SharedLimits, type SharedLimit } from "../policy/shared-limit.js";
 import { Sharing } from "../policy/sharing.js";
 import { Hub } from "../scheduler/hub.js";
@@ -123,11 +123,12 @@ export class SqliteQueueManager<
     return (task && this.find(task.channel)?.cancel(id, reason)) ?? this.get(id).then(() => false);
   }
 
-  /** Resolves when its channels are all idle, and never between two hops of a pipe or follow-up. */
-  async onIdle(): Promise<void> {
-    do {
-      await Promise.all(this.channels.map((channel) => channel.onIdle()));
-    } while (!this.#hub.isIdle);
+  /** Resolves when its open channels are all idle, and never between two hops of a pipe or follow-up. */
+  onIdle(): Promise<void> {
+    const idle = this.#awaitIdle();
+    // Only closing rejects it, which stands in for a cancellation.
+    markHandled(idle);
+    return idle;
   }
 
   /** Copies the file, with all that was done before the call, while work goes on. */
@@ -136,9 +137,7 @@ export class SqliteQueueManager<
     const { journal, file } = this.#store;
     if (this.#hub.isClosing) return rejection(managerIsClosed());
     // A full disk is no reason not to copy what the file has.
-    const copying = Promise.all([journal.tried(), this.#backup]).then(() =>
-      backUp(file.path, target),
-    );
+    const copying = Promise.all([journal.tried(), this.#backup]).then(() => backUp(file, target));
     this.#backup = copying.catch(() => undefined);
     return copying.then(() => undefined);
   }
@@ -182,5 +181,14 @@ export class SqliteQueueManager<
       for (const parts of this.#parts.values()) parts.evict();
       outbox.flush();
     }
+  }
+
+  async #awaitIdle(): Promise<void> {
+    const unlessClosing = (error: unknown): void => {
+      if (this.#hub.isClosing) throw error;
+    };
+    do {
+      await Promise.all(this.channels.map((channel) => channel.onIdle().catch(unlessClosing)));
+    } while ([...this.#parts.values()].some(({ gate, inner }) => !gate.isShut && !inner.isIdle));
   }
 }

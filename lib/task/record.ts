@@ -201,7 +201,9 @@ export class TaskRecord implements Task {
   }
 
   get error(): unknown {
-    if (this.link instanceof Cancellation) this.link = this.link.errorFor(subjectOf(this));
+    // By its stage first, since `instanceof` throws for some of what a task may throw.
+    if (this.stage === Stage.Cancelled && this.link instanceof Cancellation)
+      this.link = this.link.errorFor(subjectOf(this));
     return this.stage >= Stage.Failed ? this.link : this.details.failure?.error;
   }
 

@@ -1,7 +1,9 @@
 import { readdirSync } from "node:fs";
 import { workerHandler } from "channelq/workers";
 import { expect } from "chai";
+import sinon from "sinon";
 import { handlerResources } from "../../lib/channel/handler-resources.js";
+import { Loans } from "../../lib/policy/loans.js";
 import { echo, next, range, untilAborted } from "../redis/support.js";
 import { gate, reasonOf, runScript, useFakeClock } from "../support/index.js";
 import { listed } from "../support/pages.js";
@@ -113,6 +115,36 @@ describe("closing a file", () => {
     const task = await file.manager.channel("jobs", { handler }).push(0);
     await rest();
     expect(await file.manager.close()).to.eql({ unfinished: [task] });
+  });
+
+  it("of one channel ends the wait for its tasks, and not that for the manager's", async () => {
+    const release = gate();
+    const closed = file.channel();
+    file.manager.channel("removed").push(1);
+    await Promise.all([
+      closed.push(1),
+      file.manager.channel("other", { handler: () => release.opened }).push(1),
+    ]);
+    const [own, all] = [closed.onIdle(), file.manager.onIdle()];
+    await Promise.all([closed.close(), file.manager.remove("removed")]);
+    await expectClosed([own, closed.onEmpty()]);
+    release.open();
+    await all;
+    expect(stored()).to.equal("waiting waiting succeeded");
+  });
+
+  it("looks at each of many subtasks only a few times", async () => {
+    const release = gate();
+    const handler = async (n, { subtask }) =>
+      n ??
+      (await release.opened, (await Promise.all(range(200).map((each) => subtask(each)))).length);
+    const result = file.channel({ handler }).enqueue(null);
+    await rest();
+    const asked = sinon.spy(Loans.prototype, "lenderOf");
+    const closing = file.manager.close();
+    release.open();
+    await closing.finally(() => asked.restore());
+    expect([await result, asked.callCount < 1000]).to.eql([200, true]);
   });
 
   it("of one channel leaves it readable, and the others at work", async () => {

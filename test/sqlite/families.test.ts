@@ -119,6 +119,27 @@ describe("families on a file", () => {
     expect([sizes, ran.length]).to.eql(["33222", 6]);
   });
 
+  it("doesn't batch a task with the subtask that it will await", async () => {
+    const batches = [];
+    for (const isFirst of [true, false]) {
+      const channel = file.channel({
+        batch: { size: 3 },
+        async handler(items, context) {
+          batches.push(items.join());
+          if (items[0] === "parent") await context.subtask("part");
+          else if (isFirst) await untilAborted(context);
+        },
+      });
+      await (isFirst
+        ? channel
+            .push("parent")
+            .then(() => rest())
+            .then(file.crash)
+        : channel.onIdle());
+    }
+    expect(batches).to.eql(["parent", "part", "parent", "part"]);
+  });
+
   it("adds them again for a retry, as in memory", async () => {
     const ran = [];
     file.open().channel("parts", { handler: (data) => void ran.push(data) });

@@ -3,6 +3,7 @@ import { join, relative } from "node:path";
 import { pathToFileURL } from "node:url";
 import { QueueError } from "channelq";
 import { expect } from "chai";
+import { Lock } from "../../lib/sqlite/file/lock.js";
 import { echo, range } from "../redis/support.js";
 import { reasonOf, runScript } from "../support/index.js";
 import { useFile } from "./support.js";
@@ -160,6 +161,36 @@ describe("the file", () => {
     expect(await channel.enqueue(1)).to.equal(1);
   });
 
+  it("takes its lock again if that is deleted, or stops if another owner has", async () => {
+    const channel = file.channel().on("error", () => {});
+    fs.rmSync(`${file.path}-lock`);
+    await channel.push(1);
+    expect(() => file.open()).to.throw("in use");
+    fs.rmSync(`${file.path}-lock`);
+    const other = new Lock(file.path);
+    expect((await reasonOf(channel.push(2))).message).to.include("in use");
+    other.release();
+  });
+
+  for (const suffix of ["", "-lock"]) {
+    it(`is refused if "${suffix}" after its name can't be written`, async () => {
+      await fill("crash");
+      file.open();
+      await file.crash();
+      fs.writeFileSync(`${file.path}-lock`, "");
+      for (const name of ["", ...fs.readdirSync(file.folder)])
+        fs.chmodSync(join(file.folder, name), 0o777);
+      fs.chmodSync(file.path + suffix, 0o444);
+      const { stderr } = await runScript(`
+        import { SqliteQueueManager } from "channelq/sqlite";
+        import { loadDriver } from "./lib/sqlite/file/driver.ts";
+        loadDriver();
+        if (process.getuid() === 0) process.setuid(65534);
+        new SqliteQueueManager({ path: ${JSON.stringify(file.path)} });`);
+      expect(stderr).to.include(`EACCES: permission denied, access '${file.path}${suffix}'`);
+    });
+  }
+
   it("is backed up whole while work goes on", async () => {
     let isCopied = false;
     const handler = (n, { followUp }) => void (isCopied || followUp(n + 1));
@@ -179,12 +210,13 @@ describe("the file", () => {
   it("is backed up over no other, and before it closes", async () => {
     await file.channel().push(1);
     const path = `${file.path}.copy`;
+    fs.chmodSync(file.path, 0o600);
     const [own, first, second] = [file.path, path, path].map((each) =>
       file.manager.backup(each).catch(echo),
     );
     await file.manager.close();
     expect(fs.readdirSync(file.folder)).to.eql(["queue.db", "queue.db-lock", "queue.db.copy"]);
-    expect(await first).to.equal(undefined);
+    expect([await first, fs.statSync(path).mode & 0o777]).to.eql([undefined, 0o600]);
     for (const error of [await own, await second])
       expect(error.message).to.include("exists already");
   });

@@ -137,25 +137,39 @@ describe("a file that takes no writes", () => {
 describe("a process whose files can't grow", () => {
   const file = useFile();
 
-  it("has stored every task that it acknowledged, and no other", async () => {
+  /** Runs `work` with the manager, where no file may pass about a megabyte. */
+  function runLimited(work) {
     const source = `
       import { SqliteQueueManager } from "channelq/sqlite";
-      const manager = new SqliteQueueManager({ path: process.argv[1] }).on("error", () => {});
+      const manager = new SqliteQueueManager({ path: process.argv[1], retention: 0 });
+      manager.on("error", () => {});
+      ${work}`;
+    const command = 'ulimit -f 2000; exec "$0" --import=tsx --input-type=module --eval "$1" "$2"';
+    const args = ["-c", command, process.execPath, source, file.path];
+    return promisify(execFile)("sh", args, { cwd: root, timeout: 25_000 });
+  }
+
+  it("has stored every task that it acknowledged, and no other", async () => {
+    const killed = runLimited(`
       let count = 0;
       try {
         for (;; count++) await manager.channel("jobs").push("x".repeat(50_000));
       } catch ({ message }) {
         console.log(JSON.stringify({ count, message }));
         process.kill(process.pid, "SIGKILL");
-      }`;
-    const command = 'ulimit -f 2000; exec "$0" --import=tsx --input-type=module --eval "$1" "$2"';
-    const run = promisify(execFile)("sh", ["-c", command, process.execPath, source, file.path], {
-      cwd: root,
-    });
-    const { count, message } = JSON.parse((await reasonOf(run)).stdout);
+      }`);
+    const { count, message } = JSON.parse((await reasonOf(killed)).stdout);
     expect(message).to.match(/disk (is|may be) full/);
     expect(await file.channel().size)
       .to.equal(count)
       .and.be.above(5);
+  });
+
+  it("uses its log's room again, while its tasks fit", async () => {
+    const { stdout } = await runLimited(`
+      const channel = manager.channel("jobs", { handler: String });
+      for (let count = 0; count < 500; count++) await channel.enqueue(count);
+      console.log((await channel.stats()).succeeded);`);
+    expect(stdout).to.equal("500\n");
   });
 });

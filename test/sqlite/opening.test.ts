@@ -4,7 +4,7 @@ import { ConfigError } from "channelq";
 import { SqliteChannel, SqliteQueueManager } from "channelq/sqlite";
 import { expect } from "chai";
 import { echo, fail, next, untilAborted } from "../redis/support.js";
-import { reasonOf, useFakeClock } from "../support/index.js";
+import { gate, reasonOf, useFakeClock } from "../support/index.js";
 import { expectClosed, rest, useFile } from "./support.js";
 
 describe("opening a channel on a file", () => {
@@ -99,6 +99,38 @@ describe("opening a channel on a file", () => {
     const done = next(file.manager.channel("jobs", { handler: echo }), "success");
     await clock.tick(10);
     expect(await done).to.include({ id: "x", result: 1 });
+  });
+
+  it("lets nothing of a removed channel touch its successor", async () => {
+    const [controller, release] = [new AbortController(), gate()];
+    const old = file.channel({ gap: 1, handler: () => release.opened });
+    await Promise.all([old.push(1), old.push(2, { signal: controller.signal })]);
+    await rest();
+    await file.manager.remove("jobs", { timeout: 0 });
+    const channel = file.manager.channel("jobs", { handler: echo, paused: true });
+    controller.abort();
+    await channel.step(2);
+    release.open();
+    await rest();
+    await file.close();
+    expect(await file.channel().stats()).to.include({ succeeded: 2, cancelled: 0 });
+  });
+
+  it("counts a duplicate whose caller had left, and takes a wide task without a handler", async () => {
+    const channel = file.channel();
+    await channel.push(1, { stack: "s", slots: 2 });
+    await channel.push(2, { stack: "s", signal: AbortSignal.abort() });
+    await file.crash();
+    expect(await file.channel().stats()).to.include({ duplicates: 1 });
+  });
+
+  it("stores the failure of a task that throws a revoked proxy", async () => {
+    const { proxy, revoke } = Proxy.revocable({}, {});
+    revoke();
+    const channel = file.channel({ handler: () => Promise.reject(proxy) }).on("failure", () => {});
+    await channel.push(1, { id: "x" });
+    await channel.onIdle();
+    expect(await channel.get("x")).to.include({ state: "failed" });
   });
 
   it("fails a task that has been interrupted more than maxStalls times", async () => {

@@ -55,6 +55,8 @@ export class Callers extends Keeper implements Policy {
       this.#fail(wait, error, false);
     };
     inner.then(this.#answer.bind(this, wait, resolve as (value: unknown) => void), onError);
+    const { isClosed, backlog } = this.scheduler;
+    if (isBulk && isClosed && backlog.size > 0) this.dismiss((each) => each === wait);
     return promise;
   }
 

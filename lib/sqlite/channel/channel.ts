@@ -255,12 +255,12 @@ export class SqliteChannel<Data = unknown, Result = unknown>
 
   /** Resolves when nothing waits. */
   onEmpty(): Promise<void> {
-    return this.#parts.until(() => this.#parts.inner.onEmpty());
+    return this.#parts.untilDrained(() => this.#parts.inner.onEmpty());
   }
 
   /** Resolves when nothing waits or runs, and the file says so too. */
   onIdle(): Promise<void> {
-    return this.#parts.until(() => this.#parts.inner.onIdle());
+    return this.#parts.untilDrained(() => this.#parts.inner.onIdle());
   }
 
   /** Resolves when no slot is taken, whatever waits. Pause first, or that may not last. */

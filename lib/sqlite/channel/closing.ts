@@ -8,7 +8,7 @@ import { schedulerOf } from "../../scheduler/lifecycle.js";
 import type { Policy } from "../../scheduler/policy.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
 import type { Attempt } from "../../task/attempt.js";
-import { Stage } from "../../task/record.js";
+import { Stage, type TaskRecord } from "../../task/record.js";
 import { subjectOfAll } from "../../task/subject.js";
 import { now } from "../../time/clock.js";
 import type { Deadline } from "../../time/deadlines.js";
@@ -55,16 +55,13 @@ export class Closing extends Keeper implements Policy {
     // So that a pause holds back no subtask that can borrow a slot.
     void scheduler.activity.onNoneRunning();
     for (const each of hub.schedulers.values()) watchForStuckParents(each);
-    this.placed();
+    this.#dismissCallers();
     return this.#result;
   }
 
-  /** Nothing that waits will start, and a running task may be waiting for it. */
-  placed(): void {
-    const { backlog, policies } = this.scheduler;
-    const isInVain = ({ task, parent, isBulk = false }: Wait): boolean =>
-      task === undefined ? isBulk && backlog.size > 0 : task.isInBacklog && parent === undefined;
-    policies.use(Callers).dismiss(isInVain);
+  /** Only a task that has run can have a caller whom the call of `close` didn't dismiss. */
+  placed({ details }: TaskRecord): void {
+    if (details.failure !== undefined || details.hadStarted) this.#dismissCallers();
   }
 
   /** Aborts the attempt, and has its tasks start first when the channel next opens. */
@@ -92,6 +89,14 @@ export class Closing extends Keeper implements Policy {
     }
   }
 
+  /** Nothing that waits will start, and a running task may be waiting for it. */
+  #dismissCallers(): void {
+    const { backlog, policies } = this.scheduler;
+    const isInVain = ({ task, parent, isBulk = false }: Wait): boolean =>
+      task === undefined ? isBulk && backlog.size > 0 : task.isInBacklog && parent === undefined;
+    policies.use(Callers).dismiss(isInVain);
+  }
+
   readonly #expire = (): void => {
     const { attempts, deadlines, policies } = this.scheduler;
     this.#hasExpired = policies.use(Gate).isShut = true;
@@ -114,7 +119,8 @@ export class Closing extends Keeper implements Policy {
     policies.use(Gate).isShut = true;
     deadlines.clear(this.#deadline);
     policies.use(Gate).rested();
-    policies.use(Callers).dismiss(({ task }) => task !== undefined);
+    policies.use(Callers).dismiss(({ task }) => task !== undefined || scheduler.backlog.size > 0);
+    stopWatching([...scheduler.hub.schedulers.values()]);
     outbox.flush();
     await Promise.all([this.store.journal.tried(), releaseHandler(scheduler)]);
     events.announce("close");
@@ -129,6 +135,11 @@ export class Closing extends Keeper implements Policy {
     const candidates = hub.isClosing ? [...hub.schedulers.values()] : [this.scheduler];
     return candidates.find(({ slotsTaken }) => slotsTaken > 0);
   }
+}
+
+function stopWatching(schedulers: readonly Scheduler[]): void {
+  if (schedulers.some(({ isClosed, policies }) => isClosed && !policies.use(Gate).isShut)) return;
+  for (const { policies } of schedulers) policies.use(Gate).onStuck = undefined;
 }
 
 /** A closing channel can't wait for a task whose subtask might never start. */

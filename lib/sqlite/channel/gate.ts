@@ -1,4 +1,6 @@
+import type { Explanation } from "../../api/explanation.js";
 import { explain } from "../../observe/explain.js";
+import { schedulerOf } from "../../scheduler/lifecycle.js";
 import type { Obstacle, Policy, Shortcut } from "../../scheduler/policy.js";
 import type { Attempt } from "../../task/attempt.js";
 import { Stage, type TaskRecord } from "../../task/record.js";
@@ -13,6 +15,9 @@ const CLOSED: Obstacle = { reason: "paused", why: "its channel is closed" };
 
 const isAwaited = ({ details }: TaskRecord): boolean =>
   details.awaiters?.some((parent) => parent.isLive) === true;
+
+const isAtWork = ({ runner }: TaskRecord): boolean =>
+  runner !== undefined && (runner.extras?.subtasks?.size ?? 0) === 0;
 
 /** Starts nothing without a handler, in the turn that opened the channel, on a full disk, or after `close`. */
 export class Gate extends Keeper implements Policy {
@@ -62,12 +67,16 @@ export class Gate extends Keeper implements Policy {
   rested(): void {
     if (this.onStuck === undefined) return;
     for (const task of this.#subtasks) {
-      if (this.#isStuck(task)) task.details.awaiters?.forEach(this.onStuck);
+      const { awaiters = [] } = task.details;
+      if (!awaiters.some((parent) => parent.isLive && schedulerOf(parent.task).isClosed)) continue;
+      const explanation = explain(task);
+      if (explanation && this.#isStuck(explanation)) awaiters.forEach(this.onStuck);
+      // Closing waits for this one in any case, and dispatch rests again when it has moved.
+      else if (explanation?.until !== undefined || isAtWork(task)) return;
     }
   }
 
-  #isStuck(task: TaskRecord): boolean {
-    const { reason, blockedBy = [] } = explain(task) ?? {};
+  #isStuck({ reason, blockedBy = [] }: Explanation): boolean {
     if (reason === "paused" || reason === "breaker") return true;
     // A retry that nothing may overtake, or that has its key, stays in the file.
     const stays = (id: string): boolean => {

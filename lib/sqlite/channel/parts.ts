@@ -20,6 +20,7 @@ import { Turns } from "../state/turns.js";
 import { Callers } from "./callers.js";
 import { Ended } from "./ended.js";
 import { Gate, NO_HANDLER } from "./gate.js";
+import { Generations } from "./generations.js";
 import { storedHandler } from "./handling.js";
 import { Packing } from "./packing.js";
 import { Piping } from "./piping.js";
@@ -87,6 +88,13 @@ export class Parts {
     return this.read(() => this.callers.relay(reach()));
   }
 
+  /** The same for one that needs an empty backlog, which a closed channel's never becomes. */
+  untilDrained(reach: () => Promise<void>): Promise<void> {
+    const { gate, inner } = this;
+    if (gate.isShut && inner.size > 0) return rejection(new ChannelClosedError(inner.name));
+    return this.until(reach);
+  }
+
   /** For a verb that may pause or resume the channel, or change what it keeps. */
   control(make: () => void, mayResume: boolean = false): Promise<void> {
     return this.change(() => {
@@ -112,6 +120,7 @@ export class Parts {
     const unfit = restoreTasks(scheduler);
     // Only now, since restoring changes nothing that the file doesn't have.
     policies.use(Recorder);
+    if (settings.batch !== undefined) policies.use(Generations);
     policies.use(Rates).restore();
     policies.use(Throttles).restore();
     if (settings.order === "round-robin") policies.use(Turns).restore();

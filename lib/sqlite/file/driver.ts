@@ -39,6 +39,11 @@ export function loadDriver(): Driver {
   return builtIn() ?? (libsql ??= loadPeer(LIBSQL, () => requirePeer("libsql")) as Driver);
 }
 
+/** libsql closes a connection only when its statements have been collected. */
+export function closesLate(): boolean {
+  return libsql !== undefined;
+}
+
 /** What another thread requires to get the same driver. */
 export function driverModule(): string {
   return builtIn() === undefined ? resolvePeer(LIBSQL) : "node:sqlite";

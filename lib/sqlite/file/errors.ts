@@ -5,6 +5,7 @@ export const enum ResultCode {
   Busy = 5,
   IoError = 10,
   Corrupt = 11,
+  Full = 13,
   NotADatabase = 26,
 }
 

@@ -1,9 +1,19 @@
-import { lstatSync, mkdirSync, readlinkSync, realpathSync, statSync } from "node:fs";
+import {
+  accessSync,
+  constants,
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  readlinkSync,
+  realpathSync,
+  statSync,
+} from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { QueueError } from "../../errors.js";
 import type { ManagerSettings } from "../options/checks.js";
 import { Database, loadDriver } from "./driver.js";
 import { failure, refusal } from "./errors.js";
+import { identityOf } from "./header.js";
 import { inspect, isBlank } from "./inspection.js";
 import { Lock } from "./lock.js";
 import { SCHEMA } from "./schema.js";
@@ -22,7 +32,8 @@ export class OwnedFile {
   /** With no symbolic link in it, so that every way to the file leads to one lock. */
   readonly path: string;
   readonly database: Database;
-  readonly #lock: Lock;
+  readonly #identity: string;
+  #lock: Lock;
 
   constructor({ path, sync }: ManagerSettings) {
     loadDriver();
@@ -31,7 +42,9 @@ export class OwnedFile {
       this.path = locate(path);
       this.#lock = lock = new Lock(this.path);
       inspect(this.path);
+      requireWritable(this.path);
       this.database = connect(this.path, sync);
+      this.#identity = this.#present;
     } catch (error) {
       if (error instanceof QueueError) lock?.abandon();
       else lock?.release();
@@ -39,12 +52,44 @@ export class OwnedFile {
     }
   }
 
+  /** Throws if what is written from now on would not be found by the next to open the path. */
+  requireInPlace(): void {
+    if (this.#present !== this.#identity) {
+      throw new Error(
+        `it or its "-wal" file has been deleted or replaced, so the manager must be closed and opened again`,
+      );
+    }
+    if (this.#lock.holds) return;
+    const lapsed = this.#lock;
+    this.#lock = new Lock(this.path);
+    lapsed.release();
+  }
+
+  /** Lets the next commit write over the log, where that has no room to grow. */
+  rewindLog(): boolean {
+    return this.database.tryTo("PRAGMA wal_checkpoint(RESTART)");
+  }
+
   /** Leaves one file that holds everything, unless a reader or a full disk keeps the log in use. */
   close(): void {
     const { database } = this;
-    if (!database.tryTo("PRAGMA journal_mode = DELETE")) database.tryTo("PRAGMA wal_checkpoint");
+    // SQLite deletes the log by its name, which may be another owner's by now.
+    if (this.#present === this.#identity && !database.tryTo("PRAGMA journal_mode = DELETE")) {
+      database.tryTo("PRAGMA wal_checkpoint(TRUNCATE)");
+    }
     database.close();
     this.#lock.release();
+  }
+
+  get #present(): string {
+    return [identityOf(this.path), identityOf(`${this.path}-wal`)].join();
+  }
+}
+
+/** SQLite would open them for reading, and fail every commit. */
+function requireWritable(path: string): void {
+  for (const each of [path, `${path}-wal`, `${path}-shm`]) {
+    if (existsSync(each)) accessSync(each, constants.W_OK);
   }
 }
 
@@ -70,6 +115,8 @@ function connect(path: string, sync: string): Database {
     database.exec(`PRAGMA wal_autocheckpoint = ${LOG_PAGES}`);
     // On macOS only fullfsync reaches the disk.
     database.exec(`PRAGMA synchronous = ${sync}; PRAGMA fullfsync = ${String(sync === "full")}`);
+    // The first read makes the log.
+    isBlank(database);
     // From here on, waiting would block the event loop. A commit that fails is tried again.
     database.exec("PRAGMA busy_timeout = 0");
     return database;

@@ -1,7 +1,8 @@
 /** Decides whether a file may be used, without changing it. */
-import { closeSync, openSync, readSync, statSync } from "node:fs";
+import { statSync } from "node:fs";
 import { Database } from "./driver.js";
 import { damage, hasCode, refusal, ResultCode } from "./errors.js";
+import { readStart } from "./header.js";
 import { APPLICATION_ID, FORMAT } from "./schema.js";
 
 const MAGIC = "SQLite format 3\0";
@@ -42,14 +43,11 @@ export function inspect(path: string): void {
 
 /** By hand, since SQLite takes a file of one byte for a new one, and repairs another program's. */
 function checkHeader(path: string): Buffer {
-  const header = Buffer.alloc(HEADER.length);
-  const file = openSync(path, "r");
-  const length = readSync(file, header);
-  closeSync(file);
+  const header = readStart(path, HEADER.length);
   if (header.toString("latin1", 0, MAGIC.length) !== MAGIC) {
     throw refusal("ERR_QUEUE_FOREIGN", path, "is not a SQLite database");
   }
-  if (length < HEADER.length) throw damage(path, "it ends within its header");
+  if (header.length < HEADER.length) throw damage(path, "it ends within its header");
   if (header.readUInt32BE(HEADER.applicationId) !== APPLICATION_ID) {
     throw refusal("ERR_QUEUE_FOREIGN", path, "is another program's database, and not channelq's");
   }

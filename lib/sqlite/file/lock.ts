@@ -1,7 +1,8 @@
-import { closeSync, openSync, rmSync } from "node:fs";
+import { accessSync, closeSync, constants, openSync, rmSync } from "node:fs";
 import { QueueError } from "../../errors.js";
 import { Database } from "./driver.js";
 import { failure, hasCode, ResultCode } from "./errors.js";
+import { identityOf } from "./header.js";
 
 /** Two that ask at the same moment would otherwise both be refused. */
 const PATIENCE = 20;
@@ -14,10 +15,14 @@ export class Lock {
   readonly #path: string;
   readonly #isNew: boolean;
   readonly #database: Database;
+  readonly #identity: string | undefined;
 
   constructor(guarded: string) {
     this.#path = `${guarded}-lock`;
     this.#isNew = create(this.#path);
+    // SQLite would open it for reading, and its transaction would then exclude nobody.
+    accessSync(this.#path, constants.W_OK);
+    this.#identity = identityOf(this.#path);
     this.#database = new Database(this.#path);
     try {
       this.#database.exec(`PRAGMA busy_timeout = ${PATIENCE}; PRAGMA journal_mode = MEMORY`);
@@ -25,9 +30,14 @@ export class Lock {
     } catch (cause) {
       this.#database.close();
       if (!hasCode(cause, ResultCode.Busy)) throw failure("lock", this.#path, cause);
-      const message = `${JSON.stringify(guarded)} is in use by another manager, in this process or another`;
+      const message = `${JSON.stringify(guarded)} is in use by another manager, in this process or another. The lock ends with that process, so its file needs no deleting`;
       throw new QueueError("ERR_QUEUE_LOCKED", message);
     }
+  }
+
+  /** False once somebody has deleted its file, after which it keeps nobody out. */
+  get holds(): boolean {
+    return identityOf(this.#path) === this.#identity;
   }
 
   /** The lock's file stays: deleting it could let two later managers each lock their own. */

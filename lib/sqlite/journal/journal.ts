@@ -3,7 +3,7 @@ import { outbox } from "../../events/outbox.js";
 import { defer, type Deferred } from "../../platform/promises.js";
 import { now, soon } from "../../time/clock.js";
 import type { Deadline, Deadlines } from "../../time/deadlines.js";
-import { failure } from "../file/errors.js";
+import { failure, hasCode, ResultCode } from "../file/errors.js";
 import type { OwnedFile } from "../file/file.js";
 import { nextTurn } from "./next-turn.js";
 
@@ -122,15 +122,18 @@ export class Journal {
     if (journals.delete(this) && journals.size === 0) process.off("exit", commitAll);
   }
 
-  #write(changes: readonly Change[]): QueueError | undefined {
-    const { database, path } = this.#needs.file;
+  #write(changes: readonly Change[], mayRewind: boolean = true): QueueError | undefined {
+    const { file } = this.#needs;
     try {
-      database.transact(() => {
+      file.database.transact(() => {
         for (const change of changes) change.write();
+        file.requireInPlace();
       });
       return undefined;
     } catch (error) {
-      return failure("write to", path, error);
+      const lacksRoom = hasCode(error, ResultCode.Full, ResultCode.IoError);
+      if (lacksRoom && mayRewind && file.rewindLog()) return this.#write(changes, false);
+      return failure("write to", file.path, error);
     }
   }
 

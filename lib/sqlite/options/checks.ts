@@ -54,7 +54,8 @@ export function checkManagerOptions(given: unknown): ManagerSettings {
 export function settingsFor(defaults: core.Settings, own: Partial<core.Settings>): core.Settings {
   if ((own.handler ?? defaults.handler) !== undefined) return core.combine(defaults, own);
   refuseRetryFunctions(own.retry);
-  return core.combine(core.DEFAULT_SETTINGS, own);
+  // So that it refuses no task for its `slots`.
+  return core.combine({ ...core.DEFAULT_SETTINGS, concurrency: own.gap ? 1 : Infinity }, own);
 }
 
 export function refuseRetryFunctions(retry: RetryOptions | undefined): void {

@@ -85,6 +85,11 @@ export class Broods {
     this.#page.add(key, () => ({ value: entry }));
   }
 
+  /** Whether the live task of this serial was added, or joined, by an unfinished attempt. */
+  has(serial: number): boolean {
+    return this.#liveChildren.has(serial);
+  }
+
   restored(task: StoredTask): void {
     for (const child of this.#liveChildren.get(task.serial) ?? []) child.task = task;
     const brood = task.course?.brood;

@@ -1,6 +1,8 @@
 /** Moves a channel's live tasks from the file into its scheduler, and out again. */
+import { unwatchSignal } from "../../platform/signals.js";
 import { RetryHold } from "../../policy/retry-hold.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
+import { ownerOf } from "../../task/family.js";
 import { Stage } from "../../task/record.js";
 import { now } from "../../time/clock.js";
 import { fromEpoch, fromPast } from "../journal/epoch.js";
@@ -50,6 +52,10 @@ export function evictTasks(scheduler: Scheduler): void {
     backlog.remove(task, false);
     task.stage = Stage.New;
     registry.delete(task);
+    for (const { signal, onAbort } of task.details.callers ?? []) {
+      if (signal !== undefined) unwatchSignal(signal, onAbort);
+    }
+    ownerOf(task)?.extras?.subtasks?.delete(task);
     families.left(task);
     broods.left(task);
   }

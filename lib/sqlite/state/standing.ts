@@ -46,12 +46,14 @@ export class Standing extends Keeper implements Policy {
   }
 
   ended(): void {
-    if (this.#isNoted) return;
+    // A function may return after its channel was removed, and another has taken the name.
+    if (this.#isNoted || this.scheduler.closure === "closed") return;
     this.#isNoted = true;
     this.#page.write("", this.#author);
   }
 
-  joined(): void {
+  /** Unlike `joined`, it hears the duplicate whose caller has already left, which counts too. */
+  refusesToJoin(): undefined {
     this.ended();
   }
 

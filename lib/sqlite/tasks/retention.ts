@@ -45,6 +45,7 @@ export class Retention implements Change {
   #firstDueAt = Infinity;
   #deadline: Deadline | undefined = undefined;
   #isBehind = false;
+  #isUncommitted = false;
 
   constructor(needs: Needs) {
     this.#needs = needs;
@@ -83,6 +84,9 @@ export class Retention implements Change {
 
   write(): void {
     const time = Date.now();
+    // What the last sweep deleted has been rolled back.
+    if (this.#isUncommitted) for (const channel of this.#dueAt.keys()) this.#dueAt.set(channel, 0);
+    this.#isUncommitted = true;
     this.#firstDueAt = Infinity;
     this.#isBehind = false;
     for (const [channel, dueAt] of this.#dueAt) {
@@ -93,13 +97,10 @@ export class Retention implements Change {
   }
 
   committed(): void {
+    this.#isUncommitted = false;
     for (const [channel, dueAt] of this.#dueAt) if (dueAt === Infinity) this.#dueAt.delete(channel);
     if (this.#isBehind) this.sweep();
     else this.#arm();
-  }
-
-  failed(): void {
-    for (const channel of this.#dueAt.keys()) this.#dueAt.set(channel, 0);
   }
 
   close(): void {

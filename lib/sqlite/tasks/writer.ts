@@ -14,8 +14,9 @@ interface Needs {
 /** The tasks that have changed since the last commit. Each is written once, as it then is. */
 export class TaskWriter implements Change {
   readonly #needs: Needs;
-  /** The ended among them are in the order of their ends. */
-  readonly #changed = new Set<StoredTask>();
+  readonly #live = new Set<StoredTask>();
+  /** In the order of their ends. */
+  readonly #ended = new Set<StoredTask>();
   /** The serials of ended tasks to delete, each with the task that runs it again, if any. */
   readonly #forgotten = new Map<number, StoredTask | undefined>();
 
@@ -24,9 +25,9 @@ export class TaskWriter implements Change {
   }
 
   note(task: StoredTask): void {
-    if (task.hasEnded) this.#changed.delete(task);
     if (task.storage === Storage.Withdrawn) return;
-    this.#changed.add(task);
+    if (task.hasEnded) this.#live.delete(task);
+    (task.hasEnded ? this.#ended : this.#live).add(task);
     this.#needs.journal.note(this);
   }
 
@@ -42,9 +43,7 @@ export class TaskWriter implements Change {
 
   /** The latest ended task with this id that the file doesn't have as ended yet. */
   unwritten(channel: string, id: string): StoredTask | undefined {
-    const isIt = (task: StoredTask): boolean =>
-      task.hasEnded && task.channel === channel && task.id === id;
-    return [...this.#changed].findLast(isIt);
+    return [...this.#ended].findLast((task) => task.channel === channel && task.id === id);
   }
 
   write(): void {
@@ -59,20 +58,26 @@ export class TaskWriter implements Change {
       if (task.isInBacklog) task.letGo();
       else if (task.hasEnded) this.#needs.retention.noteEnd(task.channel);
     }
-    this.#changed.clear();
+    this.#live.clear();
+    this.#ended.clear();
     this.#forgotten.clear();
   }
 
   /** A caller who is told that its add failed must not find the task running. */
   failed(fault: QueueError): void {
-    const refused = [...this.#changed].filter(({ storage }) => storage === Storage.Offered);
+    const refused = this.#changed.filter(({ storage }) => storage === Storage.Offered);
     for (const task of refused) {
       task.storage = Storage.Withdrawn;
-      this.#changed.delete(task);
+      this.#live.delete(task);
+      this.#ended.delete(task);
     }
     for (const [serial, heir] of this.#forgotten) {
       if (heir?.storage === Storage.Withdrawn) this.#forgotten.delete(serial);
     }
     cancel(refused, fault);
+  }
+
+  get #changed(): StoredTask[] {
+    return [...this.#ended, ...this.#live];
   }
 }

@@ -1,0 +1,35 @@
+import type { Obstacle, Policy } from "../../scheduler/policy.js";
+import type { TaskRecord } from "../../task/record.js";
+import { Keeper } from "../state/keeper.js";
+import { asStored } from "../tasks/record.js";
+
+const APART: Obstacle = {
+  reason: "batch",
+  why: "it may be a subtask of the batch that is starting",
+};
+
+/** Keeps an interrupted task out of a batch with what it has added: that batch would await itself. */
+export class Generations extends Keeper implements Policy {
+  /** Of the batch that is being filled. */
+  #hasParent = false;
+  #hasChild = false;
+
+  taken(task: TaskRecord): void {
+    this.#hasParent ||= isParent(task);
+    this.#hasChild ||= this.store.broods.has(task.serial);
+  }
+
+  blocks(task: TaskRecord): Obstacle | undefined {
+    const mixes =
+      (this.#hasParent && this.store.broods.has(task.serial)) || (this.#hasChild && isParent(task));
+    return mixes ? APART : undefined;
+  }
+
+  started(): void {
+    this.#hasParent = this.#hasChild = false;
+  }
+}
+
+function isParent(task: TaskRecord): boolean {
+  return asStored(task).course?.brood !== undefined;
+}
