@@ -105,6 +105,15 @@ describe("closing a file", () => {
     });
   }
 
+  it("puts a task back whose subtask waits for a paused limit", async () => {
+    await file.open().limit("out").pause();
+    file.manager.channel("parts", { limits: ["out"], handler: echo });
+    const handler = (_, { subtask }) => subtask(1, { channel: "parts" });
+    const task = await file.manager.channel("jobs", { handler }).push(0);
+    await rest();
+    expect(await file.manager.close()).to.eql({ unfinished: [task] });
+  });
+
   it("puts a task back whose subtask may not overtake a retry", async () => {
     const retry = { attempts: 2, backoff: 10 };
     const parts = file

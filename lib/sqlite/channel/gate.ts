@@ -70,14 +70,15 @@ export class Gate extends Keeper implements Policy {
       const { awaiters = [] } = task.details;
       if (!awaiters.some((parent) => parent.isLive && schedulerOf(parent.task).isClosed)) continue;
       const explanation = explain(task);
-      if (explanation && this.#isStuck(explanation)) awaiters.forEach(this.onStuck);
+      if (explanation && this.#isStuck(task, explanation)) awaiters.forEach(this.onStuck);
       // Closing waits for this one in any case, and dispatch rests again when it has moved.
       else if (explanation?.until !== undefined || isAtWork(task)) return;
     }
   }
 
-  #isStuck({ reason, blockedBy = [] }: Explanation): boolean {
+  #isStuck(task: TaskRecord, { reason, blockedBy = [] }: Explanation): boolean {
     if (reason === "paused" || reason === "breaker") return true;
+    if (reason === "limit" && this.scheduler.hooks.pausesTask?.(task)) return true;
     // A retry that nothing may overtake, or that has its key, stays in the file.
     const stays = (id: string): boolean => {
       const other = this.scheduler.registry.get(id);
