@@ -105,6 +105,19 @@ describe("closing a file", () => {
     });
   }
 
+  it("puts back, and runs no further, every task above a subtask that can't start", async () => {
+    const ran = [];
+    file.open().channel("parts");
+    const handler = (depth, { subtask }) => (
+      ran.push(depth),
+      subtask(depth + 1, { channel: depth === 2 ? "parts" : "jobs" })
+    );
+    await file.manager.channel("jobs", { handler }).push(0);
+    await rest();
+    expect((await file.manager.close()).unfinished.map(({ data }) => data)).to.eql([0, 1, 2]);
+    expect([ran, stored()]).to.eql([[0, 1, 2], "interrupted interrupted interrupted waiting"]);
+  });
+
   it("puts a task back whose subtask waits for a paused limit", async () => {
     await file.open().limit("out").pause();
     file.manager.channel("parts", { limits: ["out"], handler: echo });

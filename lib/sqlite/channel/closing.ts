@@ -71,11 +71,14 @@ export class Closing extends Keeper implements Policy {
     const tasks = attempt.runningTasks.map(asStored);
     handedBack.add(attempt);
     attempt.abort({ error: cancelled(subjectOfAll(tasks), this.#reason) });
+    const parents = tasks.flatMap(({ details }) => details.awaiters ?? []);
     for (const task of tasks) {
       Object.assign(task.ownDetails(), {
         pin: "interrupted",
         hadStarted: true,
         unreturned: attempt,
+        // Or it would start again, as a subtask that a running task needs.
+        awaiters: undefined,
       });
       task.stage = Stage.New;
       task.link = undefined;
@@ -87,6 +90,7 @@ export class Closing extends Keeper implements Policy {
     for (const { policies } of hub.schedulers.values()) {
       policies.use(Callers).dismiss(({ parent }) => parent === attempt);
     }
+    parents.forEach(handBackIfClosing);
   }
 
   /** Nothing that waits will start, and a running task may be waiting for it. */
@@ -144,9 +148,11 @@ function stopWatching(schedulers: readonly Scheduler[]): void {
 
 /** A closing channel can't wait for a task whose subtask might never start. */
 function watchForStuckParents({ policies, wake }: Scheduler): void {
-  policies.use(Gate).onStuck ??= (parent) => {
-    const home = schedulerOf(parent.task);
-    if (home.isClosed) home.policies.use(Closing).handBack(parent);
-  };
+  policies.use(Gate).onStuck = handBackIfClosing;
   wake();
+}
+
+function handBackIfClosing(attempt: Attempt): void {
+  const home = schedulerOf(attempt.task);
+  if (home.isClosed) home.policies.use(Closing).handBack(attempt);
 }
