@@ -34,7 +34,7 @@ import { sharedLimits } from "./shared-limits.js";
 import { subtasks } from "./subtasks.js";
 import { values } from "./values.js";
 
-/** Redis refuses these. They assume no more than the parts that it runs: a real clock, two managers. */
+/** These also run with a second worker, which is given every channel and limit that the first is. */
 const FLOW_CONTROL = [
   groupLimits,
   groups,
@@ -90,7 +90,7 @@ function conform(
   for (const part of [listing, reruns, schedules]) {
     part((name, options) => open(name, { ...keeping, ...options }));
   }
-  for (const part of more) part(open, { isStored });
+  for (const part of [...FLOW_CONTROL, ...more]) part(open, { isStored });
 }
 
 const both = (manager) => ({ adder: manager, worker: manager });
@@ -98,7 +98,7 @@ const both = (manager) => ({ adder: manager, worker: manager });
 describe("conformance in memory", () => {
   let manager: QueueManager;
   conform(() => both((manager = new QueueManager())), {
-    more: [...FLOW_CONTROL, ...LOCAL],
+    more: LOCAL,
     keeping: { history: 1000 },
     isStored: false,
   });
@@ -107,7 +107,7 @@ describe("conformance in memory", () => {
 
 describe("conformance on a file", () => {
   const file = useFile();
-  conform(() => both(file.open()), { more: [...FLOW_CONTROL, ...LOCAL] });
+  conform(() => both(file.open()), { more: LOCAL });
   coverRefusals();
 });
 
