@@ -20,7 +20,7 @@ const CAUSES: Record<Cause["cause"], [reason: Explanation["reason"], why: string
   "group retry": ["backoff", "an earlier task of its group waits for its retry"],
   "group full": ["group", "its group has as many tasks running as it may"],
   "group rate": ["rate", "its group's rate is used up"],
-  "limit paused": ["paused", "the limit NAME is paused"],
+  "limit paused": ["limit", "the limit NAME is paused"],
   "limit rate": ["limit", "the rate of the limit NAME is used up"],
   "limit full": ["limit", "every place of the limit NAME is taken"],
   "limit turn": ["limit", "it is another channel's turn at the limit NAME"],

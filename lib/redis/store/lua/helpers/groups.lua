@@ -83,7 +83,7 @@ function groups.lacksPlan(group, field)
   if group.plan or group.name == groups.NONE then return false end
   local fields = channel.fields
   if field then return fields[field] == PLAN end
-  return fields.groupConcurrency == PLAN or fields.groupRate == PLAN
+  return fields.groupConcurrency == PLAN or fields.groupRate == PLAN or fields.groupCapacity == PLAN
 end
 
 function groups.meterOf(group)

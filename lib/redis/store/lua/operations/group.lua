@@ -3,6 +3,7 @@
 -- given.pauseFor: milliseconds, or -1 for no end; it never shortens a pause
 -- given.resume: ends its pause
 
+local channel = require("helpers.channel")
 local clock = require("helpers.clock")
 local groups = require("helpers.groups")
 
@@ -15,6 +16,8 @@ return function(given)
   end
   -- At once, since a later step of this request may ask to start one of its tasks.
   if given.pauseFor then require("helpers.lines").advance(group) end
+  -- A serial channel's retry may be asleep in the only slot.
+  if given.pauseFor and channel.concurrency() == "1" then require("helpers.status").announce() end
   local _, running = groups.countPlaces(group)
   return { name = group.name, waiting = math.max(group.live - running, 0), running = running,
     isPaused = groups.pausedFor(group) ~= 0 }

@@ -84,6 +84,11 @@ return function(given)
     return { verdict = "overdue" }
   end
   if task.due and task.due > clock.now then
+    -- A paused group holds up no other, so its retry gives the channel's slot up.
+    if task.inOrder and task.member then
+      local groups = require("helpers.groups")
+      task.inOrder = groups.pausedFor(groups.load(task.member)) == 0
+    end
     putAside(task)
     return refuse("backoff", task.due - clock.now)
   end
