@@ -66,8 +66,8 @@ const LOCAL = [
  * `keeping` has the options under which a channel keeps its ended tasks.
  */
 function conform(
-  managers: () => { adder; worker },
-  { more = [], keeping = {}, isStored = true } = {},
+  managers: () => { adder; worker; twin? },
+  { more = [], keeping = {}, isStored = true, onlyFlowControl = false } = {},
 ) {
   let made: ReturnType<typeof managers>;
   // They are made at their first use, so under a part's fake clock.
@@ -77,20 +77,22 @@ function conform(
   });
   const open = async (name, options) => {
     const worker = open.now(name, options);
-    await worker.stats();
+    await Promise.all([worker.stats(), current().twin?.channel(name, options).stats()]);
     const manager = current().adder;
     return Object.assign(manager.channel(name), { worker, manager });
   };
   open.now = (name, options) => current().worker.channel(name, options);
   open.limit = async (name, options) => {
     await current().worker.limit(name, options).running;
+    current().twin?.limit(name);
     return current().adder.limit(name);
   };
+  for (const part of [...FLOW_CONTROL, ...more]) part(open, { isStored });
+  if (onlyFlowControl) return;
   for (const part of [ordering, keys, outcomes, flow, habits, values]) part(open);
   for (const part of [listing, reruns, schedules]) {
     part((name, options) => open(name, { ...keeping, ...options }));
   }
-  for (const part of [...FLOW_CONTROL, ...more]) part(open, { isStored });
 }
 
 const both = (manager) => ({ adder: manager, worker: manager });
@@ -119,6 +121,16 @@ describeWithRedis("conformance on Redis, with one manager", () => {
 describeWithRedis("conformance on Redis, with one manager that adds and one that works", () => {
   const cluster = useCluster();
   conform(() => ({ adder: cluster.manager(), worker: cluster.manager() }));
+});
+
+describeWithRedis("conformance on Redis, with two managers that work", () => {
+  const cluster = useCluster();
+  const managers = () => ({
+    adder: cluster.manager(),
+    worker: cluster.manager(),
+    twin: cluster.manager(),
+  });
+  conform(managers, { onlyFlowControl: true });
 });
 
 describeWithRedis("conformance on Redis, as a user with the ACL in the docs", () => {

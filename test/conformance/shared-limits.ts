@@ -35,13 +35,17 @@ export function sharedLimits(open) {
       const ran = [];
       const limit = await open.limit("api", { concurrency: 1 });
       await limit.pause();
+      // A channel's turns begin when its worker has asked, so the first has enough to outlast that.
+      const counts = { one: 200, two: 3 };
       for (const channel of await sharing((name) => ran.push(name))) {
-        const tasks = await Promise.all(range(3).map(() => channel.push(channel.name)));
+        const tasks = await Promise.all(
+          range(counts[channel.name]).map(() => channel.push(channel.name)),
+        );
         await waitsFor("limit", channel, tasks[0]);
       }
       await limit.resume();
       await (await open("one")).manager.onIdle();
-      expect(ran.join(" ")).to.match(/^(one two ?){3}$|^(two one ?){3}$/);
+      expect(ran.join(" ")).to.match(/^(one )*two one two one two one/);
     });
 
     it("is taken together with a channel's other limits, or not at all", async () => {
