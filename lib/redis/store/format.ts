@@ -93,6 +93,8 @@ export interface TaskRecord {
   endedAt?: number;
   /** It has been run again, as another task. */
   isRetired?: boolean;
+  /** As in the envelope, or since a subtask has joined it. */
+  isUrgent?: true;
   timedOut?: boolean;
   /** The end of its backoff. */
   due?: number;

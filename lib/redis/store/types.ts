@@ -120,6 +120,9 @@ export interface Claim extends Ranking {
   member?: string;
   /** No worker has said what its group's capacity is. */
   skipsPlan?: true;
+  /** A subtask's, for a task that it joins. */
+  lenders?: string[];
+  isUrgent?: true;
   isPiped?: true;
 }
 
@@ -141,7 +144,16 @@ export type Admission =
 export type Start =
   | { verdict: "go" | "ended" | "plan"; task: TaskRecord }
   | { verdict: "lost" | "overdue" | "parked"; task?: TaskRecord }
+  | Costly
   | Refusal;
+
+/** The task could never fit these rates: its group's, or those of the shared `limit`, named in JSON. */
+export interface Costly {
+  verdict: "costly";
+  task: TaskRecord;
+  rates: Rate[];
+  limit?: string;
+}
 
 export interface Refusal {
   verdict: "backoff" | "key" | "limit";

@@ -9,6 +9,7 @@ import {
   type Envelope,
 } from "../store/format.js";
 import { HIGHEST_PRIORITY } from "../options/checks.js";
+import type { Store } from "../store/store.js";
 import type { Admission, Claim, NewJob } from "../store/types.js";
 import type { Draft } from "./drafter.js";
 import { memberOf } from "./groups.js";
@@ -20,7 +21,7 @@ export function orderOf({ own }: Limits): string | undefined {
 }
 
 /** Undefined for a task that can go straight to BullMQ. */
-export function claimOf(draft: Draft, limits: Limits, time: number): Claim | undefined {
+export function claimOf(draft: Draft, limits: Limits, store: Store): Claim | undefined {
   const { key, isDerived, envelope, options, purpose, isPiped } = draft;
   const { id, unique, stack, signal, debounce, maxWait, throttle } = options;
   const { needsRounds, isBounded } = limits;
@@ -31,13 +32,15 @@ export function claimOf(draft: Draft, limits: Limits, time: number): Claim | und
   const { priority, heard, group, due } = envelope;
   return {
     ...{ key, order: orderOf(limits), priority, heard, purpose, isPiped, due },
-    group: needsRounds ? turnOf(envelope, time) : undefined,
+    group: needsRounds ? turnOf(envelope, store.time) : undefined,
     member: isBounded && group !== undefined ? groupName(group) : undefined,
     id: id === undefined ? undefined : JSON.stringify(id),
     idAsKey: id !== undefined && isKey(id) ? id : undefined,
     join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,
     input: replaces(draft) ? inputOf(envelope) : undefined,
     caller: signal && key,
+    lenders: store.lendersOf(envelope),
+    isUrgent: envelope.isUrgent,
     debounce: debounce && delayLeft(Math.ceil(debounce), 0),
     maxWait: maxWait && delayLeft(Math.ceil(maxWait), 0),
     throttle: throttle && delayLeft(Math.ceil(throttle), 0),

@@ -9,6 +9,9 @@ import type { Member, Pausing, Plan } from "../store/types.js";
 import type { Events } from "./events.js";
 import type { Limits } from "./limits.js";
 
+const PLANNED = ["groupConcurrency", "groupRate", "groupCapacity"] as const;
+type PlannedKey = (typeof PLANNED)[number];
+
 const PAGE = 500;
 /** Between an adder's tries while it waits for a worker's plan. */
 const PLAN_PAUSE = 10;
@@ -58,6 +61,14 @@ export class Groups {
     });
   }
 
+  /** Whether this process has each function that the channel's limits come from. */
+  get canPlan(): boolean {
+    const { own, shared } = this.#needs.limits;
+    const has = (key: PlannedKey): boolean =>
+      typeof shared[key] !== "function" || typeof own[key] === "function";
+    return hasPlans(own) && PLANNED.every(has);
+  }
+
   /** What this process's settings give for the group. */
   planOf(group: string): { plan: Plan; fault: ConfigError | undefined } {
     const { fault, ...answers } = askPlans(this.#needs.limits.own, group);
@@ -71,7 +82,7 @@ export class Groups {
   async seekPlan(group: string): Promise<boolean> {
     const { store, limits } = this.#needs;
     const name = groupName(group);
-    if (limits.hasHandler) {
+    if (limits.hasHandler && this.canPlan) {
       const { plan, fault } = this.planOf(group);
       if (fault === undefined) await store.ledger("plan", { name, plan });
       return fault === undefined;
@@ -83,6 +94,7 @@ export class Groups {
 
   /** For a worker, whom an adder has asked. */
   async answerAdders(): Promise<void> {
+    if (!this.canPlan) return;
     const { names = [] } = await this.#needs.store.ledger("unplanned", {});
     await Promise.all(names.map((name) => this.seekPlan(JSON.parse(name) as string)));
   }
@@ -114,7 +126,7 @@ export class Groups {
   #replan(name: string): Plan | undefined {
     const { store, limits, events } = this.#needs;
     const group = JSON.parse(name) as string | null;
-    if (group === null || !hasPlans(limits.shared)) return undefined;
+    if (group === null || !hasPlans(limits.shared) || !this.canPlan) return undefined;
     const { plan, fault } = this.planOf(group);
     if (fault === undefined) return plan;
     events.warn(tagged(fault, { channel: store.name }));

@@ -190,7 +190,7 @@ export class Intake {
     for (let asking = [...drafts.entries()], tries = 1; asking.length > 0; tries++) {
       const steps: Promise<unknown>[] = [];
       for (const [index, draft] of asking) {
-        const claim = claimOf(draft, limits, store.time);
+        const claim = claimOf(draft, limits, store);
         const note = (answer: unknown): unknown => (answers[index] = answer as Answer);
         if (claim !== undefined && unplanned.has(draft.envelope.group)) claim.skipsPlan = true;
         if (claim !== undefined) steps.push(store.ledger("admit", claim).then(note, note));

@@ -1,13 +1,14 @@
 import { about, ConfigError, QueueError, tagged } from "../../errors.js";
 import { picks } from "../../options/answers.js";
-import { checkCost } from "../../options/task-options.js";
+import { show } from "../../options/check.js";
+import { checkCost, tooCostly } from "../../options/task-options.js";
 import { retryDelay } from "../../policy/backoff.js";
 import type { Outcome } from "../../stored/duties.js";
 import { succeededWithout } from "../../stored/checks.js";
 import { encodeThrown } from "../../stored/thrown.js";
 import type { Values } from "../../stored/values/values.js";
 import { limitOf } from "../store/format.js";
-import type { Ending } from "../store/types.js";
+import type { Costly, Ending } from "../store/types.js";
 import type { Events } from "../tasks/events.js";
 import type { Limits } from "../tasks/limits.js";
 import type { TaskView } from "../tasks/view.js";
@@ -107,4 +108,15 @@ export class Judge {
       return { state: "succeeded", error: encodeThrown(error) };
     }
   }
+}
+
+export function costlyError(cost: number, { rates, limit }: Costly): ConfigError {
+  const whose = limit === undefined ? `"groupRate"` : `shared ${show(JSON.parse(limit))} "rate"`;
+  return tooCostly(cost, rates, whose) as ConfigError;
+}
+
+export function lacksFunction(): ConfigError {
+  return new ConfigError(
+    "Another worker has made a group limit a function, which this one lacks, so it leaves new groups to others. Give every worker the same options",
+  );
 }

@@ -1,4 +1,4 @@
-import { about, ChannelClosedError, type CancelledError } from "../../errors.js";
+import { about, ChannelClosedError, tagged, type CancelledError, type ConfigError } from "../../errors.js";
 import { defer, type Deferred } from "../../platform/promises.js";
 import { afterDuties } from "../../stored/duties.js";
 import { Alarm } from "../../time/waiting.js";
@@ -13,7 +13,7 @@ import type { TaskView } from "../tasks/view.js";
 import type { Attempt } from "./attempt.js";
 import { cancelSubtasks, type Scope } from "./context.js";
 import type { Handling } from "./handling.js";
-import { failure, type Judge } from "./judge.js";
+import { costlyError, failure, lacksFunction, type Judge } from "./judge.js";
 import type { Taken } from "./source.js";
 
 /** What is to become of the job. */
@@ -34,6 +34,9 @@ export interface RunNeeds {
   /** Gathers the tasks that closing has cut short. */
   readonly cutShort: Set<TaskView>;
 }
+
+/** For how long a worker that can't give a plan takes no job. */
+const PLANNERS_TIME = 100;
 
 /** One task for as long as this process holds its job's lock: its gate, attempts and outcome. */
 export class Run {
@@ -123,7 +126,10 @@ export class Run {
       if (start.verdict === "go") {
         await this.#runAttempt({ task, owner, duties: [], report: undefined, subtasks: undefined });
       } else if (start.verdict === "plan") {
+        if (!needs.groups.canPlan) return this.#leaveToPlanners(start.task);
         await this.#findPlan();
+      } else if (start.verdict === "costly") {
+        await this.#fail(costlyError(task.cost, start));
       } else if (start.verdict === "overdue") {
         await needs.lifetime.persist(() =>
           needs.endings.finish(task, needs.endings.waitedTooLong(task)),
@@ -139,12 +145,21 @@ export class Run {
 
   /** Its group has no limits yet. If they can't be found, that fails this task alone. */
   async #findPlan(): Promise<void> {
-    const { groups, lifetime, endings } = this.#needs;
-    const { task } = this;
-    const { plan, fault } = groups.planOf(task.group ?? "");
+    const { plan, fault } = this.#needs.groups.planOf(this.task.group ?? "");
     this.#plan = plan;
-    const ending = fault && failure(about(fault, task));
-    if (ending) await lifetime.persist(() => endings.finish(task, ending));
+    if (fault !== undefined) await this.#fail(fault);
+  }
+
+  #leaveToPlanners(task: Refusal["task"]): Refusal {
+    const { events, store } = this.#needs;
+    events.trouble(tagged(lacksFunction(), { channel: store.name }));
+    return { verdict: "limit", wait: PLANNERS_TIME, task };
+  }
+
+  async #fail(error: ConfigError): Promise<void> {
+    const { lifetime, endings } = this.#needs;
+    const ending = failure(about(error, this.task));
+    await lifetime.persist(() => endings.finish(this.task, ending));
   }
 
   get #isWanted(): boolean {

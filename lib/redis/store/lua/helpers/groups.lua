@@ -4,7 +4,8 @@
 -- ready: the entries of the tasks that BullMQ may hand out, in order; see helpers/lines.lua
 -- places: by job, 1 for a task that runs, and 0 for one that keeps its place until it runs again
 -- scout: the entry whose job is due when a pause or a rate has passed, and so wakes the group
--- plan, pausedUntil, round, spending, neededUntil
+-- plan, edition: what the workers' functions gave, and to which edition of the limits
+-- pausedUntil, round, spending, neededUntil
 
 local afterwards = require("helpers.afterwards")
 local channel = require("helpers.channel")
@@ -22,9 +23,14 @@ function groups.load(name)
   if known[name] then return known[name] end
   local json = redis.call("GET", keyOf(name))
   known[name] = json and cjson.decode(json) or { name = name, live = 0, ready = {}, places = {} }
-  liveBefore[name] = known[name].live
-  return known[name]
+  local group = known[name]
+  liveBefore[name] = group.live
+  -- New limits have every group with tasks planned anew, but can't find the others.
+  if group.live == 0 and group.edition ~= channel.number("edition") then group.plan = nil end
+  return group
 end
+
+function groups.setPlan(group, plan) group.plan, group.edition = plan, channel.number("edition") end
 
 -- Milliseconds; -1 is without end.
 function groups.pausedFor(group)

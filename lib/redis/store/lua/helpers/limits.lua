@@ -7,6 +7,9 @@ local afterwards = require("helpers.afterwards")
 local clock = require("helpers.clock")
 local config = require("helpers.config")
 
+-- Milliseconds; longer than any lease.
+local LINE_KEPT = 5000
+
 local limits, known = {}, {}
 
 local function readHash(key)
@@ -99,13 +102,12 @@ function limits.leaveLine(limit, topic)
   return true
 end
 
-function limits.joinLine(limit, topic, lease)
-  local whole = require("helpers.whole")
-  if not limits.placeInLine(limit, topic) then
-    limit.line[#limit.line + 1] = topic
-    redis.call("ZADD", limit.key .. ":line", whole(clock.micros), topic)
-  end
-  redis.call("HSET", limit.key .. ":leases", topic, whole(clock.now + lease))
+function limits.joinLine(limit, topic, ticket, lease)
+  local line, leases = limit.key .. ":line", limit.key .. ":leases"
+  if redis.call("ZADD", line, "NX", ticket, topic) == 1 then limit.line = nil end
+  redis.call("HSET", leases, topic, require("helpers.whole")(clock.now + lease))
+  redis.call("PEXPIRE", line, LINE_KEPT)
+  redis.call("PEXPIRE", leases, LINE_KEPT)
 end
 
 -- There may be room: tells as many of the first channels in line as there are places.

@@ -13,6 +13,9 @@ local queue = require("helpers.queue")
 -- Arrivals count from here, so that the tasks which a channel already had can be put before them.
 local FIRST_ARRIVAL = 2 ^ 40
 
+-- Clear of the parked jobs, which are listed as waiting.
+local LATEST_DUE = format.PARKED_AT - 2000
+
 local members = {}
 
 function members.asideOf(group) return config.base .. "aside:" .. group.name end
@@ -53,7 +56,7 @@ function members.enrol(task, given)
   channel.count(counter)
   task.arrival = channel.number(counter) + (given.isOld and 0 or FIRST_ARRIVAL)
   task.member, task.priority, task.round = given.group, task.priority or given.priority, nil
-  task.cost, task.isUrgent = given.cost, given.isUrgent
+  task.cost, task.isUrgent = given.cost, task.isUrgent or given.isUrgent
   local group = groups.change(task.member)
   group.live = group.live + 1
   local due = task.due or not task.attempt and given.due or 0
@@ -62,7 +65,7 @@ function members.enrol(task, given)
   elseif due > clock.now then
     task.keepsPlace = task.attempt and groups.limit(group, "groupConcurrency") == 1 or nil
     members.stepAside(task)
-    queue.delay(task.key, math.min(due, format.PARKED_AT - 1))
+    queue.delay(task.key, math.min(due, LATEST_DUE))
   else
     lineUp(task, task.attempt)
   end

@@ -40,6 +40,14 @@ function meter.allowance(subject, cost)
   return cost > 0 and wait or 0, room
 end
 
+-- Whether the cost is more than one of the rates ever has room for.
+function meter.exceeds(subject, cost)
+  for _, rate in ipairs(subject.rates) do
+    if cost > (rate.burst or rate.limit) then return true end
+  end
+  return false
+end
+
 local function logStart(subject, cost, longest)
   local time = math.max(clock.micros, subject.number("spentAt") + 1)
   local spent = subject.number("spent")

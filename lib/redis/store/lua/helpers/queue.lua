@@ -22,9 +22,9 @@ end
 
 -- Makes it ready, unless a worker has it. Returns whether the job exists.
 function queue.release(key, lane, position)
-  if redis.call("ZREM", delayed, key) == 0 and not redis.call("ZSCORE", prioritized, key) then
-    return jobs.exists(key)
-  end
+  local wasParked = redis.call("ZREM", delayed, key) == 1
+  if not jobs.exists(key) then return false end
+  if not wasParked and not redis.call("ZSCORE", prioritized, key) then return true end
   redis.call("ZADD", prioritized, whole(lane * 2 ^ 32 + position), key)
   queue.ring()
   return true
@@ -38,6 +38,14 @@ function queue.delay(key, time)
     redis.call("ZADD", delayed, "XX", queue.scoreAt(time), key)
   end
   if time < format.PARKED_AT then queue.ring() end
+end
+
+-- Removes what is left of a job that has lost its data.
+function queue.drop(key)
+  redis.call("ZREM", delayed, key)
+  redis.call("ZREM", prioritized, key)
+  redis.call("LREM", config.jobs .. "active", 1, key)
+  redis.call("DEL", config.jobs .. key, jobs.lockOf(key))
 end
 
 -- Takes it from the worker that has it. A later release might otherwise come before its return.

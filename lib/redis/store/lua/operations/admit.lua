@@ -7,6 +7,7 @@
 -- given.caller, heard: names a caller that may leave; whether a failure would be heard
 -- given.purpose: what only one task may be added for; see helpers/purposes.lua
 -- given.due, debounce, maxWait, throttle: the end of its delay, and those options
+-- given.lenders, isUrgent: a subtask's, which a task that it joins takes over
 -- given.member, skipsPlan, isPiped: its group's name as JSON, and more for helpers/room.lua
 
 local channel = require("helpers.channel")
@@ -41,8 +42,9 @@ local function change(task, given)
   task.input = given.input or task.input
   if given.input and given.input:sub(1, 10) == '{"tagged":' then jobs.markTagged(task.key) end
   if given.debounce then require("helpers.debounce").extend(task, given) end
+  if given.isUrgent and task.state ~= "running" then require("helpers.lending")(task, given) end
   records.save(task, "change")
-  return raised and not task.member
+  return raised and not task.member and not task.isUrgent
 end
 
 -- The receipt lets a request that is sent again get the same answer, and count once.

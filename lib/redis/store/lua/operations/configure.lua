@@ -19,6 +19,7 @@ return function(given)
   end
   if hasNewGroupLimits then
     require("helpers.groups").begin()
+    channel.count("edition")
     channel.count("renumber")
   end
   if given.breaker == "" then require("helpers.breaker").reset() end

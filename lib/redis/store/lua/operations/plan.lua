@@ -9,7 +9,7 @@ local lines = require("helpers.lines")
 
 return function(given)
   local group = groups.change(given.name)
-  group.plan = given.plan or group.plan
+  if given.plan then groups.setPlan(group, given.plan) end
   if given.plan and group.live == 0 then groups.keepFor(group, tonumber(config.lease)) end
   lines.takeBackAll(group)
   return {}

@@ -25,14 +25,23 @@ local function putAside(task)
   records.saveQuietly(task)
 end
 
+-- An adder knows neither a plan's rates nor a shared limit's. One that has started once may go on.
+local function refusalOfCost(task, given, rate)
+  if not rate or task.attempt then return nil end
+  if not require("helpers.meter").exceeds(rate, given.cost or 1) then return nil end
+  return { verdict = "costly", task = task, rates = rate.rates, limit = rate.name }
+end
+
 local function refusalOfGroup(task, given)
   local groups, members = require("helpers.groups"), require("helpers.members")
   local group = groups.change(task.member)
   if groups.lacksPlan(group) then
     if not given.plan then return { verdict = "plan", task = task } end
-    group.plan = given.plan
+    groups.setPlan(group, given.plan)
     require("helpers.lines").advance(group)
   end
+  local costly = refusalOfCost(task, given, groups.meterOf(group))
+  if costly then return costly end
   local entry = task.entry
   local hasTurn = members.hasTurn(task)
   if not hasTurn then
@@ -53,17 +62,18 @@ end
 -- Milliseconds for which the whole channel must wait. Otherwise it takes all that a start needs.
 local function takeAllowance(task, given)
   local cost, fields = given.cost or 1, channel.fields
+  local lenders = task.lenders or given.lenders
   local wait = fields.openedAt and waitForBreaker(task)
   if wait then return wait end
   local rate = gate.hasRate() and require("helpers.rate")
   wait = rate and require("helpers.meter").allowance(rate, cost) or 0
   if wait > 0 then return wait end
-  wait = fields.limits and require("helpers.sharing").wait(task, cost, given.lenders)
+  wait = fields.limits and require("helpers.sharing").wait(task, cost, lenders)
   if wait then return wait end
 
   task.owner = given.owner
   if rate then require("helpers.meter").spend(rate, cost) end
-  if fields.limits then require("helpers.sharing").take(task, cost, given.lenders) end
+  if fields.limits then require("helpers.sharing").take(task, cost, lenders) end
   if fields.openedAt then channel.set("probe", task.key) end
   if task.member then require("helpers.members").start(task) end
 end
@@ -106,6 +116,9 @@ return function(given)
     return refuse("key", LOOK_AGAIN)
   end
   local refusal = task.member and refusalOfGroup(task, given)
+  for _, limit in ipairs(channel.fields.limits and require("helpers.sharing").all or {}) do
+    refusal = refusal or refusalOfCost(task, given, limit)
+  end
   if refusal then return refusal end
   local wait = takeAllowance(task, given)
   if wait then return refuse("limit", wait) end

@@ -7,7 +7,6 @@ local format = require("format")
 local clock = require("helpers.clock")
 local config = require("helpers.config")
 local groups = require("helpers.groups")
-local jobs = require("helpers.jobs")
 local lines = require("helpers.lines")
 local members = require("helpers.members")
 local queue = require("helpers.queue")
@@ -19,7 +18,9 @@ local MOST_STRAYS = 500
 local PATIENCE = 1000
 
 local function dropIfGone(name, key, entry)
-  if jobs.exists(key) then return end
+  -- BullMQ makes the hash anew, without data, when it moves a job whose hash has gone.
+  if redis.call("HEXISTS", config.jobs .. key, "data") == 1 then return end
+  queue.drop(key)
   local task = records.load(key)
   if task and task.member then
     members.leave(task)
