@@ -67,7 +67,7 @@ const LOCAL = [
  */
 function conform(
   managers: () => { adder; worker; twin? },
-  { more = [], keeping = {}, isStored = true, onlyFlowControl = false } = {},
+  { more = [], keeping = {}, isStored = true, hasTwin = false } = {},
 ) {
   let made: ReturnType<typeof managers>;
   // They are made at their first use, so under a part's fake clock.
@@ -87,8 +87,8 @@ function conform(
     current().twin?.limit(name);
     return current().adder.limit(name);
   };
-  for (const part of [...FLOW_CONTROL, ...more]) part(open, { isStored });
-  if (onlyFlowControl) return;
+  for (const part of [...FLOW_CONTROL, ...more]) part(open, { isStored, hasTwin });
+  if (hasTwin) return;
   for (const part of [ordering, keys, outcomes, flow, habits, values]) part(open);
   for (const part of [listing, reruns, schedules]) {
     part((name, options) => open(name, { ...keeping, ...options }));
@@ -130,7 +130,7 @@ describeWithRedis("conformance on Redis, with two managers that work", () => {
     worker: cluster.manager(),
     twin: cluster.manager(),
   });
-  conform(managers, { onlyFlowControl: true });
+  conform(managers, { hasTwin: true });
 });
 
 describeWithRedis("conformance on Redis, as a user with the ACL in the docs", () => {

@@ -48,6 +48,35 @@ export function sharedLimits(open) {
       expect(ran.join(" ")).to.match(/^(one )*two one two one two one/);
     });
 
+    it("doesn't starve a channel that needs another busy limit too", async () => {
+      const [ended, turn] = [gate(), () => new Promise((resolve) => setImmediate(resolve))];
+      let isOver = false;
+      for (const name of ["one", "two"]) {
+        await open.limit(name, { concurrency: 1 });
+        const handler = async (_, { followUp }) => {
+          if (!isOver) await followUp(0);
+          await turn();
+        };
+        const channel = await open(name, { concurrency: 9, limits: [name], handler });
+        await Promise.all(range(4).map((n) => channel.push(n)));
+      }
+      const both = await open("both", { limits: ["one", "two"], handler: () => ended.open() });
+      await both.push(0);
+      await ended.opened;
+      isOver = true;
+      await both.manager.onIdle();
+      expect(await both.stats()).to.include({ succeeded: 1 });
+    });
+
+    it("runs no task that costs more than its rate allows", async () => {
+      await open.limit("api", { rate: { limit: 2, interval: HOUR } });
+      const [one] = await sharing(echo, ["one"]);
+      const refusal = await refusalOf(() => one.enqueue(1, { cost: 5 }));
+      expect(refusal).to.be.instanceOf(ConfigError);
+      expect(refusal.message).to.include('at most 2, the shared "api" "rate" limit');
+      expect(await one.enqueue(2, { cost: 2 })).to.equal(2);
+    });
+
     it("is taken together with a channel's other limits, or not at all", async () => {
       const { handler, starts, end } = held();
       const rate = { limit: 5, interval: HOUR };

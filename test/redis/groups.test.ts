@@ -114,6 +114,7 @@ describeWithRedis("groups on Redis", () => {
   it("go on past a job that has gone without a word to the ledger", async () => {
     const options = { paused: true, groupConcurrency: 1, handler: echo };
     const channel = cluster.channel(options, { requestTimeout: 500 });
+    await channel.groups();
     const [first, second, third] = await pushAll(channel, "a1 a2 a3");
     const client = cluster.client();
     for (const [{ id }, set] of [
@@ -126,6 +127,24 @@ describeWithRedis("groups on Redis", () => {
     await channel.resume();
     await channel.onIdle();
     expect([third.state, await channel.groups()]).to.eql(["succeeded", []]);
+  });
+
+  it("are left to the workers that have a limit's function, with a warning", async () => {
+    const [ran, warnings] = [[], []];
+    const options = { concurrency: 9, handler: (name) => ran.push(name) };
+    const old = cluster.channel(options).on("error", (error) => warnings.push(error.message));
+    await old.stats();
+    const planning = { ...options, groupConcurrency: () => 1 };
+    const first = cluster.channel(planning);
+    await first.stats();
+    await first.close();
+    await old.push("a", { group: "a" });
+    await until(() => warnings.length);
+    expect([ran, warnings[0]]).to.satisfy(
+      ([names, text]) => names.length === 0 && text.includes("Give every worker the same options"),
+    );
+    await cluster.channel(planning).onIdle();
+    expect(ran).to.eql(["a"]);
   });
 
   it("leave no key of their own once their tasks have ended, or are destroyed", async () => {

@@ -42,6 +42,8 @@ export interface Envelope {
   parentId?: string;
   /** For a subtask: the tasks that await it, nearest first, each as its channel and key. */
   awaitedBy?: [channel: string, key: string][];
+  /** The shared limits in which those tasks have places. */
+  lentLimits?: string[];
   /** It may borrow a place in a shared limit, so it must not wait behind tasks that can't. */
   isUrgent?: true;
   /** Whoever added it awaits it or listens for failures. */

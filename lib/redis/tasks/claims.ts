@@ -20,6 +20,11 @@ export function orderOf({ own }: Limits): string | undefined {
   return own.order === "round-robin" ? own.order : undefined;
 }
 
+/** Once the channel's limits are known. */
+export function markIfUrgent({ envelope }: Draft, { shared }: Limits): void {
+  if (envelope.lentLimits?.some((name) => shared.limits.includes(name))) envelope.isUrgent = true;
+}
+
 /** Undefined for a task that can go straight to BullMQ. */
 export function claimOf(draft: Draft, limits: Limits, store: Store): Claim | undefined {
   const { key, isDerived, envelope, options, purpose, isPiped } = draft;

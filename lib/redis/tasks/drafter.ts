@@ -31,7 +31,7 @@ export interface Source {
   pipedFrom?: Task;
   waitsForRoom?: boolean;
   /** For a subtask. */
-  lineage?: Pick<Envelope, "awaitedBy" | "isUrgent">;
+  lineage?: Pick<Envelope, "awaitedBy" | "lentLimits">;
 }
 
 interface Needs {

@@ -8,7 +8,7 @@ import type { Connection } from "../connection/connection.js";
 import { jobPriority, valueIn } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Admission, NewJob, Purpose } from "../store/types.js";
-import { claimOf, firstOfEachKey, jobFor, orderOf } from "./claims.js";
+import { claimOf, firstOfEachKey, jobFor, markIfUrgent, orderOf } from "./claims.js";
 import { toServerTime, type Draft } from "./drafter.js";
 import type { Endings } from "./endings.js";
 import type { Events } from "./events.js";
@@ -190,6 +190,7 @@ export class Intake {
     for (let asking = [...drafts.entries()], tries = 1; asking.length > 0; tries++) {
       const steps: Promise<unknown>[] = [];
       for (const [index, draft] of asking) {
+        markIfUrgent(draft, limits);
         const claim = claimOf(draft, limits, store);
         const note = (answer: unknown): unknown => (answers[index] = answer as Answer);
         if (claim !== undefined && unplanned.has(draft.envelope.group)) claim.skipsPlan = true;

@@ -133,10 +133,10 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
       const why = `a slot can't be lent across processes, so it needs a "channel" in which no task awaits it`;
       throw unsupported("subtask", `${why}. Use "followUp", or a file, where it works`);
     }
-    const isUrgent = envelope.isUrgent ?? (limits.shared.limits.length > 0 || undefined);
+    const held = new Set([...limits.shared.limits, ...(envelope.lentLimits ?? [])]);
     const child = this.#draft(target, input, options, {
       isAwaited: true,
-      lineage: { awaitedBy, isUrgent },
+      lineage: { awaitedBy, lentLimits: held.size > 0 ? [...held] : undefined },
     });
     return target.outcomeOf(child, async () => {
       const { signal } = this.#inner;

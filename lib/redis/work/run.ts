@@ -1,10 +1,17 @@
-import { about, ChannelClosedError, tagged, type CancelledError, type ConfigError } from "../../errors.js";
+import {
+  about,
+  ChannelClosedError,
+  tagged,
+  type CancelledError,
+  type ConfigError,
+} from "../../errors.js";
 import { defer, type Deferred } from "../../platform/promises.js";
 import { afterDuties } from "../../stored/duties.js";
 import { Alarm } from "../../time/waiting.js";
 import type { Store } from "../store/store.js";
 import type { Finished, Plan, Refusal, Start, Success } from "../store/types.js";
 import type { Endings } from "../tasks/endings.js";
+import type { Events } from "../tasks/events.js";
 import { memberOf, type Groups } from "../tasks/groups.js";
 import type { Lifetime } from "../tasks/lifetime.js";
 import type { Limits } from "../tasks/limits.js";
@@ -26,6 +33,7 @@ export interface RunNeeds {
   readonly store: Store;
   readonly tracker: Tracker;
   readonly endings: Endings;
+  readonly events: Events;
   readonly lifetime: Lifetime;
   readonly limits: Limits;
   readonly groups: Groups;

@@ -5,7 +5,7 @@
 -- places: by job, 1 for a task that runs, and 0 for one that keeps its place until it runs again
 -- scout: the entry whose job is due when a pause or a rate has passed, and so wakes the group
 -- plan, edition: what the workers' functions gave, and to which edition of the limits
--- pausedUntil, round, spending, neededUntil
+-- pausedUntil, spending, neededUntil
 
 local afterwards = require("helpers.afterwards")
 local channel = require("helpers.channel")

@@ -37,16 +37,8 @@ function lines.indexIn(group, entry)
   end
 end
 
--- Returns its round, if it was ready and had one.
-function lines.remove(group, entry)
-  local index = lines.indexIn(group, entry)
-  if index then return tonumber(table.remove(group.ready, index):sub(LENGTH + 1)) end
-  redis.call("ZREM", lines.keyOf(group), entry)
-end
-
 local function takeBackLast(group)
   local entry = table.remove(group.ready)
-  if #entry > LENGTH then group.round = group.round - 1 end
   lines.add(group, lines.withoutRound(entry))
   queue.delay(lines.jobOf(entry), format.PARKED_AT)
 end
@@ -55,28 +47,50 @@ function lines.takeBackAll(group)
   while group.ready[1] do takeBackLast(group) end
 end
 
+local function roundOf(entry) return tonumber(entry:sub(LENGTH + 1)) end
+
+-- The channel's field with the latest round that has started in the entry's lane.
+local function turnOf(entry) return "turn:" .. entry:sub(2, 4) end
+
+-- Unless its task `isStarting`, its round goes to the next of its group.
+function lines.remove(group, entry, isStarting)
+  local index = lines.indexIn(group, entry)
+  if not index then return redis.call("ZREM", lines.keyOf(group), entry) end
+  local round = roundOf(table.remove(group.ready, index))
+  if not round then return end
+  if isStarting then
+    return channel.set(turnOf(entry), whole(math.max(round, channel.number(turnOf(entry)))))
+  end
+  while group.ready[index] do takeBackLast(group) end
+end
+
 -- The first place of a lane is for tasks that return. The others go by round, or by arrival.
 local function release(group, entry)
+  local index = #group.ready + 1
+  while index > 1 and entry < group.ready[index - 1] do index = index - 1 end
   local lane = queue.laneOf(format.HIGHEST_PRIORITY - entry:sub(2, 4))
   local position, round = tonumber(entry:sub(5, 18)), ""
   if entry:sub(1, 1) == "0" then
     position = 0
   elseif channel.fields.order == "round-robin" then
-    group.round = math.max(group.round or 0, channel.number("turn")) + 1
-    lane, position, round = lane + 1, group.round, whole(group.round)
+    local before = group.ready[index - 1]
+    local last = before and before:sub(1, 4) == entry:sub(1, 4) and roundOf(before) or 0
+    lane, position = lane + 1, math.max(last, channel.number(turnOf(entry))) + 1
+    round = whole(position)
   else
     lane = lane + 1
   end
-  if not queue.release(lines.jobOf(entry), lane, position) then
+  if queue.release(lines.jobOf(entry), lane, position) then
+    table.insert(group.ready, index, entry .. round)
+  else
     group.live = math.max(group.live - 1, 0)
-    return
   end
-  local index = #group.ready + 1
-  while index > 1 and entry < group.ready[index - 1] do index = index - 1 end
-  table.insert(group.ready, index, entry .. round)
 end
 
 local function firstOf(group) return redis.call("ZRANGE", lines.keyOf(group), 0, 0)[1] end
+
+-- Whether a subtask that may borrow a place is next in the group, and is not ready.
+function lines.hasUrgent(group) return (firstOf(group) or ""):sub(1, 4) == "0000" end
 
 -- How many may be ready, and for how many milliseconds that is none; -1 is until something happens.
 local function roomOf(group)

@@ -20,13 +20,13 @@ local members = {}
 
 function members.asideOf(group) return config.base .. "aside:" .. group.name end
 
--- Returns its group, and its round if it was ready.
-local function lift(task)
+-- Returns its group.
+local function lift(task, isStarting)
   local group = groups.change(task.member)
-  local round = task.entry and lines.remove(group, task.entry)
+  if task.entry then lines.remove(group, task.entry, isStarting) end
   if task.isAside then redis.call("SREM", members.asideOf(group), task.key) end
   task.entry, task.isAside, group.places[task.key] = nil, nil, nil
-  return group, round
+  return group
 end
 
 local function lineUp(task, isPinned)
@@ -85,9 +85,8 @@ function members.hasTurn(task)
 end
 
 function members.start(task)
-  local group, round = lift(task)
+  local group = lift(task, true)
   group.places[task.key], task.keepsPlace = 1, nil
-  if round and round > channel.number("turn") then channel.set("turn", round) end
   local rate = groups.meterOf(group)
   if rate then groups.keepFor(group, require("helpers.meter").spend(rate, task.cost or 1)) end
 end
@@ -101,7 +100,7 @@ end
 function members.leave(task)
   local group = lift(task)
   group.live, task.member = math.max(group.live - 1, 0), nil
-  if group.live == 0 then group.plan, group.round = nil, nil end
+  if group.live == 0 then group.plan = nil end
 end
 
 return members

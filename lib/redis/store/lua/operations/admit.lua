@@ -42,7 +42,8 @@ local function change(task, given)
   task.input = given.input or task.input
   if given.input and given.input:sub(1, 10) == '{"tagged":' then jobs.markTagged(task.key) end
   if given.debounce then require("helpers.debounce").extend(task, given) end
-  if given.isUrgent and task.state ~= "running" then require("helpers.lending")(task, given) end
+  local mayBorrow = given.isUrgent and task.state ~= "running"
+  if mayBorrow then require("helpers.lending").share(task, given.lenders) end
   records.save(task, "change")
   return raised and not task.member and not task.isUrgent
 end

@@ -121,6 +121,11 @@ return function(given)
   end
   if refusal then return refusal end
   local wait = takeAllowance(task, given)
+  local isSubtask = task.lenders or given.lenders
+  if wait and isSubtask and channel.fields.limits and require("helpers.lending").hasOther(task) then
+    putAside(task)
+    return refuse("key", LOOK_AGAIN)
+  end
   if wait then return refuse("limit", wait) end
 
   claims.keep(task)
