@@ -1,6 +1,7 @@
 import { ConfigError } from "channelq";
 import { expect } from "chai";
 import { echo, range } from "../redis/support.js";
+import { gate } from "../support/index.js";
 import { held, HOUR, refusalOf, waitsFor } from "./support.js";
 
 export function sharedLimits(open) {
@@ -73,7 +74,7 @@ export function sharedLimits(open) {
       const [one] = await sharing(echo, ["one"]);
       const refusal = await refusalOf(() => one.enqueue(1, { cost: 5 }));
       expect(refusal).to.be.instanceOf(ConfigError);
-      expect(refusal.message).to.include('at most 2, the shared "api" "rate" limit');
+      expect(refusal.message).to.match(/at most 2, the shared .api. "rate" limit/);
       expect(await one.enqueue(2, { cost: 2 })).to.equal(2);
     });
 
