@@ -1,7 +1,7 @@
 /** What rates have room for. With `sure`, it counts the starts that must count; otherwise all that may. */
 import { isDeepStrictEqual } from "node:util";
 
-const now = () => performance.now();
+const now = () => Date.now();
 
 /** The most that one task may cost. */
 export const sizeOf = ({ limit, burst = limit }) => burst;
@@ -29,8 +29,8 @@ export class Meter {
     this.rates = [rates].flat();
   }
 
-  record(cost) {
-    this.#starts.push({ at: now(), cost, sure: this.rates.length > 0 });
+  record(cost, sure = true) {
+    this.#starts.push({ at: now(), cost, sure: sure && this.rates.length > 0 });
   }
 
   room(sure) {
