@@ -1,0 +1,144 @@
+/** Every task has one cause: a call, a result in a pipe or an occurrence. No cause makes two. */
+import { omit, priorityOf, remove } from "../../../model/ledger.js";
+import { Entry, now } from "../ledger.js";
+import { noteOccurrence } from "./schedules.js";
+
+/** The job that an event with this label and data comes from. */
+function causeOf(ledger, line, label, data, dueAt) {
+  const requests = ledger.requests.filter(
+    (each) => each.on === line.name && each.label === label && !each.entry && mayAdd(each),
+  );
+  // An add acts at its call. A rerun reads the file first, and only the first of several finds its task.
+  const request =
+    requests.findLast(({ kind }) => kind === "add") ?? requests.find(({ old }) => !old.isRerun);
+  if (request?.kind === "rerun") return jobOfRerun(ledger, request);
+  if (request !== undefined) return request;
+  const handover = ledger.handovers.find(
+    (each) =>
+      each.pipe.target === line.name && each.data.from === data.from && each.label === label,
+  );
+  if (handover !== undefined) {
+    remove(ledger.handovers, handover);
+    return handover;
+  }
+  const schedule = line.schedules.find((each) => each.label === label);
+  ledger.require(schedule, `${label} is added only once, and for a reason`, line);
+  noteOccurrence(ledger, line, schedule, dueAt);
+  return schedule;
+}
+
+/** The ledger reads late, so it may know the answer already. Only a task's own failure is no refusal. */
+function mayAdd(request) {
+  if (request.kind === "rerun") return !request.error && !("value" in request && !request.value);
+  return !request.error || request.verb === "enqueue" || request.verb === "subtask";
+}
+
+function jobOfRerun(ledger, request) {
+  const { old, data = old.data } = request;
+  ledger.require(old.state !== "succeeded", "a success is not run again", old);
+  old.isRerun = true;
+  const options = omit(old.options, ["delay", "debounce", "maxWait", "replace"]);
+  for (const other of old.line.entries) {
+    if (other.options.unique === options.unique && other.run) other.isThrottleOver = true;
+  }
+  return Object.assign(request, { data, options, given: old.given });
+}
+
+const isCancelled = ({ entries }) => entries.every(({ state }) => state === "cancelled");
+
+/** Call as a follow-up or subtask is asked for. A repeated run gets the task that the first added. */
+export function noteAdd(_ledger, request) {
+  const earlier = request.parentRun?.children.get(request.index);
+  // What a cancelled function adds is cancelled as it comes.
+  if (earlier !== undefined && !isCancelled(request.parentRun))
+    Object.assign(request, { isRepeat: true, entry: earlier });
+}
+
+function noteCaller(entry, job) {
+  const { parentRun, index, verb, given } = job;
+  job.entry = entry;
+  if (job.every !== undefined) entry.schedules.add(job.name);
+  entry.signals.push(job.kind === "add" ? given.signal : undefined);
+  parentRun?.children.set(index, entry);
+  if (verb === "subtask") entry.awaiters.push(...parentRun.entries);
+}
+
+export function noteQueue(ledger, record, line) {
+  const { task } = record;
+  const { id } = task;
+  const job = causeOf(ledger, line, task.name ?? task.data.name, task.data, task.dueAt);
+  const { options, parentRun, verb } = job;
+  record.isOccurrence = job.every !== undefined;
+  const namesake = ledger.entry(id);
+  const isFree = options.id === undefined ? namesake === undefined : !namesake?.isLive;
+  ledger.require(isFree, `the id ${id} is not given twice`, line);
+
+  const entry = new Entry(line, id, job);
+  noteCaller(entry, job);
+  const dueAt = record.isOccurrence ? task.dueAt : now() + (options.delay ?? 0);
+  entry.dueAt = Math.max(line.align(dueAt), now());
+  if (options.debounce !== undefined) debounce(entry, options);
+  entry.priority = job.old ? task.priority : priorityOf(options.priority);
+  if (verb !== "subtask") entry.priority ??= 0;
+  if (verb === "subtask") entry.owner = parentRun;
+  if (parentRun !== undefined) {
+    const parent = parentRun.entry;
+    if (parent.line.options.batch === undefined && parent.isLive) entry.ancestor = parent;
+    entry.isOrphan = isCancelled(parentRun);
+  }
+  checkAdmission(ledger, entry);
+  line.entries.push(entry);
+  ledger.entries.push(entry);
+}
+
+/** A task that ends as it comes takes no key and no room, so the verdict waits for that. */
+function checkAdmission(ledger, entry) {
+  const { line, group } = entry;
+  const { capacity, overflow } = line.options;
+  const holder = holderOf(line, entry.options);
+  const inGroup = line.waiting.filter((other) => other.group === group);
+  const isFull =
+    line.waiting.length >= capacity || inGroup.length >= line.limitsOf(group).groupCapacity;
+  ledger.pending.push(() => {
+    if (!entry.isLive && entry.run === undefined) return;
+    ledger.require(!holder, `a call with the key of ${holder?.name} joins it`, entry);
+    ledger.require(!isFull || overflow === "drop-oldest", "a full channel refuses", entry);
+  });
+}
+
+/** The task that a call with these options joins. */
+function holderOf(line, { unique, stack }) {
+  if (stack !== undefined) return line.waiting.find((e) => e.options.stack === stack && !e.run);
+  if (unique === undefined) return undefined;
+  const isThrottled = ({ state, firstStartAt, options, isThrottleOver }) =>
+    state !== "cancelled" && !isThrottleOver && firstStartAt + options.throttle > now();
+  return line.entries.findLast(
+    (entry) => entry.options.unique === unique && (entry.isLive || isThrottled(entry)),
+  );
+}
+
+function debounce(entry, { debounce, maxWait = entry.options.maxWait ?? Infinity }) {
+  const quietAt = Math.min(now() + debounce, entry.addedAt + maxWait);
+  const dueAt = entry.line.align(Math.max(quietAt, entry.addedAt + (entry.options.delay ?? 0)));
+  // One that is due and stays so has waited since then.
+  entry.dueAt = dueAt > now() ? dueAt : Math.min(entry.dueAt, now());
+}
+
+export function noteDuplicate(ledger, record, line) {
+  const { task, duplicate } = record;
+  const job = causeOf(ledger, line, duplicate.name, duplicate.data, undefined);
+  const { options } = job;
+  record.isOccurrence = job.every !== undefined;
+  const entry = holderOf(line, options);
+  ledger.require(entry?.id === task.id, `${job.label} joins only the task with its key`, line);
+  noteCaller(entry, job);
+  line.counts.duplicates++;
+  if (job.wasAborted || entry.state !== "waiting") return;
+  const isInherited = job.old || (job.verb === "subtask" && options.priority === undefined);
+  const isKnown = !isInherited && entry.priority !== undefined;
+  entry.priority = isKnown
+    ? Math.max(entry.priority, priorityOf(options.priority) ?? 0)
+    : undefined;
+  if (options.replace || options.debounce !== undefined) entry.data = job.data;
+  if (options.debounce !== undefined) debounce(entry, options);
+}

@@ -1,0 +1,146 @@
+/** What a restart does to the ledger, and that the API shows the same after it as before. */
+import { omit } from "../../../model/ledger.js";
+import { now } from "../ledger.js";
+import { ENDED, GROUPS } from "../picture.js";
+import { claim } from "./pipes.js";
+import { requireSame } from "./rest.js";
+
+/** Returns whether all is still as the last rest left it. */
+export function noteDeath(ledger, { kind }) {
+  for (const entry of ledger.live) {
+    entry.wasStepped = entry.mayPassPause;
+    Object.assign(entry, { isFlushed: false, mayPassPause: false, hasBeenStored: true });
+    entry.signals = [undefined];
+    entry.wasHeld = entry.line.attempts.some((run) => run.entry === entry);
+    if (entry.state !== "running") continue;
+    Object.assign(entry, { state: "waiting", isInterrupted: true });
+    if (kind === "crash") entry.stalls++;
+  }
+  for (const line of ledger.lines) {
+    if (line.attempts.length > 0) line.lastFreedAt = now();
+    Object.assign(line, { attempts: [], permits: 0 });
+  }
+  for (const handover of ledger.handovers) handover.isStranded = true;
+  const { hasMovedOn } = ledger;
+  Object.assign(ledger, { requests: [], isClosing: false, hasMovedOn: false });
+  return !hasMovedOn;
+}
+
+/** Returns the code of the new process: the `program`'s options if given, or else the latest. */
+export function noteOpening(ledger, program) {
+  ledger.note(program ? "open with the first options" : "open");
+  ledger.openedAt = now();
+  for (const [index, line] of ledger.lines.entries()) {
+    if (program) line.setOptions(program.channels[index]);
+    else line.options = omit(line.options, ["paused"]);
+    if (line.options.paused) line.pause();
+    for (const pipe of line.pipes) claim(ledger, pipe);
+  }
+  for (const limit of ledger.limits.values()) {
+    if (program) limit.setOptions(program.limits[limit.name]);
+  }
+  const groups = ledger.lines.flatMap((line) => [...line.groups.values()]);
+  for (const gate of [...ledger.lines, ...groups, ...ledger.limits.values()]) {
+    if (gate.hasNewRate) gate.doubtStarts();
+  }
+  return ledger;
+}
+
+/** `before` is from the last rest, and `after` from the tick that opened the file. */
+export function checkReopening(ledger, before, after, { downtime, reverts }, records) {
+  // A task that fails for its stalls takes others with it. The ledger follows that.
+  if (ledger.live.some(({ stalls }) => stalls > ledger.settings.maxStalls)) return;
+  const isSameWorld = downtime === 0 && !reverts;
+  const wasBusy = Object.values(before.channels).some(({ stats }) => stats.running > 0);
+  for (const line of ledger.lines) {
+    const [was, is] = [before, after].map(({ channels }) => channels[line.name]);
+    const same = (what, pick) =>
+      requireSame(ledger, pick(is), pick(was), `${what} after reopening`, line);
+    same("each live task", liveTasks);
+    same("each total", ({ stats }) => omit(stats, ["waiting", "running"]));
+    if (!reverts && line.options.breaker && !line.isPaused && was.isPaused && downtime === 0) {
+      ledger.require(is.isPaused, "an open breaker stays open", line);
+    }
+    // Ended tasks are listed after a commit, by when more may have ended.
+    const hasNews = ({ kind, on }) => on === line.name && (kind === "done" || kind === "rerun");
+    if (!records.some(hasNews)) checkKept(ledger, line, was, is, reverts);
+    checkOrder(ledger, line, was, is, isSameWorld);
+    if (!isSameWorld) continue;
+    same("the order of the delays", ({ tasks }) =>
+      tasks.delayed.map(({ id }) => ledger.entry(id).dueAt),
+    );
+    same("the pause", ({ isPaused }) => isPaused);
+    same("each group's pause", ({ groups }) => GROUPS.map((name) => groups[name].isPaused));
+    if (!line.hasNewRate) same("available", ({ available }) => available);
+    same("each schedule", ({ schedules }) => schedules);
+    if (wasBusy) continue;
+    same("each group", ({ groups }) => groups);
+    if (hasLastingReasons(ledger, line)) same("each wait's reason", ({ reasons }) => reasons);
+  }
+  if (!isSameWorld) return;
+  for (const limit of ledger.limits.values()) {
+    const [was, is] = [before, after].map(({ limits }) => limits[limit.name]);
+    const pick = wasBusy || limit.hasNewRate ? ({ isPaused }) => isPaused : (all) => all;
+    requireSame(ledger, pick(is), pick(was), "the limit after reopening", limit);
+  }
+}
+
+/** A batch's wait, a step, a flush and the turns at a shared limit start afresh. */
+export function hasLastingReasons(ledger, line) {
+  const rivals = ledger.lines.filter((each) => each.options.limits && each.waiting.length > 0);
+  const hasBadPlan = line.live.some(({ group }) => line.limitsOf(group).hasFault);
+  const isFresh = line.options.batch || line.wasHandDriven || hasBadPlan;
+  const gates = [line, ...line.groups.values(), ...ledger.limitsOf(line)];
+  if (gates.some(({ hasNewRate }) => hasNewRate)) return false;
+  return line.live.length === 0 || !(isFresh || (line.options.limits && rivals.length > 1));
+}
+
+function liveTasks({ tasks: { running, waiting, delayed } }) {
+  const tasks = [...running, ...waiting, ...delayed].map((task) => omit(task, ["state"]));
+  return tasks.sort((a, b) => a.id.localeCompare(b.id));
+}
+
+/** Those beyond `retention` may go at any time, unless `history` or `keepFailed` holds them. */
+function checkKept(ledger, line, was, is, reverts) {
+  const isRecent = ({ endedAt }) => endedAt + ledger.settings.retention > now();
+  const isSteady = !reverts && !line.changed.has("history") && !line.changed.has("keepFailed");
+  const { history = 0, keepFailed = 0 } = isSteady ? line.options : {};
+  const newest = ENDED.flatMap((state) => was.tasks[state]).map(({ endedAt }) => endedAt);
+  const historyFrom = newest.sort((a, b) => b - a)[history] ?? -Infinity;
+  for (const state of ENDED) {
+    const mustStay = (task, index) =>
+      isRecent(task) || task.endedAt > historyFrom || (state === "failed" && index < keepFailed);
+    const [expected, actual] = [was, is].map(({ tasks }) => tasks[state].filter(mustStay));
+    requireSame(ledger, actual, expected, `the list of ${state} tasks after reopening`, line);
+  }
+}
+
+/** Interrupted tasks come first, in no promised order, and the others as they were. */
+function checkOrder(ledger, line, was, is, isSameWorld) {
+  const wasBusy = was.stats.running > 0;
+  const entriesOf = (tasks) => tasks.map(({ id }) => ledger.entry(id));
+  // A held task is last until a crash ends what held it, and a step's retry first while that lasts.
+  const staysPut = ({ options, wasHeld, wasStepped }) =>
+    !wasStepped && !(wasBusy && (options.stack !== undefined || wasHeld));
+  const [running, waiting] = [entriesOf(was.tasks.running), entriesOf(was.tasks.waiting)];
+  const compared = [...running, ...waiting.filter(staysPut)];
+  const actual = entriesOf(is.tasks.waiting).filter((entry) => compared.includes(entry));
+  const first = compared.filter(({ isInterrupted }) => isInterrupted && wasBusy);
+  first.sort((a, b) => actual.indexOf(a) - actual.indexOf(b));
+  const expected = [...first, ...compared.filter((entry) => !first.includes(entry))];
+
+  const scopes = [undefined, ...GROUPS].map((group) => [group]);
+  // A blocked group goes last once dispatch has come upon it.
+  const isOpen = (name) => {
+    const { isPaused, meter } = line.groups.get(name);
+    const mayBlock = ({ cost, run }) => (run && line.options.groupConcurrency) || !meter.fits(cost);
+    return !isPaused && !line.waiting.some((entry) => entry.group === name && mayBlock(entry));
+  };
+  if (isSameWorld && hasLastingReasons(ledger, line)) {
+    scopes.push([undefined, ...GROUPS.filter(isOpen)]);
+  }
+  for (const groups of scopes) {
+    const namesOf = (entries) => entries.flatMap((e) => (groups.includes(e.group) ? e.name : []));
+    requireSame(ledger, namesOf(actual), namesOf(expected), "the order after reopening", line);
+  }
+}

@@ -1,0 +1,39 @@
+/** Each occurrence is taken once, unless it must be skipped. Downtime gives the latest that it missed. */
+import { now } from "../ledger.js";
+
+const latestOf = ({ every }) => now() - (now() % every);
+
+/** Call when an occurrence has made a task, joined one or been refused. */
+export function noteOccurrence(ledger, line, schedule, dueAt = latestOf(schedule)) {
+  const { name, overlap, entry } = schedule;
+  ledger.require(dueAt === latestOf(schedule), "a task is for the latest occurrence", schedule);
+  ledger.require(!(line.occurrences.get(name) >= dueAt), "no occurrence comes twice", schedule);
+  ledger.require(overlap || !entry?.isLive, "it adds nothing while its last is live", schedule);
+  line.occurrences.set(name, dueAt);
+}
+
+/** The only errors that a program earns are for a refused occurrence, a lost pipe and a bad plan. */
+export function noteError(ledger, { error }, line) {
+  const schedule = line.schedules.find(({ name }) => error.message.includes(`schedule '${name}'`));
+  if (error.code === "ERR_QUEUE_SCHEDULE" && schedule) {
+    return noteOccurrence(ledger, line, schedule);
+  }
+  if (error.code === "ERR_QUEUE_PIPE" && ledger.handovers.some(({ isStranded }) => isStranded))
+    return;
+  const isFaulty = (group) =>
+    line.limitsOf(group).hasFault && error.message.includes(`for group '${group}'`);
+  ledger.require([...line.groups.keys()].some(isFaulty), `no error: ${error.stack}`, line);
+}
+
+export function checkNoneIsMissed(ledger, line) {
+  for (const schedule of line.schedules) {
+    const { name, overlap, declaredAt } = schedule;
+    const latest = latestOf(schedule);
+    if (latest <= declaredAt || line.occurrences.get(name) >= latest) continue;
+    // One that was stopped under this name may have left a task.
+    const lasts = line.entries.filter((entry) => entry.schedules.has(name));
+    const isSkipped = !overlap && lasts.some(({ isLive, endedAt }) => isLive || endedAt >= latest);
+    ledger.require(isSkipped, "an occurrence is skipped only for a live task", schedule);
+    line.occurrences.set(name, latest);
+  }
+}

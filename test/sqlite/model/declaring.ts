@@ -1,0 +1,27 @@
+/** Pipes and schedules are code: each process declares them again, in the same way. */
+
+/** How long an asynchronous `map` takes. */
+export const SLOW_MAP = 10;
+
+/** Whether a result gets through a pipe. */
+export const passes = (pipe, { name }) => !pipe.filters || name.length % 3 > 0;
+
+export const pipedData = (pipe, { name }, id) => ({
+  name: `${name}>${pipe.number}`,
+  script: pipe.script,
+  from: id,
+});
+
+export function declarePipe(life, pipe) {
+  function map(result, { id }) {
+    const data = pipedData(pipe, result, id);
+    return pipe.isSlow ? life.sleep(SLOW_MAP).then(() => data) : data;
+  }
+  const filter = pipe.filters ? (result) => passes(pipe, result) : undefined;
+  life.channels.get(pipe.on).pipe(life.channels.get(pipe.target), { map, filter });
+}
+
+export function declareSchedule(life, { on, name, every, overlap, data, given }) {
+  const view = life.channels.get(on).schedule(name, { every }, data, { ...given, overlap });
+  life.schedules.set(data.name, view);
+}
