@@ -178,7 +178,8 @@ export class Driver {
     const closed = life.manager.close({ timeout }).finally(() => (isClosed = true));
     for (let beat = 0; ; beat++) {
       await this.#quiet();
-      ledger.hasMovedOn ||= beat > 0 || life.records.some(({ kind }) => kind !== "answer");
+      ledger.hasMovedOn ||=
+        beat > 0 || life.records.some(({ kind }) => kind !== "answer" && kind !== "handBack");
       this.#read(life.records.splice(0));
       if (isClosed) break;
       const isBusy = ledger.lines.some(({ attempts }) => attempts.length > 0);

@@ -41,7 +41,6 @@ export class Life {
   /** What the ledger has yet to read. */
   records = [];
   isDead = false;
-  isClosing = false;
   /**
    * Events come before their commit, so a crash may undo the last records. While one is near, each
    * record adds a task to a channel of its own, and the file then says how many of them it holds.
@@ -57,6 +56,8 @@ export class Life {
     this.isMarking = isMarking;
     void settle().then(() => (this.#isOpening = false));
     this.manager = new SqliteQueueManager({ path, ...driver.program.settings });
+    // A plan may warn as its channel opens. All later errors reach the channels' listeners too.
+    this.manager.on("error", () => {});
     this.#marks = openMarks(this.manager);
   }
 

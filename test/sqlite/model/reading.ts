@@ -59,6 +59,13 @@ const READERS = {
   answer: noteAnswer,
   error: noteError,
 
+  handBack(_ledger, { runs }) {
+    for (const { entry } of runs) {
+      if (entry.state === "running")
+        Object.assign(entry, { state: "waiting", isInterrupted: true });
+    }
+  },
+
   progress(_ledger, { runs, value }) {
     for (const run of runs) {
       if (run.entry.run === run && run.entry.state === "running") run.entry.progress = value;

@@ -23,6 +23,12 @@ export async function work(life, on, input, context) {
   for (const run of runs) if (run) run.leader = runs[0];
   const call = life.note("call", { on, runs, items, attempt: context.attempt });
 
+  context.signal.addEventListener("abort", () => {
+    if (context.signal.reason.cause?.code === "ERR_QUEUE_CLOSED")
+      life.note("handBack", { on, runs });
+    if (!life.isDead) driver.react("abort");
+  });
+
   const { actions, lingers } = driver.scripts[items[0].script];
   const steps = [...actions, ...(lingers ? [{ kind: "sleep", duration: 60 }] : [])];
   for (const [index, action] of steps.entries()) {

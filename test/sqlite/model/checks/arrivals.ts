@@ -10,7 +10,8 @@ function causeOf(ledger, line, label, data, dueAt) {
   );
   // An add acts at its call. A rerun reads the file first, and only the first of several finds its task.
   const request =
-    requests.findLast(({ kind }) => kind === "add") ?? requests.find(({ old }) => !old.isRerun);
+    requests.findLast(({ kind }) => kind === "add") ??
+    requests.find(({ old }) => !old.isRerun && dueAt === undefined);
   if (request?.kind === "rerun") return jobOfRerun(ledger, request);
   if (request !== undefined) return request;
   const handover = ledger.handovers.find(

@@ -25,7 +25,7 @@ export function noteRun(ledger, run, line) {
   // One that is now or never has its first chance when the file is opened.
   const hasFirstChance = waitEndOf(entry) === entry.dueAt && ledger.openedAt === now();
   const isLate = !entry.run && waitEndOf(entry) < now() && !hasFirstChance;
-  ledger.require(!isLate, "none outwaits waitTimeout", entry);
+  ledger.require(!isLate || entry.isFlushed, "none outwaits waitTimeout", entry);
   if (!entry.isFlushed) {
     checkPauses(ledger, entry);
     if (leads(run)) checkLimits(ledger, entry);
@@ -123,11 +123,19 @@ function checkOrder(ledger, entry) {
   ledger.require(!first || line.changed.has("waitTimeout"), `${first?.name} starts first`, entry);
 }
 
+/** The tasks whose attempts it is part of, however indirectly. */
+const ownersOf = ({ owner }) => owner?.entries.flatMap((each) => [each, ...ownersOf(each)]) ?? [];
+
 export function noteCall(ledger, { runs, items, attempt }, line) {
   for (const [index, run] of runs.entries()) {
     const { name } = items[index];
     ledger.require(run?.entry, `${name} is called once for a start, after its commit`, line);
     ledger.require(isDeepStrictEqual(items[index], run.entry.data), "it has its data", run.entry);
+    ledger.require(
+      !ownersOf(run.entry).some((owner) => runs.some((other) => other?.entry === owner)),
+      "no batch has a task that it is to await",
+      run.entry,
+    );
     run.isCalled = true;
   }
   const isRight = attempt === runs[0].number || line.options.batch;
