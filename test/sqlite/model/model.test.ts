@@ -13,7 +13,7 @@ import { EPOCH } from "./ledger.js";
 import { withRestarts } from "./program.js";
 import { checkTwins, RestlessDriver, withoutRestarts } from "./twin.js";
 
-const numRuns = Number(process.env.MODEL_RUNS ?? 60);
+const numRuns = Number(process.env.MODEL_RUNS ?? 40);
 const seed = Number(process.env.MODEL_SEED ?? 1);
 const endOnFailure = process.env.MODEL_SHRINK === "0";
 

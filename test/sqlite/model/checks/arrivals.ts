@@ -45,14 +45,10 @@ function jobOfRerun(ledger, request) {
   return Object.assign(request, { data, options, given: old.given });
 }
 
-const isCancelled = ({ entries }) => entries.every(({ state }) => state === "cancelled");
-
 /** Call as a follow-up or subtask is asked for. A repeated run gets the task that the first added. */
 export function noteAdd(_ledger, request) {
   const earlier = request.parentRun?.children.get(request.index);
-  // What a cancelled function adds is cancelled as it comes.
-  if (earlier !== undefined && !isCancelled(request.parentRun))
-    Object.assign(request, { isRepeat: true, entry: earlier });
+  if (earlier !== undefined) Object.assign(request, { isRepeat: true, entry: earlier });
 }
 
 function noteCaller(entry, job) {
@@ -85,7 +81,7 @@ export function noteQueue(ledger, record, line) {
   if (parentRun !== undefined) {
     const parent = parentRun.entry;
     if (parent.line.options.batch === undefined && parent.isLive) entry.ancestor = parent;
-    entry.isOrphan = isCancelled(parentRun);
+    entry.isOrphan = parentRun.entries.every(({ state }) => state === "cancelled");
   }
   checkAdmission(ledger, entry);
   line.entries.push(entry);

@@ -1,5 +1,6 @@
 /** What a restart does to the ledger, and that the API shows the same after it as before. */
-import { omit } from "../../../model/ledger.js";
+import { asksTooMuch } from "../../../model/checks/refusals.js";
+import { omit, withDefaults } from "../../../model/ledger.js";
 import { now } from "../ledger.js";
 import { ENDED, GROUPS } from "../picture.js";
 import { claim } from "./pipes.js";
@@ -34,6 +35,9 @@ export function noteOpening(ledger, program) {
     if (program) line.setOptions(program.channels[index]);
     else line.options = omit(line.options, ["paused"]);
     if (line.options.paused) line.pause();
+    // Under its new limits, the code couldn't declare these.
+    const limited = { options: withDefaults(line.options) };
+    line.schedules = line.schedules.filter(({ options }) => !asksTooMuch(limited, options));
     for (const pipe of line.pipes) claim(ledger, pipe);
   }
   for (const limit of ledger.limits.values()) {
@@ -56,7 +60,9 @@ export function checkReopening(ledger, before, after, { downtime, reverts }, rec
     const [was, is] = [before, after].map(({ channels }) => channels[line.name]);
     const same = (what, pick) =>
       requireSame(ledger, pick(is), pick(was), `${what} after reopening`, line);
-    same("each live task", liveTasks);
+    // A deadline that passed in downtime may have ended some by the time that they were read.
+    const endings = records.filter(({ kind }) => kind === "done").map(({ task }) => task.id);
+    same("each live task", (shown) => liveTasks(shown).filter(({ id }) => !endings.includes(id)));
     same("each total", ({ stats }) => omit(stats, ["waiting", "running"]));
     if (!reverts && line.options.breaker && !line.isPaused && was.isPaused && downtime === 0) {
       ledger.require(is.isPaused, "an open breaker stays open", line);
@@ -85,11 +91,12 @@ export function checkReopening(ledger, before, after, { downtime, reverts }, rec
   }
 }
 
-/** A batch's wait, a step, a flush and the turns at a shared limit start afresh. */
+/** A batch's wait, a `map`, a step, a flush and the turns at a shared limit start afresh. */
 export function hasLastingReasons(ledger, line) {
   const rivals = ledger.lines.filter((each) => each.options.limits && each.waiting.length > 0);
   const hasBadPlan = line.live.some(({ group }) => line.limitsOf(group).hasFault);
-  const isFresh = line.options.batch || line.wasHandDriven || hasBadPlan;
+  const isMapping = ledger.handovers.some(({ pipe }) => pipe.on === line.name && pipe.isSlow);
+  const isFresh = line.options.batch || isMapping || line.wasHandDriven || hasBadPlan;
   const gates = [line, ...line.groups.values(), ...ledger.limitsOf(line)];
   if (gates.some(({ hasNewRate }) => hasNewRate)) return false;
   return line.live.length === 0 || !(isFresh || (line.options.limits && rivals.length > 1));
@@ -115,7 +122,12 @@ function checkKept(ledger, line, was, is, reverts) {
   }
 }
 
-/** Interrupted tasks come first, in no promised order, and the others as they were. */
+function mayHoldChannel({ line, group, options, run }) {
+  const { inOrder = line.options.concurrency === 1 } = { ...line.options.retry, ...options.retry };
+  return run !== undefined && inOrder && line.limitsOf(group).groupConcurrency !== 1;
+}
+
+/** Interrupted tasks and retries that hold the channel come first, and the others as they were. */
 function checkOrder(ledger, line, was, is, isSameWorld) {
   const wasBusy = was.stats.running > 0;
   const entriesOf = (tasks) => tasks.map(({ id }) => ledger.entry(id));
@@ -125,7 +137,9 @@ function checkOrder(ledger, line, was, is, isSameWorld) {
   const [running, waiting] = [entriesOf(was.tasks.running), entriesOf(was.tasks.waiting)];
   const compared = [...running, ...waiting.filter(staysPut)];
   const actual = entriesOf(is.tasks.waiting).filter((entry) => compared.includes(entry));
-  const first = compared.filter(({ isInterrupted }) => isInterrupted && wasBusy);
+  const first = compared.filter(
+    (entry) => wasBusy && (entry.isInterrupted || mayHoldChannel(entry)),
+  );
   first.sort((a, b) => actual.indexOf(a) - actual.indexOf(b));
   const expected = [...first, ...compared.filter((entry) => !first.includes(entry))];
 
