@@ -12,6 +12,8 @@ import { read } from "./reading.js";
 
 /** A start and its commit take a turn each, and neither need leave a record. */
 const QUIET_TURNS = 4;
+/** No program makes this many from one stimulus, unless it goes round for ever. */
+const MOST_RECORDS = 5000;
 /** How long a close may wait before it is cut short: some functions hang for ever. */
 const CLOSING_BEATS = 6;
 const ENDING_BEATS = 2000;
@@ -228,6 +230,9 @@ export class Driver {
       this.#clock.tick(0);
       await settle();
       if (this.life.records.length > count) quiet = -1;
+      if (count < MOST_RECORDS) continue;
+      this.#read(this.life.records.splice(0, 100));
+      this.ledger.require(false, "it comes to rest while the clock stands still");
     }
   }
 

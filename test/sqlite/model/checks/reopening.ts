@@ -132,8 +132,10 @@ function checkOrder(ledger, line, was, is, isSameWorld) {
   const wasBusy = was.stats.running > 0;
   const entriesOf = (tasks) => tasks.map(({ id }) => ledger.entry(id));
   // A held task is last until a crash ends what held it, and a step's retry first while that lasts.
-  const staysPut = ({ options, wasHeld, wasStepped }) =>
-    !wasStepped && !(wasBusy && (options.stack !== undefined || wasHeld));
+  // Whether a retry holds its place is asked anew of the options.
+  const isRuledAnew = ["retry", "concurrency", "groupConcurrency"].some((k) => line.changed.has(k));
+  const staysPut = ({ options, run, wasHeld, wasStepped }) =>
+    !wasStepped && !(run && isRuledAnew) && !(wasBusy && (options.stack !== undefined || wasHeld));
   const [running, waiting] = [entriesOf(was.tasks.running), entriesOf(was.tasks.waiting)];
   const compared = [...running, ...waiting.filter(staysPut)];
   const actual = entriesOf(is.tasks.waiting).filter((entry) => compared.includes(entry));
