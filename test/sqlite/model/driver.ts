@@ -84,6 +84,9 @@ export class Driver {
       this.#open(path, restart, !isLast);
       const after = await takePicture(this.life, this.ledger);
       if (isUnchanged) checkReopening(this.ledger, before, after, restart, this.life.records);
+      if (restart.cancels && this.ledger.live.some(({ ancestor }) => ancestor?.isLive)) {
+        perform(this.life, { kind: "cancel", task: 0, among: "ancestors" });
+      }
       if (isLast) await this.#rest();
     }
   }
@@ -111,6 +114,7 @@ export class Driver {
       kept,
       justEnded: kept.slice(-2),
       retrying: live.filter(({ state, run }) => state === "waiting" && run),
+      ancestors: live.flatMap(({ ancestor }) => (ancestor?.isLive ? ancestor : [])),
       grandparents: live.flatMap(({ ancestor }) => ancestor?.ancestor ?? ancestor ?? []),
     }[among];
     const arrivals = this.life.records.filter(({ kind }) => kind === "queue");

@@ -8,6 +8,8 @@ const reopening = {
   downtime: pick(0, 0, 0, 10, 30, 100),
   /** The new process has the program's first options, and not those that `configure` left. */
   reverts: pick(false, false, false, false, true),
+  /** It cancels a task with descendants at once, before a repeated run can meet them again. */
+  cancels: pick(false, true),
 };
 
 /** With `turns`, it comes that many turns of the event loop after the last stimulus, and not at rest. */

@@ -24,7 +24,9 @@ export class RestlessDriver extends Driver {
     const wouldForget =
       life.sleepers.length + life.hanging.length > 0 ||
       ledger.live.some(({ signals }) => signals.some(Boolean)) ||
-      ledger.handovers.some(({ pipe }) => !ledger.line(pipe.on).pipes.includes(pipe));
+      ledger.handovers.some(
+        ({ pipe }) => pipe.isSlow || !ledger.line(pipe.on).pipes.includes(pipe),
+      );
     if (ledger.entries.length === 0 || wouldForget || !ledger.lines.every(isCalm)) return;
     await this.restart([{ kind: ++this.#restarts % 3 > 0 ? "crash" : "close", downtime: 0 }]);
   }

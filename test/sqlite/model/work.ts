@@ -30,7 +30,10 @@ export async function work(life, on, input, context) {
   });
 
   const { actions, lingers } = driver.scripts[items[0].script];
-  const steps = [...actions, ...(lingers ? [{ kind: "sleep", duration: 60 }] : [])];
+  // Chance alone seldom has a crash fall between a report of progress and the task's end.
+  const steps = [...actions, ...(lingers ? [{ kind: "sleep", duration: 60 }] : [])].flatMap(
+    (action) => (action.duration >= 40 ? [{ kind: "progress" }, action] : action),
+  );
   for (const [index, action] of steps.entries()) {
     const wait = act(life, action, { call, context, index });
     if (wait !== undefined) await Promise.race([wait, driver.finale.opened]);

@@ -78,7 +78,9 @@ export function checkReopening(ledger, before, after, { downtime, reverts }, rec
     same("the pause", ({ isPaused }) => isPaused);
     same("each group's pause", ({ groups }) => GROUPS.map((name) => groups[name].isPaused));
     if (!line.hasNewRate) same("available", ({ available }) => available);
-    same("each schedule", ({ schedules }) => schedules);
+    same("each schedule", ({ schedules }) =>
+      schedules.filter(({ name }) => line.schedules.some((each) => each.name === name)),
+    );
     if (wasBusy) continue;
     same("each group", ({ groups }) => groups);
     if (hasLastingReasons(ledger, line)) same("each wait's reason", ({ reasons }) => reasons);
