@@ -3,24 +3,25 @@ import { once } from "node:events";
 import { dashboard } from "channelq/dashboard";
 import type { Terminal } from "../link-checker/terminal.js";
 import { type Loopback, serve } from "../loopback.js";
-import { describeHome, type Home, openManager } from "./manager.js";
+import { openManager } from "./manager.js";
 import { startReceiver } from "./receiver.js";
 import { routes } from "./routes.js";
 import { openService } from "./service.js";
 
 export interface Settings {
-  home: Home;
+  /** Undefined keeps the events in memory. */
+  file: string | undefined;
   port: number;
   /** The origin to deliver to. Undefined starts the bundled receiver. */
   receiver: string | undefined;
 }
 
 export async function runServer(
-  { home, port, receiver }: Settings,
+  { file, port, receiver }: Settings,
   terminal: Terminal,
 ): Promise<void> {
   const stopped = Promise.race([once(process, "SIGINT"), once(process, "SIGTERM")]);
-  const manager = openManager(home);
+  const manager = openManager(file);
   const listeners: Loopback[] = [];
   const listen = async (starting: Promise<Loopback>): Promise<string> => {
     const listener = await starting;
@@ -35,7 +36,7 @@ export async function runServer(
     const target = receiver ?? (await listen(startPrintingReceiver(terminal)));
     const deliveries = openService(manager, target);
     const origin = await listen(serve(routes(deliveries, page), port));
-    terminal.line(`Listening on ${origin} with the events in ${describeHome(home)}`);
+    terminal.line(`Listening on ${origin} with the events in ${file ?? "memory"}`);
     await stopped;
   } finally {
     // Deliveries under way finish, and meanwhile new events get a 503.

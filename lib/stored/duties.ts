@@ -1,5 +1,5 @@
 /** The follow-ups that must be stored before a task may end. */
-import { CancelledError, QueueError } from "../errors.js";
+import { ConfigError } from "../errors.js";
 import { markHandled } from "../platform/promises.js";
 import { isPassing } from "./passing.js";
 
@@ -41,8 +41,7 @@ export async function afterDuties(duties: Duty[], outcome: Outcome): Promise<Out
     } catch (error) {
       // An outage is for the worker, which must not end the task.
       if (isPassing(error)) throw error;
-      const isRefusal = error instanceof QueueError && !(error instanceof CancelledError);
-      const isFault = isRefusal && !answer.isHeard && "result" in outcome;
+      const isFault = error instanceof ConfigError && !answer.isHeard && "result" in outcome;
       if (isFault) outcome = { error, timedOut: false };
     }
   }

@@ -34,7 +34,7 @@ import { sharedLimits } from "./shared-limits.js";
 import { subtasks } from "./subtasks.js";
 import { values } from "./values.js";
 
-/** These also run with a second worker, which is given every channel and limit that the first is. */
+/** Redis refuses these. They assume no more than the parts that it runs: a real clock, two managers. */
 const FLOW_CONTROL = [
   groupLimits,
   groups,
@@ -66,8 +66,8 @@ const LOCAL = [
  * `keeping` has the options under which a channel keeps its ended tasks.
  */
 function conform(
-  managers: () => { adder; worker; twin? },
-  { more = [], keeping = {}, isStored = true, hasTwin = false } = {},
+  managers: () => { adder; worker },
+  { more = [], keeping = {}, isStored = true } = {},
 ) {
   let made: ReturnType<typeof managers>;
   // They are made at their first use, so under a part's fake clock.
@@ -77,22 +77,20 @@ function conform(
   });
   const open = async (name, options) => {
     const worker = open.now(name, options);
-    await Promise.all([worker.stats(), current().twin?.channel(name, options).stats()]);
+    await worker.stats();
     const manager = current().adder;
     return Object.assign(manager.channel(name), { worker, manager });
   };
   open.now = (name, options) => current().worker.channel(name, options);
   open.limit = async (name, options) => {
     await current().worker.limit(name, options).running;
-    current().twin?.limit(name);
     return current().adder.limit(name);
   };
-  for (const part of [...FLOW_CONTROL, ...more]) part(open, { isStored, hasTwin });
-  if (hasTwin) return;
   for (const part of [ordering, keys, outcomes, flow, habits, values]) part(open);
   for (const part of [listing, reruns, schedules]) {
     part((name, options) => open(name, { ...keeping, ...options }));
   }
+  for (const part of more) part(open, { isStored });
 }
 
 const both = (manager) => ({ adder: manager, worker: manager });
@@ -100,7 +98,7 @@ const both = (manager) => ({ adder: manager, worker: manager });
 describe("conformance in memory", () => {
   let manager: QueueManager;
   conform(() => both((manager = new QueueManager())), {
-    more: LOCAL,
+    more: [...FLOW_CONTROL, ...LOCAL],
     keeping: { history: 1000 },
     isStored: false,
   });
@@ -109,7 +107,7 @@ describe("conformance in memory", () => {
 
 describe("conformance on a file", () => {
   const file = useFile();
-  conform(() => both(file.open()), { more: LOCAL });
+  conform(() => both(file.open()), { more: [...FLOW_CONTROL, ...LOCAL] });
   coverRefusals();
 });
 
@@ -121,16 +119,6 @@ describeWithRedis("conformance on Redis, with one manager", () => {
 describeWithRedis("conformance on Redis, with one manager that adds and one that works", () => {
   const cluster = useCluster();
   conform(() => ({ adder: cluster.manager(), worker: cluster.manager() }));
-});
-
-describeWithRedis("conformance on Redis, with two managers that work", () => {
-  const cluster = useCluster();
-  const managers = () => ({
-    adder: cluster.manager(),
-    worker: cluster.manager(),
-    twin: cluster.manager(),
-  });
-  conform(managers, { hasTwin: true });
 });
 
 describeWithRedis("conformance on Redis, as a user with the ACL in the docs", () => {

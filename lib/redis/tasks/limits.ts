@@ -1,10 +1,9 @@
-import { DEFAULT_SETTINGS, isSet, type Settings } from "../../options/channel-options.js";
+import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { ignore } from "../../time/waiting.js";
 import type { OwnSettings } from "../options/checks.js";
 import { SHARED } from "../store/format.js";
-import { readSettings, writeSetting, type SharedKey } from "../store/settings.js";
 import type { Store } from "../store/store.js";
 import type { Status } from "../store/types.js";
 import type { Events } from "./events.js";
@@ -14,8 +13,6 @@ interface Needs {
   readonly store: Store;
   readonly events: Events;
   readonly lifetime: Lifetime;
-  /** Resolves when Redis has the settings of these shared limits. */
-  readonly storeShared: (names: readonly string[]) => Promise<unknown>;
 }
 
 /** A channel's settings: this process's own, and those that hold in all as it last heard of them. */
@@ -51,27 +48,9 @@ export class Limits {
     return this.status?.order !== undefined;
   }
 
-  /** Whether the ledger keeps each group's tasks in line, and so gives them their turns too. */
-  get isGrouped(): boolean {
-    return this.status?.grouped !== undefined;
-  }
-
-  /** Whether the ledger may refuse a new task. */
-  get isBounded(): boolean {
-    const { capacity, groupCapacity, breaker } = this.shared;
-    return isSet(capacity) || isSet(groupCapacity) || breaker?.whileOpen === "reject";
-  }
-
-  /** Whether the ledger may refuse a start that BullMQ has a slot for. */
-  get isPaced(): boolean {
-    return (
-      this.shared.rate.length + this.shared.limits.length > 0 || this.status?.isBroken === true
-    );
-  }
-
   /** Until a worker has stored the order, it may yet turn out to be round-robin. */
   get needsRounds(): boolean {
-    return !this.isGrouped && (!this.areStored || this.shared.order === "round-robin");
+    return !this.areStored || this.shared.order === "round-robin";
   }
 
   async refresh(): Promise<void> {
@@ -81,11 +60,13 @@ export class Limits {
 
   async store(
     settings: Settings = this.own,
-    keys: readonly SharedKey[] = this.#ownKeys,
+    keys: readonly (typeof SHARED)[number][] = this.#ownKeys,
   ): Promise<void> {
     const { store } = this.#needs;
-    const fields = keys.map((key): [string, string] => [key, writeSetting(settings, key)]);
-    if (keys.includes("limits")) await this.#needs.storeShared(settings.limits);
+    const fields = keys.map((key): [string, string] => [
+      key,
+      key === "order" ? settings.order : JSON.stringify(settings[key]),
+    ]);
     this.apply(await store.ledger("configure", Object.fromEntries(fields)));
     await Promise.all([store.jobs.nudge(), keys.includes("keepFailed") && this.#trimFailed()]);
   }
@@ -116,19 +97,19 @@ export class Limits {
       this.#pauseTimer = setTimeout(look, Math.min(pausedFor, LONGEST_TIMER)).unref();
     }
     if (version !== before?.version) {
-      this.shared = readSettings(status);
+      this.shared = settingsOf(status);
       const areLost = before?.order !== undefined && !this.areStored;
       for (const callback of this.onChange) callback(areLost);
     }
-    if (before === undefined || isHalted(before) === isHalted(status)) return;
-    this.#needs.events.emit(isHalted(status) ? "pause" : "resume");
+    if (before === undefined || (before.pausedFor === 0) === (pausedFor === 0)) return;
+    this.#needs.events.emit(pausedFor === 0 ? "resume" : "pause");
   }
 
   stop(): void {
     clearTimeout(this.#pauseTimer);
   }
 
-  get #ownKeys(): readonly SharedKey[] {
+  get #ownKeys(): readonly (typeof SHARED)[number][] {
     const { setsKeepFailed, keepFailed } = this.own;
     return SHARED.filter((key) => key !== "keepFailed" || setsKeepFailed || keepFailed > 0);
   }
@@ -138,7 +119,12 @@ export class Limits {
   }
 }
 
-/** By a pause, or by an open breaker. */
-export function isHalted({ pausedFor, isBroken = false }: Status): boolean {
-  return pausedFor !== 0 || isBroken;
+function settingsOf(status: Status): Settings {
+  const fields = SHARED.map((key): [string, unknown] => {
+    const text = status[key];
+    if (text === undefined) return [key, DEFAULT_SETTINGS[key]];
+    // JSON has null for Infinity.
+    return [key, key === "order" ? text : ((JSON.parse(text) as unknown) ?? Infinity)];
+  });
+  return { ...DEFAULT_SETTINGS, ...Object.fromEntries(fields) };
 }

@@ -29,7 +29,6 @@ if kind == "steps" then
 else
   replies = require("waves." .. kind).each()
 end
-require("helpers.afterwards").run()
 require("helpers.channel").write()
 require("helpers.notices").publish()
 

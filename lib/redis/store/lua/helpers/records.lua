@@ -54,10 +54,7 @@ local function write(task, json)
   if task.unstored then
     redis.call("SET", key, json, "PX", whole(format.LONGEST_STAY))
   elseif records.hasEnded(task) and not task.outlasts then
-    local keptFor = task.keptFor and whole(task.keptFor) or config.retention
-    local throttledFor = (task.throttledUntil or 0) - clock.now
-    if throttledFor > tonumber(keptFor) then keptFor = whole(throttledFor) end
-    redis.call("SET", key, json, "PX", keptFor)
+    redis.call("SET", key, json, "PX", task.keptFor and whole(task.keptFor) or config.retention)
   else
     redis.call("SET", key, json)
   end

@@ -5,9 +5,6 @@ local channel = require("helpers.channel")
 local status = require("helpers.status")
 
 return function(given)
-  if channel.number("renumber") == given.renumber then
-    channel.set("renumber", "0")
-    if channel.fields.grouped then channel.set("grouped", "enrolled") end
-  end
+  if channel.number("renumber") == given.renumber then channel.set("renumber", "0") end
   return status.announce()
 end
