@@ -48,3 +48,9 @@ export async function publish(
   const updated = `${page.slice(0, page.indexOf(open))}${open}\n\n${section}\n${page.slice(page.indexOf(close))}`;
   writeFileSync(PAGE, await format(updated, { ...(await resolveConfig(PAGE)), filepath: PAGE }));
 }
+
+/** A figure that has a target. A miss fails the run. */
+export function judged(text: string, isMet: boolean): string {
+  if (!isMet) process.exitCode = 1;
+  return `**${text}**${isMet ? "" : " (missed)"}`;
+}

@@ -14,6 +14,8 @@ export interface Sample {
   wait: number;
   /** Whether each pushed task has a key of its own to deduplicate by. */
   isKeyed: boolean;
+  /** Over how many serial groups channelq's tasks are spread; 0 for none. */
+  groups: number;
 }
 
 interface Contender {
@@ -23,7 +25,7 @@ interface Contender {
   work(onDone: () => void): void;
 }
 
-const { url, contender, load, concurrency, tasks, wait, isKeyed } = JSON.parse(
+const { url, contender, load, concurrency, tasks, wait, isKeyed, groups } = JSON.parse(
   process.argv[2] ?? "",
 ) as Sample;
 const handler = (data: unknown): Promise<unknown> =>
@@ -32,6 +34,11 @@ const handler = (data: unknown): Promise<unknown> =>
 const CALLERS = 100;
 let keys = 0;
 const newKey = (): string => `key ${keys++}`;
+
+function optionsOfNext(): { unique: string } | { group: number } | undefined {
+  if (groups > 0) return { group: keys++ % groups };
+  return isKeyed ? { unique: newKey() } : undefined;
+}
 
 // Both keep each result for an hour.
 const contenders = {
@@ -57,17 +64,16 @@ const contenders = {
   async channelq(name: string): Promise<Contender> {
     // As in a cluster that is running: a worker has stored the limits before.
     const earlier = new RedisQueueManager({ url });
-    await earlier.channel(name, { concurrency, handler }).stats();
+    const options = { concurrency, handler, ...(groups > 0 && { groupConcurrency: 1 }) };
+    await earlier.channel(name, options).stats();
     await earlier.close();
     const channel = new RedisQueueManager({ url }).channel(name);
     await channel.stats();
     return {
-      add: (data) => channel.push(data, isKeyed ? { unique: newKey() } : undefined),
+      add: (data) => channel.push(data, optionsOfNext()),
       addAndAwait: (data) => channel.enqueue(data),
       work(onDone) {
-        new RedisQueueManager({ url })
-          .channel(name, { concurrency, handler })
-          .on("success", onDone);
+        new RedisQueueManager({ url }).channel(name, options).on("success", onDone);
       },
     };
   },

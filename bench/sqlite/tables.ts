@@ -1,6 +1,6 @@
 import { tmpdir } from "node:os";
 import { measure } from "../measure.js";
-import { type Arguments, publish, table } from "../report.js";
+import { type Arguments, judged, publish, table } from "../report.js";
 import type { BacklogSample } from "./backlog.js";
 import { newFolder, newPath, openBacklog } from "./files.js";
 import { installPlainjob } from "./plainjob.js";
@@ -31,12 +31,6 @@ const TINY = 16;
 
 const BACKLOG = new URL("backlog.js", import.meta.url);
 const whole = (figure: number): string => Math.round(figure).toLocaleString("en");
-
-/** A figure that has a target. A miss fails the run. */
-function judged(text: string, isMet: boolean): string {
-  if (!isMet) process.exitCode = 1;
-  return `**${text}**${isMet ? "" : " (missed)"}`;
-}
 
 async function fileOf(folder: string, tasks: number, bytes: number): Promise<string> {
   const path = newPath(folder);

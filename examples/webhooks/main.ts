@@ -4,11 +4,12 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { Terminal } from "../link-checker/terminal.js";
+import { startServer } from "../redis/server.js";
 import { runDemo } from "./demo/demo.js";
 import { runServer } from "./server.js";
 
-const USAGE = `npm run webhooks -- [--memory]
-npm run webhooks -- --serve [--file PATH | --memory] [--port 8080] [--receiver URL]`;
+const USAGE = `npm run webhooks -- [--memory | --redis]
+npm run webhooks -- --serve [--file PATH | --memory | --redis | --url URL] [--port 8080] [--receiver URL]`;
 
 const newFolder = (): string => mkdtempSync(join(tmpdir(), "webhooks-"));
 
@@ -18,22 +19,25 @@ async function main(terminal: Terminal): Promise<void> {
       help: { type: "boolean", short: "h" },
       serve: { type: "boolean" },
       memory: { type: "boolean" },
+      redis: { type: "boolean" },
+      url: { type: "string" },
       file: { type: "string" },
       port: { type: "string" },
       receiver: { type: "string" },
     },
   });
-  const { help, serve, memory, ...settings } = values;
+  const { help, serve, memory, redis, ...settings } = values;
+  const [one, other] = ["file", "memory", "redis", "url"].filter((name) => name in values);
+  if (other !== undefined) throw new Error(`Expected --${String(one)} or --${other}, not both`);
   if (help) {
     console.log(USAGE);
   } else if (serve) {
-    if (memory && settings.file !== undefined)
-      throw new Error("Expected --file or --memory, not both");
     const port = portOf(settings.port ?? "8080");
     const receiver = settings.receiver === undefined ? undefined : baseOf(settings.receiver);
     // The folder stays, as events may still wait in it.
-    const file = memory ? undefined : (settings.file ?? join(newFolder(), "webhooks.db"));
-    await runServer({ file, port, receiver }, terminal);
+    const file = one === undefined ? join(newFolder(), "webhooks.db") : settings.file;
+    const url = redis ? await startServer() : settings.url;
+    await runServer({ home: { url, file }, port, receiver }, terminal);
   } else {
     const [stray] = Object.keys(settings);
     if (stray !== undefined) throw new Error(`--${stray} needs --serve`);
@@ -41,7 +45,8 @@ async function main(terminal: Terminal): Promise<void> {
     process.on("exit", () => {
       rmSync(folder, { recursive: true, force: true });
     });
-    await runDemo(memory ? undefined : join(folder, "webhooks.db"), terminal);
+    const file = one === undefined ? join(folder, "webhooks.db") : undefined;
+    await runDemo({ url: redis ? await startServer() : undefined, file }, terminal);
   }
 }
 

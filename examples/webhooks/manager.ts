@@ -1,7 +1,21 @@
 import { type Manager, QueueManager } from "channelq";
+import { RedisQueueManager } from "channelq/redis";
 import { SqliteQueueManager } from "channelq/sqlite";
 
-/** The one place that chooses where tasks live. All else knows only the `Manager` type. */
-export function openManager(path: string | undefined): Manager {
-  return path === undefined ? new QueueManager() : new SqliteQueueManager({ path });
+/** Where tasks live: on Redis, in a file, or with neither in memory. */
+export interface Home {
+  url?: string | undefined;
+  file?: string | undefined;
+}
+
+/** The one place that chooses a manager. All else knows only the `Manager` type. */
+export function openManager({ url, file }: Home): Manager {
+  // So that the deliveries of a killed process restart within 2 s, and not 10.
+  if (url !== undefined) return new RedisQueueManager({ url, lockDuration: 2_000 });
+  return file === undefined ? new QueueManager() : new SqliteQueueManager({ path: file });
+}
+
+/** For people, so without a password. */
+export function describeHome({ url, file }: Home): string {
+  return url === undefined ? (file ?? "memory") : `Redis at ${new URL(url).host}`;
 }

@@ -3,25 +3,24 @@ import { once } from "node:events";
 import { dashboard } from "channelq/dashboard";
 import type { Terminal } from "../link-checker/terminal.js";
 import { type Loopback, serve } from "../loopback.js";
-import { openManager } from "./manager.js";
+import { describeHome, type Home, openManager } from "./manager.js";
 import { startReceiver } from "./receiver.js";
 import { routes } from "./routes.js";
 import { openService } from "./service.js";
 
 export interface Settings {
-  /** Undefined keeps the events in memory. */
-  file: string | undefined;
+  home: Home;
   port: number;
   /** The origin to deliver to. Undefined starts the bundled receiver. */
   receiver: string | undefined;
 }
 
 export async function runServer(
-  { file, port, receiver }: Settings,
+  { home, port, receiver }: Settings,
   terminal: Terminal,
 ): Promise<void> {
   const stopped = Promise.race([once(process, "SIGINT"), once(process, "SIGTERM")]);
-  const manager = openManager(file);
+  const manager = openManager(home);
   const listeners: Loopback[] = [];
   const listen = async (starting: Promise<Loopback>): Promise<string> => {
     const listener = await starting;
@@ -36,7 +35,7 @@ export async function runServer(
     const target = receiver ?? (await listen(startPrintingReceiver(terminal)));
     const deliveries = openService(manager, target);
     const origin = await listen(serve(routes(deliveries, page), port));
-    terminal.line(`Listening on ${origin} with the events in ${file ?? "memory"}`);
+    terminal.line(`Listening on ${origin} with the events in ${describeHome(home)}`);
     await stopped;
   } finally {
     // Deliveries under way finish, and meanwhile new events get a 503.

@@ -27,27 +27,19 @@ type CommonLimit =
   | "waitTimeout"
   | "abortGrace"
   | "retry"
-  | "keepFailed";
+  | "keepFailed"
+  | "groupConcurrency"
+  | "groupRate"
+  | "groupCapacity"
+  | "limits"
+  | "breaker"
+  | "capacity";
 
 /** The options that `configure` can change on any channel. */
 export type CommonLimits = Pick<options.ChannelLimits, CommonLimit>;
 
-/** These work in memory and on a file. Redis refuses them with a `ConfigError`. */
-type FlowLimit =
-  "groupConcurrency" | "groupRate" | "groupCapacity" | "limits" | "breaker" | "capacity";
-type FlowLimits = Pick<options.ChannelLimits, FlowLimit>;
-
-/** Each member but `name` gives its value, or a promise of it. */
-type Deferrable<Members> = {
-  readonly [Name in keyof Members]: Name extends "name"
-    ? Members[Name]
-    : Members[Name] extends (...args: infer Args) => infer Value
-      ? (...args: Args) => Awaitable<Value>
-      : Awaitable<Members[Name]>;
-};
-
 export interface CommonChannelOptions
-  extends CommonLimits, FlowLimits, Pick<options.ChannelOptions, "keepResult"> {
+  extends CommonLimits, Pick<options.ChannelOptions, "keepResult"> {
   /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
   order?: "fifo" | "round-robin" | undefined;
 }
@@ -57,10 +49,7 @@ export interface CommonHandlerOptions<Data, Returned> extends CommonChannelOptio
 }
 
 /** A `priority` is an integer from -100 to 100, or one of the names. */
-export interface CommonTaskOptions extends Omit<
-  options.TaskOptions,
-  "front" | "debounce" | "maxWait" | "throttle" | "slots" | "retry"
-> {
+export interface CommonTaskOptions extends Omit<options.TaskOptions, "front" | "slots" | "retry"> {
   /** Each field overrides that of the channel's `retry`. Functions can't be stored. */
   retry?:
     | (Pick<options.RetryOptions, "attempts" | "inOrder"> & { backoff?: number | undefined })
@@ -68,7 +57,10 @@ export interface CommonTaskOptions extends Omit<
     | undefined;
 }
 
-type BulkOptions = Omit<CommonTaskOptions, "id" | "unique" | "stack" | "replace">;
+export type CommonBulkOptions = Pick<
+  CommonTaskOptions,
+  keyof options.BulkOptions & keyof CommonTaskOptions
+>;
 type CloseOptions = Omit<options.CloseOptions, "drain"> & { drain?: false | undefined };
 
 /** A task of any manager. */
@@ -93,7 +85,22 @@ export interface HandlerContext<Data = unknown> extends Omit<Context, "followUp"
     input: Other,
     options: CommonTaskOptions & { channel: string },
   ): Awaitable<ManagedTask<Other>>;
+  /** Adds a task in another channel, to await. It is cancelled when this one ends. */
+  subtask<Result = unknown>(
+    this: void,
+    input: unknown,
+    options: CommonTaskOptions & { channel: string },
+  ): TaskPromise<Result>;
 }
+
+/** A group, or a shared limit, of a manager that stores its tasks: each member gives a promise. */
+export type Promised<Members> = {
+  readonly [Name in keyof Members]: Name extends "name"
+    ? Members[Name]
+    : Members[Name] extends (...args: infer Args) => infer Value
+      ? (...args: Args) => Promise<Value>
+      : Promise<Members[Name]>;
+};
 
 /** The core's events, with another kind of task. */
 export type EventsOf<Data, Result, Source, Kind> = Record<
@@ -173,10 +180,10 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
 
   enqueue(data: Data, options?: CommonTaskOptions): TaskPromise<Result>;
   push(data: Data, options?: CommonTaskOptions): Awaitable<ManagedTask<Data, Result>>;
-  all(inputs: Iterable<Data>, options?: BulkOptions): Promise<Result[]>;
+  all(inputs: Iterable<Data>, options?: CommonBulkOptions): Promise<Result[]>;
   map(
     inputs: Iterable<Data> | AsyncIterable<Data>,
-    options?: BulkOptions & { ordered?: boolean | undefined },
+    options?: CommonBulkOptions & { ordered?: boolean | undefined },
   ): AsyncIterableIterator<Result>;
   setPriority(id: options.Key, priority: options.Priority): Awaitable<boolean>;
   clear(filter?: (task: ManagedTask<Data, Result>) => boolean): Awaitable<number>;
@@ -192,12 +199,10 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
     data: Data,
     options?: ScheduleOptions<CommonTaskOptions>,
   ): Schedule;
-  /** Redis refuses it. */
-  group(name: options.Key): Deferrable<Group>;
-  /** Redis refuses it. */
+  group(name: options.Key): Group | Promised<Group>;
   groups(options?: { limit?: number | undefined }): Awaitable<GroupSummary[]>;
   stats(): Awaitable<ChannelStats>;
-  configure(options: CommonLimits & FlowLimits): Awaitable<void>;
+  configure(options: CommonLimits): Awaitable<void>;
   onEmpty(): Promise<void>;
   onRoom(): Promise<void>;
   pipe<Target extends PipeTarget<never>>(
@@ -238,8 +243,8 @@ export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Con
     options?: CommonChannelOptions & { handler?: undefined },
   ): ManagedChannel;
 
-  /** Gets or creates a limit that channels share. Redis refuses it. */
-  limit(name: string, options?: options.LimitOptions): Deferrable<Limit>;
+  /** Gets or creates a limit that channels share. */
+  limit(name: string, options?: options.LimitOptions): Limit | Promised<Limit>;
   has(name: string): boolean;
   /** Closes the channel, then forgets it. */
   remove(name: string, options?: CloseOptions): Promise<{ unfinished: ManagedTask[] }>;

@@ -11,8 +11,13 @@ import type { Scheduler } from "../scheduler/scheduler.js";
 
 const checkOptions = fields<{ limit?: number }>({ limit: count });
 
+/** How many groups a call of `groups` asks for. */
+export function checkGroupCount(options: unknown): number {
+  return checkOptions(options).limit ?? 20;
+}
+
 export function largestGroups({ policies }: Scheduler, options: unknown): GroupSummary[] {
-  const { limit = 20 } = checkOptions(options);
+  const limit = checkGroupCount(options);
   const pauses = policies.find(GroupPause);
   return policies
     .use(GroupCounts)

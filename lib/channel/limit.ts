@@ -42,8 +42,11 @@ export class Limits {
 /** Refuses settings that name a limit which the manager doesn't have. */
 export function requireLimits(hub: Hub, { limits }: Settings): void {
   const unknown = limits.find((name) => !hub.shared(SharedLimits).has(name));
-  if (unknown !== undefined)
-    throw unexpected("limits", "names that manager.limit() has been given", unknown);
+  if (unknown !== undefined) throw unknownLimit(unknown);
+}
+
+export function unknownLimit(name: string): Error {
+  return unexpected("limits", "names that manager.limit() has been given", name);
 }
 
 class LimitView implements Limit {

@@ -40,7 +40,7 @@ export function explain(task: TaskRecord | undefined): Explanation | undefined {
 }
 
 /** Of two with one reason, such as a channel's rate and a group's, the one that lasts longer. */
-function foremost(a: Obstacle, b: Obstacle): Obstacle {
+export function foremost<Kind extends Pick<Obstacle, "reason" | "until">>(a: Kind, b: Kind): Kind {
   if (a.reason === b.reason) return (b.until ?? 0) > (a.until ?? 0) ? b : a;
   return PRECEDENCE.indexOf(b.reason) < PRECEDENCE.indexOf(a.reason) ? b : a;
 }

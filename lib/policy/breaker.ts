@@ -8,6 +8,11 @@ import { now } from "../time/clock.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { isStepping } from "./steps.js";
 
+export function breakerIsOpen(channel: string): QueueError {
+  const message = `The breaker of ${JSON.stringify(channel)} is open after repeated failures`;
+  return tagged(new QueueError("ERR_QUEUE_BREAKER_OPEN", message), { channel });
+}
+
 /** What a store keeps of a breaker. */
 export interface BreakerState {
   readonly openedAt: number | undefined;
@@ -60,8 +65,7 @@ export class Breaker extends ChannelPolicy implements Policy {
       return undefined;
     const needsProbe = this.#probe === undefined && this.#probeAt() <= now() && !backlog.peek();
     if (needsProbe) return undefined;
-    const message = `The breaker of ${JSON.stringify(name)} is open after repeated failures`;
-    return tagged(new QueueError("ERR_QUEUE_BREAKER_OPEN", message), { channel: name });
+    return breakerIsOpen(name);
   }
 
   blocks(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {

@@ -67,7 +67,7 @@ export class Plans extends ChannelPolicy implements Policy {
     // A listener may configure and then add, all before the outbox gets to the question.
     this.#refresh(group);
     if (!this.#groups.has(group)) {
-      const limits = this.#ask(group, NO_LIMITS);
+      const limits = askPlans(this.scheduler.settings, group);
       if (limits.fault !== undefined) return limits.fault;
       this.#newcomer = { group, limits };
     }
@@ -110,36 +110,41 @@ export class Plans extends ChannelPolicy implements Policy {
   /** No one task is at fault then, so a limit without an answer stays as it was. */
   #askAgain(group: string, entry: Entry): void {
     const { events, backlog } = this.scheduler;
-    const limits = (entry.limits = this.#ask(group, entry.limits));
+    const limits = (entry.limits = askPlans(this.scheduler.settings, group, entry.limits));
     if (limits.fault !== undefined) {
       events.warn(tagged(limits.fault, { channel: this.scheduler.name }), limits.fault);
     }
     backlog.unblockGroup(group);
   }
+}
 
-  #ask(group: string, earlier: GroupLimits): GroupLimits & { fault: ConfigError | undefined } {
-    let fault: ConfigError | undefined;
-    const ask = <Key extends keyof GroupLimits>(key: Key, check: Check): GroupLimits[Key] => {
-      const given = this.scheduler.settings[key];
-      if (typeof given !== "function") return given as GroupLimits[Key];
-      try {
-        const answer = given(group);
-        const refusal = lateAnswer(answer, key, "it can't be used");
-        if (refusal !== undefined) throw refusal;
-        return answer === undefined ? NO_LIMITS[key] : (check(answer, key) as GroupLimits[Key]);
-      } catch (cause) {
-        const why = isError(cause) ? cause.message : show(cause);
-        fault ??= new ConfigError(`"${key}" gave no limit for group ${show(group)}: ${why}`, {
-          cause,
-        });
-        return earlier[key];
-      }
-    };
-    return {
-      groupConcurrency: ask("groupConcurrency", countOrInfinity),
-      groupRate: ask("groupRate", checkRates),
-      groupCapacity: ask("groupCapacity", countOrInfinity),
-      fault,
-    };
-  }
+/** A limit that gives no answer stays as it was `earlier`. */
+export function askPlans(
+  settings: Settings,
+  group: string,
+  earlier: GroupLimits = NO_LIMITS,
+): GroupLimits & { fault: ConfigError | undefined } {
+  let fault: ConfigError | undefined;
+  const ask = <Key extends keyof GroupLimits>(key: Key, check: Check): GroupLimits[Key] => {
+    const given = settings[key];
+    if (typeof given !== "function") return given as GroupLimits[Key];
+    try {
+      const answer = given(group);
+      const refusal = lateAnswer(answer, key, "it can't be used");
+      if (refusal !== undefined) throw refusal;
+      return answer === undefined ? NO_LIMITS[key] : (check(answer, key) as GroupLimits[Key]);
+    } catch (cause) {
+      const why = isError(cause) ? cause.message : show(cause);
+      fault ??= new ConfigError(`"${key}" gave no limit for group ${show(group)}: ${why}`, {
+        cause,
+      });
+      return earlier[key];
+    }
+  };
+  return {
+    groupConcurrency: ask("groupConcurrency", countOrInfinity),
+    groupRate: ask("groupRate", checkRates),
+    groupCapacity: ask("groupCapacity", countOrInfinity),
+    fault,
+  };
 }

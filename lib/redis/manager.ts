@@ -1,5 +1,6 @@
 import type { InspectOptions } from "node:util";
 import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "../api/manager.js";
+import type { LimitOptions } from "../api/options.js";
 import { probes } from "../observe/probes.js";
 import { requireSame } from "../options/channel-options.js";
 import { INSPECT, summary } from "../platform/printing.js";
@@ -58,6 +59,7 @@ export class RedisQueueManager<
       return this.find(name);
     }
     const settings = options.settingsFor(hub.settings.defaults, checked);
+    hub.limits.require(settings.limits);
     return this.open(
       name,
       (pauseFor) => new RedisChannel(name, hub, settings, settings.paused ? Infinity : pauseFor),
@@ -77,9 +79,9 @@ export class RedisQueueManager<
     }
   }
 
-  /** Refused with a `ConfigError`. */
-  limit(): never {
-    throw options.unsupported("limit");
+  /** Gets a limit that channels share in all processes. Options replace those that Redis has. */
+  limit(name: string, given: LimitOptions = {}): types.RedisLimit {
+    return this.#hub.limits.get(name, given);
   }
 
   /** @internal */
@@ -106,6 +108,7 @@ export class RedisQueueManager<
   /** @internal */
   protected disconnect(): void {
     this.#hub.warnings.areSilenced = true;
+    this.#hub.limits.close();
     this.#hub.connection.close();
   }
 }

@@ -1,5 +1,5 @@
 /** The follow-ups that must be stored before a task may end. */
-import { ConfigError } from "../errors.js";
+import { CancelledError, QueueError } from "../errors.js";
 import { markHandled } from "../platform/promises.js";
 import { isPassing } from "./passing.js";
 
@@ -41,7 +41,8 @@ export async function afterDuties(duties: Duty[], outcome: Outcome): Promise<Out
     } catch (error) {
       // An outage is for the worker, which must not end the task.
       if (isPassing(error)) throw error;
-      const isFault = error instanceof ConfigError && !answer.isHeard && "result" in outcome;
+      const isRefusal = error instanceof QueueError && !(error instanceof CancelledError);
+      const isFault = isRefusal && !answer.isHeard && "result" in outcome;
       if (isFault) outcome = { error, timedOut: false };
     }
   }

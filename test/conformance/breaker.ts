@@ -4,7 +4,7 @@ import { held, HOUR, refusalOf, waitsFor } from "./support.js";
 
 const handler = (data) => (data === "ok" ? data : fail(data));
 
-export function breaker(open) {
+export function breaker(open, { hasTwin }) {
   describe("`breaker`", () => {
     /** Runs each in turn, and gives whether the channel is then paused. */
     async function opensAfter(channel, inputs: string) {
@@ -41,13 +41,14 @@ export function breaker(open) {
       });
       const from = Date.now();
       await opensAfter(channel, "bad");
-      const [, second] = await Promise.all([1, 2, 3].map((n) => channel.push(n)));
-      await tasks.starts(1);
+      const [, , third] = await Promise.all([1, 2, 3].map((n) => channel.push(n)));
+      await until(() => tasks.started.length);
       expect(Date.now() - from).to.be.at.least(28);
-      await waitsFor("breaker", channel, second);
-      expect(tasks.started).to.deep.equal([1]);
-      tasks.end(1);
-      await tasks.starts(2, 3);
+      await waitsFor("breaker", channel, third);
+      // Two workers each ask for a task at the end of the cooldown.
+      expect(tasks.started).to.be.deep.oneOf(hasTwin ? [[1], [2]] : [[1]]);
+      tasks.end(tasks.started[0]);
+      await tasks.starts(1, 2, 3);
       expect(await channel.isPaused).to.equal(false);
     });
 

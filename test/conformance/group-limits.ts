@@ -162,4 +162,59 @@ export function groupLimits(open) {
       });
     }
   });
+
+  describe("a group's plan", () => {
+    it("lets no task run that costs more than its `groupRate` allows", async () => {
+      const groupRate = () => ({ limit: 2, interval: HOUR });
+      const channel = await open("jobs", { groupRate, handler: echo });
+      const refusal = await refusalOf(() => channel.enqueue(1, { group: "g", cost: 5 }));
+      expect(refusal.message).to.include('at most 2, the "groupRate" limit');
+    });
+
+    it("is asked for again after `configure`, also if its only task was refused", async () => {
+      let most = 1;
+      const options = { paused: true, capacity: 1, groupCapacity: () => most, handler: echo };
+      const channel = await open("jobs", options);
+      await channel.push(0);
+      await refusalOf(() => channel.push(1, { group: "g" }));
+      most = 5;
+      await channel.worker.configure({ capacity: 9, groupCapacity: () => most });
+      for (const n of range(3)) await channel.push(n, { group: "g" });
+      expect(await channel.group("g").size).to.equal(3);
+    });
+  });
+
+  describe("round-robin among limited groups", () => {
+    const orderAfter = async (fill) => {
+      const ran = [];
+      const channel = await open("jobs", {
+        ...{ paused: true, order: "round-robin", groupCapacity: 99 },
+        handler: (name) => ran.push(name),
+      });
+      const push = (name, count, priority = 0) =>
+        Promise.all(range(count).map(() => channel.push(name, { group: name[0], priority })));
+      await fill(push);
+      await channel.resume();
+      await channel.onIdle();
+      return ran.join(" ");
+    };
+
+    it("charges a group nothing for its cancelled tasks", async () => {
+      const order = await orderAfter(async (push) => {
+        const tasks = await push("a", 8);
+        for (const task of tasks.slice(0, 6)) await task.cancel();
+        await push("b", 5);
+      });
+      expect(order).to.match(/^(a b |b a ){2}b b b$/);
+    });
+
+    it("charges a group nothing for its tasks of a lower priority", async () => {
+      const order = await orderAfter(async (push) => {
+        await push("a-low", 4, -1);
+        await push("b", 4);
+        await push("a", 1);
+      });
+      expect(order).to.match(/^(a b|b a) b b b( a-low){4}$/);
+    });
+  });
 }

@@ -34,7 +34,7 @@ import { sharedLimits } from "./shared-limits.js";
 import { subtasks } from "./subtasks.js";
 import { values } from "./values.js";
 
-/** Redis refuses these. They assume no more than the parts that it runs: a real clock, two managers. */
+/** These also run with a second worker, which is given every channel and limit that the first is. */
 const FLOW_CONTROL = [
   groupLimits,
   groups,
@@ -66,8 +66,8 @@ const LOCAL = [
  * `keeping` has the options under which a channel keeps its ended tasks.
  */
 function conform(
-  managers: () => { adder; worker },
-  { more = [], keeping = {}, isStored = true } = {},
+  managers: () => { adder; worker; twin? },
+  { more = [], keeping = {}, isStored = true, hasTwin = false } = {},
 ) {
   let made: ReturnType<typeof managers>;
   // They are made at their first use, so under a part's fake clock.
@@ -77,20 +77,22 @@ function conform(
   });
   const open = async (name, options) => {
     const worker = open.now(name, options);
-    await worker.stats();
+    await Promise.all([worker.stats(), current().twin?.channel(name, options).stats()]);
     const manager = current().adder;
     return Object.assign(manager.channel(name), { worker, manager });
   };
   open.now = (name, options) => current().worker.channel(name, options);
   open.limit = async (name, options) => {
     await current().worker.limit(name, options).running;
+    current().twin?.limit(name);
     return current().adder.limit(name);
   };
+  for (const part of [...FLOW_CONTROL, ...more]) part(open, { isStored, hasTwin });
+  if (hasTwin) return;
   for (const part of [ordering, keys, outcomes, flow, habits, values]) part(open);
   for (const part of [listing, reruns, schedules]) {
     part((name, options) => open(name, { ...keeping, ...options }));
   }
-  for (const part of more) part(open, { isStored });
 }
 
 const both = (manager) => ({ adder: manager, worker: manager });
@@ -98,7 +100,7 @@ const both = (manager) => ({ adder: manager, worker: manager });
 describe("conformance in memory", () => {
   let manager: QueueManager;
   conform(() => both((manager = new QueueManager())), {
-    more: [...FLOW_CONTROL, ...LOCAL],
+    more: LOCAL,
     keeping: { history: 1000 },
     isStored: false,
   });
@@ -107,7 +109,7 @@ describe("conformance in memory", () => {
 
 describe("conformance on a file", () => {
   const file = useFile();
-  conform(() => both(file.open()), { more: [...FLOW_CONTROL, ...LOCAL] });
+  conform(() => both(file.open()), { more: LOCAL });
   coverRefusals();
 });
 
@@ -119,6 +121,16 @@ describeWithRedis("conformance on Redis, with one manager", () => {
 describeWithRedis("conformance on Redis, with one manager that adds and one that works", () => {
   const cluster = useCluster();
   conform(() => ({ adder: cluster.manager(), worker: cluster.manager() }));
+});
+
+describeWithRedis("conformance on Redis, with two managers that work", () => {
+  const cluster = useCluster();
+  const managers = () => ({
+    adder: cluster.manager(),
+    worker: cluster.manager(),
+    twin: cluster.manager(),
+  });
+  conform(managers, { hasTwin: true });
 });
 
 describeWithRedis("conformance on Redis, as a user with the ACL in the docs", () => {

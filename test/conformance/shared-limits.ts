@@ -1,6 +1,7 @@
 import { ConfigError } from "channelq";
 import { expect } from "chai";
 import { echo, range } from "../redis/support.js";
+import { gate } from "../support/index.js";
 import { held, HOUR, refusalOf, waitsFor } from "./support.js";
 
 export function sharedLimits(open) {
@@ -35,13 +36,46 @@ export function sharedLimits(open) {
       const ran = [];
       const limit = await open.limit("api", { concurrency: 1 });
       await limit.pause();
+      // A channel's turns begin when its worker has asked, so the first has enough to outlast that.
+      const counts = { one: 200, two: 3 };
       for (const channel of await sharing((name) => ran.push(name))) {
-        const tasks = await Promise.all(range(3).map(() => channel.push(channel.name)));
+        const tasks = await Promise.all(
+          range(counts[channel.name]).map(() => channel.push(channel.name)),
+        );
         await waitsFor("limit", channel, tasks[0]);
       }
       await limit.resume();
       await (await open("one")).manager.onIdle();
-      expect(ran.join(" ")).to.match(/^(one two ?){3}$|^(two one ?){3}$/);
+      expect(ran.join(" ")).to.match(/^(one )*two one two one two one/);
+    });
+
+    it("doesn't starve a channel that needs another busy limit too", async () => {
+      const [ended, turn] = [gate(), () => new Promise((resolve) => setImmediate(resolve))];
+      let isOver = false;
+      for (const name of ["one", "two"]) {
+        await open.limit(name, { concurrency: 1 });
+        const handler = async (_, { followUp }) => {
+          if (!isOver) await followUp(0);
+          await turn();
+        };
+        const channel = await open(name, { concurrency: 9, limits: [name], handler });
+        await Promise.all(range(4).map((n) => channel.push(n)));
+      }
+      const both = await open("both", { limits: ["one", "two"], handler: () => ended.open() });
+      await both.push(0);
+      await ended.opened;
+      isOver = true;
+      await both.manager.onIdle();
+      expect(await both.stats()).to.include({ succeeded: 1 });
+    });
+
+    it("runs no task that costs more than its rate allows", async () => {
+      await open.limit("api", { rate: { limit: 2, interval: HOUR } });
+      const [one] = await sharing(echo, ["one"]);
+      const refusal = await refusalOf(() => one.enqueue(1, { cost: 5 }));
+      expect(refusal).to.be.instanceOf(ConfigError);
+      expect(refusal.message).to.match(/at most 2, the shared .api. "rate" limit/);
+      expect(await one.enqueue(2, { cost: 2 })).to.equal(2);
     });
 
     it("is taken together with a channel's other limits, or not at all", async () => {

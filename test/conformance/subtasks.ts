@@ -30,6 +30,68 @@ export function subtasks(open) {
       expect(await reasonOf(channel.enqueue(1))).to.include({ message: "attempt 2" });
     });
 
+    const sharing = { limits: ["api"], concurrency: 9 };
+
+    it("lends its parent's place in a limit to the waiting task that it joins", async () => {
+      await open.limit("api", { concurrency: 1 });
+      const [ran, joining] = [[], gate()];
+      const parts = await open("parts", { ...sharing, handler: (name) => ran.push(name) });
+      const channel = await open("jobs", {
+        ...sharing,
+        handler: (_, { subtask }) =>
+          joining.opened.then(() => subtask("late", { channel: "parts", unique: "key" })),
+      });
+      const result = channel.enqueue(0);
+      await until(() => channel.running);
+      await Promise.all([parts.push("stranger"), parts.push("first", { unique: "key" })]);
+      joining.open();
+      await result;
+      expect(ran[0]).to.equal("first");
+    });
+
+    it("borrows a place past a subtask that can't", async () => {
+      await open.limit("api", { concurrency: 1 });
+      const [ran, deeper] = [[], gate()];
+      const leaves = await open("leaves", { ...sharing, handler: (name) => ran.push(name) });
+      const parts = await open("parts", {
+        ...sharing,
+        handler: (_, { subtask }) =>
+          deeper.opened.then(() => subtask("grandchild", { channel: "leaves" })),
+      });
+      const channel = await open("jobs", {
+        ...sharing,
+        async handler(_, { subtask }) {
+          const borrower = subtask(0, { channel: "parts" });
+          await until(() => parts.running);
+          await Promise.all([borrower, subtask("sibling", { channel: "leaves" })]);
+        },
+      });
+      const result = channel.enqueue(0);
+      await until(() => leaves.size);
+      deeper.open();
+      await result;
+      expect(ran).to.eql(["grandchild", "sibling"]);
+    });
+
+    it("keeps its group's order where it has nothing to borrow", async () => {
+      await open.limit("api", { concurrency: 1 });
+      const ran = [];
+      const parts = await open("parts", {
+        ...{ paused: true, concurrency: 9, groupConcurrency: 1 },
+        handler: (name) => ran.push(name),
+      });
+      const channel = await open("jobs", {
+        ...sharing,
+        handler: (_, { subtask }) => subtask("sub", { channel: "parts", group: "g" }),
+      });
+      for (const name of ["a", "b"]) await parts.push(name, { group: "g" });
+      const result = channel.enqueue(0);
+      await until(async () => (await parts.size) === 3);
+      await parts.resume();
+      await result;
+      expect(ran).to.eql(["a", "b", "sub"]);
+    });
+
     it("is cancelled with its parent", async () => {
       const tasks = held();
       const parts = await open("parts", { handler: tasks.handler });

@@ -62,8 +62,8 @@ describeWithRedis("what Redis channels refuse", () => {
   it("names each channel option that it can't honour", () => {
     const manager = cluster.manager();
     for (const [name, value] of Object.entries({
-      ...{ groupConcurrency: 1, groupRate: rate, exclusiveLanes: true, gap: 1, tick: 1 },
-      ...{ breaker: { failures: 1 }, capacity: 1, overflow: "drop-oldest", batch: { size: 2 } },
+      ...{ adaptive: { when: echo }, exclusiveLanes: true, gap: 1, tick: 1, waitTimeout: 0 },
+      ...{ limits: ["unknown"], overflow: "drop-oldest", batch: { size: 2 } },
       ...{ history: 1, order: "lifo", asyncContext: true, localConcurrency: 0 },
     })) {
       refuses(name, () => manager.channel("jobs", { handler: echo, [name]: value }));
@@ -78,8 +78,7 @@ describeWithRedis("what Redis channels refuse", () => {
     const channel = cluster.channel({ handler: (_, { subtask }) => subtask(1) });
     for (const [name, options] of [
       ["front", { front: true }],
-      ["debounce", { stack: "k", debounce: 1 }],
-      ["throttle", { unique: "k", throttle: 1 }],
+      ["slots", { slots: 2 }],
       ["priority", { priority: 0.5 }],
       ["priority", { priority: 101 }],
       ["retry.when", { retry: { attempts: 2, when: echo } }],
@@ -98,9 +97,11 @@ describeWithRedis("what Redis channels refuse", () => {
     const manager = cluster.manager();
     refuses("concurrency", () => manager.channel("jobs", { concurrency: 2 }));
     refuses("rate", () => manager.channel("jobs", { rate }));
+    refuses("capacity", () => manager.channel("jobs", { capacity: 1 }));
     refuses("keepFailed", () => manager.channel("jobs", { keepFailed: 1 }));
     refuses("keepResult", () => manager.channel("jobs", { keepResult: false }));
     refuses("localConcurrency", () => manager.channel("jobs").configure({ localConcurrency: 1 }));
+    refuses("groupRate", () => manager.channel("jobs").configure({ groupRate: echo }));
     refuses("pipe", () => manager.channel("jobs").pipe(manager.channel("other")));
   });
 

@@ -2,6 +2,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import { fileURLToPath } from "node:url";
+import type { Home } from "../manager.js";
 
 const MAIN = fileURLToPath(new URL("../main.ts", import.meta.url));
 
@@ -15,8 +16,8 @@ export interface Child {
 }
 
 /** Runs the service in a process of its own, on a free port. */
-export async function startChild(file: string | undefined, receiver: string): Promise<Child> {
-  const store = file === undefined ? "--memory" : `--file=${file}`;
+export async function startChild({ url, file }: Home, receiver: string): Promise<Child> {
+  const store = url ? `--url=${url}` : file ? `--file=${file}` : "--memory";
   const args = ["--import=tsx", MAIN, "--serve", "--port=0", store, `--receiver=${receiver}`];
   const child = spawn(process.execPath, args, { stdio: ["ignore", "pipe", "inherit"] });
   const kill = (): boolean => child.kill("SIGKILL");

@@ -2,6 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Terminal } from "../../link-checker/terminal.js";
 import { CUSTOMERS, planOf } from "../customers.js";
+import { describeHome, type Home } from "../manager.js";
 import { startReceiver } from "../receiver.js";
 import { type Child, startChild } from "./child.js";
 import { judge, Ledger } from "./ledger.js";
@@ -13,7 +14,7 @@ const KILL_AFTER = 100;
 /** In milliseconds, for each step. */
 const PATIENCE = 60_000;
 
-export async function runDemo(file: string | undefined, terminal: Terminal): Promise<void> {
+export async function runDemo(home: Home, terminal: Terminal): Promise<void> {
   // By exiting, and not dying, it gets to end the service and remove the file.
   process.on("SIGINT", () => process.exit(130)).on("SIGTERM", () => process.exit(143));
   const ledgers = new Map(Array.from(CUSTOMERS.keys(), (name) => [name, new Ledger()]));
@@ -32,12 +33,12 @@ export async function runDemo(file: string | undefined, terminal: Terminal): Pro
 
   let service: Child | undefined;
   try {
-    service = await startChild(file, receiver.origin);
-    terminal.line(`Started process ${service.pid}, with the events in ${file ?? "memory"}.`);
+    service = await startChild(home, receiver.origin);
+    terminal.line(`Started process ${service.pid}, with the events in ${describeHome(home)}.`);
     const failure = await provokeFailure(service);
     terminal.line(`One event of acme is on the list of failures. ${failure.error}.`);
 
-    if (file === undefined) {
+    if ((home.url ?? home.file) === undefined) {
       terminal.line("There is no kill, as it would lose all that waits in memory.");
     } else {
       const doomed = service;
@@ -51,8 +52,8 @@ export async function runDemo(file: string | undefined, terminal: Terminal): Pro
       terminal.line(
         `Killed it with ${how}: ${acknowledged()} events acknowledged, ${missing()} of them undelivered.`,
       );
-      service = await startChild(file, receiver.origin);
-      terminal.line(`Started process ${service.pid} on the same file.`);
+      service = await startChild(home, receiver.origin);
+      terminal.line(`Started process ${service.pid} on the same events.`);
     }
 
     await postEvents(service, ledgers);

@@ -8,6 +8,7 @@ import { Callers } from "../tasks/callers.js";
 import { Drafter } from "../tasks/drafter.js";
 import { Endings } from "../tasks/endings.js";
 import { Events } from "../tasks/events.js";
+import { Groups } from "../tasks/groups.js";
 import { Intake } from "../tasks/intake.js";
 import { Lifetime } from "../tasks/lifetime.js";
 import { Limits } from "../tasks/limits.js";
@@ -31,6 +32,7 @@ import { schedulesOn } from "./schedules.js";
 export interface Assembly {
   readonly name: string;
   readonly limits: Limits;
+  readonly groups: Groups;
   readonly lifetime: Lifetime;
   readonly callers: Callers;
   readonly lookups: Lookups;
@@ -59,7 +61,8 @@ export function assemble(
   const store = new Store(hub, name);
   const events = new Events(emitter, hub.manager, hub.warnings);
   const lifetime = new Lifetime(events.trouble);
-  const limits = new Limits({ store, events, lifetime }, own);
+  const limits = new Limits({ store, events, lifetime, storeShared: hub.limits.store }, own);
+  const groups = new Groups({ store, limits, events });
 
   const home: Home = {
     name,
@@ -87,6 +90,7 @@ export function assemble(
     connection,
     tracker,
     limits,
+    groups,
     endings,
     events,
     lifetime,
@@ -95,7 +99,7 @@ export function assemble(
   const drafter = new Drafter({ channel: name, limits, values, observers, events });
   const callers = new Callers({ store, drafter, intake, tracker, endings, events, lifetime });
   const lookups = new Lookups({ store, tracker, intake, opened });
-  const pipes = new Pipes(callers, own);
+  const pipes = new Pipes(callers, limits);
   const schedules = schedulesOn({ store, connection, callers, events, lifetime, opened });
 
   const lookWithin = (wait: number): void => {
@@ -105,7 +109,7 @@ export function assemble(
     own.handler &&
     new Worker({
       ...{ store, connection, tracker, limits, endings, events, lifetime, pipes },
-      ...{ values, observers, opened, settings, pace, lookWithin },
+      ...{ groups, values, observers, opened, settings, pace, lookWithin },
       channelNamed: (other) => hub.channels.get(other)?.callers,
     });
   const activity = new Activity({ store, tracker, limits, events, intake, lookups, worker });
@@ -143,8 +147,19 @@ export function assemble(
   const { defaults, requestTimeout } = settings;
   return {
     ...{ name, limits, lifetime, callers, lookups, endings, pipes, activity, worker, dispose },
+    groups,
     explainer: new Explainer({ store, tracker, limits, lookups, activity, worker }),
-    controls: new Controls({ store, tracker, limits, endings, lookups, opened, worker, defaults }),
+    controls: new Controls({
+      store,
+      tracker,
+      limits,
+      endings,
+      lookups,
+      opened,
+      worker,
+      defaults,
+      shared: hub.limits,
+    }),
     listing: new Listing({ store, tracker, lookups }),
     reruns: new Reruns({ callers, lookups, lifetime, values }),
     schedules,

@@ -1,12 +1,13 @@
 import type { InspectOptions } from "node:util";
 import { EventEmitter } from "eventemitter3";
-import type { ChannelStats } from "../../api/channel.js";
+import type { ChannelStats, GroupSummary } from "../../api/channel.js";
 import type { Explanation } from "../../api/explanation.js";
 import type { ListOptions, Page, RerunOptions } from "../../api/listing.js";
 import type { Key, PauseOptions, Priority } from "../../api/options.js";
 import { ACCEPTS, type InputOf, type PipeTarget } from "../../api/pipe.js";
 import type { Schedule, ScheduleOptions, When } from "../../api/schedule.js";
 import type { TaskPromise } from "../../api/task.js";
+import { checkGroupCount } from "../../channel/group.js";
 import { ConfigError } from "../../errors.js";
 import { inlets } from "../../flow/inlet.js";
 import { checkPauseOptions } from "../../options/channel-options.js";
@@ -18,12 +19,15 @@ import {
   checkCloseOptions,
   checkDestroyOptions,
   checkRedisPriority,
+  ON_A_FILE,
   unsupported,
   type Settings,
 } from "../options/checks.js";
 import type * as types from "../options/types.js";
+import { isHalted } from "../tasks/limits.js";
 import { isIdle, statsOf } from "./activity.js";
 import { assemble, type Assembly } from "./assemble.js";
+import { GroupView } from "./group.js";
 import { Hub } from "./hub.js";
 import { relay } from "./many.js";
 
@@ -73,8 +77,9 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return this.#parts.activity.census().then(({ available = Infinity }) => available);
   }
 
+  /** By `pause`, or by an open breaker. */
   get isPaused(): Promise<boolean> {
-    return this.#parts.activity.census().then(({ status }) => status.pausedFor !== 0);
+    return this.#parts.activity.census().then(({ status }) => isHalted(status));
   }
 
   get isIdle(): Promise<boolean> {
@@ -182,6 +187,18 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return this.#parts.lookups.backlog(Infinity) as Promise<types.RedisTask<Data, Result>[]>;
   }
 
+  /** One group's counts and controls, for all processes. It need not have tasks. */
+  group(name: Key): types.RedisGroup {
+    return new GroupView(this.#parts, check.identifier(name, "name"));
+  }
+
+  /** The groups with the most tasks, largest first: at most `limit`, by default 20. */
+  groups(options: { limit?: number | undefined } = {}): Promise<GroupSummary[]> {
+    const { lookups, groups } = this.#parts;
+    const limit = Math.min(checkGroupCount(options), 2 ** 31);
+    return lookups.caughtUp().then(() => groups.largest(limit));
+  }
+
   /** The figures of all processes together. */
   stats(): Promise<ChannelStats> {
     return this.#parts.activity.census().then(statsOf);
@@ -193,6 +210,7 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return this.#parts.controls.pause(duration);
   }
 
+  /** Ends a pause, and closes an open breaker. */
   resume(): Promise<void> {
     return this.#parts.controls.resume();
   }
@@ -217,9 +235,12 @@ export class RedisChannel<Data = unknown, Result = unknown>
     await this.#parts.activity.until(({ running }) => running === 0);
   }
 
-  /** Resolves at once, because a Redis channel has no capacity. */
-  onRoom(): Promise<void> {
-    return Promise.resolve();
+  /** Resolves when `size` is below `capacity`, or the channel closes. Another process may take it. */
+  async onRoom(): Promise<void> {
+    const { activity, limits, lifetime, lookups } = this.#parts;
+    if (!lifetime.isClosed) await lookups.caughtUp();
+    if (lifetime.isClosed || limits.shared.capacity === Infinity) return;
+    await activity.until(({ waiting }) => lifetime.isClosed || waiting < limits.shared.capacity);
   }
 
   /** Makes each result of this process the input of a task in `target`. */
@@ -272,27 +293,17 @@ export class RedisChannel<Data = unknown, Result = unknown>
 
   /** @internal */
   wrap(): never {
-    throw unsupported("wrap", "a function can't be stored");
-  }
-
-  /** Refused with a `ConfigError`. */
-  group(): never {
-    throw unsupported("group");
-  }
-
-  /** Refused with a `ConfigError`. */
-  groups(): never {
-    throw unsupported("groups");
+    throw unsupported("wrap", "a function can't be stored; give the channel a handler");
   }
 
   /** @internal */
   step(): never {
-    throw unsupported("step");
+    throw unsupported("step", ON_A_FILE);
   }
 
   /** @internal */
   flush(): never {
-    throw unsupported("flush");
+    throw unsupported("flush", ON_A_FILE);
   }
 
   /** @internal */

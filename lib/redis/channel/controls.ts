@@ -4,7 +4,8 @@ import { reconfigure } from "../../options/channel-options.js";
 import { optionsInForce } from "../../options/in-force.js";
 import * as options from "../options/checks.js";
 import type { RedisOptionsInForce } from "../options/types.js";
-import { newKey, SHARED, turnOf } from "../store/format.js";
+import { groupName, newKey, SHARED, turnOf } from "../store/format.js";
+import { writeSetting, type SharedKey } from "../store/settings.js";
 import type { Store } from "../store/store.js";
 import type { Endings } from "../tasks/endings.js";
 import type { Limits } from "../tasks/limits.js";
@@ -12,6 +13,8 @@ import type { Lookups } from "../tasks/lookups.js";
 import type { Tracker } from "../tasks/tracker.js";
 import type { TaskView } from "../tasks/view.js";
 import type { Worker } from "../work/worker.js";
+
+const CLEARED_AT_ONCE = 1000;
 
 interface Needs {
   readonly store: Store;
@@ -22,6 +25,7 @@ interface Needs {
   readonly opened: () => Promise<void>;
   readonly worker: Pick<Worker, "configured"> | undefined;
   readonly defaults: options.Settings;
+  readonly shared: { require(names: readonly string[] | undefined): void };
 }
 
 /** The verbs that change a live channel or its waiting tasks. */
@@ -47,21 +51,18 @@ export class Controls {
     const settings = limits.own;
     const { handler, localConcurrency, timeout, abortGrace, retry, keepResult } = settings;
     const shared = limits.areStored ? limits.shared : settings;
-    const { concurrency, order, rate, keepFailed } = shared;
+    const stored = SHARED.map((key): [string, unknown] => {
+      // Functions are not stored, and this process may have them.
+      const isOwn = limits.hasHandler && writeSetting(settings, key) === writeSetting(shared, key);
+      return [key, (isOwn ? settings : shared)[key]];
+    });
     // That of a channel which only adds travels with its tasks, and so comes first.
     const isOwn = !limits.hasHandler && settings.waitTimeout < Infinity;
     const { waitTimeout } = isOwn ? settings : shared;
     const paused = limits.status === undefined ? settings.paused : limits.isPaused;
     const own = { handler, localConcurrency, timeout, abortGrace, retry, keepResult };
-    return optionsInForce({
-      concurrency,
-      order,
-      rate,
-      waitTimeout,
-      keepFailed,
-      paused,
-      ...own,
-    }) as RedisOptionsInForce;
+    const all = { ...Object.fromEntries(stored), rate: shared.rate, waitTimeout, paused, ...own };
+    return optionsInForce(all) as RedisOptionsInForce;
   }
 
   /** Checks at the call, and resolves when the limits are stored. */
@@ -74,7 +75,9 @@ export class Controls {
       const misplaced = ["localConcurrency", "abortGrace"].find(has);
       if (misplaced !== undefined) throw options.needsHandler(misplaced);
       options.refuseRetryFunctions(checked.retry);
+      options.refuseWorkersFunctions(checked);
     }
+    this.#needs.shared.require(checked.limits);
     const shared = keys.filter((key) => key !== "localConcurrency");
     const withResets = { ...Object.fromEntries(shared.map((key) => [key, undefined])), ...checked };
     const settings = options.checkSettings({
@@ -87,7 +90,9 @@ export class Controls {
     worker?.configured();
     return opened().then(async () => {
       if (has("paused") && settings.paused) await limits.pause(Infinity);
-      const stored = SHARED.filter((key) => key !== "order" && has(key));
+      // Plans are asked again after any call.
+      const isStored = (key: SharedKey): boolean => has(key) || typeof settings[key] === "function";
+      const stored = SHARED.filter((key) => key !== "order" && isStored(key));
       if (stored.length > 0) await limits.store(settings, stored);
       if (has("paused") && !settings.paused) await limits.resume();
     });
@@ -105,13 +110,31 @@ export class Controls {
     });
     tracker.apply(record, task);
     if (place !== undefined) await store.jobs.move(task.key, priority, place);
-    return place !== undefined;
+    return record !== undefined;
+  }
+
+  /** It stops once it has cancelled `most`, so that it ends although tasks keep coming. */
+  async clearGroup(group: string, most: number): Promise<number> {
+    const { store, tracker } = this.#needs;
+    let count = 0;
+    for (let isOver = most === 0; !isOver;) {
+      const step = { name: groupName(group), count: CLEARED_AT_ONCE };
+      const { keys = [], isLast } = await store.ledger("members", step);
+      const cleared = await this.#cancel(await tracker.loadAll(keys), "its group was cleared");
+      count += cleared;
+      isOver = isLast === true || cleared === 0 || count >= most;
+    }
+    return count;
   }
 
   async clear(filter: (task: TaskView) => boolean): Promise<number> {
-    const { store, lookups, endings } = this.#needs;
-    const picked = pickToClear(await lookups.backlog(Infinity), filter);
-    const ended = picked.map((task) => endings.cancel(task, "the channel was cleared", "waiting"));
+    const picked = pickToClear(await this.#needs.lookups.backlog(Infinity), filter);
+    return this.#cancel(picked, "the channel was cleared");
+  }
+
+  async #cancel(picked: TaskView[], reason: string): Promise<number> {
+    const { store, endings } = this.#needs;
+    const ended = picked.map((task) => endings.cancel(task, reason, "waiting"));
     const outcomes = await Promise.allSettled(ended);
     const failure = outcomes.find((each) => each.status === "rejected");
     const count = picked.filter((task, index) => {

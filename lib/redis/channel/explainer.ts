@@ -1,8 +1,9 @@
 import type { Explanation } from "../../api/explanation.js";
+import { foremost } from "../../observe/explain.js";
 import type { TaskSample } from "../../observe/probes.js";
 import { now } from "../../time/clock.js";
 import type { Store } from "../store/store.js";
-import type { Census } from "../store/types.js";
+import type { Census, Obstacle as Cause } from "../store/types.js";
 import type { Limits } from "../tasks/limits.js";
 import type { Lookups } from "../tasks/lookups.js";
 import type { Tracker } from "../tasks/tracker.js";
@@ -11,6 +12,19 @@ import type { Worker } from "../work/worker.js";
 import type { Activity } from "./activity.js";
 
 const MOST_BLOCKERS = 100;
+
+const CAUSES: Record<Cause["cause"], [reason: Explanation["reason"], why: string]> = {
+  breaker: ["breaker", "the breaker is open after repeated failures"],
+  probe: ["breaker", "the breaker is open, and a task is probing"],
+  "group paused": ["paused", "its group is paused"],
+  "group retry": ["backoff", "an earlier task of its group waits for its retry"],
+  "group full": ["group", "its group has as many tasks running as it may"],
+  "group rate": ["rate", "its group's rate is used up"],
+  "limit paused": ["limit", "the limit NAME is paused"],
+  "limit rate": ["limit", "the rate of the limit NAME is used up"],
+  "limit full": ["limit", "every place of the limit NAME is taken"],
+  "limit turn": ["limit", "it is another channel's turn at the limit NAME"],
+};
 
 /** A bounded look at a channel, from which many tasks can be explained. */
 interface Scene {
@@ -69,14 +83,12 @@ export class Explainer {
   }
 
   async #explainIn(scene: Scene, task: TaskView): Promise<Explanation> {
-    const {
-      reason,
-      why,
-      until,
-      blockers = [],
-    } = this.#ownObstacle(scene, task) ??
-    (await this.#keyObstacle(task)) ??
-    this.#sharedObstacle(scene, task);
+    const obstacles = [
+      this.#ownObstacle(scene, task),
+      ...(await Promise.all([this.#keyObstacle(task), this.#ledgerObstacles(task)])).flat(),
+      this.#sharedObstacle(scene, task),
+    ].filter((each) => each !== undefined);
+    const { reason, why, until, blockers = [] } = obstacles.reduce(foremost);
     const explanation: Explanation = { reason, message: `The task waits because ${why}.` };
     if (until !== undefined && until < Infinity) explanation.until = Math.ceil(until);
     const blockedBy = blockers.slice(0, MOST_BLOCKERS).map(({ id }) => id);
@@ -110,6 +122,24 @@ export class Explainer {
     if (holder === null || holder === task.key) return undefined;
     const blockers = await this.#needs.tracker.loadAll([holder]);
     return { reason: "key", why: "a task with its stack key is running", blockers };
+  }
+
+  async #ledgerObstacles({ key, cost, envelope }: TaskView): Promise<Obstacle[]> {
+    const { store, tracker, limits } = this.#needs;
+    if (!limits.isGrouped && !limits.isPaced) return [];
+    const step = { key, cost, lenders: store.lendersOf(envelope) };
+    const { found = [] } = await store.ledger("obstacles", step);
+    const obstacles = found.map(async ({ cause, wait, blockers = [], name = "" }) => {
+      const [reason, why] = CAUSES[cause];
+      const until = wait === undefined ? undefined : Date.now() + wait;
+      return {
+        reason,
+        why: why.replace("NAME", () => name),
+        until,
+        blockers: await tracker.loadAll(blockers),
+      };
+    });
+    return Promise.all(obstacles);
   }
 
   #sharedObstacle({ census, taken, next }: Scene, task: TaskView): Obstacle {

@@ -8,6 +8,7 @@ import { adjustScripts } from "../store/bull-scripts.js";
 import type { Access } from "../store/store.js";
 import { Warnings } from "../tasks/warnings.js";
 import type { Assembly } from "./assemble.js";
+import { SharedLimits } from "./shared-limits.js";
 
 /** Slower would delay recovery; faster would cost those who pay for each request. */
 const SLOWEST_PACE = 5000;
@@ -25,6 +26,7 @@ export class Hub implements Access {
   readonly pace: number;
   readonly origin = randomUUID();
   readonly observers = new Observers();
+  readonly limits = new SharedLimits(this);
   readonly channels = new Map<string, Assembly>();
 
   constructor(manager: object, settings: ManagerSettings) {

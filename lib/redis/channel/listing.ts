@@ -29,7 +29,7 @@ export class Listing {
   /** Throws at the call for an `after` that no page has given. */
   page(query: Query): Promise<Page<TaskView>> {
     const [part, position = "", key] =
-      partsOf(query, /^([1-4])_(\d{1,18}(?:-\d{1,18})?)_(t[\da-z]*)$/) ?? [];
+      partsOf(query, /^([1-6])_(\d{1,18}(?:-\d{1,18})?)_(t[\da-z]*)$/) ?? [];
     const after = key === undefined ? undefined : { part: Number(part), position, key };
     return this.#read(query, after).then((page) => onlyGroup(page, query));
   }

@@ -26,7 +26,7 @@ export function relay(
   refuseKeys(verb, forEach);
   const { concurrency } = limits.hasHandler ? limits.own : limits.shared;
   const handler = (input: unknown, context: Context): Promise<unknown> =>
-    callers.enqueue(input, { ...forEach, signal: context.signal });
+    callers.enqueue(input, { ...forEach, signal: context.signal }, verb === "map");
   standIns.set(handler, () => ({ channel: callers.name, name: forEach.name }));
   const channel = new QueueManager().channel(callers.name, {
     concurrency: verb === "all" ? Infinity : Math.min(Math.max(concurrency, NARROWEST), WIDEST),

@@ -1,4 +1,5 @@
 import type { ChannelSummary, Probe } from "../../observe/probes.js";
+import { isHalted } from "../tasks/limits.js";
 import { statsOf } from "./activity.js";
 import type { Assembly } from "./assemble.js";
 import type { Hub } from "./hub.js";
@@ -21,9 +22,10 @@ async function summarize({
   lifetime,
   pipes,
 }: Assembly): Promise<ChannelSummary> {
-  const stats = statsOf(await activity.census());
+  const census = await activity.census();
+  const stats = statsOf(census);
   const { isClosed } = lifetime;
   const { concurrency } = limits.shared;
   const pipesTo = pipes.targets.map((target) => target.name);
-  return { name, ...stats, concurrency, isPaused: limits.isPaused, isClosed, pipesTo };
+  return { name, ...stats, concurrency, isPaused: isHalted(census.status), isClosed, pipesTo };
 }

@@ -46,9 +46,9 @@ export class Reruns {
 }
 
 function optionsOf({ envelope, name, meta, priority, group, unique, stack }: TaskView): object {
-  const { cost, timeout, waitTimeout, retry } = envelope;
+  const { cost, timeout, waitTimeout, retry, throttle } = envelope;
   return {
-    ...{ name, meta, priority, group, unique, stack, cost },
+    ...{ name, meta, priority, group, unique, stack, cost, throttle },
     timeout: limitOf(timeout),
     waitTimeout: limitOf(waitTimeout),
     retry: retry && { ...retry, attempts: limitOf(retry.attempts) },

@@ -26,24 +26,20 @@ export interface OwnSettings extends Settings {
 export type ManagerSettings = Address &
   Required<Omit<RedisManagerOptions, "defaults" | keyof Address>> & { defaults: Settings };
 
-export function unsupported(name: string, instead: string = ""): ConfigError {
-  return new ConfigError(`"${name}" is not available on Redis${instead && `: ${instead}`}`);
+export const ON_A_FILE = "it works in memory, and on a file with channelq/sqlite";
+
+export function unsupported(name: string, instead: string): ConfigError {
+  return new ConfigError(`"${name}" is not available on Redis: ${instead}`);
 }
 
 /** Accepted only with the value that turns them off. */
 const REFUSED_FOR_CHANNELS = {
-  groupConcurrency: "",
-  groupRate: "",
-  groupCapacity: "",
-  limits: "",
-  adaptive: "",
-  exclusiveLanes: "",
+  adaptive: `change "concurrency" with configure(), or use a file, where it works`,
+  exclusiveLanes: ON_A_FILE,
   gap: `use "rate"`,
-  tick: "",
-  breaker: "",
-  capacity: "",
-  overflow: "",
-  batch: "",
+  tick: `give each task a "delay", or use a file, where it works`,
+  overflow: `a full channel refuses the newcomer; "drop-oldest" works on a file`,
+  batch: ON_A_FILE,
   history: `ended tasks are kept for the manager's "retention"`,
 };
 
@@ -55,6 +51,7 @@ const FOR_WORKERS = [
   "abortGrace",
   "keepFailed",
   "keepResult",
+  ...(["groupConcurrency", "groupRate", "groupCapacity", "limits", "breaker", "capacity"] as const),
 ] as const;
 
 const checkLocal = check.fields<Partial<Settings>>({
@@ -71,10 +68,14 @@ export function checkChannelOptions(options: unknown, name?: string): Partial<Se
     const [given, off] = [checked, core.DEFAULT_SETTINGS].map((all) => all[key as "gap"]);
     if (given !== undefined && !isDeepStrictEqual(given, off)) throw unsupported(key, instead);
   }
-  if (checked.order === "lifo") throw unsupported("order", `"lifo" can't be kept with priorities`);
-  if (checked.rate?.some(({ burst }) => burst !== undefined)) throw unsupported("rate.burst");
+  if (checked.order === "lifo")
+    throw unsupported("order", `"lifo" works on a file; here, use a rising "priority"`);
   refuseNoWait(checked);
-  if (checked.asyncContext) throw unsupported("asyncContext", "a context can't leave its process");
+  if (checked.asyncContext)
+    throw unsupported(
+      "asyncContext",
+      `a context can't leave its process; pass what it holds as "meta"`,
+    );
   return localConcurrency === undefined ? checked : { ...checked, localConcurrency };
 }
 
@@ -99,14 +100,29 @@ export function needsHandler(name: string): ConfigError {
 }
 
 export function checkSettings(settings: Settings): Settings {
-  checkInOrder(settings.retry, settings.concurrency);
+  checkInOrder(settings.retry, settings, true);
   return settings;
 }
 
-function checkInOrder(retry: RetryOptions | undefined, concurrency: number): void {
-  if (retry?.inOrder === true && concurrency > 1) {
-    throw check.conflict("retry.inOrder", "concurrency", "on Redis it needs a serial channel");
-  }
+function checkInOrder(
+  retry: RetryOptions | undefined,
+  settings: core.Settings,
+  hasGroup: boolean,
+): void {
+  const { concurrency, groupConcurrency } = settings;
+  const mayBeSerial =
+    hasGroup && (groupConcurrency === 1 || typeof groupConcurrency === "function");
+  if (retry?.inOrder !== true || concurrency === 1 || mayBeSerial) return;
+  const why = `on Redis it needs a serial channel, or a "groupConcurrency" of 1`;
+  throw check.conflict("retry.inOrder", "concurrency", why);
+}
+
+/** For `configure` in a process that only adds: the workers would never be given them. */
+export function refuseWorkersFunctions(options: Partial<Settings>): void {
+  const { groupConcurrency, groupRate, groupCapacity, breaker } = options;
+  const candidates = { groupConcurrency, groupRate, groupCapacity, "breaker.when": breaker?.when };
+  const [name] = Object.entries(candidates).find(([, value]) => typeof value === "function") ?? [];
+  if (name !== undefined) throw needsHandler(name);
 }
 
 export function refuseRetryFunctions(retry: RetryOptions | undefined): void {
@@ -119,7 +135,8 @@ export function refuseRetryFunctions(retry: RetryOptions | undefined): void {
 export const HIGHEST_PRIORITY = 100;
 
 function refuseNoWait({ waitTimeout }: { waitTimeout?: number | undefined }): void {
-  if (waitTimeout === 0) throw check.unexpected("waitTimeout", "milliseconds above 0 on Redis", 0);
+  if (waitTimeout === 0)
+    throw check.unexpected("waitTimeout", "milliseconds above 0 on Redis; 0 works on a file", 0);
 }
 
 export function checkRedisPriority(value: unknown): number {
@@ -133,15 +150,12 @@ export function checkTaskOptions(given: unknown, limits: core.Settings): Checked
   if (given === undefined) return {};
   const options = checkTaskFields(given);
   if (options.front === true) throw unsupported("front", `use a higher "priority"`);
-  for (const key of ["debounce", "maxWait", "throttle"] as const) {
-    if (options[key] !== undefined) throw unsupported(key);
-  }
-  if ((options.slots ?? 1) > 1) throw unsupported("slots");
+  if ((options.slots ?? 1) > 1) throw unsupported("slots", ON_A_FILE);
   refuseNoWait(options);
   checkKeys(options);
   if (options.priority !== undefined) checkRedisPriority(options.priority);
   refuseRetryFunctions(options.retry);
-  checkInOrder(options.retry, limits.concurrency);
+  checkInOrder(options.retry, limits, options.group !== undefined);
   return checkTaskPairs(options, limits);
 }
 

@@ -1,5 +1,13 @@
 import type { RedisOptions } from "ioredis";
-import type { CommonLimits, CommonTaskOptions, EventsOf } from "../../api/manager.js";
+import type { Group, Limit } from "../../api/channel.js";
+import type {
+  CommonBulkOptions,
+  CommonLimits,
+  CommonTaskOptions,
+  EventsOf,
+  HandlerContext,
+  Promised,
+} from "../../api/manager.js";
 import type { ChannelOptions, OptionsInForce } from "../../api/options.js";
 import type { Task } from "../../api/task.js";
 
@@ -32,7 +40,7 @@ export interface RedisManagerOptions {
   maxStalls?: number | undefined;
 }
 
-/** The options that `configure` can change. `concurrency` and `rate` hold for all processes. */
+/** The options that `configure` can change. The limits on starts and on room hold for all processes. */
 export interface RedisChannelLimits extends CommonLimits {
   /** How many tasks this process runs at once. Default: no limit but `concurrency`. */
   localConcurrency?: number | undefined;
@@ -67,7 +75,16 @@ export type RedisHandler<Data = unknown, Result = unknown> = (
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- an interface can be augmented
 export interface RedisTaskOptions extends CommonTaskOptions {}
 
-export type RedisBulkOptions = Omit<RedisTaskOptions, "id" | "unique" | "stack" | "replace">;
+export type RedisBulkOptions = Omit<
+  RedisTaskOptions,
+  Exclude<keyof CommonTaskOptions, keyof CommonBulkOptions>
+>;
+
+/** One group of a channel, in all processes. Each member is that of `Group`. */
+export type RedisGroup = Promised<Group>;
+
+/** A limit that channels share, in all processes. Each member is that of `Limit`. */
+export type RedisLimit = Promised<Limit>;
 
 export interface RedisCloseOptions {
   /** Milliseconds after which running tasks are aborted and handed back. Default: no limit. */
@@ -93,7 +110,7 @@ export interface RedisTask<Data = unknown, Result = unknown> extends Omit<
 }
 
 /** What a running attempt is given. Its members work when destructured. */
-export interface RedisContext<Data = unknown> {
+export interface RedisContext<Data = unknown> extends Pick<HandlerContext, "subtask"> {
   readonly id: string;
   readonly name?: string | undefined;
   readonly group?: string | undefined;

@@ -12,7 +12,10 @@ const PLAIN = 1;
 const WITH_TAGS = 3;
 
 /** The settings that hold in every process, and so are stored. */
-export const SHARED = ["concurrency", "order", "rate", "waitTimeout", "keepFailed"] as const;
+export const SHARED = [
+  ...(["concurrency", "order", "rate", "waitTimeout", "keepFailed"] as const),
+  ...(["groupConcurrency", "groupRate", "groupCapacity", "limits", "breaker", "capacity"] as const),
+] as const;
 
 /** A BullMQ job's data: what is fixed when the task is added. `null` stands for `Infinity`. */
 export interface Envelope {
@@ -35,7 +38,14 @@ export interface Envelope {
   timeout?: number | null;
   waitTimeout?: number | null;
   retry?: { attempts: number | null; backoff?: number; inOrder?: boolean };
+  throttle?: number;
   parentId?: string;
+  /** For a subtask: the tasks that await it, nearest first, each as its channel and key. */
+  awaitedBy?: [channel: string, key: string][];
+  /** The shared limits in which those tasks have places. */
+  lentLimits?: string[];
+  /** It may borrow a place in a shared limit, so it must not wait behind tasks that can't. */
+  isUrgent?: true;
   /** Whoever added it awaits it or listens for failures. */
   heard?: boolean;
   /** It was cancelled while Redis was full, and is kept without `data` and `meta`. */
@@ -85,6 +95,8 @@ export interface TaskRecord {
   endedAt?: number;
   /** It has been run again, as another task. */
   isRetired?: boolean;
+  /** As in the envelope, or since a subtask has joined it. */
+  isUrgent?: true;
   timedOut?: boolean;
   /** The end of its backoff. */
   due?: number;
@@ -190,6 +202,11 @@ export function isKey(text: string): boolean {
   return /^t[\da-z]{32}$/.test(text);
 }
 
+/** A group as the ledger names it. Tasks without one share a name that no group has. */
+export function groupName(group: string | undefined): string {
+  return JSON.stringify(group ?? null);
+}
+
 /** Whose turns a task uses. Delayed tasks have their own, so as not to hold their group back. */
 export function turnOf({ group, due = 0 }: Envelope, time: number): string {
   return JSON.stringify(due > time ? [group ?? null] : (group ?? null));
@@ -204,6 +221,11 @@ const LONGEST_DELAY = 1e14;
 export function delayLeft(due: number, time: number): number {
   return Math.min(Math.max(due - time, 0), LONGEST_DELAY);
 }
+
+/** When the job of a task that waits in its group's line is due: never, in effect. */
+export const PARKED_AT = 2e14;
+/** The same for a job that has been stored, and is yet to be enrolled in its group. */
+export const ARRIVING_AT = 3e14;
 
 /** BullMQ priorities for each of ours. Place 0 is for tasks that return, the rest for rounds. */
 export const PLACES = 10_000;

@@ -73,6 +73,14 @@ export class Jobs {
     return this.call(async (queue) => (limit > 0 ? queue.getRanges([list], 0, last, true) : []));
   }
 
+  /** The data of these jobs, as it is stored; null for one that has gone. */
+  envelopes(keys: readonly string[]): Promise<(string | null)[]> {
+    const { client } = this.#connection;
+    return this.call((queue) =>
+      Promise.all(keys.map((key) => client.hget(queue.toKey(key), "data"))),
+    );
+  }
+
   /** A request about one job. Undefined if the job has gone, or its lock is another's. */
   about<Reply>(key: string, request: (job: Job) => Promise<Reply>): Promise<Reply | undefined> {
     return this.call((queue) =>

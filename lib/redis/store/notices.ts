@@ -21,9 +21,12 @@ export class Notices {
   readonly topic: string;
   /** Most of the traffic, and of no use to a process that only works. */
   readonly bareTopic: string;
+  /** For workers: "room" in a shared limit, or an adder's question for a "plan". */
+  readonly wakeTopic: string;
   readonly #topics: Topics;
   readonly #store: Sender;
   #onNotice: (notice: Notice) => void = ignore;
+  #onWake: (message: string) => void = ignore;
   #listeningToBare: Promise<void> | undefined = undefined;
 
   constructor(topics: Topics, store: Sender, base: string, database: number) {
@@ -32,11 +35,16 @@ export class Notices {
     // Topics, unlike keys, are shared by all of a server's databases.
     this.topic = `${base}notices:${database}`;
     this.bareTopic = `${base}bare:${database}`;
+    this.wakeTopic = `${base}wake:${database}`;
   }
 
   listen(onNotice: (notice: Notice) => void): Promise<void> {
     this.#onNotice = onNotice;
     return this.#topics.subscribe(this.topic, this.#onMessage);
+  }
+
+  listenForWakes(onWake: (message: string) => void): Promise<void> {
+    return this.#topics.subscribe(this.wakeTopic, (this.#onWake = onWake));
   }
 
   /** Needed before this process follows a task that may run elsewhere. */
@@ -52,6 +60,7 @@ export class Notices {
   close(): void {
     this.#topics.unsubscribe(this.topic, this.#onMessage);
     this.#topics.unsubscribe(this.bareTopic, this.#onBareMessage);
+    this.#topics.unsubscribe(this.wakeTopic, this.#onWake);
     this.#listeningToBare = Promise.resolve();
   }
 

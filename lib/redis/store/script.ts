@@ -5,7 +5,8 @@
  * @computed
  */
 import { readdirSync, readFileSync } from "node:fs";
-import { BARE_START, LONGEST_STAY, PLACES, SHARED } from "./format.js";
+import { HIGHEST_PRIORITY } from "../options/checks.js";
+import { ARRIVING_AT, BARE_START, LONGEST_STAY, PARKED_AT, PLACES, SHARED } from "./format.js";
 
 export function script(): string {
   const folder = new URL("lua/", import.meta.url);
@@ -16,7 +17,8 @@ export function script(): string {
     const code = readFileSync(new URL(path, folder), "utf8").replace(/^ *--.*\r?\n/gm, "");
     return branch(path.replace(/\.lua$/, "").replaceAll("/", "."), code);
   });
-  modules.push(branch("format", `return ${toLua({ BARE_START, LONGEST_STAY, PLACES, SHARED })}`));
+  const numbers = { ARRIVING_AT, HIGHEST_PRIORITY, LONGEST_STAY, PARKED_AT, PLACES };
+  modules.push(branch("format", `return ${toLua({ ...numbers, BARE_START, SHARED })}`));
   return `local loaded, require = {}, nil
 local function run(name)
 ${modules.join("\n")}

@@ -3,7 +3,7 @@ import { ignore } from "../../time/waiting.js";
 import type { Connection } from "../connection/connection.js";
 import type { Topics } from "../connection/topics.js";
 import type { ManagerSettings } from "../options/checks.js";
-import { bareStart, bareSuccess, isKey } from "./format.js";
+import { bareStart, bareSuccess, isKey, queueName, type Envelope } from "./format.js";
 import { Jobs } from "./jobs.js";
 import { Notices } from "./notices.js";
 import { script } from "./script.js";
@@ -36,6 +36,7 @@ export class Store {
   readonly #connection: Connection;
   readonly #config: Record<"base" | "jobs" | "ids", string>;
   readonly #configJson: string;
+  readonly #prefix: string;
   readonly #steps = new Batcher<string, unknown>((steps) => this.#runSteps(steps));
 
   constructor({ connection, topics, settings, origin }: Access, channel: string) {
@@ -44,6 +45,7 @@ export class Store {
     this.name = channel;
     this.origin = origin;
     this.#connection = connection;
+    this.#prefix = prefix;
     this.jobs = new Jobs(connection, channel, settings);
     const jobs = this.jobs.queue.toKey("");
     const base = `${jobs}cq:`;
@@ -52,6 +54,8 @@ export class Store {
     this.#configJson = JSON.stringify({
       ...this.#config,
       origin,
+      limits: `${prefix}:@limit:`,
+      wakeTopic: this.notices.wakeTopic,
       topic: this.notices.topic,
       bareTopic: this.notices.bareTopic,
       retention: String(Math.ceil(retention)),
@@ -113,6 +117,11 @@ export class Store {
     const [record, ended] = await this.#connection.call(() => client.mget(pointers));
     if (record?.startsWith(`${base}task:`)) return record.slice(`${base}task:`.length);
     return ended ?? (record === null && isKey(id) ? id : undefined);
+  }
+
+  /** The Redis keys of the locks of the tasks that await this one, in whichever channels. */
+  lendersOf({ awaitedBy }: Envelope): string[] | undefined {
+    return awaitedBy?.map(([channel, key]) => `${this.#prefix}:${queueName(channel)}:${key}:lock`);
   }
 
   /** The key of the running task that has this stack key. */

@@ -1,5 +1,6 @@
 /** The steps of the ledger's script: what each takes, and what it answers. */
-import type { ChannelStats } from "../../api/channel.js";
+import type { ChannelStats, GroupSummary } from "../../api/channel.js";
+import type { Rate } from "../../api/options.js";
 import type { TaskState } from "../../api/task.js";
 import type { Envelope, SHARED, TaskRecord } from "./format.js";
 
@@ -13,6 +14,46 @@ export interface Status extends StoredLimits {
   pausedFor: number;
   /** Above 0 while the waiting jobs' priorities are out of date. */
   renumber: number;
+  /** Set once the channel tells its groups apart. "enrolling" until its earlier tasks are known. */
+  grouped?: "enrolling" | "enrolled";
+  /** Its breaker is open. */
+  isBroken?: boolean;
+}
+
+/** What the ledger must know of a task to keep it in its group's line. */
+export interface Member {
+  group: string;
+  priority: number;
+  cost: number | undefined;
+  due: number | undefined;
+  isUrgent: true | undefined;
+  /** It was added before its adder knew that the channel tells groups apart. */
+  isOld: true | undefined;
+}
+
+/** What a worker's functions give for one group. No limit is left out. */
+export interface Plan {
+  groupConcurrency?: number;
+  groupRate?: readonly Rate[];
+  groupCapacity?: number;
+}
+
+/** Milliseconds, or -1 for no end. */
+export interface Pausing {
+  pauseFor?: number;
+  resume?: true;
+}
+
+export interface Obstacle {
+  cause:
+    | "breaker"
+    | "probe"
+    | `group ${"paused" | "retry" | "full" | "rate"}`
+    | `limit ${"paused" | "rate" | "full" | "turn"}`;
+  wait?: number;
+  blockers?: string[];
+  /** A limit's, as JSON. */
+  name?: string;
 }
 
 export interface Census extends ChannelStats {
@@ -31,6 +72,8 @@ export interface NewJob {
   data: Envelope;
   /** It stands in for a job whose data it has replaced with a tagged value. */
   isReplacing?: boolean;
+  /** It is stored parked, and must then be enrolled. */
+  member?: Member | undefined;
   opts: { jobId: string; priority: number; delay?: number; timestamp?: number };
 }
 
@@ -69,11 +112,25 @@ export interface Claim extends Ranking {
   caller?: string;
   heard?: boolean;
   purpose?: Purpose;
+  due?: number;
+  debounce?: number;
+  maxWait?: number;
+  throttle?: number;
+  /** Its group's name. */
+  member?: string;
+  /** No worker has said what its group's capacity is. */
+  skipsPlan?: true;
+  /** A subtask's, for a task that it joins. */
+  lenders?: string[];
+  isUrgent?: true;
+  isPiped?: true;
 }
 
 export type Admission =
-  | { verdict: "new" | "known"; place: number; isAnothers?: boolean; task?: undefined }
-  | { verdict: "taken" | "unsure" | "passed"; task?: undefined }
+  // It has a record here only if it is debounced.
+  | { verdict: "new" | "known"; place: number; isAnothers?: boolean; task?: TaskRecord }
+  | { verdict: "taken" | "unsure" | "passed" | "broken" | "plan"; task?: undefined }
+  | { verdict: "full"; capacity: number; isOfGroup?: boolean; task?: undefined }
   | {
       verdict: "joined";
       task: TaskRecord;
@@ -85,9 +142,18 @@ export type Admission =
     };
 
 export type Start =
-  | { verdict: "go" | "ended"; task: TaskRecord }
-  | { verdict: "lost" | "overdue"; task?: undefined }
+  | { verdict: "go" | "ended" | "plan"; task: TaskRecord }
+  | { verdict: "lost" | "overdue" | "parked"; task?: TaskRecord }
+  | Costly
   | Refusal;
+
+/** The task could never fit these rates: its group's, or those of the shared `limit`, named in JSON. */
+export interface Costly {
+  verdict: "costly";
+  task: TaskRecord;
+  rates: Rate[];
+  limit?: string;
+}
 
 export interface Refusal {
   verdict: "backoff" | "key" | "limit";
@@ -105,6 +171,8 @@ export interface Ending {
   /** The function has not returned yet. */
   busy?: true;
   only?: "unstarted" | "waiting";
+  /** The breaker's `when` has not picked its error. */
+  isExcused?: true;
 }
 
 interface Run {
@@ -140,7 +208,21 @@ export interface Success {
 
 export type Finished = Changed & { changed?: boolean };
 
-type Failure = Pick<Ending, "error" | "timedOut" | "busy">;
+type Failure = Pick<Ending, "error" | "timedOut" | "busy" | "isExcused">;
+
+interface Needs {
+  cost: number;
+  /** The locks of the tasks that await it. */
+  lenders: string[] | undefined;
+}
+
+interface Asking extends Run, Needs {
+  token: string;
+  stack: string | undefined;
+  isOverdue: boolean;
+  member: Member | undefined;
+  plan: Plan | undefined;
+}
 
 /** A job's place in a listing. */
 export interface Entry {
@@ -167,10 +249,10 @@ export interface Operations {
   census: [object, Census];
   admit: [Claim, Admission];
   withdraw: [{ key: string }, { isStored: boolean }];
-  stored: [Placed, { priority?: number; place?: number }];
-  start: [Run & { token: string; cost: number; stack?: string; isOverdue: boolean }, Start];
+  stored: [Placed & { member?: Member | undefined }, { priority?: number; place?: number }];
+  start: [Asking, Start];
   progress: [Run & { progress?: string }, Changed];
-  retry: [Run & Failure & { delay: number; inOrder: boolean }, Changed];
+  retry: [Run & Failure & { delay: number; inOrder: boolean; mayKeepPlace: boolean }, Changed];
   release: [Run, Changed];
   finish: [Finish, Finished];
   removed: [{ key: string }, object];
@@ -178,5 +260,17 @@ export interface Operations {
   adopt: [{ key: string; child: string }, { isCancelled?: boolean }];
   prioritize: [Ranking, Changed & { place?: number }];
   place: [Placed, { priority?: number; place?: number }];
+  track: [object, Status];
+  group: [{ name: string } & Pausing, GroupSummary];
+  groups: [{ limit: number }, { largest?: GroupSummary[] }];
+  members: [{ name: string; count: number }, { keys?: string[]; isLast?: boolean }];
+  plan: [{ name: string; plan: Plan | undefined }, object];
+  unplanned: [{ name?: string }, { isHeard?: boolean; names?: string[] }];
+  survey: [{ cursor: string }, { cursor: string; names: string[]; strays?: string[] }];
+  limit: [
+    { name: string; settings?: Record<string, string>; ifAbsent?: true } & Pausing,
+    { running: number; available?: number; isPaused: boolean },
+  ];
+  obstacles: [{ key: string } & Needs, { found?: Obstacle[] }];
   read: [{ key: string; after: number }, Changed & { isGone?: boolean }];
 }

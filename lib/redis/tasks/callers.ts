@@ -75,8 +75,13 @@ export class Callers {
     return this.#needs.intake.submitFor(purpose, task);
   }
 
-  enqueue(input: unknown, options: unknown): TaskPromise<unknown> {
-    const task = this.#needs.drafter.draft(input, options, { isAwaited: true });
+  enqueue(input: unknown, options: unknown, waitsForRoom?: boolean): TaskPromise<unknown> {
+    const task = this.#needs.drafter.draft(input, options, { isAwaited: true, waitsForRoom });
+    return this.outcomeOf(task, () => this.add(task));
+  }
+
+  /** `store` adds the task. It isn't called if the channel is closed. */
+  outcomeOf(task: Draft, store: () => Promise<TaskView>): TaskPromise<unknown> {
     const { promise, resolve, reject } = defer<unknown>();
     const withId = Object.assign(promise, { id: task.envelope.id ?? task.key });
     const { signal } = task.options;
@@ -109,7 +114,7 @@ export class Callers {
       return withId;
     }
     if (signal?.aborted === false) watchSignal(signal, onAbort);
-    this.add(task).then(onStored, (error: unknown) => {
+    store().then(onStored, (error: unknown) => {
       fail(error, false);
     });
     return withId;

@@ -19,6 +19,9 @@ export interface Draft {
   readonly options: CheckedTaskOptions;
   readonly bytes: number;
   readonly purpose?: Purpose;
+  /** Its caller would rather wait than be told that the channel is full. */
+  readonly waitsForRoom: boolean;
+  readonly isPiped: true | undefined;
 }
 
 export interface Source {
@@ -26,6 +29,9 @@ export interface Source {
   isAwaited?: boolean;
   parentId?: string;
   pipedFrom?: Task;
+  waitsForRoom?: boolean;
+  /** For a subtask. */
+  lineage?: Pick<Envelope, "awaitedBy" | "lentLimits">;
 }
 
 interface Needs {
@@ -51,7 +57,7 @@ export class Drafter {
     const options = checkTaskOptions(given, limits.areStored ? limits.shared : settings);
     const data = values.write(input, "data");
     const meta = values.write(options.meta, "meta");
-    const { id, name, priority = 0, group, unique, stack, cost, delay } = options;
+    const { id, name, priority = 0, group, unique, stack, cost, delay, throttle } = options;
     const addedAt = Date.now();
     // A worker applies its own options. Those of a channel that only adds travel with its tasks.
     const own = limits.hasHandler ? undefined : settings;
@@ -71,7 +77,9 @@ export class Drafter {
       unique,
       stack,
       cost,
+      throttle,
       parentId: source.parentId,
+      ...source.lineage,
       due: typeof delay === "number" ? addedAt + Math.ceil(delay) : delay?.getTime(),
       timeout: options.timeout ?? finite(own?.timeout),
       waitTimeout: options.waitTimeout ?? finite(own?.waitTimeout),
@@ -80,7 +88,19 @@ export class Drafter {
       stamp: stamp === undefined ? { addedAt } : { ...stamp, addedAt },
     };
     const bytes = (data?.length ?? 0) + (meta?.length ?? 0);
-    return { key: newKey(), isDerived: false, isOnServerTime: false, envelope, options, bytes };
+    const isPiped = source.pipedFrom === undefined ? undefined : true;
+    const waitsForRoom = source.waitsForRoom ?? isPiped ?? false;
+    const key = newKey();
+    return {
+      key,
+      isDerived: false,
+      isOnServerTime: false,
+      envelope,
+      options,
+      bytes,
+      waitsForRoom,
+      isPiped,
+    };
   }
 }
 

@@ -70,8 +70,7 @@ export class Endings {
 
   /** Milliseconds until its `waitTimeout`. */
   waitLeft(task: TaskView): number {
-    const { due = 0, stamp } = task.envelope;
-    return Math.max(due, stamp.addedAt) + this.#waitLimitOf(task) - this.#needs.store.time;
+    return Math.max(task.due, task.addedAt) + this.#waitLimitOf(task) - this.#needs.store.time;
   }
 
   waitedTooLong(task: TaskView): Ending {
@@ -82,11 +81,16 @@ export class Endings {
   /** The adder fails the task on time. If the adder has gone, the worker that it reaches does. */
   watchWait(task: TaskView): void {
     const { tracker, events } = this.#needs;
-    const left = this.waitLeft(task);
+    const [left, { due }] = [this.waitLeft(task), task];
     if (left > LONGEST_TIMER) return;
     const onTime = (): void => {
       stopWaiting();
       if (task.record?.attempt !== undefined) return;
+      // It has been debounced since.
+      if (task.due > due) {
+        this.watchWait(task);
+        return;
+      }
       this.#finishFromOutside(task, this.waitedTooLong(task)).then(() => {
         raiseIfUnheard(task);
       }, events.trouble);

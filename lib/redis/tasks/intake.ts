@@ -1,15 +1,18 @@
-import { ConfigError, QueueError } from "../../errors.js";
+import { ChannelClosedError, ChannelFullError, ConfigError, QueueError } from "../../errors.js";
 import { show, unexpected } from "../../options/check.js";
 import { keyIsTaken } from "../../options/listing.js";
+import { breakerIsOpen } from "../../policy/breaker.js";
 import { Batcher } from "../../stored/batcher.js";
 import { ignore, sleep } from "../../time/waiting.js";
 import type { Connection } from "../connection/connection.js";
-import { delayLeft, isKey, jobPriority, turnOf, valueIn, type Envelope } from "../store/format.js";
+import { jobPriority, valueIn } from "../store/format.js";
 import type { Store } from "../store/store.js";
-import type { Admission, Claim, NewJob, Purpose } from "../store/types.js";
+import type { Admission, NewJob, Purpose } from "../store/types.js";
+import { claimOf, firstOfEachKey, jobFor, markIfUrgent, orderOf } from "./claims.js";
 import { toServerTime, type Draft } from "./drafter.js";
 import type { Endings } from "./endings.js";
 import type { Events } from "./events.js";
+import type { Groups } from "./groups.js";
 import type { Lifetime } from "./lifetime.js";
 import type { Limits } from "./limits.js";
 import { lost, type Tracker } from "./tracker.js";
@@ -20,11 +23,19 @@ type Joined = Admission & { verdict: "joined" };
 /** A task that makes no claim goes straight to BullMQ. */
 const UNCLAIMED: Admission = { verdict: "new", place: 1 };
 
+/** Milliseconds between the tries of a task that waits for a claim to lapse, or for room. */
+const TRY_AGAIN = 50;
+/** How often it asks the workers for a group's capacity, before it goes on without one. */
+const MOST_PLAN_TRIES = 50;
+
+type Answer = Admission | QueueError;
+
 interface Needs {
   readonly store: Store;
   readonly connection: Connection;
   readonly tracker: Tracker;
   readonly limits: Limits;
+  readonly groups: Groups;
   readonly endings: Endings;
   readonly events: Events;
   readonly lifetime: Lifetime;
@@ -84,16 +95,12 @@ export class Intake {
     task.isProvisional ||= known === undefined && isOccurrence(draft);
     try {
       let admission = await this.#batcher.add(draft, draft.bytes);
-      // Another call claims the id. Its task will be stored, or its claim will lapse.
-      while (admission.verdict === "unsure") {
-        await sleep(50);
+      while (this.#mustWait(draft, admission)) {
+        await sleep(TRY_AGAIN);
         admission = await this.#batcher.add(draft, draft.bytes);
       }
-      if (admission.verdict === "taken") {
-        throw draft.purpose
-          ? keyIsTaken(draft.options)
-          : unexpected("id", "one that no live task has", draft.options.id);
-      }
+      const refusal = refusalOf(this.#needs.store.name, draft, admission);
+      if (refusal !== undefined) throw refusal;
       if (admission.verdict === "joined") {
         tracker.forget(task);
         return await this.#join(draft, admission);
@@ -102,6 +109,8 @@ export class Intake {
       if (admission.verdict === "known") {
         task.isPending = false;
         await tracker.load(task.key);
+      } else {
+        tracker.apply(admission.task, task);
       }
     } catch (error) {
       // One that isn't pending is in Redis despite the error, and may be running here.
@@ -114,6 +123,13 @@ export class Intake {
     this.#follow(task);
     this.#needs.endings.watchWait(task);
     return task;
+  }
+
+  /** "unsure": another call claims the id. Its task will be stored, or its claim will lapse. */
+  #mustWait({ waitsForRoom, options }: Draft, { verdict }: Admission): boolean {
+    if (verdict !== "full" || !waitsForRoom || options.signal?.aborted) return verdict === "unsure";
+    if (this.#needs.lifetime.isClosed) throw new ChannelClosedError(this.#needs.store.name);
+    return true;
   }
 
   async #join({ envelope }: Draft, { task: record, raised, place }: Joined): Promise<TaskView> {
@@ -134,34 +150,29 @@ export class Intake {
   }
 
   /** Each draft gets its own answer, or its own error. */
-  async #send(drafts: Draft[]): Promise<(Admission | QueueError)[]> {
-    const { store, connection, tracker } = this.#needs;
+  async #send(drafts: Draft[]): Promise<Answer[]> {
+    const { store, connection, tracker, limits } = this.#needs;
     await Promise.all([
       this.#needs.opened(),
       store.notices.listenToBare(),
       connection.checkClock(Infinity),
     ]);
     this.#checkOrder();
-    const answers: (Admission | QueueError)[] = drafts.map(() => UNCLAIMED);
-    const steps: Promise<unknown>[] = this.#isAligned
-      ? []
-      : [store.ledger("align", {}).catch(ignore)];
+    const aligning = this.#isAligned ? undefined : store.ledger("align", {}).catch(ignore);
     this.#isAligned = true;
-    for (const [index, draft] of drafts.entries()) {
-      toServerTime(draft, connection.clock.lead);
-      const claim = this.#claim(draft);
-      const note = (answer: unknown): unknown =>
-        (answers[index] = answer as Admission | QueueError);
-      if (claim !== undefined) steps.push(store.ledger("admit", claim).then(note, note));
-    }
-    await Promise.all(steps);
+    for (const draft of drafts) toServerTime(draft, connection.clock.lead);
+    const [answers] = await Promise.all([this.#admit(drafts), aligning]);
     for (const [index, draft] of drafts.entries())
       if (draft.purpose) this.#own(draft, answers[index]);
     const { time } = store;
     const jobs = answers.map((answer, index) =>
-      answer instanceof QueueError ? undefined : jobFor(drafts[index] as Draft, answer, time),
+      answer instanceof QueueError
+        ? undefined
+        : jobFor(drafts[index] as Draft, answer, limits.isGrouped, time),
     );
-    const claimed = new Set(jobs.filter((_, index) => answers[index] !== UNCLAIMED));
+    const claimed = new Set(
+      jobs.filter((job, index) => job?.member ?? answers[index] !== UNCLAIMED),
+    );
     const errors = await this.#store(
       jobs.filter((job) => job !== undefined),
       claimed,
@@ -171,8 +182,36 @@ export class Intake {
     return answers.map((answer, index) => errors.get(jobs[index]?.opts.jobId ?? "") ?? answer);
   }
 
+  /** Those whose group lacks a plan are asked again before any job is stored, to keep the order. */
+  async #admit(drafts: Draft[]): Promise<Answer[]> {
+    const { store, limits, groups } = this.#needs;
+    const answers: Answer[] = drafts.map(() => UNCLAIMED);
+    const unplanned = new Set<string | undefined>();
+    for (let asking = [...drafts.entries()], tries = 1; asking.length > 0; tries++) {
+      const steps: Promise<unknown>[] = [];
+      for (const [index, draft] of asking) {
+        markIfUrgent(draft, limits);
+        const claim = claimOf(draft, limits, store);
+        const note = (answer: unknown): unknown => (answers[index] = answer as Answer);
+        if (claim !== undefined && unplanned.has(draft.envelope.group)) claim.skipsPlan = true;
+        if (claim !== undefined) steps.push(store.ledger("admit", claim).then(note, note));
+        else answers[index] = UNCLAIMED;
+      }
+      await Promise.all(steps);
+      asking = asking.filter(([index]) => (answers[index] as Admission).verdict === "plan");
+      const seek = async (group: string): Promise<void> => {
+        const mayCome = tries < MOST_PLAN_TRIES && (await groups.seekPlan(group).catch(ignore));
+        if (!mayCome) unplanned.add(group);
+      };
+      await Promise.all(
+        Array.from(new Set(asking.map(([, { envelope }]) => envelope.group as string)), seek),
+      );
+    }
+    return answers;
+  }
+
   /** Many processes may store an occurrence's job, but its events are those of the one that claimed it. */
-  #own({ key }: Draft, answer: Admission | QueueError | undefined): void {
+  #own({ key }: Draft, answer: Answer | undefined): void {
     const task = this.#needs.tracker.get(key);
     if (task === undefined || task.isAddedHere || answer instanceof QueueError) return;
     if (answer?.verdict === "new" && !answer.isAnothers) task.isPending = task.isAddedHere = true;
@@ -192,8 +231,9 @@ export class Intake {
     const confirmations = [...jobs.values()]
       .filter((job) => claimed.has(job) && !errors.has(job.opts.jobId))
       .map((job) =>
-        // The task is stored and will run, so its caller must not be told otherwise.
-        this.#confirm(job).catch(() => {
+        this.#confirm(job).catch((error: unknown) => {
+          // The task will run. But one that has no place in its line yet could be overtaken.
+          if (job.member !== undefined) errors.set(job.opts.jobId, error as QueueError);
           lifetime.waitFor(lifetime.persist(() => this.#confirm(job)));
         }),
       );
@@ -201,11 +241,12 @@ export class Intake {
     return errors;
   }
 
-  async #confirm({ opts }: NewJob): Promise<void> {
-    const { store } = this.#needs;
+  async #confirm({ opts, member }: NewJob): Promise<void> {
+    const { store, limits } = this.#needs;
     const { priority, place } = await store.ledger("stored", {
       key: opts.jobId,
-      order: this.#order,
+      order: orderOf(limits),
+      member,
     });
     // A renumbering that began after the claim may have missed the job.
     if (priority === undefined || place === undefined) return;
@@ -213,78 +254,37 @@ export class Intake {
       await store.jobs.move(opts.jobId, priority, place);
   }
 
-  /** A channel that only adds may know the order before any worker has stored it. */
-  get #order(): string | undefined {
-    const { order } = this.#needs.limits.own;
-    return order === "round-robin" ? order : undefined;
-  }
-
   #checkOrder(): void {
     const { store, limits, events } = this.#needs;
-    if (this.#order === undefined || limits.needsRounds || limits.hasHandler || this.#hasWarned)
-      return;
+    const differs =
+      orderOf(limits) !== undefined && limits.areStored && limits.shared.order === "fifo";
+    if (!differs || limits.hasHandler || this.#hasWarned) return;
     this.#hasWarned = true;
     const message = `The "order" of channel ${show(store.name)} is "round-robin" here, but its workers have stored "fifo", which holds`;
     events.warn(new ConfigError(message));
   }
-
-  #claim({ key, isDerived, envelope, options, purpose }: Draft): Claim | undefined {
-    const { needsRounds } = this.#needs.limits;
-    const { id, unique, stack, signal, replace } = options;
-    const order = this.#order;
-    // A task without a record is started unread, which one that may be overdue must not be.
-    const claimed = id ?? unique ?? stack ?? signal ?? purpose ?? envelope.waitTimeout;
-    if (!needsRounds && !isDerived && claimed === undefined) return;
-    const [kind, name] = unique === undefined ? ["stack", stack] : ["unique", unique];
-    return {
-      ...{ key, order, priority: envelope.priority, heard: envelope.heard, purpose },
-      group: needsRounds ? turnOf(envelope, this.#needs.store.time) : undefined,
-      id: id === undefined ? undefined : JSON.stringify(id),
-      idAsKey: id !== undefined && isKey(id) ? id : undefined,
-      join: name === undefined ? undefined : `${kind}:${JSON.stringify(name)}`,
-      input: replace === true ? inputOf(envelope) : undefined,
-      caller: signal && key,
-    };
-  }
-}
-
-/** A later one may have replaced the first's data, which then needs the later one's format. */
-function firstOfEachKey(all: NewJob[]): Map<string, NewJob> {
-  const jobs = new Map<string, NewJob>();
-  for (const job of all) {
-    const first = jobs.get(job.opts.jobId);
-    if (first === undefined) jobs.set(job.opts.jobId, job);
-    else if (job.isReplacing) first.data.format = Math.max(first.data.format, job.data.format);
-  }
-  return jobs;
 }
 
 function isOccurrence({ purpose }: Draft): boolean {
   return purpose !== undefined && "schedule" in purpose;
 }
 
-function inputOf({ data, tagged }: Envelope): string {
-  return JSON.stringify(tagged?.data === undefined ? { data } : { tagged: { data: tagged.data } });
-}
-
-function jobFor(
-  { key, envelope, options }: Draft,
-  admission: Admission,
-  time: number,
-): NewJob | undefined {
-  const job = (jobId: string, data: Envelope, priority: number, place: number): NewJob => {
-    const opts: NewJob["opts"] = { jobId, priority: jobPriority(priority, place) };
-    if (envelope.due !== undefined) {
-      opts.timestamp = time;
-      opts.delay = delayLeft(envelope.due, time);
-    }
-    return { data, opts };
-  };
-  if (admission.verdict === "new") return job(key, envelope, envelope.priority, admission.place);
-  if (admission.verdict !== "joined" || admission.unstored !== true) return undefined;
-  // The first caller may have died after its claim. If it hasn't, BullMQ ignores the second job.
-  const { task, id, place } = admission;
-  const standIn = { ...envelope, id: id === undefined ? undefined : (JSON.parse(id) as string) };
-  const isReplacing = options.replace === true && envelope.tagged?.data !== undefined;
-  return { ...job(task.key, standIn, task.priority as number, place), isReplacing };
+function refusalOf(channel: string, draft: Draft, admission: Admission): QueueError | undefined {
+  const { options, purpose } = draft;
+  switch (admission.verdict) {
+    case "taken":
+      return purpose
+        ? keyIsTaken(options)
+        : unexpected("id", "one that no live task has", options.id);
+    case "full":
+      return new ChannelFullError(
+        channel,
+        admission.capacity,
+        admission.isOfGroup ? options.group : undefined,
+      );
+    case "broken":
+      return breakerIsOpen(channel);
+    default:
+      return undefined;
+  }
 }

@@ -1,9 +1,10 @@
-import { DEFAULT_SETTINGS, type Settings } from "../../options/channel-options.js";
+import { DEFAULT_SETTINGS, isSet, type Settings } from "../../options/channel-options.js";
 import { now } from "../../time/clock.js";
 import { LONGEST_TIMER } from "../../time/source.js";
 import { ignore } from "../../time/waiting.js";
 import type { OwnSettings } from "../options/checks.js";
 import { SHARED } from "../store/format.js";
+import { readSettings, writeSetting, type SharedKey } from "../store/settings.js";
 import type { Store } from "../store/store.js";
 import type { Status } from "../store/types.js";
 import type { Events } from "./events.js";
@@ -13,6 +14,8 @@ interface Needs {
   readonly store: Store;
   readonly events: Events;
   readonly lifetime: Lifetime;
+  /** Resolves when Redis has the settings of these shared limits. */
+  readonly storeShared: (names: readonly string[]) => Promise<unknown>;
 }
 
 /** A channel's settings: this process's own, and those that hold in all as it last heard of them. */
@@ -48,9 +51,27 @@ export class Limits {
     return this.status?.order !== undefined;
   }
 
+  /** Whether the ledger keeps each group's tasks in line, and so gives them their turns too. */
+  get isGrouped(): boolean {
+    return this.status?.grouped !== undefined;
+  }
+
+  /** Whether the ledger may refuse a new task. */
+  get isBounded(): boolean {
+    const { capacity, groupCapacity, breaker } = this.shared;
+    return isSet(capacity) || isSet(groupCapacity) || breaker?.whileOpen === "reject";
+  }
+
+  /** Whether the ledger may refuse a start that BullMQ has a slot for. */
+  get isPaced(): boolean {
+    return (
+      this.shared.rate.length + this.shared.limits.length > 0 || this.status?.isBroken === true
+    );
+  }
+
   /** Until a worker has stored the order, it may yet turn out to be round-robin. */
   get needsRounds(): boolean {
-    return !this.areStored || this.shared.order === "round-robin";
+    return !this.isGrouped && (!this.areStored || this.shared.order === "round-robin");
   }
 
   async refresh(): Promise<void> {
@@ -60,13 +81,11 @@ export class Limits {
 
   async store(
     settings: Settings = this.own,
-    keys: readonly (typeof SHARED)[number][] = this.#ownKeys,
+    keys: readonly SharedKey[] = this.#ownKeys,
   ): Promise<void> {
     const { store } = this.#needs;
-    const fields = keys.map((key): [string, string] => [
-      key,
-      key === "order" ? settings.order : JSON.stringify(settings[key]),
-    ]);
+    const fields = keys.map((key): [string, string] => [key, writeSetting(settings, key)]);
+    if (keys.includes("limits")) await this.#needs.storeShared(settings.limits);
     this.apply(await store.ledger("configure", Object.fromEntries(fields)));
     await Promise.all([store.jobs.nudge(), keys.includes("keepFailed") && this.#trimFailed()]);
   }
@@ -97,19 +116,19 @@ export class Limits {
       this.#pauseTimer = setTimeout(look, Math.min(pausedFor, LONGEST_TIMER)).unref();
     }
     if (version !== before?.version) {
-      this.shared = settingsOf(status);
+      this.shared = readSettings(status);
       const areLost = before?.order !== undefined && !this.areStored;
       for (const callback of this.onChange) callback(areLost);
     }
-    if (before === undefined || (before.pausedFor === 0) === (pausedFor === 0)) return;
-    this.#needs.events.emit(pausedFor === 0 ? "resume" : "pause");
+    if (before === undefined || isHalted(before) === isHalted(status)) return;
+    this.#needs.events.emit(isHalted(status) ? "pause" : "resume");
   }
 
   stop(): void {
     clearTimeout(this.#pauseTimer);
   }
 
-  get #ownKeys(): readonly (typeof SHARED)[number][] {
+  get #ownKeys(): readonly SharedKey[] {
     const { setsKeepFailed, keepFailed } = this.own;
     return SHARED.filter((key) => key !== "keepFailed" || setsKeepFailed || keepFailed > 0);
   }
@@ -119,12 +138,7 @@ export class Limits {
   }
 }
 
-function settingsOf(status: Status): Settings {
-  const fields = SHARED.map((key): [string, unknown] => {
-    const text = status[key];
-    if (text === undefined) return [key, DEFAULT_SETTINGS[key]];
-    // JSON has null for Infinity.
-    return [key, key === "order" ? text : ((JSON.parse(text) as unknown) ?? Infinity)];
-  });
-  return { ...DEFAULT_SETTINGS, ...Object.fromEntries(fields) };
+/** By a pause, or by an open breaker. */
+export function isHalted({ pausedFor, isBroken = false }: Status): boolean {
+  return pausedFor !== 0 || isBroken;
 }

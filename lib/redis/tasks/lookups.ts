@@ -40,8 +40,14 @@ export class Lookups {
     );
     const [active = [], ...rest] = await Promise.all(lists);
     const keys = new Set([...active, ...rest.flat().slice(0, limit)]);
-    const tasks = await tracker.loadAll([...keys]);
-    return tasks.filter((task) => task.isWaiting).slice(0, limit);
+    const tasks = (await tracker.loadAll([...keys])).filter((task) => task.isWaiting);
+    // Parked jobs are last among BullMQ's delayed ones.
+    const isDelayed = (task: TaskView): boolean =>
+      task.state === "delayed" && !task.record?.inOrder;
+    return [...tasks.filter((task) => !isDelayed(task)), ...tasks.filter(isDelayed)].slice(
+      0,
+      limit,
+    );
   }
 
   /** At most `limit` of the tasks that workers have taken. */

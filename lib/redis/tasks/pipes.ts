@@ -1,12 +1,13 @@
 import { ConfigError } from "../../errors.js";
+import { outbox } from "../../events/outbox.js";
 import { cargoOf } from "../../flow/cargo.js";
 import { checkPipeOptions, inletOf, requireResults, type Inlet } from "../../flow/inlet.js";
-import { ignore } from "../../time/waiting.js";
 import { needsHandler, unsupported, type Settings } from "../options/checks.js";
 import type { RedisPipeOptions, RedisTask } from "../options/types.js";
 import { derivedKey } from "../store/format.js";
 import type { Callers } from "./callers.js";
 import type { Draft } from "./drafter.js";
+import type { Limits } from "./limits.js";
 import type { TaskView } from "./view.js";
 
 export interface Handover {
@@ -16,24 +17,41 @@ export interface Handover {
 
 const pipesByInlet = new WeakMap<Inlet, Pipes>();
 
+/** Only Redis knows whether there is room, so under a `capacity` it takes one result at a time. */
+function inletTo(callers: Callers, limits: Limits): Inlet {
+  const waiting = new Set<() => void>();
+  let underWay = 0;
+  const onAnswer = (): void => {
+    underWay--;
+    for (const callback of waiting) outbox.post(callback);
+    waiting.clear();
+    outbox.flush();
+  };
+  return {
+    name: callers.name,
+    capacity: () => limits.shared.capacity,
+    isFull: () => underWay > 0 && limits.shared.capacity < Infinity,
+    onceRoom: (callback) => waiting.add(callback),
+    accept(value, pipedFrom) {
+      const draft = callers.draft(value, undefined, { pipedFrom });
+      underWay++;
+      return callers.add(draft).finally(onAnswer);
+    },
+  };
+}
+
 /** A channel's end of pipes. Those that leave it carry the results of the tasks that run here. */
 export class Pipes {
-  /** Also for an in-memory channel to pipe into. Redis has no capacity, so it is never full. */
+  /** Also for a channel of another kind to pipe into. */
   readonly inlet: Inlet;
   readonly #callers: Callers;
   readonly #settings: Pick<Settings, "handler" | "keepResult">;
   #pipes: readonly (RedisPipeOptions & { target: Pipes })[] = [];
 
-  constructor(callers: Callers, settings: Pick<Settings, "handler" | "keepResult">) {
+  constructor(callers: Callers, limits: Limits) {
     this.#callers = callers;
-    this.#settings = settings;
-    this.inlet = {
-      name: callers.name,
-      capacity: () => Infinity,
-      isFull: () => false,
-      onceRoom: ignore,
-      accept: (value, pipedFrom) => callers.add(callers.draft(value, undefined, { pipedFrom })),
-    };
+    this.#settings = limits.own;
+    this.inlet = inletTo(callers, limits);
     pipesByInlet.set(this.inlet, this);
   }
 

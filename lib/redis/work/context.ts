@@ -1,18 +1,21 @@
-import type { Context } from "../../api/task.js";
-import { ConfigError } from "../../errors.js";
+import type { Context, TaskPromise } from "../../api/task.js";
+import { cancelled, ConfigError } from "../../errors.js";
 import * as check from "../../options/check.js";
 import { answerTo, type Duty } from "../../stored/duties.js";
 import type { Values } from "../../stored/values/values.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../../task/late-errors.js";
 import { makeOverwritable } from "../../task/overwritable.js";
 import { STOP_CLOCK, stopClock, type Timed } from "../../task/run-clock.js";
+import { ignore } from "../../time/waiting.js";
 import { unsupported } from "../options/checks.js";
 import type { RedisContext } from "../options/types.js";
-import { derivedKey } from "../store/format.js";
+import { derivedKey, type Envelope } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Callers } from "../tasks/callers.js";
+import type { Draft, Source } from "../tasks/drafter.js";
 import type { Events } from "../tasks/events.js";
 import type { Lifetime } from "../tasks/lifetime.js";
+import type { Limits } from "../tasks/limits.js";
 import type { Tracker } from "../tasks/tracker.js";
 import type { TaskView } from "../tasks/view.js";
 
@@ -23,11 +26,20 @@ export interface Scope {
   readonly duties: Duty[];
   /** The latest report of progress. It doesn't reject. */
   report: Promise<void> | undefined;
+  /** Each resolves once it is stored, with undefined if the attempt didn't make it. */
+  subtasks: Promise<TaskView | undefined>[] | undefined;
+}
+
+/** The attempt has had its outcome. */
+export async function cancelSubtasks({ subtasks = [] }: Scope): Promise<void> {
+  const own = await Promise.all(subtasks);
+  await Promise.all(own.map(async (task) => task?.cancel("its parent has ended")));
 }
 
 export interface ContextNeeds {
   readonly store: Store;
   readonly tracker: Tracker;
+  readonly limits: Limits;
   readonly events: Events;
   readonly lifetime: Lifetime;
   readonly values: Values;
@@ -88,11 +100,8 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
     return this.#followUp.bind(this);
   }
 
-  /** Left out of the types. */
-  get subtask(): () => never {
-    return () => {
-      throw unsupported("subtask", `a slot can't be lent across processes; use "followUp"`);
-    };
+  get subtask(): RedisContext["subtask"] {
+    return this.#subtask.bind(this) as RedisContext["subtask"];
   }
 
   [REPORT_LATE](error: unknown): void {
@@ -106,39 +115,75 @@ export class AttemptContext implements RedisContext, HearsLate, Timed {
   }
 
   #followUp(input: unknown, given: unknown = {}): Promise<TaskView> {
-    const needs = this.#needs;
-    const { task: parent, duties } = this.#scope;
+    const [target, options] = this.#targetOf(given);
+    const child = this.#draft(target, input, options, {});
+    const storing = this.#adopt(target, child);
+    const answer = answerTo(storing);
+    this.#scope.duties.push({ storing, answer });
+    return answer;
+  }
+
+  #subtask(input: unknown, given: unknown = {}): TaskPromise<unknown> {
+    const { store, limits } = this.#needs;
+    const scope = this.#scope;
+    const { key, envelope } = scope.task;
+    const [target, options] = this.#targetOf(given);
+    const awaitedBy: Envelope["awaitedBy"] = [[store.name, key], ...(envelope.awaitedBy ?? [])];
+    if (awaitedBy.some(([channel]) => channel === target.name)) {
+      const why = `a slot can't be lent across processes, so it needs a "channel" in which no task awaits it`;
+      throw unsupported("subtask", `${why}. Use "followUp", or a file, where it works`);
+    }
+    const held = new Set([...limits.shared.limits, ...(envelope.lentLimits ?? [])]);
+    const child = this.#draft(target, input, options, {
+      isAwaited: true,
+      lineage: { awaitedBy, lentLimits: held.size > 0 ? [...held] : undefined },
+    });
+    return target.outcomeOf(child, async () => {
+      const { signal } = this.#inner;
+      if (signal.aborted || scope.task.hasEnded)
+        throw cancelled({ channel: target.name }, "its parent has ended");
+      const storing = this.#adopt(target, child);
+      // One that joined another task by key is not this one's to cancel.
+      const own = storing.then((task) => (task.key === child.key ? task : undefined), ignore);
+      (scope.subtasks ??= []).push(own);
+      return storing;
+    });
+  }
+
+  #targetOf(given: unknown): [target: Callers, options: object] {
+    const { store, channelNamed } = this.#needs;
     if (typeof given !== "object" || given === null) {
       throw check.unexpected("options", "an object", given);
     }
-    const { channel = needs.store.name, ...options } = given as { channel?: unknown };
-    const target = needs.channelNamed(check.string(channel, "channel"));
-    if (target === undefined) {
-      throw new ConfigError(
-        `Expected "channel" to be one that this manager has opened, got ${check.show(channel)}`,
-      );
-    }
-    const child = target.draft(input, options, { parentId: parent.id });
-    const { data, id, name, meta, group, stack, tagged } = child.envelope;
-    child.key = this.#keyFor(
-      target.name,
-      { data, id, name, meta, group, stack, tagged },
-      child.options.unique,
+    const { channel = store.name, ...options } = given as { channel?: unknown };
+    const target = channelNamed(check.string(channel, "channel"));
+    if (target !== undefined) return [target, options];
+    throw new ConfigError(
+      `Expected "channel" to be one that this manager has opened, got ${check.show(channel)}`,
     );
-    child.isDerived = true;
+  }
 
-    const storing = needs.lifetime.persist(async () => {
+  #draft(target: Callers, input: unknown, options: object, source: Source): Draft {
+    const child = target.draft(input, options, { ...source, parentId: this.id });
+    const { data, id, name, meta, group, stack, tagged, awaitedBy } = child.envelope;
+    const content = { data, id, name, meta, group, stack, tagged, awaitedBy };
+    child.key = this.#keyFor(target.name, content, child.options.unique);
+    child.isDerived = true;
+    return child;
+  }
+
+  /** Stores the task as a descendant. */
+  #adopt(target: Callers, child: Draft): Promise<TaskView> {
+    const { store, lifetime } = this.#needs;
+    return lifetime.persist(async () => {
       const stored = await target.add(child);
       // One that joined another task by key is no descendant.
       if (stored.key !== child.key) return stored;
-      const link = { key: parent.key, child: JSON.stringify([target.name, child.key]) };
-      const { isCancelled } = await needs.store.ledger("adopt", link);
+      const link = { key: this.#scope.task.key, child: JSON.stringify([target.name, child.key]) };
+      const { isCancelled } = await store.ledger("adopt", link);
       if (isCancelled === true) await stored.cancel("its parent was cancelled");
       return stored;
     });
-    const answer = answerTo(storing);
-    duties.push({ storing, answer });
-    return answer;
   }
 
   /** By content and not by position: a run that is repeated may add its follow-ups in another order. */

@@ -2,13 +2,11 @@ import type { Context } from "../../api/task.js";
 import { handlerResources } from "../../channel/handler-resources.js";
 import type { Observers } from "../../events/observers.js";
 import { limitOf, valueIn, type Payload } from "../store/format.js";
-import type { Limits } from "../tasks/limits.js";
 import type { TaskView } from "../tasks/view.js";
 import { Attempt, createRunner, type Runner } from "./attempt.js";
 import { AttemptContext, type ContextNeeds, type Scope } from "./context.js";
 
 interface Needs extends ContextNeeds {
-  readonly limits: Limits;
   readonly observers: Observers;
 }
 

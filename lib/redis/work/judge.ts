@@ -1,25 +1,31 @@
 import { about, ConfigError, QueueError, tagged } from "../../errors.js";
-import { checkCost } from "../../options/task-options.js";
+import { picks } from "../../options/answers.js";
+import { show } from "../../options/check.js";
+import { checkCost, tooCostly } from "../../options/task-options.js";
 import { retryDelay } from "../../policy/backoff.js";
 import type { Outcome } from "../../stored/duties.js";
 import { succeededWithout } from "../../stored/checks.js";
 import { encodeThrown } from "../../stored/thrown.js";
 import type { Values } from "../../stored/values/values.js";
 import { limitOf } from "../store/format.js";
-import type { Ending } from "../store/types.js";
+import type { Costly, Ending } from "../store/types.js";
 import type { Events } from "../tasks/events.js";
 import type { Limits } from "../tasks/limits.js";
 import type { TaskView } from "../tasks/view.js";
 
-export interface Retry extends Pick<Ending, "error" | "timedOut"> {
+export interface Retry extends Pick<Ending, "error" | "timedOut" | "isExcused"> {
   delay: number;
   inOrder: boolean;
+  mayKeepPlace: boolean;
 }
 
 /** No backoff is longer than BullMQ can store. */
 const LONGEST_BACKOFF = 1e11;
 
-const failure = (error: unknown): Ending => ({ state: "failed", error: encodeThrown(error) });
+export const failure = (error: unknown): Ending => ({
+  state: "failed",
+  error: encodeThrown(error),
+});
 
 interface Needs {
   readonly limits: Limits;
@@ -43,7 +49,11 @@ export class Judge {
     const own = task.envelope.retry;
     const retry = { ...this.#needs.limits.own.retry, ...own };
     const attempts = limitOf(retry.attempts) ?? 1;
-    const failed = { error: encodeThrown(outcome.error), timedOut: outcome.timedOut || undefined };
+    const failed = {
+      error: encodeThrown(outcome.error),
+      timedOut: outcome.timedOut || undefined,
+      isExcused: this.#isExcused(outcome.error, faults) || undefined,
+    };
     let delay: number | undefined;
     const warn = (warning: ConfigError): void => {
       this.#needs.events.warn(about(warning, task));
@@ -55,8 +65,9 @@ export class Judge {
       faults.push(policyError);
     }
     if (delay === undefined) return { state: "failed", ...failed };
-    const inOrder = retry.inOrder ?? this.#needs.limits.shared.concurrency === 1;
-    return { ...failed, delay: Math.min(Math.ceil(delay), LONGEST_BACKOFF), inOrder };
+    const mayKeepPlace = retry.inOrder !== false;
+    const inOrder = mayKeepPlace && this.#needs.limits.shared.concurrency === 1;
+    return { ...failed, delay: Math.min(Math.ceil(delay), LONGEST_BACKOFF), inOrder, mayKeepPlace };
   }
 
   /** The failure of a task that must not be started. */
@@ -67,11 +78,21 @@ export class Judge {
     }
     try {
       // Its adder may not have known the rate.
-      checkCost({ cost: task.envelope.cost }, this.#needs.limits.shared);
+      checkCost({ cost: task.envelope.cost, group: task.group }, this.#needs.limits.shared);
       return undefined;
     } catch (error) {
       return failure(about(error as ConfigError, task));
     }
+  }
+
+  #isExcused(error: unknown, faults: unknown[]): boolean {
+    const { limits, events } = this.#needs;
+    const when = limits.own.breaker?.when;
+    const listeners = {
+      report: (fault: unknown) => faults.push(fault),
+      warn: events.warn.bind(events),
+    };
+    return when !== undefined && !picks(when, error, "breaker.when", listeners);
   }
 
   /** The work was done, so a result that can't be stored doesn't fail it. */
@@ -87,4 +108,15 @@ export class Judge {
       return { state: "succeeded", error: encodeThrown(error) };
     }
   }
+}
+
+export function costlyError(cost: number, { rates, limit }: Costly): ConfigError {
+  const whose = limit === undefined ? `"groupRate"` : `shared ${show(JSON.parse(limit))} "rate"`;
+  return tooCostly(cost, rates, whose) as ConfigError;
+}
+
+export function lacksFunction(): ConfigError {
+  return new ConfigError(
+    "Another worker has made a group limit a function, which this one lacks, so it leaves new groups to others. Give every worker the same options",
+  );
 }

@@ -42,7 +42,8 @@ export class Returns {
   async postpone(task: TaskView, token: string, wait: number): Promise<void> {
     const { jobs } = this.#needs.store;
     const until = Date.now() + wait;
-    await jobs.move(task.key, task.priority, 0);
+    if (!(task.envelope.isUrgent ?? task.record?.isUrgent))
+      await jobs.move(task.key, task.priority, 0);
     await jobs.about(task.key, (job) => job.moveToDelayed(until, token));
     await Promise.all([jobs.nudge(), this.#removeIfEnded(task)]);
   }

@@ -1,21 +1,30 @@
-import { ChannelClosedError, type CancelledError } from "../../errors.js";
+import {
+  about,
+  ChannelClosedError,
+  tagged,
+  type CancelledError,
+  type ConfigError,
+} from "../../errors.js";
 import { defer, type Deferred } from "../../platform/promises.js";
 import { afterDuties } from "../../stored/duties.js";
 import { Alarm } from "../../time/waiting.js";
 import type { Store } from "../store/store.js";
-import type { Finished, Refusal, Start, Success } from "../store/types.js";
+import type { Finished, Plan, Refusal, Start, Success } from "../store/types.js";
 import type { Endings } from "../tasks/endings.js";
+import type { Events } from "../tasks/events.js";
+import { memberOf, type Groups } from "../tasks/groups.js";
 import type { Lifetime } from "../tasks/lifetime.js";
+import type { Limits } from "../tasks/limits.js";
 import type { Tracker } from "../tasks/tracker.js";
 import type { TaskView } from "../tasks/view.js";
 import type { Attempt } from "./attempt.js";
-import type { Scope } from "./context.js";
+import { cancelSubtasks, type Scope } from "./context.js";
 import type { Handling } from "./handling.js";
-import type { Judge } from "./judge.js";
+import { costlyError, failure, lacksFunction, type Judge } from "./judge.js";
 import type { Taken } from "./source.js";
 
 /** What is to become of the job. */
-export type Fate = "ended" | "lost" | "stopped" | Refusal;
+export type Fate = "ended" | "lost" | "stopped" | "parked" | Refusal;
 
 /** Stores a success and lets go of its job at once, or gives undefined if it can't. */
 type Hurry = (success: Success) => Promise<Finished | undefined> | undefined;
@@ -24,12 +33,18 @@ export interface RunNeeds {
   readonly store: Store;
   readonly tracker: Tracker;
   readonly endings: Endings;
+  readonly events: Events;
   readonly lifetime: Lifetime;
+  readonly limits: Limits;
+  readonly groups: Groups;
   readonly judge: Judge;
   readonly handling: Handling;
   /** Gathers the tasks that closing has cut short. */
   readonly cutShort: Set<TaskView>;
 }
+
+/** For how long a worker that can't give a plan takes no job. */
+const PLANNERS_TIME = 100;
 
 /** One task for as long as this process holds its job's lock: its gate, attempts and outcome. */
 export class Run {
@@ -41,6 +56,7 @@ export class Run {
   readonly #taken: Taken;
   #alarm: Alarm | undefined = undefined;
   #timesAsked = 0;
+  #plan: Plan | undefined = undefined;
   #isGated = false;
   #gating: Deferred<void> | undefined = undefined;
   #attempt: Attempt | undefined = undefined;
@@ -68,10 +84,11 @@ export class Run {
       this.wake();
     });
     try {
-      const failure =
-        head?.start?.verdict === "go" ? undefined : needs.judge.disqualify(task, stalls);
-      if (failure === undefined) return await this.#work();
-      await needs.lifetime.persist(() => needs.endings.finish(task, failure));
+      const verdict = head?.start?.verdict;
+      const isSettled = verdict === "go" || verdict === "parked";
+      const ending = isSettled ? undefined : needs.judge.disqualify(task, stalls);
+      if (ending === undefined) return await this.#work();
+      await needs.lifetime.persist(() => needs.endings.finish(task, ending));
       return "ended";
     } finally {
       stopWaiting();
@@ -113,9 +130,14 @@ export class Run {
       this.#noteGated();
       task.isHandledHere ||= start.verdict === "go";
       needs.tracker.apply(start.task, task);
-      if (start.verdict === "lost") return "lost";
+      if (start.verdict === "lost" || start.verdict === "parked") return start.verdict;
       if (start.verdict === "go") {
-        await this.#runAttempt({ task, owner, duties: [], report: undefined });
+        await this.#runAttempt({ task, owner, duties: [], report: undefined, subtasks: undefined });
+      } else if (start.verdict === "plan") {
+        if (!needs.groups.canPlan) return this.#leaveToPlanners(start.task);
+        await this.#findPlan();
+      } else if (start.verdict === "costly") {
+        await this.#fail(costlyError(task.cost, start));
       } else if (start.verdict === "overdue") {
         await needs.lifetime.persist(() =>
           needs.endings.finish(task, needs.endings.waitedTooLong(task)),
@@ -129,6 +151,25 @@ export class Run {
     return "ended";
   }
 
+  /** Its group has no limits yet. If they can't be found, that fails this task alone. */
+  async #findPlan(): Promise<void> {
+    const { plan, fault } = this.#needs.groups.planOf(this.task.group ?? "");
+    this.#plan = plan;
+    if (fault !== undefined) await this.#fail(fault);
+  }
+
+  #leaveToPlanners(task: Refusal["task"]): Refusal {
+    const { events, store } = this.#needs;
+    events.trouble(tagged(lacksFunction(), { channel: store.name }));
+    return { verdict: "limit", wait: PLANNERS_TIME, task };
+  }
+
+  async #fail(error: ConfigError): Promise<void> {
+    const { lifetime, endings } = this.#needs;
+    const ending = failure(about(error, this.task));
+    await lifetime.persist(() => endings.finish(this.task, ending));
+  }
+
   get #isWanted(): boolean {
     return (
       !this.#needs.lifetime.isClosed && !this.task.hasEnded && this.#interruption === undefined
@@ -137,14 +178,18 @@ export class Run {
 
   #ask(owner: string): Promise<Start> {
     const { task } = this;
+    const { store, limits } = this.#needs;
     const { cost = 1, stack } = task.envelope;
-    return this.#needs.store.ledger("start", {
+    return store.ledger("start", {
       key: task.key,
       owner,
       token: this.#taken.token,
       cost,
       stack: stack === undefined ? undefined : JSON.stringify(stack),
       isOverdue: this.#needs.endings.waitLeft(task) < 0,
+      member: limits.isGrouped ? memberOf(task.envelope, true) : undefined,
+      plan: this.#plan,
+      lenders: store.lendersOf(task.envelope),
     });
   }
 
@@ -185,6 +230,7 @@ export class Run {
     }
     const wasAborted = this.#interruption !== undefined && "error" in outcome;
     if (task.hasEnded || wasAborted) return false;
+    if (scope.subtasks !== undefined) await needs.lifetime.persist(() => cancelSubtasks(scope));
     if (duties.length > 0) outcome = await afterDuties(duties, outcome);
     const verdict = needs.judge.verdictOn(task, outcome, this.faults);
     const busy = attempt.isBusy || undefined;

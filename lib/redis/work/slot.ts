@@ -18,8 +18,8 @@ export interface Crew {
   readonly wantsNext: boolean;
   /** A slot's run has begun or ended. */
   countRuns(change: 1 | -1): void;
-  /** The ledger has refused a start, for this many milliseconds. */
-  holdOff(wait: number): void;
+  /** The ledger has refused a start, for this many milliseconds. It was asked `since` then. */
+  holdOff(wait: number, since: number): void;
 }
 
 export interface SlotNeeds extends RunNeeds {
@@ -150,10 +150,12 @@ export class Slot {
       await needs.store.jobs.nudge();
     } else if (fate === "stopped") {
       await needs.returns.handBack(task, token);
-    } else if (fate !== "lost" && fate.verdict === "limit") {
-      this.#needs.crew.holdOff(fate.wait);
+    } else if (fate === "lost" || fate === "parked") {
+      return undefined;
+    } else if (fate.verdict === "limit") {
+      this.#needs.crew.holdOff(fate.wait, this.#takenAt);
       await needs.returns.handBack(task, token);
-    } else if (fate !== "lost") {
+    } else {
       await needs.returns.postpone(task, token, fate.wait);
     }
     return undefined;

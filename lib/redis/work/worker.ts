@@ -10,6 +10,7 @@ import type { Store } from "../store/store.js";
 import type { Census } from "../store/types.js";
 import type { Endings } from "../tasks/endings.js";
 import type { Events } from "../tasks/events.js";
+import type { Groups } from "../tasks/groups.js";
 import type { Lifetime } from "../tasks/lifetime.js";
 import type { Limits } from "../tasks/limits.js";
 import type { Pipes } from "../tasks/pipes.js";
@@ -36,6 +37,7 @@ interface Needs {
   readonly connection: Connection;
   readonly tracker: Tracker;
   readonly limits: Limits;
+  readonly groups: Groups;
   readonly endings: Endings;
   readonly events: Events;
   readonly lifetime: Lifetime;
@@ -67,10 +69,11 @@ export class Worker implements Crew {
   #askAt = 0;
   /** The ledger has refused a start until then, on the monotonic clock. */
   #heldUntil = 0;
+  #wokenAt = -Infinity;
 
   constructor(needs: Needs) {
     const { store, connection, tracker, limits, endings, events, lifetime, pipes } = needs;
-    const { values, observers, channelNamed } = needs;
+    const { values, observers, channelNamed, groups } = needs;
     const { requestTimeout, lockDuration, maxStalls } = needs.settings;
     const locks = new Locks({ events, lockDuration }, () => {
       for (const slot of this.#slots) slot.renewLock();
@@ -83,6 +86,7 @@ export class Worker implements Crew {
     this.#needs = needs;
     this.#forSlots = {
       ...{ store, tracker, endings, events, lifetime, pipes, source, locks, lockDuration },
+      ...{ limits, groups },
       waves: new Waves({ store, connection, source, events, requestTimeout }),
       returns: new Returns({ store, tracker, limits, events }),
       judge: new Judge({ limits, values, events, maxStalls }),
@@ -130,6 +134,7 @@ export class Worker implements Crew {
     if (lifetime.isClosed) return;
     // Redis has lost them, or the channel was destroyed and is used again.
     if (!limits.areStored && jobs > 0) await limits.store();
+    if (limits.isGrouped && jobs > 0) await this.#needs.groups.survey();
     if (isAskew) await store.ledger("align", {});
     if (lapsesIn === 0) await store.jobs.recover();
     else if (lapsesIn !== undefined) lookWithin(lapsesIn + 1);
@@ -150,10 +155,11 @@ export class Worker implements Crew {
     for (const run of this.#runs) run.wake();
   };
 
-  holdOff(wait: number): void {
-    this.#heldUntil = now() + wait;
+  holdOff(wait: number, since: number): void {
+    // News of room may overtake the refusal.
+    if (this.#wokenAt < since) this.#heldUntil = now() + wait;
     // The reason may be a change that this process has not heard of.
-    if (this.#needs.limits.shared.rate.length === 0) this.#needs.lookWithin(0);
+    if (!this.#needs.limits.isPaced) this.#needs.lookWithin(0);
   }
 
   countRuns(change: 1 | -1): void {
@@ -203,6 +209,14 @@ export class Worker implements Crew {
     this.#alarm.ring();
   };
 
+  readonly #onWake = (message: string): void => {
+    const { groups, events } = this.#needs;
+    if (message === "plan") groups.answerAdders().catch(events.trouble);
+    if (message !== "room") return;
+    this.#wokenAt = now();
+    this.reconsider();
+  };
+
   readonly #onRing = (hasMarker: boolean): void => {
     this.#askBy(0);
     if (hasMarker && this.#holdFor(this.#slots.size) > 0)
@@ -220,7 +234,9 @@ export class Worker implements Crew {
 
   async #takeJobs(): Promise<void> {
     const needs = this.#needs;
-    await needs.lifetime.persist(() => needs.opened());
+    await needs.lifetime.persist(() =>
+      Promise.all([needs.store.notices.listenForWakes(this.#onWake), needs.opened()]),
+    );
     if (needs.lifetime.isClosed) return;
     const { store, connection, events, pace } = needs;
     checkEviction(connection);
@@ -235,7 +251,7 @@ export class Worker implements Crew {
       const hold = this.#holdFor(this.#slots.size);
       try {
         if (this.#renumbering > 0) {
-          await renumber(needs.store, needs.limits, this.#renumbering);
+          await renumber(needs, this.#renumbering);
         } else if (hold > 0) {
           doorbell.rest();
           await this.#alarm.sleep(hold);
@@ -262,10 +278,10 @@ export class Worker implements Crew {
 
   /** Asks for more jobs at once, the more have come in a row. Resolves with that number. */
   async #fillSlots(streak: number): Promise<number> {
-    // Under a rate, jobs taken ahead would only have to be handed back.
-    const isRated = this.#needs.limits.shared.rate.length > 0;
+    // Jobs that were taken ahead would only have to be handed back.
+    const { isPaced } = this.#needs.limits;
     const room = Math.min(this.#mostSlots - this.#slots.size, MOST_TAKES);
-    const length = isRated ? 1 : Math.max(Math.min(streak >> 1, room), 1);
+    const length = isPaced ? 1 : Math.max(Math.min(streak >> 1, room), 1);
     const takes = Array.from({ length }, async () => {
       const taken = await this.#forSlots.source.take();
       if (taken !== undefined) this.#openSlot(taken);
@@ -274,7 +290,7 @@ export class Worker implements Crew {
     // No request may be left under way, or its job could pass the limits.
     await Promise.allSettled(takes);
     const found = await Promise.all(takes);
-    if (isRated) await Promise.all(this.#runs.map((run) => run.gated()));
+    if (isPaced) await Promise.all(this.#runs.map((run) => run.gated()));
     return found.every(Boolean) ? streak + length : 0;
   }
 

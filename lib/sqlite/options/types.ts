@@ -1,5 +1,6 @@
+import type { Group, Limit } from "../../api/channel.js";
 import type { QueueEvents } from "../../api/events.js";
-import type { CommonTaskOptions, EventsOf, HandlerContext } from "../../api/manager.js";
+import type { CommonTaskOptions, EventsOf, HandlerContext, Promised } from "../../api/manager.js";
 import type * as core from "../../api/options.js";
 import type { Task, TaskPromise } from "../../api/task.js";
 
@@ -66,7 +67,10 @@ export interface SqliteTask<Data = unknown, Result = unknown> extends Omit<
 }
 
 /** What a running attempt is given. Its members work when destructured. */
-export interface SqliteContext<Data = unknown> extends Omit<HandlerContext<Data>, "followUp"> {
+export interface SqliteContext<Data = unknown> extends Omit<
+  HandlerContext<Data>,
+  "followUp" | "subtask"
+> {
   /** Adds a task, which is committed no later than this one's outcome. A refusal throws. */
   followUp(
     this: void,
@@ -106,23 +110,7 @@ export interface SqlitePipeOptions<Data = unknown, Result = unknown, Output = un
 }
 
 /** One group of a channel. Each member is that of `Group`, and a change resolves at its commit. */
-export interface SqliteGroup {
-  readonly name: string;
-  readonly size: Promise<number>;
-  readonly running: Promise<number>;
-  readonly isPaused: Promise<boolean>;
-  pause(options?: core.PauseOptions): Promise<void>;
-  resume(): Promise<void>;
-  clear(): Promise<number>;
-}
+export type SqliteGroup = Promised<Group>;
 
 /** A limit that channels share. Each member is that of `Limit`, and a change resolves at its commit. */
-export interface SqliteLimit {
-  readonly name: string;
-  readonly running: Promise<number>;
-  readonly available: Promise<number>;
-  readonly isPaused: Promise<boolean>;
-  configure(options: core.LimitOptions): Promise<void>;
-  pause(options?: core.PauseOptions): Promise<void>;
-  resume(): Promise<void>;
-}
+export type SqliteLimit = Promised<Limit>;

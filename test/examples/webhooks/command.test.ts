@@ -5,6 +5,7 @@ import { promisify } from "node:util";
 import { expect } from "chai";
 import { judge, Ledger } from "../../../examples/webhooks/demo/ledger.js";
 import { root, runNode } from "../../support/index.js";
+import { describeWithRedis } from "../../support/redis.js";
 import { MAIN, useRig } from "./fixtures.js";
 
 describe("examples/webhooks, the command", () => {
@@ -19,6 +20,18 @@ describe("examples/webhooks, the command", () => {
     expect(stdout.match(/acknowledged, 0 missing, 0 out of order/g)).to.have.length(4);
     expect(stdout).to.include("Retry-After in seconds").and.include("Retry-After as a date");
     expect(existsSync(dirname(/events in (.*)\.$/m.exec(stdout)[1]))).to.equal(false);
+  });
+
+  describeWithRedis("with --redis", () => {
+    it("does the same on a server that it starts", async () => {
+      const args = ["--import=tsx", MAIN, "--redis"];
+      const { stdout } = await promisify(execFile)(process.execPath, args, {
+        cwd: root,
+        timeout: 110_000,
+      });
+      expect(stdout).to.include("in Redis at 127.0.0.1:").and.include("Killed it with SIGKILL");
+      expect(stdout.match(/acknowledged, 0 missing, 0 out of order/g)).to.have.length(4);
+    }).timeout(120_000);
   });
 
   it("fails its check for a missing or overtaken event, but not for a repeat or a stranger", () => {

@@ -8,8 +8,12 @@ import { startProxy } from "../network/proxy.js";
 import { failOver, follow } from "../network/servers.js";
 import { spawnWorker } from "../processes.js";
 import { range, until } from "../support.js";
+import { breaches } from "./breaches.js";
+import { leftovers } from "./leftovers.js";
 import { watchStandstill } from "./standstill.js";
 import { startWeather } from "./weather.js";
+import { witnessedRuns } from "./witness.js";
+import { CHANNELS, taskAt } from "./workload.js";
 
 const WORKERS = 3;
 const TIMING = { lockDuration: 2000, requestTimeout: 1000 };
@@ -21,8 +25,7 @@ const PATIENCE = 60_000;
 
 /**
  * Adds `tasks` tasks, half by `push` and half by `enqueue`, while workers are killed `kills` times
- * and Redis once, a replica takes over, and the network between them misbehaves. One task in 50 is on a serial channel, and one in ten is piped onward. Three in
- * ten are on a channel without keys or pipes, where successes go in waves.
+ * and Redis once, a replica takes over, and the network between them misbehaves.
  */
 export async function chaos({
   tasks,
@@ -35,33 +38,36 @@ export async function chaos({
 }) {
   const folder = mkdtempSync(join(tmpdir(), "channelq-chaos-"));
   const log = join(folder, "runs");
+  const witnessLog = join(folder, "witnessed");
   const server = await startRedis({ durable: true });
   const replica = await startRedis({ durable: true });
   let primary = server;
   const proxy = await startProxy(server.port);
+  const calm = await startProxy(server.port);
   const settings = { url: proxy.url, ...TIMING };
-  const spawn = () => spawnWorker(new URL("worker.ts", import.meta.url), { ...settings, log });
+  const forWorkers = { ...settings, log, witnessLog, witnessUrl: calm.url };
+  const spawn = () => spawnWorker(new URL("worker.ts", import.meta.url), forWorkers);
   const workers = range(WORKERS).map(spawn);
   const manager = new RedisQueueManager(settings).on("error", () => {});
   const stats = () => until(() => manager.stats().catch(() => undefined));
   await Promise.all(workers.map(({ ready }) => ready));
   const weather = startWeather(proxy, seed, MEAN_CALM);
-  const standstill = watchStandstill(["serial", "plain", "parallel", "piped"], () => primary.url);
-  const channelOf = (number: number) =>
-    number % 50 === 7 ? "serial" : number % 10 !== 0 && number % 3 === 1 ? "plain" : "parallel";
-  const acknowledged: number[] = [];
+  const standstill = watchStandstill(CHANNELS, () => primary.url);
+  const acknowledged = [];
   const pending = new Set<Promise<unknown>>();
   const counts = { refused: 0, wrong: 0 };
 
-  function add(number: number) {
-    const channel = manager.channel(channelOf(number));
+  function add(index: number) {
+    const task = taskAt(index);
+    const { number, group } = task;
+    const channel = manager.channel(task.channel);
     // Every third task takes the longer way, by a claim in the ledger.
-    const options = number % 3 === 0 ? { unique: `key ${number}` } : {};
+    const options = number % 3 === 0 ? { group, unique: `key ${number}` } : { group };
     const checked = (result) => void (counts.wrong += Number(result !== number * 2));
     const call =
       number % 2 ? channel.enqueue(number, options).then(checked) : channel.push(number, options);
     const noted = call.then(
-      () => acknowledged.push(number),
+      () => acknowledged.push(task),
       (error) => counts[error.code === "ERR_QUEUE_UNAVAILABLE" ? "refused" : "wrong"]++,
     );
     pending.add(noted);
@@ -81,13 +87,17 @@ export async function chaos({
       numbers.forEach(add);
       // The blow falls while this round's tasks are being worked on, and more are being added.
       const goal = () => succeeded + numbers.length / 2 - (counts.refused - refused);
-      while ((await stats()).succeeded < goal()) await pause(5);
+      const isStuck = () => standstill.figures.longest > 2 * LONGEST_STANDSTILL;
+      // The fast channels alone would meet the goal, and leave the others' work for after the blows.
+      const isDue = (now) => now.succeeded >= goal() && now.waiting <= perRound;
+      while (!isDue(await stats()) && !isStuck()) await pause(20);
       half.forEach(add);
       if (round === Math.floor(kills / 3)) await server.restart();
       if (round === Math.floor((2 * kills) / 3)) {
         await follow(replica, server);
         await failOver(server, replica);
-        proxy.target = (primary = replica).port;
+        proxy.target = calm.target = (primary = replica).port;
+        calm.flows.forEach(calm.cut);
       }
       await victim.kill();
       workers[round % WORKERS] = spawn();
@@ -98,21 +108,26 @@ export async function chaos({
     const runs = readFileSync(log, "utf8").trimEnd().split("\n");
     const times = new Map<string, number>();
     for (const run of runs) times.set(run, (times.get(run) ?? 0) + 1);
-    const expected = acknowledged.flatMap((number) => [
-      `${channelOf(number)} ${number}`,
-      ...(number % 10 === 0 ? [`piped ${number}`] : []),
-    ]);
+    const expected = new Set(
+      acknowledged.flatMap(({ channel, number, isPiped }) => [
+        `${channel} ${number}`,
+        ...(isPiped ? [`piped ${number}`] : []),
+      ]),
+    );
+    const isAcknowledged = ({ channel, number }) => expected.has(`${channel} ${number}`);
     const serial = runs
       .filter((run) => run.startsWith("serial"))
       .map((run) => Number(run.slice(7)));
     return {
       ...counts,
       acknowledged: acknowledged.length,
-      lost: expected.filter((run) => !times.has(run)).length,
+      lost: [...expected].filter((run) => !times.has(run)).length,
       hanging: pending.size,
       outOfOrder: serial.filter((number, index) => number < serial[index - 1]).length,
       /** Outcomes in Redis, less the tasks that ran: 0 unless one was lost or doubled. */
       surplus: (await stats()).succeeded - times.size,
+      ...breaches(witnessedRuns(witnessLog), isAcknowledged),
+      leftovers: (await leftovers(primary)).slice(0, 3).join(" "),
       longestStandstill: standstill.figures.longest,
       ...weather.counts,
       ran: times.size,
@@ -123,9 +138,21 @@ export async function chaos({
     await standstill.stop();
     await Promise.all([manager.close({ timeout: 0 }), ...workers.map(({ kill }) => kill())]);
     proxy.close();
+    calm.close();
     await Promise.all([server.stop(), replica.stop()]);
     rmSync(folder, { recursive: true });
   }
 }
 
-export const UNHARMED = { lost: 0, hanging: 0, wrong: 0, outOfOrder: 0, surplus: 0 };
+export const UNHARMED = {
+  lost: 0,
+  hanging: 0,
+  wrong: 0,
+  outOfOrder: 0,
+  surplus: 0,
+  outOfGroupOrder: 0,
+  overGroupLimit: 0,
+  overGroupRate: 0,
+  overSharedLimit: 0,
+  leftovers: "",
+};

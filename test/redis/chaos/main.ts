@@ -2,10 +2,11 @@ import { expect } from "chai";
 import { chaos, LONGEST_STANDSTILL, UNHARMED } from "./chaos.js";
 
 const figures = await chaos({
-  tasks: 10_000,
+  tasks: 20_000,
   kills: 20,
   seed: Number(process.env.CHAOS_SEED ?? 1),
 });
 console.table(figures);
 expect(figures).to.include(UNHARMED);
+expect(figures.runsThatLostLock).to.be.below(figures.runsWithLock / 20);
 expect(figures.longestStandstill).to.be.at.most(LONGEST_STANDSTILL);

@@ -2,8 +2,8 @@ import { setTimeout as pause } from "node:timers/promises";
 import { Redis } from "ioredis";
 
 /**
- * Measures the longest time for which a channel had jobs and ended none. It asks the server
- * itself, past the proxy, and counts on while that is down.
+ * Measures the longest time for which a channel had jobs, parked ones too, and ended none. It asks
+ * the server itself, past the proxy, and counts on while that is down.
  */
 export function watchStandstill(channels: string[], primaryUrl: () => string) {
   const movedAt = new Map(channels.map((name) => [name, { at: performance.now(), ended: null }]));
@@ -15,7 +15,7 @@ export function watchStandstill(channels: string[], primaryUrl: () => string) {
     const key = (part) => `channelq:${name}:${part}`;
     const [ended, jobs] = await Promise.all([
       client.hget(key("cq:channel"), "succeeded"),
-      client.exists(["wait", "prioritized", "active"].map(key)),
+      client.exists(["wait", "prioritized", "active", "delayed"].map(key)),
     ]);
     const last = movedAt.get(name);
     figures.longest = Math.max(figures.longest, Math.round(performance.now() - last.at));

@@ -1,8 +1,10 @@
 import { appendFileSync } from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
 import { RedisQueueManager } from "channelq/redis";
+import { startWitness } from "./witness.js";
+import { failsAtFirst, plannedConcurrency, plannedRate, SHARED_PLACES } from "./workload.js";
 
-const { url, log, ...timing } = JSON.parse(process.argv[2]);
+const { url, log, witnessLog, witnessUrl, ...timing } = JSON.parse(process.argv[2]);
 const manager = new RedisQueueManager({ url, ...timing, maxStalls: 100 });
 manager.on("error", (error) => {
   if (!["ERR_QUEUE_UNAVAILABLE", "ERR_QUEUE_LOCK_LOST"].includes(error.code)) throw error;
@@ -21,6 +23,28 @@ manager
   .pipe(piped, { filter: (result) => result % 20 === 0, map: (result) => result / 2 });
 manager.channel("plain", { concurrency: 24, localConcurrency: 12, handler: logging("plain") });
 manager.channel("serial", { handler: logging("serial") });
+
+const witness = startWitness(witnessUrl, witnessLog);
+const limited = (channel: string, options: object) =>
+  manager.channel(channel, {
+    ...{ concurrency: 24, localConcurrency: 12, retry: { attempts: 2, backoff: 20 }, ...options },
+    async handler(number: number, context) {
+      const fails = failsAtFirst(number) && context.attempt === 1;
+      const work = () => (fails ? pause(1) : logging(channel)(number));
+      await witness(channel, number, context, work);
+      if (fails) throw new Error("The first attempt fails");
+      return number * 2;
+    },
+  });
+
+manager.limit("api", { concurrency: SHARED_PLACES });
+limited("grouped", { order: "round-robin", groupConcurrency: 1 });
+limited("planned", {
+  limits: ["api"],
+  groupConcurrency: plannedConcurrency,
+  groupRate: plannedRate,
+});
+limited("sharing", { limits: ["api"] });
 
 await manager.stats().catch(() => {});
 process.send("ready");

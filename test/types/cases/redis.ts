@@ -17,7 +17,10 @@ lengths.push(1);
 // @ts-expect-error -- not on Redis
 lengths.push("a", { front: true });
 // @ts-expect-error -- not on Redis
-manager.channel("other", { capacity: 1 });
+manager.channel("other", { gap: 1 });
+manager.channel("planned", { limits: ["out"], groupRate: () => undefined, handler: String });
+typeOf(lengths.group(7).size).is<Promise<number>>();
+typeOf(manager.limit("out", { concurrency: 1 }).pause()).is<Promise<void>>();
 
 const declared = new RedisQueueManager<{ double: (value: number) => Promise<number> }>({ url: "" });
 const double = declared.channel("double");

@@ -29,6 +29,7 @@ if kind == "steps" then
 else
   replies = require("waves." .. kind).each()
 end
+require("helpers.afterwards").run()
 require("helpers.channel").write()
 require("helpers.notices").publish()
 

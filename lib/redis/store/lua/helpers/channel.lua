@@ -10,7 +10,10 @@ for index = 1, #stored, 2 do channel.fields[stored[index]] = stored[index + 1] e
 
 function channel.number(field) return tonumber(channel.fields[field]) or 0 end
 
-function channel.set(field, value) channel.fields[field], changed[field] = value, true end
+-- Nil deletes it.
+function channel.set(field, value)
+  if channel.fields[field] ~= value then channel.fields[field], changed[field] = value, true end
+end
 
 function channel.count(field) channel.set(field, channel.number(field) + 1) end
 
@@ -20,7 +23,10 @@ function channel.concurrency()
 end
 
 function channel.write()
-  for field in pairs(changed) do redis.call("HSET", key, field, channel.fields[field]) end
+  for field in pairs(changed) do
+    local value = channel.fields[field]
+    if value then redis.call("HSET", key, field, value) else redis.call("HDEL", key, field) end
+  end
 end
 
 -- Leaves only the version, and that only for the rest of this request.

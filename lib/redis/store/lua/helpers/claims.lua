@@ -13,6 +13,7 @@ end
 function claims.keep(task)
   if task.purpose then require("helpers.purposes").serve(task.purpose) end
   task.purpose = nil
+  if task.isReserved then require("helpers.room").unreserve(task) end
   if not task.unstored then return end
   task.unstored = nil
   if task.idPointer then redis.call("PERSIST", task.idPointer) end
@@ -21,6 +22,7 @@ end
 
 -- For a task that is deleted.
 function claims.dropAll(task)
+  if task.isReserved then require("helpers.room").unreserve(task) end
   claims.drop(task.joinPointer, task.key)
   claims.drop(task.holdPointer, task.key)
   claims.drop(task.idPointer, records.keyOf(task.key))

@@ -54,7 +54,10 @@ local function write(task, json)
   if task.unstored then
     redis.call("SET", key, json, "PX", whole(format.LONGEST_STAY))
   elseif records.hasEnded(task) and not task.outlasts then
-    redis.call("SET", key, json, "PX", task.keptFor and whole(task.keptFor) or config.retention)
+    local keptFor = task.keptFor and whole(task.keptFor) or config.retention
+    local throttledFor = (task.throttledUntil or 0) - clock.now
+    if throttledFor > tonumber(keptFor) then keptFor = whole(throttledFor) end
+    redis.call("SET", key, json, "PX", keptFor)
   else
     redis.call("SET", key, json)
   end

@@ -29,6 +29,7 @@ end
 function rounds.rank(task, priority, group)
   rounds.leave(task)
   task.priority, task.round, task.group = priority, nil, task.group or group
+  if task.member then return require("helpers.members").move(task) end
   if not group then return end
   local last = tonumber(redis.call("ZSCORE", lastRounds(task), task.group)) or 0
   task.round = math.max(last, channel.number("round:" .. priority)) + 1

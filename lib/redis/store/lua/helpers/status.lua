@@ -12,6 +12,7 @@ local status = {}
 function status.read()
   local read = { pausedFor = gate.pausedFor() }
   read.version, read.renumber = channel.number("version"), channel.number("renumber")
+  read.grouped, read.isBroken = channel.fields.grouped, channel.fields.openedAt and true
   for _, field in ipairs(format.SHARED) do read[field] = channel.fields[field] end
   return read
 end

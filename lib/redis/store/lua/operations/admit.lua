@@ -6,8 +6,12 @@
 -- given.input: replaces the data of a task that it joins
 -- given.caller, heard: names a caller that may leave; whether a failure would be heard
 -- given.purpose: what only one task may be added for; see helpers/purposes.lua
+-- given.due, debounce, maxWait, throttle: the end of its delay, and those options
+-- given.lenders, isUrgent: a subtask's, which a task that it joins takes over
+-- given.member, skipsPlan, isPiped: its group's name as JSON, and more for helpers/room.lua
 
 local channel = require("helpers.channel")
+local clock = require("helpers.clock")
 local config = require("helpers.config")
 local fullness = require("helpers.fullness")
 local jobs = require("helpers.jobs")
@@ -30,15 +34,24 @@ local function serve(purpose, key) require("helpers.purposes").serve(purpose, ke
 
 local function receiptOf(given) return config.base .. "joined:" .. given.key end
 
--- The receipt lets a request that is sent again get the same answer, and count once.
-local function join(task, given)
-  channel.count("duplicates")
+-- Returns whether the caller must move its job to a higher priority.
+local function change(task, given)
   addCaller(task, given)
   local raised = not task.attempt and given.priority > task.priority
   if raised then rounds.rank(task, given.priority, given.group) end
   task.input = given.input or task.input
   if given.input and given.input:sub(1, 10) == '{"tagged":' then jobs.markTagged(task.key) end
+  if given.debounce then require("helpers.debounce").extend(task, given) end
+  local mayBorrow = given.isUrgent and task.state ~= "running"
+  if mayBorrow then require("helpers.lending").share(task, given.lenders) end
   records.save(task, "change")
+  return raised and not task.member and not task.isUrgent
+end
+
+-- The receipt lets a request that is sent again get the same answer, and count once.
+local function join(task, given)
+  channel.count("duplicates")
+  local raised = not records.hasEnded(task) and change(task, given)
   if given.purpose then serve(given.purpose, task.key) end
   redis.call("SET", receiptOf(given), (raised and "+" or "=") .. task.key, "PX", config.lease)
   return joined(task, given, raised)
@@ -67,7 +80,12 @@ end
 local function joinIfLive(given, pointer)
   local holder = redis.call("GET", pointer)
   holder = holder and records.load(holder)
-  if not holder or records.hasEnded(holder) then return nil end
+  if not holder then return nil end
+  if records.hasEnded(holder) then
+    -- A rerun would share the very failure that it is to mend.
+    local isRerun = given.purpose and given.purpose.rerunOf
+    if isRerun or (holder.throttledUntil or 0) <= clock.now then return nil end
+  end
   return given.purpose and given.purpose.hasData and { verdict = "taken" } or join(holder, given)
 end
 
@@ -96,6 +114,9 @@ return function(given)
     or given.purpose and passUnlessOpen(given)
     or joinPointer and joinIfLive(given, joinPointer)
     or idPointer and refuseIfTaken(given, idPointer)
+  local fields = channel.fields
+  local isBounded = fields.capacity or fields.groupCapacity or fields.openedAt
+  answer = answer or isBounded and require("helpers.room").refusal(given)
   if answer then return answer end
   if fullness.error then
     fullness.note()
@@ -109,8 +130,13 @@ return function(given)
   if task.purpose then require("helpers.purposes").claim(task.purpose, task.key) end
   addCaller(task, given)
   rounds.rank(task, given.priority, given.group)
+  task.throttle = given.throttle
+  if given.join and given.join:sub(1, 6) == "stack:" then
+    require("helpers.debounce").begin(task, given)
+  end
+  if isBounded then require("helpers.room").reserve(task, given.member) end
   records.saveQuietly(task)
   if idPointer then redis.call("SET", idPointer, records.keyOf(task.key), "PX", config.lease) end
   if joinPointer then redis.call("SET", joinPointer, task.key, "PX", config.lease) end
-  return { verdict = "new", place = rounds.placeOf(task, given.order) }
+  return { verdict = "new", place = rounds.placeOf(task, given.order), task = task.due and task }
 end

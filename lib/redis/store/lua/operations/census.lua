@@ -3,6 +3,7 @@
 local channel = require("helpers.channel")
 local config = require("helpers.config")
 local jobs = require("helpers.jobs")
+local meter = require("helpers.meter")
 local rate = require("helpers.rate")
 local records = require("helpers.records")
 local status = require("helpers.status")
@@ -31,7 +32,7 @@ return function()
   census.status = status.read()
   census.isAskew = channel.fields.concurrency ~= nil
     and redis.call("HGET", queue .. "meta", "concurrency") ~= channel.concurrency()
-  local wait, room = rate.allowance(1)
+  local wait, room = meter.allowance(rate, 1)
   census.rateWait = wait
   if room < math.huge then census.available = math.max(math.floor(room), 0) end
   return census

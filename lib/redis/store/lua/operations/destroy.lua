@@ -16,12 +16,15 @@ local census = require("operations.census")
 local PAGE = 250
 local QUEUE_KEYS = { "wait", "active", "prioritized", "delayed", "stalled", "stalled-check",
   "marker", "events", "meta", "id", "pc" }
-local OWN_KEYS = { "starts", "running", "succeeded", "failed", "cancelled", "kept", "schedules" }
+local OWN_KEYS = { "starts", "running", "succeeded", "failed", "cancelled", "kept", "schedules",
+  "scouts", "reserved", "unplanned" }
 
 local function erase(key)
   local task = records.load(key) or records.fresh(key)
   rounds.leave(task)
   claims.dropAll(task)
+  task.state = "cancelled"
+  require("helpers.places")(task)
   redis.call("HDEL", config.running, key)
   redis.call("UNLINK", records.keyOf(key), config.jobs .. key, jobs.lockOf(key))
 end

@@ -3,6 +3,7 @@
 -- given.owner, busy: the run that ends it, and whether its function has yet to return
 -- given.call, outlast: without a run, a name for this call, and how long the job may stay
 -- given.only: "unstarted" or "waiting" spares a task that is further on
+-- given.isExcused: the breaker's `when` has not picked its error
 -- given.envelope, outline: what is kept of the job; the same without its payload
 
 local channel = require("helpers.channel")
@@ -15,6 +16,7 @@ local keeping = require("helpers.keeping")
 local records = require("helpers.records")
 local rounds = require("helpers.rounds")
 local runs = require("helpers.runs")
+local whole = require("helpers.whole")
 
 return function(given)
   local task, isFresh = records.loadOrFresh(given.key)
@@ -35,8 +37,17 @@ return function(given)
   -- Its job may outlive the retention, and must not then be taken for a task that never ran.
   task.keptFor = given.outlast and config.retention + given.outlast
   rounds.leave(task)
-  claims.drop(task.joinPointer, task.key)
+  if task.state == "cancelled" then task.throttledUntil = nil end
+  if (task.throttledUntil or 0) > clock.now and task.joinPointer then
+    redis.call("PEXPIREAT", task.joinPointer, whole(task.throttledUntil))
+  else
+    claims.drop(task.joinPointer, task.key)
+  end
   if not task.busy then claims.drop(task.holdPointer, task.key) end
+  if not task.busy and (task.member or task.limits) then require("helpers.places")(task) end
+  if given.owner and channel.fields.breaker then
+    require("helpers.breaker").note(task, task.state == "failed" and not given.isExcused, true)
+  end
   if task.idPointer then redis.call("PEXPIRE", task.idPointer, config.retention) end
   if task.isParent then
     redis.call("PEXPIRE", config.base .. "children:" .. task.key, config.retention)

@@ -2,6 +2,7 @@
 -- given.state, count: the state, and how many entries are wanted
 -- given.after: an entry of an earlier answer. Its `part` says which of the state's keys had it
 
+local format = require("format")
 local clock = require("helpers.clock")
 local config = require("helpers.config")
 local ended = require("helpers.ended")
@@ -26,11 +27,14 @@ local function partsOf(state)
   local active, delayed = config.jobs .. "active", config.jobs .. "delayed"
   if state == "running" then return { pages.fromRight(active, takenAt) } end
   local taken = pages.fromRight(active, takenAt, NEWEST_TAKEN)
-  if state == "delayed" then return { taken, pages.rising(delayed, dueBy(clock.now), "+inf") } end
+  local unparked = dueBy(format.PARKED_AT - 1000)
+  if state == "delayed" then return { taken, pages.rising(delayed, dueBy(clock.now), unparked) } end
   if state == "waiting" then
     return { taken, pages.fromRight(config.jobs .. "wait", unknown),
       pages.rising(config.jobs .. "prioritized", "-inf", "+inf"),
-      pages.rising(delayed, "-inf", dueBy(clock.now + PUT_OFF)) }
+      pages.rising(delayed, "-inf", dueBy(clock.now + PUT_OFF)),
+      pages.rising(config.base .. "scouts", "-inf", "+inf"),
+      pages.rising(delayed, unparked, "+inf") }
   end
   local recent = pages.falling(ended.listOf(state), ended.horizon(ended.retention()))
   if state ~= "failed" then return { recent } end

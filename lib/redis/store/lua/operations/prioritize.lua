@@ -1,4 +1,5 @@
 -- Gives a waiting task another priority. Answers with its record and place, if it waits.
+-- An enrolled task has no place: its job has been moved already.
 -- given.key, priority, group: the job's key, and its ranking; `group` only where it needs a round
 
 local jobs = require("helpers.jobs")
@@ -12,5 +13,5 @@ return function(given)
   end
   rounds.rank(task, given.priority, given.group)
   records.save(task, "change")
-  return { task = task, place = rounds.placeOf(task) }
+  return { task = task, place = not task.member and rounds.placeOf(task) or nil }
 end

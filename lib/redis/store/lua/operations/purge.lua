@@ -22,6 +22,9 @@ local function subjectOf(name)
     return redis.call("GET", config.jobs .. name)
   end
   if kind == "joined" or kind == "rounds" or kind == "unstarted" then return true end
+  if kind == "group" or kind == "spent" then
+    return require("helpers.groups").load(rest).live == 0
+  end
   local key = name:match("^([^:]*):lock$") or name
   return jobs.isOurs(key) and key
 end

@@ -25,6 +25,7 @@ function start.bare()
   if not keys[1] then return "[]" end
   local needsEnvelopes = gate.hasRate() or channel.fields.waitTimeout ~= "null"
   if needsEnvelopes or gate.isShut() then return "[]" end
+  if channel.fields.grouped or channel.fields.limits or channel.fields.breaker then return nil end
   if redis.call("EXISTS", prefixed(config.base .. "task:", keys, "")) > 0 then return nil end
   local fields = {}
   for index, earlier in ipairs(redis.call("HMGET", config.running, unpack(keys))) do
@@ -38,7 +39,9 @@ function start.bare()
 end
 
 local function isPlain(envelope)
-  return envelope:sub(1, 12) == '{"format":1,'
+  local isForLimits = channel.fields.limits
+    and (envelope:find('"cost":', 1, true) or envelope:find('"awaitedBy":', 1, true))
+  return not isForLimits and envelope:sub(1, 12) == '{"format":1,'
     and not envelope:find('"stack":', 1, true)
     and not envelope:find('"waitTimeout":', 1, true)
 end
@@ -48,7 +51,7 @@ function start.each()
   for index, key in ipairs(keys) do
     local envelope, stalls = unpack(redis.call("HMGET", config.jobs .. key, "data", "stc"))
     if not stalls and isPlain(envelope) then
-      replies[#replies + 1] = startOne({ key = key, owner = owners[index] })
+      replies[#replies + 1] = startOne({ key = key, owner = owners[index] }) or nil
     end
   end
   return replies
