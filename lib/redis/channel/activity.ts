@@ -68,7 +68,7 @@ export class Activity {
       // This process's `success` events come first.
       await this.#needs.worker?.successesStored;
       // A pipe or follow-up may have begun to add a task since.
-      if (test(census) && this.#needs.intake.isQuiet) return census;
+      if (test(census) && this.#needs.intake.calls.isEmpty) return census;
       await sleep(pause);
     }
   }

@@ -67,7 +67,7 @@ export class Closing {
 
   async #lastLook(): Promise<void> {
     const { intake, tracker, lifetime } = this.#needs;
-    await intake.settled();
+    await intake.calls.ended();
     await lifetime.errandsDone();
     await tracker.sweepHeld();
   }

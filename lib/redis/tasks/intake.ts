@@ -8,6 +8,7 @@ import type { Connection } from "../connection/connection.js";
 import { jobPriority, valueIn } from "../store/format.js";
 import type { Store } from "../store/store.js";
 import type { Admission, NewJob, Purpose } from "../store/types.js";
+import { Calls } from "./calls.js";
 import { claimOf, firstOfEachKey, jobFor, markIfUrgent, orderOf } from "./claims.js";
 import { toServerTime, type Draft } from "./drafter.js";
 import type { Endings } from "./endings.js";
@@ -47,10 +48,9 @@ interface Needs {
  * has its job stored, then makes the claim last. Only then is the caller told.
  */
 export class Intake {
+  readonly calls = new Calls();
   readonly #needs: Needs;
   readonly #batcher = new Batcher<Draft, Admission>((drafts) => this.#send(drafts));
-  /** By the id that the caller was given. */
-  readonly #underWay = new Map<string, Promise<TaskView | undefined>>();
   #hasWarned = false;
   /** No worker may ever have opened the channel, and told BullMQ to keep no events. */
   #isAligned = false;
@@ -59,31 +59,17 @@ export class Intake {
     this.#needs = needs;
   }
 
-  get isQuiet(): boolean {
-    return this.#underWay.size === 0;
-  }
-
   /** Resolves with the stored task, which for a duplicate is the one that it joined. */
   submit(draft: Draft): Promise<TaskView> {
     const id = draft.envelope.id ?? draft.key;
     const stored = this.#submit(draft, id);
-    this.#underWay.set(id, stored);
+    this.calls.begin(id, stored);
     return stored as Promise<TaskView>;
   }
 
   /** The same, but undefined if another call has served the purpose. */
   submitFor(purpose: Purpose, draft: Draft): Promise<TaskView | undefined> {
     return this.submit({ ...draft, purpose });
-  }
-
-  /** The task of a call that hasn't been answered yet. */
-  underWay(id: string): Promise<TaskView | undefined> | undefined {
-    return this.#underWay.get(id)?.catch(ignore);
-  }
-
-  /** Resolves when every earlier call has been answered. */
-  async settled(): Promise<void> {
-    await Promise.allSettled(this.#underWay.values());
   }
 
   async #submit(draft: Draft, id: string): Promise<TaskView | undefined> {
@@ -96,6 +82,7 @@ export class Intake {
     try {
       let admission = await this.#batcher.add(draft, draft.bytes);
       while (this.#mustWait(draft, admission)) {
+        if (admission.verdict === "full") this.calls.holdBack(id);
         await sleep(TRY_AGAIN);
         admission = await this.#batcher.add(draft, draft.bytes);
       }
@@ -117,7 +104,7 @@ export class Intake {
       if (known === undefined && task.isPending) tracker.forget(task);
       throw error;
     } finally {
-      this.#underWay.delete(id);
+      this.calls.end(id);
     }
     tracker.accepted(task);
     this.#follow(task);

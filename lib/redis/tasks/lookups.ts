@@ -20,12 +20,12 @@ export class Lookups {
 
   /** Lets a verb see the tasks that this process added before it. */
   async caughtUp(): Promise<void> {
-    await Promise.all([this.#needs.opened(), this.#needs.intake.settled()]);
+    await Promise.all([this.#needs.opened(), this.#needs.intake.calls.answered()]);
   }
 
   async find(id: string): Promise<TaskView | undefined> {
     const { store, tracker, intake, opened } = this.#needs;
-    const [added] = await Promise.all([intake.underWay(id), opened()]);
+    const [added] = await Promise.all([intake.calls.answerTo(id), opened()]);
     const key = added?.key ?? (await store.keyOf(id));
     const task = key === undefined ? undefined : await tracker.load(key);
     return task?.record?.isRetired === true ? undefined : task;

@@ -6,7 +6,7 @@ import { listed } from "../../support/pages.js";
 import { pushInGroups, waitsFor } from "../support.js";
 
 export function overflow(open) {
-  describe('an `overflow` of "drop-oldest"', () => {
+  describe('an `overflow` of `"drop-oldest"`', () => {
     const options = { overflow: "drop-oldest", paused: true, handler: echo };
 
     it("cancels the oldest task of the lowest lane, which may be the newcomer", async () => {
