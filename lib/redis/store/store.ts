@@ -12,7 +12,7 @@ import type { Finished, Held, Operations, Start, Success } from "./types.js";
 const KEYS_PER_SCAN = 500;
 
 interface Scripted {
-  channelqLedger: (key: string, config: string, args: string[]) => Promise<string>;
+  channelqLedger: (key: string, config: string, args: string[]) => Promise<string | string[]>;
 }
 
 /** What the stores of one manager share. */
@@ -174,6 +174,7 @@ export class Store {
     const scripted = client as unknown as Scripted;
     // The key never exists. By it a cluster knows the slot, and holds the script off while that moves.
     const key = `${this.#config.base}nothing`;
-    return JSON.parse(await scripted.channelqLedger(key, this.#configJson, args)) as Reply;
+    const answer = await scripted.channelqLedger(key, this.#configJson, args);
+    return JSON.parse(typeof answer === "string" ? answer : `[${answer.join()}]`) as Reply;
   }
 }

@@ -33,8 +33,9 @@ require("helpers.afterwards").run()
 require("helpers.channel").write()
 require("helpers.notices").publish()
 
--- A reply is a table, or its JSON where that was at hand: encoding is most of a step's cost.
+-- A reply is a table, or its JSON where that was at hand: encoding is most of a step's cost. They
+-- are not joined, because Lua hashes every byte of each string that it makes.
 for index, reply in ipairs(replies) do
   if type(reply) ~= "string" then replies[index] = cjson.encode(reply) end
 end
-return "[" .. table.concat(replies, ",") .. "]"
+return replies

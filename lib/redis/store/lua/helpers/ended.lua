@@ -7,7 +7,7 @@ local whole = require("helpers.whole")
 -- No request trims more, so that none holds Redis up.
 local MOST_TRIMMED = 1000
 
-local ended, added = {}, 0
+local ended, added, hasGrown = {}, 0, {}
 
 -- `name` is a state, or "kept" for the failed tasks that outlast the retention.
 function ended.listOf(name) return config.base .. name end
@@ -26,14 +26,20 @@ function ended.nextScore()
   return whole(clock.micros + added)
 end
 
--- `entries` are a score and a job's key, for each task.
-function ended.add(state, entries, retention)
+-- For a list that has just grown.
+function ended.expire(state, retention)
   local list = ended.listOf(state)
-  redis.call("ZADD", list, unpack(entries))
   redis.call("PEXPIRE", list, whole(retention))
   local expired = redis.call("ZCOUNT", list, "-inf", ended.horizon(retention))
   if expired == 0 then return end
   redis.call("ZREMRANGEBYRANK", list, 0, math.min(expired, MOST_TRIMMED) - 1)
+end
+
+function ended.add(state, score, key)
+  redis.call("ZADD", ended.listOf(state), score, key)
+  if hasGrown[state] then return end
+  hasGrown[state] = true
+  require("helpers.afterwards").add(function() ended.expire(state, ended.retention()) end)
 end
 
 return ended

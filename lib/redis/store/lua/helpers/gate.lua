@@ -4,6 +4,8 @@ local channel = require("helpers.channel")
 local config = require("helpers.config")
 
 local gate = {}
+-- No step locks a job, so within a request their number only falls.
+local mostLocked = math.huge
 
 -- Milliseconds; -1 is without end.
 function gate.pausedFor()
@@ -15,7 +17,9 @@ end
 -- BullMQ keeps to the concurrency, but not for jobs that it gave out before that was stored.
 local function isCrowded()
   local concurrency = tonumber(channel.concurrency())
-  return concurrency ~= nil and redis.call("LLEN", config.jobs .. "active") > concurrency
+  if not concurrency or mostLocked <= concurrency then return false end
+  mostLocked = redis.call("LLEN", config.jobs .. "active")
+  return mostLocked > concurrency
 end
 
 -- Nothing starts before a worker has stored the limits, in a pause, during a renumbering, or

@@ -14,6 +14,7 @@ local config = require("helpers.config")
 local whole = require("helpers.whole")
 
 local PLAN = '"plan"'
+local MOST_ARGUMENTS = 1000
 local groups = { NONE = "null", sizes = config.base .. "sizes" }
 local known, changed, liveBefore = {}, {}, {}
 
@@ -38,12 +39,27 @@ function groups.pausedFor(group)
   return pausedUntil <= 0 and pausedUntil or math.max(pausedUntil - clock.now, 0)
 end
 
+-- Gathers pairs of arguments, since one command for all groups costs far less than one for each.
+local function gathering(...)
+  local arguments, fixed = { ... }, select("#", ...)
+  local function send()
+    if #arguments > fixed then redis.call(unpack(arguments)) end
+    arguments = { unpack(arguments, 1, fixed) }
+  end
+  local function add(first, second)
+    local count = #arguments
+    arguments[count + 1], arguments[count + 2] = first, second
+    if count > MOST_ARGUMENTS then send() end
+  end
+  return { add = add, send = send }
+end
+
 -- One without tasks is kept only for its pause, its rates, or a plan that an adder waits for.
-local function write(group)
+local function write(group, states, sizes)
   local name, pausedFor = group.name, groups.pausedFor(group)
   local keptFor = math.max(pausedFor, (group.neededUntil or 0) - clock.now)
   if group.live > 0 or pausedFor < 0 then
-    redis.call("SET", keyOf(name), cjson.encode(group))
+    states.add(keyOf(name), cjson.encode(group))
   elseif keptFor > 0 then
     redis.call("SET", keyOf(name), cjson.encode(group), "PX", whole(keptFor))
   else
@@ -51,17 +67,20 @@ local function write(group)
   end
   if name == groups.NONE or group.live == liveBefore[name] then return end
   if group.live > 0 then
-    redis.call("ZADD", groups.sizes, group.live, name)
+    sizes.add(whole(group.live), name)
   else
     redis.call("ZREM", groups.sizes, name)
   end
 end
 
 local function settle()
+  local states, sizes = gathering("MSET"), gathering("ZADD", groups.sizes)
   for _, group in ipairs(changed) do
     require("helpers.lines").advance(group)
-    write(group)
+    write(group, states, sizes)
   end
+  states.send()
+  sizes.send()
 end
 
 -- Loads a group that is about to be changed.

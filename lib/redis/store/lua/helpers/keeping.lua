@@ -36,7 +36,7 @@ function keeping.begin(task)
   if task.outlasts then
     redis.call("ZADD", kept, ended.nextScore(), task.key)
   else
-    ended.add(task.state, { ended.nextScore(), task.key }, ended.retention())
+    ended.add(task.state, ended.nextScore(), task.key)
   end
   local pointer = pointerOf(task)
   if not pointer then return end
@@ -52,7 +52,7 @@ local function release(task, score)
   records.saveQuietly(task)
   if not task.keptFor then redis.call("PEXPIRE", records.keyOf(task.key), left) end
   if task.id then redis.call("PEXPIRE", pointerOf(task), left) end
-  ended.add("failed", { score, task.key }, ended.retention())
+  ended.add("failed", score, task.key)
 end
 
 local function releaseOldest(count)

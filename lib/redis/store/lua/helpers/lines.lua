@@ -29,7 +29,7 @@ function lines.jobOf(entry) return entry:sub(19, LENGTH) end
 
 function lines.withoutRound(entry) return entry:sub(1, LENGTH) end
 
-function lines.add(group, entry) redis.call("ZADD", lines.keyOf(group), 0, entry) end
+function lines.add(group, entry) redis.call("ZADD", lines.keyOf(group), "0", entry) end
 
 function lines.indexIn(group, entry)
   for index, each in ipairs(group.ready) do
@@ -87,7 +87,7 @@ local function release(group, entry)
   end
 end
 
-local function firstOf(group) return redis.call("ZRANGE", lines.keyOf(group), 0, 0)[1] end
+local function firstOf(group) return redis.call("ZRANGE", lines.keyOf(group), "0", "0")[1] end
 
 -- Whether a subtask that may borrow a place is next in the group, and is not ready.
 function lines.hasUrgent(group) return (firstOf(group) or ""):sub(1, 4) == "0000" end
@@ -125,17 +125,27 @@ local function sendScout(group, wait)
   queue.delay(key, math.min(clock.now + wait, format.PARKED_AT))
 end
 
+-- A job that has gone takes no room.
+local function fill(group, room)
+  while #group.ready < room do
+    local wanted = room - #group.ready
+    local firsts = redis.call("ZPOPMIN", lines.keyOf(group), whole(wanted))
+    for index = 1, #firsts, 2 do release(group, firsts[index]) end
+    if #firsts < 2 * wanted then return end
+  end
+end
+
 -- Makes the first tasks ready, as many as may be, and no others. Doing it twice does no harm.
 function lines.advance(group)
   local room, wait = roomOf(group)
   while #group.ready > room do takeBackLast(group) end
-  while room > 0 do
-    local isFull = #group.ready == room
-    local firsts = redis.call("ZRANGE", lines.keyOf(group), 0, math.max(room - #group.ready - 1, 0))
-    if not firsts[1] or isFull and firsts[1] > group.ready[room] then break end
-    redis.call("ZREM", lines.keyOf(group), unpack(firsts))
-    if isFull then takeBackLast(group) end
-    for _, entry in ipairs(firsts) do release(group, entry) end
+  local mayBeOvertaken = group.ready[1] ~= nil
+  fill(group, room)
+  while mayBeOvertaken and room > 0 and #group.ready == room do
+    local first = firstOf(group)
+    if not first or first > group.ready[room] then break end
+    takeBackLast(group)
+    fill(group, room)
   end
   sendScout(group, wait)
 end

@@ -8,7 +8,9 @@ function notices.add(json) gathered[#gathered + 1] = json end
 
 function notices.publish()
   if #gathered == 0 then return end
-  redis.call("PUBLISH", config.topic, config.origin .. "[" .. table.concat(gathered, ",") .. "]")
+  gathered[1] = config.origin .. "[" .. gathered[1]
+  gathered[#gathered] = gathered[#gathered] .. "]"
+  redis.call("PUBLISH", config.topic, table.concat(gathered, ","))
 end
 
 return notices

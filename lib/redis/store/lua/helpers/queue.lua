@@ -32,10 +32,10 @@ end
 
 -- Makes it due at that time, unless a worker has it.
 function queue.delay(key, time)
-  if redis.call("ZREM", prioritized, key) == 1 then
-    redis.call("ZADD", delayed, queue.scoreAt(time), key)
-  else
-    redis.call("ZADD", delayed, "XX", queue.scoreAt(time), key)
+  local score = queue.scoreAt(time)
+  local wasDelayed = redis.call("ZADD", delayed, "XX", "CH", score, key) == 1
+  if not wasDelayed and redis.call("ZREM", prioritized, key) == 1 then
+    redis.call("ZADD", delayed, score, key)
   end
   if time < format.PARKED_AT then queue.ring() end
 end

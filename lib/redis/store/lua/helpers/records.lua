@@ -71,8 +71,8 @@ function records.save(task, event, envelope)
   task.revision, task.event, task.by = task.revision + 1, event, config.origin
   local json = encode(task)
   notices.add(json)
-  local tail = envelope and ',"envelope":' .. cjson.encode(envelope) .. "}"
-  write(task, tail and json:sub(1, -2) .. tail or json)
+  local stored = envelope and json:sub(1, -2) .. ',"envelope":' .. cjson.encode(envelope) .. "}"
+  write(task, stored or json)
   return json
 end
 

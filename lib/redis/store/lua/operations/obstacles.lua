@@ -37,8 +37,9 @@ return function(given)
   end
   local task = records.load(given.key)
   if task and task.member then ofGroup(task, add) end
+  local lenders = task and task.lenders or given.lenders
   for _, limit in ipairs(channel.fields.limits and require("helpers.sharing").all or {}) do
-    local cause, wait = require("helpers.sharing").obstacleAt(limit, given.cost, given.lenders)
+    local cause, wait = require("helpers.sharing").obstacleAt(limit, given.cost, lenders)
     if cause then add("limit " .. cause, wait or 0, nil, limit.name) end
   end
   return { found = found[1] and found }

@@ -23,7 +23,8 @@ function succeed.bare()
     local key = config.base .. "task:" .. ARGV[index]
     redis.call("SET", key, ARGV[index + 2], "PX", config.retention)
   end
-  ended.add("succeeded", entries, tonumber(config.retention))
+  redis.call("ZADD", ended.listOf("succeeded"), unpack(entries))
+  ended.expire("succeeded", tonumber(config.retention))
   redis.call("HINCRBY", config.base .. "channel", "succeeded", #keys)
   redis.call("PUBLISH", config.bareTopic, ARGV[3])
   return "true"
