@@ -83,7 +83,7 @@ export class Batch extends ChannelPolicy implements Policy {
   #obstacle(task: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
     const { size, quiet, wait = quiet === undefined ? 0 : Infinity } = this.#options;
     const pool = this.#pools.get(this.#keyOf(task));
-    const hasWaitedBefore = task.details.failure !== undefined || task.details.hadStarted;
+    const hasWaitedBefore = task.details.hasRunBefore;
     if (pool === undefined || this.#isFilling || hasWaitedBefore || lender !== undefined)
       return undefined;
     const { readyAt, lastArrivalAt } = pool;

@@ -11,12 +11,7 @@ export class NowOrNever extends ChannelPolicy implements Policy {
     const { options, details } = task.origin;
     if (task.stage === Stage.Delayed) this.left(task);
     else if ((options.waitTimeout ?? this.scheduler.settings.waitTimeout) !== 0) return;
-    else if (
-      details.failure === undefined &&
-      !details.hadStarted &&
-      details.waitDeadline === undefined
-    )
-      this.#due.add(task);
+    else if (!details.hasRunBefore && details.waitDeadline === undefined) this.#due.add(task);
   }
 
   left(task: TaskRecord): void {

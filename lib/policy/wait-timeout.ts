@@ -8,14 +8,13 @@ import { ChannelPolicy } from "./channel-policy.js";
 export class WaitTimeout extends ChannelPolicy implements Policy {
   placed(task: TaskRecord): void {
     const { options } = task.origin;
-    const { failure, hadStarted, waitDeadline } = task.details;
+    const { hasRunBefore, waitDeadline } = task.details;
     if (task.stage === Stage.Delayed) {
       this.left(task);
       return;
     }
     const limit = options.waitTimeout ?? this.scheduler.settings.waitTimeout;
-    const hasStarted = failure !== undefined || hadStarted;
-    if (limit === Infinity || limit === 0 || hasStarted || waitDeadline !== undefined) return;
+    if (limit === Infinity || limit === 0 || hasRunBefore || waitDeadline !== undefined) return;
     const { deadlines } = this.scheduler;
     task.ownDetails().waitDeadline = deadlines.set(now() + limit, this.#timeOut, { task, limit });
   }

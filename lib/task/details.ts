@@ -48,6 +48,11 @@ export class Details {
   descendants: Set<TaskRecord> | undefined = undefined;
   /** The attempts that await it as a subtask. */
   awaiters: Attempt[] | undefined = undefined;
+
+  /** Of a task that waits: whether it does so again, after a failure or a crash. */
+  get hasRunBefore(): boolean {
+    return this.failure !== undefined || this.hadStarted;
+  }
 }
 
 /** Shared, and never written. */

@@ -150,6 +150,32 @@ describeWithRedis("the stored format", () => {
     }
   });
 
+  it("keeps the order, pauses and limits of groups, and frees a crashed worker's places", async () => {
+    await restore("format-3-groups");
+    const manager = () => cluster.manager({ prefix: "v3", lockDuration: 400 });
+    const adder = manager().channel("hooks");
+    expect(await adder.stats()).to.include({ succeeded: 1, retries: 1, running: 1, waiting: 7 });
+    const refusal = await reasonOf(adder.push("paused 3", { group: "paused" }));
+    expect(refusal).to.include({ code: "ERR_QUEUE_FULL" });
+
+    const [worker, ran] = [manager(), {}];
+    const api = worker.limit("api", { concurrency: 1 });
+    const hooks = worker.channel("hooks", {
+      ...{ concurrency: 8, order: "round-robin", groupConcurrency: 1, limits: ["api"] },
+      handler: (data, { group, attempt }) => void (ran[group] ??= []).push(`${data}/${attempt}`),
+    });
+    await until(async () => (await hooks.stats()).succeeded === 6);
+    expect(ran).to.deep.equal({
+      crashed: ["crashed 1/1", "crashed 2/1"],
+      retried: ["retried 1/2", "retried 2/1"],
+      delayed: ["delayed 1/1"],
+    });
+    await hooks.group("paused").resume();
+    await hooks.onIdle();
+    expect(ran.paused).to.deep.equal(["paused 0/1", "paused 1/1", "paused 2/1"]);
+    expect([await api.running, await hooks.groups()]).to.deep.equal([0, []]);
+  });
+
   it("runs a failure of format 1 again", async () => {
     await restore("format-1");
     const adder = cluster.manager({ prefix: "v1" }).channel("mail: out");

@@ -61,7 +61,7 @@ export class Closing extends Keeper implements Policy {
 
   /** Only a task that has run can have a caller whom the call of `close` didn't dismiss. */
   placed({ details }: TaskRecord): void {
-    if (details.failure !== undefined || details.hadStarted) this.#dismissCallers();
+    if (details.hasRunBefore) this.#dismissCallers();
   }
 
   /** Aborts the attempt, and has its tasks start first when the channel next opens. */

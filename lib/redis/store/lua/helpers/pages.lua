@@ -10,7 +10,7 @@ local function scoreOf(entry) return entry.position:match("%d+") end
 local function entriesOf(withScores)
   local entries = {}
   for index = 1, #withScores, 2 do
-    entries[#entries + 1] = { key = withScores[index], position = whole(tonumber(withScores[index + 1])) }
+    entries[#entries + 1] = { key = withScores[index], position = whole(withScores[index + 1] + 0) }
   end
   return entries
 end
