@@ -21,6 +21,7 @@ const FLOORS = [
 const REDIS_FLOORS = [
   ["index.ts"],
   ["manager.ts"],
+  ["admin"],
   ["channel"],
   ["work"],
   ["tasks"],

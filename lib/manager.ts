@@ -13,11 +13,13 @@ import type {
   PauseOptions,
 } from "./api/options.js";
 import type { Task } from "./api/task.js";
+import type { LocalChannel } from "./channel/admin.js";
 import { Channel } from "./channel/channel.js";
 import { Closing } from "./channel/closing.js";
 import { startPaused } from "./channel/controls.js";
 import { Limits, requireLimits } from "./channel/limit.js";
 import { memoryProbe } from "./channel/probe.js";
+import { findIn, rerun } from "./channel/rerun.js";
 import { sumStats } from "./channel/stats.js";
 import { wiring } from "./channel/wiring.js";
 import { outbox } from "./events/outbox.js";
@@ -76,7 +78,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     const settings = channelOptions.combine(channelOptions.DEFAULT_SETTINGS, defaults);
     this.#hub = new Hub(this, settings, wiring);
     this.#limits = new Limits(this.#hub);
-    probes.set(this, memoryProbe(this.#hub));
+    probes.set(this, memoryProbe(this.#hub, this.#local.bind(this)));
   }
 
   /** In the order that they were made. */
@@ -211,6 +213,14 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   /** @internal */
   [INSPECT](depth: number | null, options: InspectOptions): string {
     return summary("QueueManager", { channels: this.channels }, depth, options);
+  }
+
+  #local(scheduler: Scheduler): LocalChannel {
+    return {
+      channel: (this.#entries.get(scheduler.name) as Entry).channel,
+      find: (id) => findIn(scheduler, id),
+      rerun: (id) => rerun(scheduler, findIn(scheduler, id), {}, true),
+    };
   }
 
   #create(name: string, settings: channelOptions.Settings): Channel<unknown> {

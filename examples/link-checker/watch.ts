@@ -10,13 +10,8 @@ export async function watch(
   terminal: Terminal,
   run: () => Promise<number>,
 ): Promise<number> {
-  const page = dashboard(manager, { title: "Link checker" });
-  const server = await serve((request, response) => {
-    // A web site can point its own name at 127.0.0.1, and would then be able to read the page.
-    if (/^(?:127\.0\.0\.1|localhost):\d+$/.test(request.headers.host ?? ""))
-      page(request, response);
-    else response.writeHead(403).end();
-  });
+  const page = dashboard(manager, { title: "Link checker", hosts: ["127.0.0.1", "localhost"] });
+  const server = await serve(page);
   try {
     terminal.line(`Dashboard: ${server.origin}/`);
     const signalled = firstSignal();

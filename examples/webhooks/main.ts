@@ -26,7 +26,7 @@ async function main(terminal: Terminal): Promise<void> {
       receiver: { type: "string" },
     },
   });
-  const { help, serve, memory, redis, ...settings } = values;
+  const { help, serve, redis, ...settings } = values;
   const [one, other] = ["file", "memory", "redis", "url"].filter((name) => name in values);
   if (other !== undefined) throw new Error(`Expected --${String(one)} or --${other}, not both`);
   if (help) {
@@ -39,7 +39,7 @@ async function main(terminal: Terminal): Promise<void> {
     const url = redis ? await startServer() : settings.url;
     await runServer({ home: { url, file }, port, receiver }, terminal);
   } else {
-    const [stray] = Object.keys(settings);
+    const stray = Object.keys(settings).find((name) => name !== "memory");
     if (stray !== undefined) throw new Error(`--${stray} needs --serve`);
     const folder = newFolder();
     process.on("exit", () => {

@@ -31,7 +31,8 @@ export async function runServer(
     manager.on("failure", ({ channel, id, error }) => {
       terminal.line(`Task ${id} of ${channel} failed: ${(error as Error).message}`);
     });
-    const page = dashboard(manager, { title: "Webhooks" });
+    // Like the other routes, it trusts whoever is on this machine.
+    const page = dashboard(manager, { title: "Webhooks", authorize: () => true });
     const target = receiver ?? (await listen(startPrintingReceiver(terminal)));
     const deliveries = openService(manager, target);
     const origin = await listen(serve(routes(deliveries, page), port));

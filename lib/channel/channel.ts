@@ -45,7 +45,7 @@ import { now } from "../time/clock.js";
 import { Closing, openHandler } from "./closing.js";
 import { configure, pause, resume } from "./controls.js";
 import { GroupView, largestGroups } from "./group.js";
-import { rerun } from "./rerun.js";
+import { findIn, rerun } from "./rerun.js";
 import { OwnSchedules } from "./schedules.js";
 import { notableCounts } from "./stats.js";
 
@@ -349,9 +349,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
   }
 
   #find(id: options.Key): TaskRecord | undefined {
-    return (
-      this.#live(id) ?? this.#scheduler.policies.find(History)?.get(check.identifier(id, "id"))
-    );
+    return findIn(this.#scheduler, check.identifier(id, "id"));
   }
 
   #live(id: options.Key): TaskRecord | undefined {

@@ -72,9 +72,7 @@ class LimitView implements Limit {
   }
 
   get available(): number {
-    const { isPaused, settings, running, allowance } = this.#limit;
-    if (isPaused) return 0;
-    return Math.min(Math.max(settings.concurrency - running, 0), allowance.available(now()));
+    return this.#limit.available;
   }
 
   get isPaused(): boolean {

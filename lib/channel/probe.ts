@@ -2,22 +2,35 @@ import type { Explanation } from "../api/explanation.js";
 import { first } from "../collections/first.js";
 import { Pipes } from "../flow/pipes.js";
 import { explain } from "../observe/explain.js";
-import type { ChannelSummary, Probe, TaskSample } from "../observe/probes.js";
+import type { Probe } from "../observe/probes.js";
+import type { ChannelSummary, TaskSample } from "../observe/summaries.js";
 import { Times } from "../policy/times.js";
 import type { Hub } from "../scheduler/hub.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
+import { adminOf, limitsOf, type LocalChannel } from "./admin.js";
 
-export function memoryProbe({ observers, schedulers }: Hub): Probe {
+export function memoryProbe(hub: Hub, local: (scheduler: Scheduler) => LocalChannel): Probe {
+  const { observers, schedulers } = hub;
+  const channels = (): Promise<ChannelSummary[]> =>
+    Promise.resolve(Array.from(schedulers.values(), summarize));
   return {
     observe(observer) {
       for (const { policies } of schedulers.values()) policies.use(Times);
       return observers.add(observer);
     },
-    channels: () => Promise.resolve(Array.from(schedulers.values(), summarize)),
+    channels,
     tasks(channel, limit) {
       const scheduler = schedulers.get(channel);
       return Promise.resolve(scheduler && sample(scheduler, limit));
     },
+    admin: () => ({
+      channels,
+      channel(name) {
+        const scheduler = schedulers.get(name);
+        return scheduler && adminOf(local(scheduler), (limit) => sample(scheduler, limit));
+      },
+      limits: (channel) => limitsOf(hub, channel),
+    }),
   };
 }
 

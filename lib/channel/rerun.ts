@@ -5,7 +5,9 @@ import { History } from "../policy/history.js";
 import { UniqueKeys } from "../policy/unique-keys.js";
 import { admit } from "../scheduler/intake.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
+import { addCaller } from "../task/callers.js";
 import { Stage, type TaskRecord } from "../task/record.js";
+import { ignore } from "../time/waiting.js";
 
 /** These were about the call that added the old task. Its data must replace no newer task's. */
 const LEFT_OUT = {
@@ -13,11 +15,18 @@ const LEFT_OUT = {
   ...{ replace: undefined, debounce: undefined, maxWait: undefined },
 };
 
-/** If the channel refuses the new task, the old one stays. */
+/** A live task of this channel, or one that it keeps in memory. */
+export function findIn(scheduler: Scheduler, id: string): TaskRecord | undefined {
+  const task = scheduler.registry.get(id);
+  return task?.owner === scheduler ? task : scheduler.policies.find(History)?.get(id);
+}
+
+/** If the channel refuses the new task, the old one stays. `isHeard`: somebody will see its failure. */
 export function rerun(
   scheduler: Scheduler,
   old: TaskRecord | undefined,
   given: unknown,
+  isHeard: boolean = false,
 ): TaskRecord | undefined {
   const { policies, settings, hooks } = scheduler;
   const { data } = checkRerunOptions(given);
@@ -28,6 +37,7 @@ export function rerun(
   const { unique } = options;
   // Or the call would share the very failure that it is to mend.
   const task = unique === undefined ? add() : policies.use(UniqueKeys).pastThrottle(unique, add);
+  if (isHeard) addCaller(task, { reject: ignore });
   policies.find(History)?.forget(old.id);
   outbox.flush();
   return task;

@@ -1,51 +1,87 @@
-/** Pause, resume and cancel, and the checks that come before them. */
-import type { IncomingMessage } from "node:http";
-import type { Settings } from "./options.js";
-import { text, type Reply } from "./reply.js";
-import { keyOf } from "./views.js";
+/** What the page asks for by POST. A `target` is a channel's key, but for `cancel`, where it is an id. */
+import type { Monitor } from "./monitor.js";
+import { Refusal, text, type Reply } from "./reply.js";
+import { parameter } from "./request.js";
+import { rerunAll } from "./reruns.js";
+import { Scope } from "./scope.js";
+import { describeError } from "./text.js";
+import type { Action } from "./types.js";
 
-/** The part of either manager that the dashboard uses. */
-export interface Manager {
-  readonly channels: readonly { readonly name: string; pause(): unknown; resume(): unknown }[];
-  cancel(id: string, reason?: unknown): boolean | Promise<boolean>;
+interface Order {
+  readonly monitor: Monitor;
+  readonly target: string;
+  readonly query: URLSearchParams;
 }
 
-/** Undefined if the request may act. */
-export async function refusalOf(
-  request: IncomingMessage,
-  { authorize }: Settings,
-): Promise<Reply | undefined> {
-  if (authorize === undefined) return text(403, "This dashboard is read-only.");
-  if (!isFromOwnPage(request)) return text(403, "Only the dashboard's own page may act.");
-  try {
-    if ((await authorize(request)) === true) return undefined;
-  } catch {
-    // What it threw may hold secrets, so the answer is the same as for false.
+/** Each resolves with what it has done. */
+const ACTIONS = new Map<string | null, (order: Order) => Promise<string>>(
+  Object.entries({
+    pause: (order) => control(order, "pause").then(() => "Paused."),
+    resume: (order) => control(order, "resume").then(() => "Resumed."),
+    "pause-group": (order) => controlGroup(order, "pause").then(() => "Paused the group."),
+    "resume-group": (order) => controlGroup(order, "resume").then(() => "Resumed the group."),
+    "clear-group": async (order) =>
+      `Cancelled ${tasks(Number(await controlGroup(order, "clear")))}.`,
+    cancel,
+    rerun,
+    "rerun-all": rerunFiltered,
+  } satisfies Record<Action, (order: Order) => Promise<string>>),
+);
+
+export async function act(monitor: Monitor, query: URLSearchParams): Promise<Reply> {
+  const [action, target] = [ACTIONS.get(query.get("channelq")), query.get("target")];
+  if (action === undefined || target === null) {
+    return text(400, `Expected one of ${[...ACTIONS.keys()].join(", ")}, and a target.`);
   }
-  return text(403, "You are not authorized to do that.");
+  return text(200, await action({ monitor, target, query }));
 }
 
-function isFromOwnPage({ headers }: IncomingMessage): boolean {
-  // A form can't send this header. Another site's script can, where the app allows CORS.
-  if (headers["x-channelq"] === undefined) return false;
-  const { "sec-fetch-site": site, origin, host } = headers;
-  if (site !== undefined) return site === "same-origin";
-  // Over plain HTTP, beyond localhost, browsers send only the origin.
-  return origin === undefined || (URL.canParse(origin) && new URL(origin).host === host);
+async function control({ monitor, target }: Order, verb: "pause" | "resume"): Promise<void> {
+  await (await Scope.of(monitor.admin, target)).requireChosen().admin.control(verb);
 }
 
-export async function act(manager: Manager, query: URLSearchParams): Promise<Reply> {
-  const action = query.get("channelq");
-  const target = query.get("target");
-  if (target !== null && action === "cancel") {
-    const hasEnded = await manager.cancel(target, "from the dashboard");
-    return hasEnded ? text(200, "Cancelled.") : text(404, "That task has already ended.");
-  }
-  if (target !== null && (action === "pause" || action === "resume")) {
-    const channel = manager.channels.find(({ name }) => keyOf(name) === target);
-    if (channel === undefined) return text(404, "That channel no longer exists.");
-    await channel[action]();
-    return text(200, action === "pause" ? "Paused." : "Resumed.");
-  }
-  return text(400, "Expected pause, resume or cancel, and a target.");
+async function controlGroup(
+  { monitor, target, query }: Order,
+  verb: "pause" | "resume" | "clear",
+): Promise<unknown> {
+  const group = required(query, "group");
+  return (await Scope.of(monitor.admin, target)).requireChosen().admin.controlGroup(group, verb);
+}
+
+async function cancel({ monitor, target: id, query }: Order): Promise<string> {
+  const key = parameter(query, "channel");
+  const scope = await Scope.of(monitor.admin, key);
+  const { admin } = key === undefined ? ((await scope.find(id)) ?? {}) : scope.requireChosen();
+  if (await admin?.cancel(id, "from the dashboard")) return "Cancelled.";
+  throw new Refusal(404, "That task has already ended.");
+}
+
+async function rerun({ monitor, target, query }: Order): Promise<string> {
+  const id = required(query, "id");
+  const task = await (await Scope.of(monitor.admin, target)).requireChosen().admin.rerun(id);
+  if (task !== undefined) return "Added it again, as a new task.";
+  throw new Refusal(404, "That task is no longer kept, or has been run again already.");
+}
+
+/** An empty target is all channels. */
+async function rerunFiltered({ monitor, target, query }: Order): Promise<string> {
+  const scope = await Scope.of(monitor.admin, target);
+  const channels =
+    target === ""
+      ? scope.open(scope.all.filter(({ failed }) => failed > 0))
+      : [scope.requireChosen()];
+  const { done, left, firstRefusal } = await rerunAll(channels, parameter(query, "group"));
+  if (left === 0) return `Added ${tasks(done)} again.`;
+  const why = describeError(firstRefusal, monitor.settings);
+  throw new Refusal(409, `Added ${tasks(done)} again, and left ${tasks(left)} as failed. ${why}`);
+}
+
+function required(query: URLSearchParams, name: "group" | "id"): string {
+  const value = parameter(query, name);
+  if (value === undefined) throw new Refusal(400, `Expected "channelq-${name}".`);
+  return value;
+}
+
+function tasks(count: number): string {
+  return `${count.toLocaleString("en")} ${count === 1 ? "task" : "tasks"}`;
 }

@@ -1,52 +1,76 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { probeOf } from "../observe/probes.js";
-import { act, refusalOf, type Manager } from "./actions.js";
+import { unexpected } from "../options/check.js";
+import { act } from "./actions.js";
 import { documentFor } from "./document.js";
+import { isAmong } from "./hosts.js";
 import { Monitor } from "./monitor.js";
-import { settingsFor, type DashboardOptions } from "./options.js";
-import { send, text, type Reply } from "./reply.js";
+import { settingsFor, type AnyRequest, type DashboardOptions } from "./options.js";
+import { refusalOf } from "./permission.js";
+import { read } from "./readings.js";
+import { Refusal, send, text, toResponse, type Reply } from "./reply.js";
+import { fromFetch, fromNode, type Asked } from "./request.js";
 import { describeError } from "./text.js";
 
+/** A manager of any kind. */
+interface Manager {
+  readonly channels: readonly { readonly name: string }[];
+}
+
 /** A request handler for `node:http` or Express. It answers every request that it is given. */
-export interface Dashboard<Request extends IncomingMessage = IncomingMessage> {
-  (request: Request, response: ServerResponse): void;
+export interface Dashboard<Request extends AnyRequest = IncomingMessage> {
+  (request: Request & IncomingMessage, response: ServerResponse): void;
+  /** The same for servers that use the Fetch API, such as Hono. */
+  fetch(this: void, request: globalThis.Request): Promise<Response>;
   /** Stops watching the manager and forgets the history. Later requests get a 503. */
   close(): void;
 }
 
 /**
- * A live page about a `QueueManager` or a `RedisQueueManager`. It watches from this call on.
- * Whoever can reach the handler can read the page, so put it behind your own login.
+ * A live page about a manager of any kind. It watches from this call on. Whoever can reach the
+ * handler can read the page, so put it behind your own login.
  */
-export function dashboard<Request extends IncomingMessage = IncomingMessage>(
+export function dashboard<Request extends AnyRequest = IncomingMessage>(
   manager: Manager,
   options: DashboardOptions<Request> = {},
 ): Dashboard<Request> {
   const probe = probeOf(manager);
   const settings = settingsFor(options);
-  let monitor: Monitor | undefined = new Monitor(probe, settings, probe.isShared ?? false);
+  let monitor: Monitor | undefined = new Monitor(probe, settings);
 
-  // Only the method and the query count, so the mount path and body parsers can't matter.
-  async function answer(request: Request): Promise<Reply> {
-    if (monitor === undefined) return text(503, "This dashboard has been closed.");
-    const query = new URLSearchParams(request.url?.replace(/^[^?]*/, ""));
-    if (request.method === "POST") {
-      return (await refusalOf(request, settings)) ?? act(manager, query);
+  async function route(asked: Asked): Promise<Reply> {
+    const { method, query, host } = asked;
+    const watching = monitor;
+    if (settings.hosts !== undefined && !isAmong(settings.hosts, host)) {
+      return text(403, `This host is not one of the dashboard's "hosts".`);
     }
-    if (request.method !== "GET" && request.method !== "HEAD") {
+    if (watching === undefined) return text(503, "This dashboard has been closed.");
+    if (method === "POST") return (await refusalOf(asked, settings)) ?? act(watching, query);
+    if (method !== "GET" && method !== "HEAD") {
       return { ...text(405, "Expected GET, HEAD or POST."), headers: { allow: "GET, HEAD, POST" } };
     }
-    if (query.get("channelq") !== "state") return documentFor(settings.title);
-    const state = await monitor.state(query.get("target"));
-    return { status: 200, type: "application/json", body: JSON.stringify(state) };
+    return (await read(watching, query)) ?? documentFor(settings.title);
   }
 
-  function handle(request: Request, response: ServerResponse): void {
-    void answer(request)
-      .catch((error: unknown) => text(503, describeError(error, settings)))
-      .then((reply) => {
-        send(response, reply);
-      });
+  function answer(asked: Asked): Promise<Reply> {
+    return route(asked).catch((error: unknown) =>
+      error instanceof Refusal
+        ? text(error.status, error.message)
+        : text(503, describeError(error, settings)),
+    );
+  }
+
+  function handle(request: IncomingMessage, response: ServerResponse): void {
+    void answer(fromNode(request)).then((reply) => {
+      send(response, reply);
+    });
+  }
+
+  async function fetch(request: globalThis.Request): Promise<Response> {
+    if (typeof (request as Partial<globalThis.Request> | undefined)?.headers?.get !== "function") {
+      throw unexpected("request", "a Request of the Fetch API", request);
+    }
+    return toResponse(await answer(fromFetch(request)), request.method !== "HEAD");
   }
 
   function close(): void {
@@ -54,5 +78,5 @@ export function dashboard<Request extends IncomingMessage = IncomingMessage>(
     monitor = undefined;
   }
 
-  return Object.assign(handle, { close });
+  return Object.assign(handle, { fetch, close });
 }

@@ -45,9 +45,13 @@ export class Endings {
       .slice(0, count);
   }
 
+  viewOf(task: Task): EndedView {
+    const ending = { time: task.endedAt ?? Date.now(), outcome: this.#outcomeOf(task) };
+    return { ...taskView(task, this.#settings), ...ending };
+  }
+
   #keep(task: Task): void {
-    const ending = { serial: this.#serial++, time: Date.now(), outcome: this.#outcomeOf(task) };
-    const view = { ...taskView(task, this.#settings), ...ending };
+    const view = { ...this.viewOf(task), serial: this.#serial++ };
     this.#views.unshift(view);
     // A channel's flood pushes out its own, and not the rare ones of other channels.
     const surplus = this.latest(Infinity, view.channel.key)[MOST_FOR_CHANNEL];

@@ -1,48 +1,41 @@
-import type { ChannelSummary, Probe, TaskSample } from "../observe/probes.js";
+import type { Admin } from "../observe/admin.js";
+import type { Probe } from "../observe/probes.js";
 import { Endings } from "./endings.js";
 import type { Settings } from "./options.js";
 import { describeError, preview } from "./text.js";
 import { Timeline } from "./timeline.js";
-import type { State } from "./types.js";
-import { busiest, channelView, countsOf, keyOf, runningView, waitingView } from "./views.js";
-import { WaitSampler } from "./waits.js";
+import { summed, WaitSampler } from "./waits.js";
 
 const SAMPLE_INTERVAL = 1000;
-const MOST_ROWS = 20;
-/** How many channels share the lists when none is selected. */
-const MOST_LISTED = 10;
 
-/** Watches one manager, and says what the page shows. */
+/** Watches one manager, and keeps what the page shows of the past. */
 export class Monitor {
-  readonly #probe: Probe;
-  readonly #settings: Settings;
-  readonly #isShared: boolean;
+  readonly admin: Admin;
+  readonly settings: Settings;
+  readonly isShared: boolean;
+  readonly timeline: Timeline;
+  /** Of the tasks that ended in this process, which need not keep them. */
+  readonly failures: Endings;
+  readonly results: Endings | undefined;
   readonly #waits = new WaitSampler();
-  readonly #timeline: Timeline;
-  readonly #failures: Endings;
-  readonly #results: Endings | undefined;
   readonly #stopObserving: () => void;
   readonly #timer: NodeJS.Timeout;
   #isSampling = false;
 
-  constructor(probe: Probe, settings: Settings, isShared: boolean) {
-    this.#probe = probe;
-    this.#settings = settings;
-    this.#isShared = isShared;
-    this.#timeline = new Timeline(isShared);
-    this.#failures = new Endings(settings, ({ error }) => describeError(error, settings));
-    this.#results = settings.showData
+  constructor(probe: Probe, settings: Settings) {
+    this.admin = probe.admin();
+    this.settings = settings;
+    this.isShared = probe.isShared ?? false;
+    this.timeline = new Timeline(this.isShared);
+    this.failures = new Endings(settings, ({ error }) => describeError(error, settings));
+    this.results = settings.showData
       ? new Endings(settings, ({ result }) => preview(result))
       : undefined;
     this.#stopObserving = probe.observe({
-      stamp: (channel) => this.#waits.stamp(channel),
-      around: (items, call) => {
-        for (const item of items) this.#waits.started(item);
-        return call();
-      },
+      ...(this.admin.waits === undefined && this.#waits.observer),
       event: (name, task) => {
-        if (name === "failure") this.#failures.note(task);
-        else if (name === "success") this.#results?.note(task);
+        if (name === "failure") this.failures.note(task);
+        else if (name === "success") this.results?.note(task);
       },
     });
     this.#timer = sampleWhileAlive(new WeakRef(this));
@@ -52,54 +45,23 @@ export class Monitor {
   stop(): void {
     this.#stopObserving();
     clearInterval(this.#timer);
+    this.admin.close?.();
   }
 
   async sample(): Promise<void> {
-    this.#failures.startSecond();
-    this.#results?.startSecond();
+    this.failures.startSecond();
+    this.results?.startSecond();
     if (this.#isSampling) return;
     this.#isSampling = true;
-    const waits = this.#waits.take();
-    // Without Redis the charts get a gap. The page learns the cause from its own request.
-    const channels = await this.#probe.channels().catch(() => undefined);
+    const ownWaits = this.#waits.take();
+    try {
+      const channels = await this.admin.channels();
+      const shared = this.admin.waits && summed(await this.admin.waits(channels));
+      this.timeline.add(channels, shared ?? ownWaits);
+    } catch {
+      // Without Redis the charts get a gap. The page learns the cause from its own request.
+    }
     this.#isSampling = false;
-    if (channels !== undefined) this.#timeline.add(channels, waits);
-  }
-
-  /** `key` selects a channel. An unknown one selects none. */
-  async state(key: string | null): Promise<State> {
-    const settings = this.#settings;
-    const all = await this.#probe.channels();
-    const shown = busiest(all);
-    const chosen = shown.find(({ name }) => keyOf(name) === key);
-    const selected = chosen && keyOf(chosen.name);
-    const scope = chosen === undefined ? all : [chosen];
-    const { running, waiting } = await this.#tasksOf(scope);
-    return {
-      time: Date.now(),
-      canAct: settings.authorize !== undefined,
-      isShared: this.#isShared,
-      channels: shown.map(channelView),
-      channelCount: all.length,
-      selected,
-      counts: countsOf(scope),
-      history: this.#timeline.points(chosen?.name),
-      running: running.map((task) => runningView(task, settings)),
-      waiting: waiting.map((each) => waitingView(each, settings)),
-      failures: this.#failures.latest(MOST_ROWS, selected),
-      results: this.#results?.latest(MOST_ROWS, selected),
-    };
-  }
-
-  async #tasksOf(channels: ChannelSummary[]): Promise<TaskSample> {
-    const busy = channels.filter(({ waiting, running }) => waiting + running > 0);
-    const listed = busiest(busy, MOST_LISTED);
-    const share = Math.floor(MOST_ROWS / listed.length);
-    const samples = await Promise.all(listed.map(({ name }) => this.#probe.tasks(name, share)));
-    return {
-      running: samples.flatMap((sample) => sample?.running ?? []),
-      waiting: samples.flatMap((sample) => sample?.waiting ?? []),
-    };
   }
 }
 

@@ -6,6 +6,8 @@ import type { Progress } from "./types.js";
 
 export const LONGEST_NAME = 200;
 const LONGEST_TEXT = 500;
+const LONGEST_DETAIL = 10_000;
+const MOST_CAUSES = 4;
 const UNREADABLE = "(unreadable)";
 
 export function clip(text: string, length: number = LONGEST_NAME): string {
@@ -21,6 +23,40 @@ export function preview(value: unknown): string {
   } catch {
     return UNREADABLE;
   }
+}
+
+/** For the view of one task. It is given a function, since reading a stored value may throw. */
+export function inFull(read: () => unknown): string | undefined {
+  const limits = { depth: 6, maxArrayLength: 100, maxStringLength: LONGEST_DETAIL };
+  try {
+    const value = read();
+    return value === undefined ? undefined : clip(inspect(value, limits), LONGEST_DETAIL);
+  } catch {
+    return UNREADABLE;
+  }
+}
+
+export function stackOf(error: unknown): string | undefined {
+  try {
+    const stack = isError(error) ? error.stack : undefined;
+    return typeof stack === "string" ? clip(stack, LONGEST_DETAIL) : undefined;
+  } catch {
+    return UNREADABLE;
+  }
+}
+
+/** Nearest first. One that is no error is data, as a response would be. */
+export function describeCauses(error: unknown, settings: Settings): string[] {
+  const causes: string[] = [];
+  try {
+    for (let each = error; isError(each) && causes.length < MOST_CAUSES;) {
+      each = each.cause;
+      if (isError(each)) causes.push(describeError(each, settings));
+    }
+  } catch {
+    causes.push(UNREADABLE);
+  }
+  return causes;
 }
 
 export function describeError(error: unknown, { showData, showErrorMessages }: Settings): string {

@@ -1,5 +1,5 @@
 import { Fifo } from "../collections/fifo.js";
-import type { ChannelSummary } from "../observe/probes.js";
+import type { ChannelSummary } from "../observe/summaries.js";
 import { now } from "../time/clock.js";
 import type { Point } from "./types.js";
 import { busiest } from "./views.js";

@@ -1,19 +1,32 @@
 /** Copies of channels and tasks that hold only what may be shown. */
 import { createHash } from "node:crypto";
 import type { ChannelStats } from "../api/channel.js";
+import type { Explanation } from "../api/explanation.js";
 import type { Task } from "../api/task.js";
 import { first } from "../collections/first.js";
-import type { ChannelSummary, TaskSample } from "../observe/probes.js";
+import type { GroupCount, LimitSummary, ScheduleSummary } from "../observe/admin.js";
+import type { ChannelSummary, TaskSample } from "../observe/summaries.js";
 import type { Settings } from "./options.js";
-import { clip, describeProgress, LONGEST_NAME, preview } from "./text.js";
+import { clip, describeError, describeProgress, LONGEST_NAME, preview } from "./text.js";
 import type * as types from "./types.js";
 
 const MOST_CHANNELS = 50;
 const MOST_PIPES = 10;
 const MOST_BLOCKERS = 3;
+const MOST_RATES = 3;
 
 export function keyOf(channel: string): string {
   return createHash("sha256").update(channel, "utf16le").digest("base64url").slice(0, 16);
+}
+
+/** Whether the page gets all of it, and can put it in a URL, which would replace a lone surrogate. */
+export function isWhole(name: string): boolean {
+  return name.length <= LONGEST_NAME && !/\p{Cs}/u.test(name);
+}
+
+/** Of a delayed task: whether it waits for its backoff. */
+export function isRetrying({ error, startedAt }: Task): boolean {
+  return error !== undefined || startedAt !== undefined;
 }
 
 function nameOf(channel: string): types.ChannelName {
@@ -55,18 +68,19 @@ export function channelView(channel: ChannelSummary): types.ChannelView {
 
 export function taskView(task: Task, { showData }: Settings): types.TaskView {
   const { id, name, group, priority, attempt } = task;
-  const payload = (value: unknown): string | undefined =>
-    showData && value !== undefined ? preview(value) : undefined;
+  const payload = (field: "data" | "meta"): string | undefined =>
+    showData && task[field] !== undefined ? preview(task[field]) : undefined;
   return {
     id: clip(id),
-    isIdWhole: id.length <= LONGEST_NAME,
+    isIdWhole: isWhole(id),
     channel: nameOf(task.channel),
     name: name && clip(name),
     group: group && clip(group),
+    isGroupWhole: group === undefined ? undefined : isWhole(group),
     priority,
     attempt,
-    data: payload(task.data),
-    meta: payload(task.meta),
+    data: payload("data"),
+    meta: payload("meta"),
   };
 }
 
@@ -78,9 +92,54 @@ export function waitingView(
   { task, explanation }: TaskSample["waiting"][number],
   settings: Settings,
 ): types.WaitingView {
-  const { reason, message, until, blockedBy = [] } = explanation;
+  return { ...taskView(task, settings), ...waitOf(explanation) };
+}
+
+export function rowView(
+  task: Task,
+  explanation: Explanation | undefined,
+  settings: Settings,
+): types.RowView {
+  const { state, addedAt, startedAt, endedAt, error } = task;
+  const hasError = error !== undefined || state === "failed";
   return {
-    ...taskView(task, settings),
+    ...runningView(task, settings),
+    state: state === "delayed" && isRetrying(task) ? "retrying" : state,
+    ...{ addedAt, startedAt, endedAt },
+    wait: explanation && waitOf(explanation),
+    error: hasError ? describeError(error, settings) : undefined,
+  };
+}
+
+export function groupView(channel: string, { name, ...counts }: GroupCount): types.GroupView {
+  return { ...counts, name: clip(name), isWhole: isWhole(name), channel: nameOf(channel) };
+}
+
+export function limitView({
+  name,
+  running,
+  concurrency,
+  rate,
+  available,
+  isPaused,
+}: LimitSummary): types.LimitView {
+  return {
+    ...{ ...nameOf(name), running, isPaused, rate: rate.slice(0, MOST_RATES) },
+    concurrency: concurrency < Infinity ? concurrency : null,
+    hasRoom: available >= 1,
+  };
+}
+
+export function scheduleView({
+  channel,
+  name,
+  next,
+}: ScheduleSummary & { channel: string }): types.ScheduleView {
+  return { channel: nameOf(channel), ...nameOf(name), next };
+}
+
+function waitOf({ reason, message, until, blockedBy = [] }: Explanation): types.Wait {
+  return {
     reason,
     message: clip(message),
     until,

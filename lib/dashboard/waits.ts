@@ -1,4 +1,4 @@
-import type { Stamp, Stamped } from "../events/observers.js";
+import type { Observer, Stamp, Stamped } from "../events/observers.js";
 
 /** In each second, a channel's first tasks are all timed, and later ones ever more sparsely. */
 const ALL_TIMED = 32;
@@ -16,33 +16,51 @@ interface Meter extends Waits {
   nextTimed: number;
 }
 
+/** For waits that a store has timed. */
+export function summed(byChannel: ReadonlyMap<string, number[]>): Map<string, Waits> {
+  const sum = (waits: number[]): Waits => waits.reduce(count, { count: 0, sum: 0, longest: 0 });
+  return new Map(Array.from(byChannel, ([channel, waits]) => [channel, sum(waits)]));
+}
+
+function count(waits: Waits, milliseconds: number): Waits {
+  // The clock may have been set back, or be another machine's.
+  const wait = Math.max(milliseconds, 0);
+  waits.count++;
+  waits.sum += wait;
+  waits.longest = Math.max(waits.longest, wait);
+  return waits;
+}
+
 /** Times a sample of waits. A stamp costs its task memory, so a long backlog gets few of them. */
 export class WaitSampler {
   #meters = new Map<string, Meter>();
 
-  stamp(channel: string): Stamp | undefined {
-    const meter = this.#meterOf(channel);
-    if (meter === undefined || meter.added++ < meter.nextTimed) return undefined;
-    meter.nextTimed += Math.min(Math.ceil(meter.added / ALL_TIMED), WIDEST_STRIDE);
-    return { addedAt: Date.now() };
-  }
-
-  started({ task, stamp }: Stamped): void {
-    if (stamp?.addedAt === undefined || task.attempt > 1) return;
-    const meter = this.#meterOf(task.channel);
-    if (meter === undefined) return;
-    // The clock may have been set back, or be another machine's.
-    const wait = Math.max(Date.now() - stamp.addedAt, 0);
-    meter.count++;
-    meter.sum += wait;
-    meter.longest = Math.max(meter.longest, wait);
-  }
+  readonly observer: Observer = {
+    stamp: (channel) => this.#stamp(channel),
+    around: (items, call) => {
+      for (const item of items) this.#started(item);
+      return call();
+    },
+  };
 
   /** The waits since the last call, by channel. */
   take(): ReadonlyMap<string, Waits> {
     const meters = this.#meters;
     this.#meters = new Map();
     return meters;
+  }
+
+  #stamp(channel: string): Stamp | undefined {
+    const meter = this.#meterOf(channel);
+    if (meter === undefined || meter.added++ < meter.nextTimed) return undefined;
+    meter.nextTimed += Math.min(Math.ceil(meter.added / ALL_TIMED), WIDEST_STRIDE);
+    return { addedAt: Date.now() };
+  }
+
+  #started({ task, stamp }: Stamped): void {
+    if (stamp?.addedAt === undefined || task.attempt > 1) return;
+    const meter = this.#meterOf(task.channel);
+    if (meter !== undefined) count(meter, Date.now() - stamp.addedAt);
   }
 
   #meterOf(channel: string): Meter | undefined {

@@ -51,6 +51,13 @@ export class SharedLimit {
     return this.pausedUntil > -Infinity && this.pausedUntil > now();
   }
 
+  /** How many tasks of cost 1 it would let start now. */
+  get available(): number {
+    const { isPaused, settings, running, allowance } = this;
+    if (isPaused) return 0;
+    return Math.min(Math.max(settings.concurrency - running, 0), allowance.available(now()));
+  }
+
   get isFull(): boolean {
     return this.running >= this.settings.concurrency;
   }

@@ -2,6 +2,7 @@ import type { InspectOptions } from "node:util";
 import type { BatchReturn, ItemResult } from "../api/channel.js";
 import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "../api/manager.js";
 import type { ChannelOptions, Key, LimitOptions } from "../api/options.js";
+import type { LocalChannel } from "../channel/admin.js";
 import { Limits, requireLimits } from "../channel/limit.js";
 import { memoryProbe } from "../channel/probe.js";
 import { deliverWarning } from "../events/deliver.js";
@@ -54,8 +55,9 @@ export class SqliteQueueManager<
       });
     });
     this.#coreLimits = new Limits(hub);
+    const probe = memoryProbe(hub, ({ name }) => this.#local(name));
     // Stored tasks have their times without the policy that a watcher installs in memory.
-    probes.set(this, { ...memoryProbe(hub), observe: (observer) => hub.observers.add(observer) });
+    probes.set(this, { ...probe, observe: (observer) => hub.observers.add(observer) });
   }
 
   /** Gets or opens a channel. With a handler its stored tasks start, from the next turn on. */
@@ -181,6 +183,15 @@ export class SqliteQueueManager<
       for (const parts of this.#parts.values()) parts.evict();
       outbox.flush();
     }
+  }
+
+  #local(name: string): LocalChannel {
+    const parts = this.#parts.get(name) as Parts;
+    return {
+      channel: this.find(name) as SqliteChannel,
+      find: (id) => parts.read(() => parts.ended.record(id)),
+      rerun: (id) => parts.read(() => parts.ended.rerun(id, {}, true)),
+    };
   }
 
   async #awaitIdle(): Promise<void> {

@@ -1,17 +1,18 @@
 /** The channels as cards, laid out along their pipes. */
-import type { ChannelName, ChannelView, State } from "../types.js";
+import type { ChannelName, ChannelView, Summary } from "../types.js";
 import { element, quoted, type Child } from "./dom.js";
 import { count, short } from "./format.js";
+import { hrefOf, type Place } from "./place.js";
 
 /** A pipe's target that has no card of its own has only a name. */
 type Station = ChannelView | ChannelName;
 
-export function channelMap({ channels, selected }: State): Child[] {
+export function channelMap({ channels, selected }: Summary, { list }: Place): Child[] {
   if (channels.length === 0) {
     return [element("p", { class: "empty" }, "No channels yet. They appear as they are made.")];
   }
   const cardOf = (station: Station): HTMLElement =>
-    "pipesTo" in station ? card(station, station.key === selected) : outsider(station);
+    "pipesTo" in station ? card(station, station.key === selected, list) : outsider(station);
   return flowsOf(channels).map((stages) =>
     element(
       "div",
@@ -53,7 +54,7 @@ function statusOf({ isClosed, isPaused, running, waiting }: ChannelView): string
   return waiting > 0 ? "waiting" : "idle";
 }
 
-function card(channel: ChannelView, isSelected: boolean): HTMLElement {
+function card(channel: ChannelView, isSelected: boolean, list: Place["list"]): HTMLElement {
   const { key, name, waiting, running, concurrency, succeeded, failed, pipesTo } = channel;
   const status = statusOf(channel);
   const slots = concurrency === null ? short(running) : `${short(running)}/${short(concurrency)}`;
@@ -61,7 +62,7 @@ function card(channel: ChannelView, isSelected: boolean): HTMLElement {
     "a",
     {
       class: "card",
-      href: isSelected ? "#" : `#${key}`,
+      href: hrefOf({ channel: isSelected ? undefined : key, list }),
       "aria-current": isSelected ? "true" : undefined,
       "data-key": key,
       "data-pipes": pipesTo.map((target) => target.key).join(" "),

@@ -1,26 +1,39 @@
-import { element, quoted } from "./dom.js";
+import { element, type Child } from "./dom.js";
 
-/** Rows move, so a click may land on the wrong one. This names the task before it is too late. */
-export function confirmCancel(name: string): Promise<boolean> {
-  const keep = element("button", {}, "Keep it");
-  const cancel = element("button", { class: "danger" }, "Cancel the task");
+export interface Question {
+  title: string;
+  /** What it is about. Rows move, so a click may have landed on the wrong one. */
+  subject: Child[];
+  consequence: string;
+  no: string;
+  yes: string;
+  isDestructive?: true;
+}
+
+export function confirm({ title, subject, consequence, ...answers }: Question): Promise<boolean> {
+  const no = element("button", {}, answers.no);
+  const yes = element(
+    "button",
+    { class: answers.isDestructive ? "danger" : "primary" },
+    answers.yes,
+  );
   const dialog = element(
     "dialog",
-    { class: "panel", "aria-label": "Cancel this task?" },
-    element("h2", {}, "Cancel this task?"),
-    element("p", {}, quoted(name, "name")),
-    element("p", { class: "faint" }, "Its follow-ups and subtasks are cancelled too."),
-    element("footer", {}, keep, cancel),
+    { class: "panel", "aria-label": title },
+    element("h2", {}, title),
+    element("p", {}, ...subject),
+    element("p", { class: "faint" }, consequence),
+    element("footer", {}, no, yes),
   );
   document.body.append(dialog);
   dialog.showModal();
   dialog.addEventListener("click", ({ target }) => {
-    if (target === keep || target === cancel) dialog.close(target === cancel ? "cancel" : "");
+    if (target === no || target === yes) dialog.close(target === yes ? "yes" : "");
   });
   return new Promise((resolve) => {
     dialog.addEventListener("close", () => {
       dialog.remove();
-      resolve(dialog.returnValue === "cancel");
+      resolve(dialog.returnValue === "yes");
     });
   });
 }

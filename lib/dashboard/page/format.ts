@@ -1,6 +1,11 @@
 const exact = new Intl.NumberFormat("en");
 const rough = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
 const clock = new Intl.DateTimeFormat("en", { timeStyle: "medium", hourCycle: "h23" });
+const calendar = new Intl.DateTimeFormat("en", {
+  dateStyle: "medium",
+  timeStyle: "medium",
+  hourCycle: "h23",
+});
 
 const UNITS = [
   ["d", 86_400_000],
@@ -26,4 +31,16 @@ export function duration(milliseconds: number): string {
 
 export function timeOfDay(epochMilliseconds: number): string {
   return clock.format(epochMilliseconds);
+}
+
+/** With its date, unless that is today's. */
+export function moment(epochMilliseconds: number): string {
+  const isToday = new Date(epochMilliseconds).toDateString() === new Date().toDateString();
+  return isToday ? timeOfDay(epochMilliseconds) : inFull(epochMilliseconds);
+}
+
+/** A delay may end later than any date. */
+export function inFull(epochMilliseconds: number): string {
+  const date = new Date(epochMilliseconds);
+  return Number.isNaN(date.getTime()) ? "never" : calendar.format(date);
 }

@@ -1,44 +1,52 @@
-/** Keeps the page current, and carries out what its buttons ask. */
-import type { Action } from "../types.js";
-import { confirmCancel } from "./confirm.js";
+/** Keeps the page current. */
+import { orderOf } from "./buttons.js";
 import { element, show } from "./dom.js";
 import { timeOfDay } from "./format.js";
-import { act, readState } from "./server.js";
+import { load, type Shown } from "./loading.js";
+import { carryOut, notice } from "./orders.js";
+import { go, here } from "./place.js";
 import { render, view } from "./view.js";
 
 const INTERVAL = 1000;
-const NOTICE_TIME = 8000;
 
 const status = element("span", { class: "status", role: "status" }, "Connecting");
 const freeze = element("button", { "aria-pressed": "false" }, "Freeze view");
 const outage = element("p", { class: "banner", role: "alert" });
-const notice = element("p", { class: "banner notice", role: "alert" });
 const heading = element("h1", {}, document.title);
 document.body.append(element("header", {}, heading, status, freeze), outage, view, notice);
 
 let isFrozen = false;
 let lastHeard: number | undefined;
+/** Undefined when the view must be read anew. */
+let current: Shown | undefined;
 /** Counts requests, so that a slow answer can't replace a later one. */
 let latest = 0;
 let nextRefresh: number | undefined;
-let noticeEnd: number | undefined;
 
 async function refresh(): Promise<void> {
   const request = ++latest;
   clearTimeout(nextRefresh);
-  const answer = await readState(location.hash.slice(1)).catch((error: unknown) => error as Error);
-  if (request !== latest) return;
-  if (!isFrozen && !document.hidden) nextRefresh = setTimeout(() => void refresh(), INTERVAL);
-  if (answer instanceof Error) {
+  try {
+    for await (const shown of load(here(), current)) {
+      if (request !== latest) return;
+      current = shown;
+      lastHeard = shown.summary.time;
+      show(outage);
+      showStatus(isFrozen ? "Frozen" : "Live");
+      render(shown);
+    }
+  } catch (error) {
+    if (request !== latest) return;
     const age = lastHeard !== undefined && ` This is how things stood at ${timeOfDay(lastHeard)}.`;
-    show(outage, answer.message.replace(/\.?$/, "."), age, !isFrozen && " Trying again…");
+    show(outage, (error as Error).message.replace(/\.?$/, "."), age, !isFrozen && " Trying again…");
     showStatus("Disconnected");
-  } else {
-    lastHeard = answer.time;
-    show(outage);
-    showStatus(isFrozen ? "Frozen" : "Live");
-    render(answer);
   }
+  if (!isFrozen && !document.hidden) nextRefresh = setTimeout(() => void refresh(), INTERVAL);
+}
+
+function reload(): void {
+  current = undefined;
+  void refresh();
 }
 
 function showStatus(text: "Live" | "Frozen" | "Disconnected"): void {
@@ -46,22 +54,18 @@ function showStatus(text: "Live" | "Frozen" | "Disconnected"): void {
   document.body.dataset.status = text;
 }
 
-async function press({ action, target, name }: DOMStringMap): Promise<void> {
-  if (action === undefined || target === undefined) return;
-  if (action === "cancel" && !(await confirmCancel(name ?? target))) return;
-  clearTimeout(noticeEnd);
-  show(notice);
-  try {
-    await act(action as Action, target);
-  } catch (error) {
-    show(notice, `Could not ${action}. ${(error as Error).message}`);
-    noticeEnd = setTimeout(show, NOTICE_TIME, notice);
-  }
-  await refresh();
+/** A button without an order only reads the view anew. */
+async function press(button: HTMLElement): Promise<void> {
+  const order = orderOf(button);
+  const isDone = order !== undefined && (await carryOut(order));
+  // The task is gone with its id.
+  if (isDone && order.action === "rerun" && here().task === order.id)
+    go({ channel: order.target, list: "failed" });
+  else reload();
 }
 
 view.addEventListener("click", ({ target }) => {
-  if (target instanceof HTMLButtonElement) void press(target.dataset);
+  if (target instanceof HTMLButtonElement && target.form === null) void press(target);
 });
 freeze.addEventListener("click", () => {
   isFrozen = !isFrozen;
@@ -77,5 +81,5 @@ freeze.addEventListener("click", () => {
 document.addEventListener("visibilitychange", () => {
   if (!document.hidden && !isFrozen) void refresh();
 });
-addEventListener("hashchange", () => void refresh());
+addEventListener("hashchange", reload);
 void refresh();

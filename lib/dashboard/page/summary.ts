@@ -1,8 +1,10 @@
-import type { State } from "../types.js";
+import type { Summary } from "../types.js";
+import { orderButton } from "./buttons.js";
 import { element, quoted, type Child } from "./dom.js";
 import { count } from "./format.js";
+import { hrefOf, type Place } from "./place.js";
 
-const LABELS: [keyof State["counts"], string][] = [
+const LABELS: [keyof Summary["counts"], string][] = [
   ["waiting", "Waiting"],
   ["running", "Running"],
   ["succeeded", "Succeeded"],
@@ -13,7 +15,7 @@ const LABELS: [keyof State["counts"], string][] = [
 ];
 
 /** The heading, controls and counts of the selected channel, or of all. */
-export function summary({ channels, selected, counts, canAct }: State): Child[] {
+export function summary({ channels, selected, counts, canAct }: Summary, place: Place): Child[] {
   const channel = channels.find(({ key }) => key === selected);
   const action = channel?.isPaused ? "resume" : "pause";
   const figures = LABELS.map(([key, label]) => {
@@ -26,14 +28,13 @@ export function summary({ channels, selected, counts, canAct }: State): Child[] 
       "header",
       {},
       element("h2", {}, channel ? quoted(channel.name) : "All channels"),
-      channel && element("a", { href: "#" }, "Show all"),
+      channel && element("a", { href: hrefOf({ list: place.list }) }, "Show all"),
+      !channel &&
+        place.channel !== undefined &&
+        element("span", { class: "bad" }, "The selected channel no longer exists."),
       canAct &&
         channel?.isClosed === false &&
-        element(
-          "button",
-          { "data-action": action, "data-target": channel.key },
-          channel.isPaused ? "Resume" : "Pause",
-        ),
+        orderButton(channel.isPaused ? "Resume" : "Pause", { action, target: channel.key }),
     ),
     element("dl", { class: "panel counts" }, ...figures),
   ];

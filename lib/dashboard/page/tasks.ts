@@ -1,124 +1,95 @@
-/** The lists of running, waiting and ended tasks. */
-import type { EndedView, RunningView, State, TaskView, WaitingView } from "../types.js";
+/** The overview's short lists of running, waiting and ended tasks. */
+import type { EndedView, ListName, Overview, Summary, TaskView } from "../types.js";
+import { cancelButton } from "./buttons.js";
 import { element, quoted, type Child } from "./dom.js";
-import { count, duration, timeOfDay } from "./format.js";
+import { count, moment } from "./format.js";
+import * as phrases from "./phrases.js";
+import { hrefOf } from "./place.js";
 
-export function taskLists(state: State): Child[] {
-  const { counts, running, waiting, failures, results, isShared } = state;
-  const unseen = isShared ? "None in this process lately." : "None lately.";
+export function taskLists(
+  summary: Summary,
+  { running, waiting, failures, results }: Overview,
+): Child[] {
+  const { counts, time, selected } = summary;
+  const live = (task: TaskView, body: Child): HTMLElement =>
+    row(summary, task, task.id, cancelButton(summary, task), body);
+  const ended = (task: EndedView, className: string): HTMLElement => {
+    const corner = element("time", { class: "faint" }, moment(task.time));
+    const outcome = element("p", { class: className }, element("bdi", {}, task.outcome));
+    return row(summary, task, String(task.serial ?? task.id), corner, outcome);
+  };
+  const all = (list: ListName): string => hrefOf({ channel: selected, list });
   return [
-    list(
-      "Running",
-      counts.running,
-      "Nothing is running.",
-      running.map((task) => runningRow(state, task)),
+    panel(
+      { title: "Running", total: counts.running, href: all("running") },
+      running.map((task) => live(task, phrases.progressLine(task.progress))),
+      phrases.whyNoneRun(summary),
     ),
-    list(
-      "Waiting",
-      counts.waiting,
-      "Nothing is waiting.",
-      waiting.map((task) => waitingRow(state, task)),
+    panel(
+      { title: "Waiting", total: counts.waiting, href: all("waiting") },
+      waiting.map((task) => live(task, phrases.whyItWaits(task, time))),
+      counts.waiting === 0 ? "Nothing is waiting." : "None to list at this instant.",
     ),
-    list(
-      "Recent failures",
-      counts.failed,
-      counts.failed > 0 ? unseen : "No task has failed.",
-      failures.map((task) => endedRow(state, task, "bad")),
+    panel(
+      { title: "Recent failures", total: counts.failed, href: all("failed") },
+      failures.map((task) => ended(task, "bad")),
+      phrases.whyNoneFailed(summary),
     ),
     results &&
-      list(
-        "Recent results",
-        counts.succeeded,
-        unseen,
-        results.map((task) => endedRow(state, task, "code")),
+      panel(
+        { title: "Recent results", total: counts.succeeded },
+        results.map((task) => ended(task, "code")),
+        "None lately.",
       ),
   ];
 }
 
-function list(title: string, total: number, whenEmpty: string, rows: HTMLElement[]): HTMLElement {
+function panel(
+  { title, total, href }: { title: string; total: number; href?: string },
+  rows: HTMLElement[],
+  whenEmpty: string,
+): HTMLElement {
   const shown = total > rows.length ? `${rows.length} of ${count(total)}` : String(rows.length);
+  const tally =
+    href !== undefined && total > rows.length
+      ? element("a", { href }, shown)
+      : element("span", { class: "faint" }, shown);
   return element(
     "section",
     { class: "panel list", "aria-label": title },
-    element("header", {}, element("h3", {}, title), element("span", { class: "faint" }, shown)),
+    element("header", {}, element("h3", {}, title), tally),
     rows.length === 0
       ? element("p", { class: "empty" }, whenEmpty)
       : element("ul", { tabindex: 0, "aria-label": `${title} list` }, ...rows),
   );
 }
 
-function runningRow(state: State, task: RunningView): HTMLElement {
-  const { progress } = task;
-  const bar = { value: progress?.fraction, "aria-label": "Progress" };
-  const body = element(
-    "p",
-    { class: "progress" },
-    progress?.fraction !== undefined && element("progress", bar),
-    progress && quoted(progress.text),
-  );
-  return row(state, task, task.id, cancelButton(state, task), progress && body);
-}
-
-function waitingRow(state: State, task: WaitingView): HTMLElement {
-  const { reason, message, until, blockedBy, hasMoreBlockers } = task;
-  const blockers = blockedBy.flatMap((id, index) => [index > 0 && ", ", quoted(id, "code id")]);
-  const body = element(
-    "p",
-    {},
-    element("span", { class: `tag ${reason}` }, reason),
-    " ",
-    element("bdi", {}, message),
-    until !== undefined && ` ${duration(Math.max(until - state.time, 0))} to go.`,
-    blockers.length > 0 &&
-      element("span", { class: "faint" }, " Behind ", ...blockers, hasMoreBlockers && " and more"),
-  );
-  return row(state, task, task.id, cancelButton(state, task), body);
-}
-
-function endedRow(state: State, task: EndedView, className: string): HTMLElement {
-  const time = element("time", { class: "faint" }, timeOfDay(task.time));
-  const outcome = element("p", { class: className }, element("bdi", {}, task.outcome));
-  return row(state, task, String(task.serial), time, outcome);
-}
-
-function row(state: State, task: TaskView, key: string, corner: Child, body: Child): HTMLElement {
-  const { id, name, channel, group, priority, attempt, data, meta } = task;
+function row(
+  { selected }: Summary,
+  task: TaskView,
+  key: string,
+  corner: Child,
+  body: Child,
+): HTMLElement {
+  const { id, name, channel, group, priority, attempt } = task;
   const facts = [
-    state.selected === undefined && quoted(channel.name),
+    selected === undefined && quoted(channel.name),
     name !== undefined && quoted(id, "code"),
     group !== undefined && element("span", {}, "group ", quoted(group)),
     priority !== 0 && element("span", {}, `priority ${priority}`),
     attempt > 1 && element("span", {}, `attempt ${attempt}`),
   ];
-  const payload = (label: string, text: string | undefined): Child =>
-    text !== undefined && element("p", { class: "faint" }, `${label} `, quoted(text, "code"));
+  const label = element(
+    "div",
+    { class: "label" },
+    phrases.taskLink(task),
+    element("span", { class: "facts faint" }, ...facts),
+  );
   return element(
     "li",
     { "data-key": `${channel.key} ${key}` },
-    element(
-      "div",
-      { class: "task" },
-      element(
-        "div",
-        { class: "label" },
-        quoted(name ?? id, "name"),
-        element("span", { class: "facts faint" }, ...facts),
-      ),
-      corner,
-    ),
+    element("div", { class: "task" }, label, corner),
     body,
-    payload("data", data),
-    payload("meta", meta),
+    ...phrases.payloadLines(task),
   );
-}
-
-function cancelButton({ canAct }: State, { id, isIdWhole, name }: TaskView): Child {
-  const attributes = {
-    class: "quiet",
-    "data-action": "cancel",
-    "data-target": id,
-    "data-name": name ?? id,
-    "aria-label": `Cancel ${name ?? id}`,
-  };
-  return canAct && isIdWhole && element("button", attributes, "Cancel");
 }

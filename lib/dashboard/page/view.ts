@@ -1,33 +1,21 @@
 /** Puts the parts of the page together. */
-import type { State } from "../types.js";
+import { browser, showListing } from "./browser.js";
 import { channelMap } from "./channels.js";
-import { Chart } from "./chart.js";
+import { detail } from "./detail.js";
 import { element, shape, show } from "./dom.js";
-import { count, duration, short } from "./format.js";
+import { count } from "./format.js";
+import type { Shown } from "./loading.js";
+import { overview, showOverview } from "./overview.js";
 import { drawPipes } from "./pipes.js";
 import { summary } from "./summary.js";
-import { taskLists } from "./tasks.js";
-
-const charts = [
-  new Chart("Backlog", short, [
-    { field: "waiting", label: "waiting", colour: "blue" },
-    { field: "running", label: "running", colour: "green" },
-  ]),
-  new Chart("Throughput", (value) => `${short(value)}/s`, [
-    { field: "succeeded", label: "succeeded", colour: "green" },
-    { field: "failed", label: "failed", colour: "red" },
-  ]),
-  new Chart("Wait time", duration, [
-    { field: "meanWait", label: "mean", colour: "blue" },
-    { field: "longestWait", label: "longest", colour: "amber" },
-  ]),
-];
+import { showTabs, toolbar } from "./toolbar.js";
 
 const hint = element("span", { class: "faint" });
 const flows = element("div", { class: "flows" });
 const pipes = shape("svg", { class: "pipes", "aria-hidden": "true" });
 const scope = element("div");
-const lists = element("div", { class: "lists" });
+const oneTask = element("div");
+const stage = element("div", { class: "content", tabindex: -1 });
 const notes = element("p", { class: "faint notes" });
 
 export const view = element(
@@ -40,8 +28,8 @@ export const view = element(
     element("div", { class: "map" }, pipes, flows),
   ),
   scope,
-  element("div", { class: "charts" }, ...charts.map((chart) => chart.element)),
-  lists,
+  toolbar,
+  stage,
   notes,
 );
 
@@ -49,23 +37,29 @@ new ResizeObserver(() => {
   drawPipes(flows, pipes);
 }).observe(flows);
 
-export function render(state: State): void {
-  const { channels, channelCount, canAct, isShared } = state;
+export function render(shown: Shown): void {
+  const { channels, channelCount, canAct, showsData } = shown.summary;
+  const focused = document.activeElement;
   view.hidden = false;
   show(
     hint,
     channelCount > channels.length && `The busiest ${channels.length} of ${count(channelCount)}. `,
     channelCount > 0 && `Select one to ${canAct ? "inspect or pause" : "inspect"} it.`,
   );
-  show(flows, ...channelMap(state));
+  show(flows, ...channelMap(shown.summary, shown.place));
   drawPipes(flows, pipes);
-  show(scope, ...summary(state));
-  for (const chart of charts) chart.draw(state.history);
-  show(lists, ...taskLists(state));
-  show(
-    notes,
-    !canAct && "Read-only. ",
-    state.results === undefined && "Task data and results are hidden. ",
-    isShared && "Wait times and recent tasks cover only the work of this process.",
-  );
+  show(scope, ...summary(shown.summary, shown.place));
+  showTabs(shown.summary, shown.place);
+  showContent(shown);
+  show(notes, !canAct && "Read-only. ", !showsData && "Task data and results are hidden.");
+  // Or the keyboard would start again from the top, each time that a row or a view goes.
+  if (focused?.isConnected === false) stage.focus({ preventScroll: true });
+}
+
+function showContent(shown: Shown): void {
+  const content = { overview, list: browser, task: oneTask }[shown.kind];
+  if (stage.firstChild !== content) stage.replaceChildren(content);
+  if (shown.kind === "overview") showOverview(shown.summary, shown.overview);
+  else if (shown.kind === "list") showListing(shown.summary, shown.place, shown.listing);
+  else show(oneTask, detail(shown.summary, shown.place, shown.task));
 }

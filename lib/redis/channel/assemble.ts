@@ -56,10 +56,11 @@ export function assemble(
   own: Settings,
   emitter: object,
   pauseFor: number,
+  manager: object = hub.manager,
 ): Assembly {
   const { connection, topics, settings, values, observers, pace } = hub;
   const store = new Store(hub, name);
-  const events = new Events(emitter, hub.manager, hub.warnings);
+  const events = new Events(emitter, manager, hub.warnings);
   const lifetime = new Lifetime(events.trouble);
   const limits = new Limits({ store, events, lifetime, storeShared: hub.limits.store }, own);
   const groups = new Groups({ store, limits, events });
@@ -176,6 +177,16 @@ export function assemble(
   };
 }
 
+/** For a channel that the manager hasn't opened, whose events go to `manager`. The caller disposes of it. */
+export function assembleGuest(
+  name: string,
+  hub: Hub,
+  manager: object = new EventEmitter(),
+): Assembly {
+  const own = settingsFor(hub.settings.defaults, {});
+  return assemble(name, hub, own, new EventEmitter(), 0, manager);
+}
+
 async function borrow(
   hub: Hub,
   name: string,
@@ -183,7 +194,6 @@ async function borrow(
 ): Promise<void> {
   const opened = hub.channels.get(name);
   if (opened !== undefined) return use(opened.endings);
-  const own = settingsFor(hub.settings.defaults, {});
-  const { endings, dispose } = assemble(name, hub, own, new EventEmitter(), 0);
+  const { endings, dispose } = assembleGuest(name, hub, hub.manager);
   await use(endings).finally(dispose);
 }

@@ -1,6 +1,6 @@
 import type { Explanation } from "../../api/explanation.js";
 import { foremost } from "../../observe/explain.js";
-import type { TaskSample } from "../../observe/probes.js";
+import type { TaskSample } from "../../observe/summaries.js";
 import { now } from "../../time/clock.js";
 import type { Store } from "../store/store.js";
 import type { Census, Obstacle as Cause } from "../store/types.js";
@@ -63,12 +63,20 @@ export class Explainer {
     return this.#explainIn(await this.#look(MOST_BLOCKERS), task);
   }
 
+  async explainAll(tasks: readonly TaskView[]): Promise<(Explanation | undefined)[]> {
+    const scene = await this.#look(tasks.length);
+    return Promise.all(
+      tasks.map(async (task) => (task.isWaiting ? this.#explainIn(scene, task) : undefined)),
+    );
+  }
+
   async sample(limit: number): Promise<TaskSample> {
     const scene = await this.#look(limit);
     const waiting = scene.next.map(async (task) => {
       return { task: task.asTask, explanation: await this.#explainIn(scene, task) };
     });
-    const running = scene.taken.filter(({ state }) => state === "running");
+    // A brief one has ended by the time that it is read.
+    const running = scene.taken.filter(({ isWaiting }) => !isWaiting);
     return { running: running.map(({ asTask }) => asTask), waiting: await Promise.all(waiting) };
   }
 

@@ -22,12 +22,16 @@ export class Reruns {
     this.#needs = needs;
   }
 
-  /** New data is checked and copied at the call. */
-  rerun(id: string, { data }: RerunOptions): Promise<TaskView | undefined> {
-    return this.#rerun(id, this.#needs.values.write(data, "data"));
+  /** New data is checked and copied at the call. `isAwaited`: somebody will see its failure. */
+  rerun(id: string, { data }: RerunOptions, isAwaited = false): Promise<TaskView | undefined> {
+    return this.#rerun(id, this.#needs.values.write(data, "data"), isAwaited);
   }
 
-  async #rerun(id: string, data: string | undefined): Promise<TaskView | undefined> {
+  async #rerun(
+    id: string,
+    data: string | undefined,
+    isAwaited: boolean,
+  ): Promise<TaskView | undefined> {
     const { callers, lookups, lifetime } = this.#needs;
     const old = await lookups.find(id);
     if (old?.state !== "failed" && old?.state !== "cancelled") return undefined;
@@ -36,11 +40,9 @@ export class Reruns {
       const message = `"rerun" needs "data": the task's own was dropped, because Redis was full`;
       throw about(new ConfigError(message), old);
     }
-    const draft = callers.draft(
-      data === undefined ? old.data : readValue(data),
-      optionsOf(old),
-      {},
-    );
+    const draft = callers.draft(data === undefined ? old.data : readValue(data), optionsOf(old), {
+      isAwaited,
+    });
     return callers.addFor({ rerunOf: old.key, hasData: data !== undefined }, draft);
   }
 }

@@ -12,7 +12,7 @@ import type { Events } from "../tasks/events.js";
 import type { Lifetime } from "../tasks/lifetime.js";
 
 /** Stands for no next occurrence: Lua's JSON has 14 digits. */
-const NEVER = 9e13;
+export const NEVER = 9e13;
 
 interface Needs {
   readonly store: Store;

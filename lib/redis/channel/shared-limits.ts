@@ -24,19 +24,26 @@ const NO_LIMIT: LimitSettings = { concurrency: Infinity, rate: [] };
 export class SharedLimits {
   readonly #access: Access;
   readonly #byName = new Map<string, LimitView>();
-  /** Limits belong to no channel, and this one's keys are never written. */
   #store: Store | undefined = undefined;
 
   constructor(access: Access) {
     this.#access = access;
   }
 
+  get names(): Iterable<string> {
+    return this.#byName.keys();
+  }
+
+  /** Limits belong to no channel, and this one's keys are never written. */
+  get keeper(): Store {
+    return (this.#store ??= new Store(this.#access, "@limits"));
+  }
+
   get(name: string, options: unknown): RedisLimit {
     const checked = checkLimitOptions(options);
     let limit = this.#byName.get(checkName(name, "name"));
     if (limit === undefined) {
-      this.#store ??= new Store(this.#access, "@limits");
-      this.#byName.set(name, (limit = new LimitView(this.#store, name, checked)));
+      this.#byName.set(name, (limit = new LimitView(this.keeper, name, checked)));
     }
     LimitView.requireSame(limit, checked);
     return limit;

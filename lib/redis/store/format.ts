@@ -169,6 +169,12 @@ export function queueName(channel: string): string {
   return channel.replace(/[^\w.-]/g, escape) || "%";
 }
 
+/** The opposite. */
+export function channelName(queue: string): string {
+  const unescape = (_all: string, unit: string): string => String.fromCharCode(parseInt(unit, 16));
+  return queue === "%" ? "" : queue.replace(/%([\da-f]{4})/g, unescape);
+}
+
 const TIME_LENGTH = 10;
 const processTag = randomBytes(8).toString("hex");
 let serial = 0;

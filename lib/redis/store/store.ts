@@ -6,10 +6,9 @@ import type { ManagerSettings } from "../options/checks.js";
 import { bareStart, bareSuccess, isKey, queueName, type Envelope } from "./format.js";
 import { Jobs } from "./jobs.js";
 import { Notices } from "./notices.js";
+import { scan } from "./scan.js";
 import { script } from "./script.js";
 import type { Finished, Held, Operations, Start, Success } from "./types.js";
-
-const KEYS_PER_SCAN = 500;
 
 interface Scripted {
   channelqLedger: (key: string, config: string, args: string[]) => Promise<string | string[]>;
@@ -139,16 +138,9 @@ export class Store {
   /** The names of the channel's keys, page by page, each without the part that all share. */
   async *scan(): AsyncGenerator<string[]> {
     const { jobs } = this.#config;
-    const { client } = this.#connection;
-    const pattern = `${jobs.replace(/[*?[\]\\]/g, "\\$&")}*`;
-    let cursor = "0";
-    do {
-      const ask = (): Promise<[string, string[]]> =>
-        client.scan(cursor, "MATCH", pattern, "COUNT", KEYS_PER_SCAN);
-      const [next, keys] = await this.#connection.call(ask);
+    for await (const keys of scan(this.#connection, jobs)) {
       if (keys.length > 0) yield keys.map((key) => key.slice(jobs.length));
-      cursor = next;
-    } while (cursor !== "0");
+    }
   }
 
   close(): void {

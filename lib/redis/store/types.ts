@@ -232,6 +232,12 @@ export interface Entry {
   key: string;
 }
 
+/** How many tasks a step may read, and how many bytes of them. */
+interface Budget {
+  count: number;
+  bytes: number;
+}
+
 export interface Operations {
   list: [{ state: TaskState; count: number; after: Entry | undefined }, { entries?: Entry[] }];
   trim: [object, { isDone: boolean }];
@@ -269,8 +275,11 @@ export interface Operations {
   survey: [{ cursor: string }, { cursor: string; names: string[]; strays?: string[] }];
   limit: [
     { name: string; settings?: Record<string, string>; ifAbsent?: true } & Pausing,
-    { running: number; available?: number; isPaused: boolean },
+    { running: number; available?: number; isPaused: boolean; concurrency?: string; rate?: string },
   ];
+  sample: [Budget, Record<"waiting" | "running", { total: number; envelopes?: string[] }>];
+  waits: [Budget & { since: number }, { started?: { key: string; wait: number }[] }];
+  schedules: [{ count: number }, { declared?: { name: string; next?: number }[] }];
   obstacles: [{ key: string } & Needs, { found?: Obstacle[] }];
   read: [{ key: string; after: number }, Changed & { isGone?: boolean }];
 }

@@ -26,6 +26,14 @@ export function memberOf({ group, priority, cost, due, isUrgent }: Envelope, isO
   return { group: groupName(group), priority, cost, due, isUrgent, isOld };
 }
 
+/** Of a channel that tracks its groups. */
+export async function largestIn(store: Store, limit: number): Promise<GroupSummary[]> {
+  const { largest = [] } = await store.ledger("groups", { limit });
+  return largest.map(({ name, waiting, running, isPaused }) => {
+    return { name: JSON.parse(name) as string, waiting, running, isPaused };
+  });
+}
+
 /** A channel's groups, which the ledger keeps. This process gives it tasks to enrol, and plans. */
 export class Groups {
   readonly #needs: Needs;
@@ -55,10 +63,7 @@ export class Groups {
 
   async largest(limit: number): Promise<GroupSummary[]> {
     await this.tracked();
-    const { largest = [] } = await this.#needs.store.ledger("groups", { limit });
-    return largest.map(({ name, waiting, running, isPaused }) => {
-      return { name: JSON.parse(name) as string, waiting, running, isPaused };
-    });
+    return largestIn(this.#needs.store, limit);
   }
 
   /** Whether this process has each function that the channel's limits come from. */

@@ -19,10 +19,12 @@ export class Ended {
   }
 
   async get(id: string): Promise<SqliteTask | undefined> {
-    const live = this.#live(id);
-    if (live !== undefined) return live.view;
+    return (this.#live(id) ?? (await this.record(id)))?.view;
+  }
+
+  async record(id: string): Promise<StoredTask | undefined> {
     await this.#caughtUp();
-    return (this.#live(id) ?? this.#find(id))?.view;
+    return this.#live(id) ?? this.#find(id);
   }
 
   /** Throws at the call for a bad `after`. */
@@ -51,11 +53,11 @@ export class Ended {
   }
 
   /** The new task and the end of the old one are committed together. */
-  async rerun(id: string, options: unknown): Promise<SqliteTask | undefined> {
+  async rerun(id: string, options: unknown, isHeard?: boolean): Promise<SqliteTask | undefined> {
     const { writer, journal } = this.#store;
     await this.#caughtUp();
     const old = this.#live(id) ?? this.#find(id);
-    const task = rerun(this.#scheduler, old, options) as StoredTask | undefined;
+    const task = rerun(this.#scheduler, old, options, isHeard) as StoredTask | undefined;
     if (old === undefined || task === undefined) return undefined;
     writer.forget(old.serial, task);
     return journal.confirm(task.view);

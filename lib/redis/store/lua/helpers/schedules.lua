@@ -5,7 +5,7 @@
 local config = require("helpers.config")
 
 local hash = config.base .. "schedules"
-local schedules = {}
+local schedules = { hash = hash }
 
 function schedules.load(name)
   local json = redis.call("HGET", hash, name)

@@ -1,5 +1,5 @@
 -- Gives BullMQ the stored concurrency, and has it keep as little as it can of its unread events.
--- Takes nothing.
+-- Enters the channel in the directory. Takes nothing.
 
 local channel = require("helpers.channel")
 local config = require("helpers.config")
@@ -12,5 +12,6 @@ return function()
     redis.call("HDEL", meta, "concurrency")
   end
   redis.call("HSET", meta, "opts.maxLenEvents", 1)
+  require("helpers.directory").enter()
   return {}
 end

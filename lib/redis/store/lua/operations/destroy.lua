@@ -55,6 +55,7 @@ return function(given)
   redis.call("SET", receipt, "", "PX", config.lease)
   redis.call("UNLINK", prefixed(config.base, OWN_KEYS, ""))
   redis.call("UNLINK", prefixed(config.jobs, QUEUE_KEYS, ""))
+  require("helpers.directory").leave()
   channel.delete()
   local emptied = status.announce()
   -- Announcing has set the version, which must not be written.

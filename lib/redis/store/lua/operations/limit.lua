@@ -1,4 +1,4 @@
--- Changes a shared limit, and answers with its counts and pause.
+-- Changes a shared limit, and answers with its counts, pause and settings.
 -- given.name: its name as JSON
 -- given.settings: its concurrency or rate, each as JSON; with ifAbsent, only where it has none
 -- given.pauseFor, resume: as for a group
@@ -26,5 +26,6 @@ return function(given)
   local _, room = meter.allowance(limit, 1)
   local available = isPaused and 0 or math.min(limits.free(limit, 0), math.max(room, 0))
   return { running = limits.running(limit), isPaused = isPaused,
+    concurrency = limit.fields.concurrency, rate = limit.fields.rate,
     available = available < math.huge and math.floor(available) or nil }
 end

@@ -1,14 +1,20 @@
-import type { ChannelSummary, Probe } from "../../observe/probes.js";
+import type { Probe } from "../../observe/probes.js";
+import type { ChannelSummary } from "../../observe/summaries.js";
+import { statsOf } from "../channel/activity.js";
+import type { Assembly } from "../channel/assemble.js";
+import type { Hub } from "../channel/hub.js";
 import { isHalted } from "../tasks/limits.js";
-import { statsOf } from "./activity.js";
-import type { Assembly } from "./assemble.js";
-import type { Hub } from "./hub.js";
+import { RedisAdmin } from "./admin.js";
 
-export function redisProbe({ observers, channels }: Hub): Probe {
+export function redisProbe(hub: Hub): Probe {
+  const { observers, channels } = hub;
+  const opened = (): Promise<ChannelSummary[]> =>
+    Promise.all(Array.from(channels.values(), summarize));
   return {
     isShared: true,
     observe: (observer) => observers.add(observer),
-    channels: () => Promise.all(Array.from(channels.values(), summarize)),
+    channels: opened,
+    admin: () => new RedisAdmin(hub, opened),
     async tasks(channel, limit) {
       return channels.get(channel)?.explainer.sample(limit);
     },

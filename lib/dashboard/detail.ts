@@ -1,0 +1,39 @@
+import type { Settings } from "./options.js";
+import type { Scope } from "./scope.js";
+import { clip, describeCauses, inFull, stackOf } from "./text.js";
+import type { DetailView } from "./types.js";
+import { isWhole, rowView } from "./views.js";
+
+/** The selected channel is asked first, and then all. */
+export async function detailOf(
+  scope: Scope,
+  id: string,
+  settings: Settings,
+): Promise<DetailView | undefined> {
+  const found = (await scope.find(id)) ?? (scope.chosen && (await scope.find(id, scope.all)));
+  if (found === undefined) return undefined;
+  const { task, admin, timeout, waitTimeout, attempts } = found;
+  const [explanation] = await admin.explain([task]);
+  const { dueAt, cost, slots, parentId, error } = task;
+  const payload = (field: "data" | "meta" | "result"): string | undefined =>
+    settings.showData ? inFull(() => task[field]) : undefined;
+  return {
+    ...rowView(task, explanation, settings),
+    ...{
+      dueAt,
+      cost,
+      slots,
+      data: payload("data"),
+      meta: payload("meta"),
+      result: payload("result"),
+    },
+    timeout: timeout === Infinity ? undefined : timeout,
+    waitTimeout: waitTimeout === Infinity ? undefined : waitTimeout,
+    attempts: attempts === Infinity ? null : attempts,
+    keys: (["unique", "stack"] as const).filter((key) => task[key] !== undefined),
+    parent:
+      parentId === undefined ? undefined : { id: clip(parentId), isIdWhole: isWhole(parentId) },
+    causes: describeCauses(error, settings),
+    stack: settings.showStacks ? stackOf(error) : undefined,
+  };
+}

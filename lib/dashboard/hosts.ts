@@ -1,0 +1,46 @@
+/** `hosts`. A web site can point its own name at any address, but it can't choose the `Host`. */
+import { domainToASCII } from "node:url";
+import { unexpected } from "../options/check.js";
+
+export interface Host {
+  readonly name: string;
+  readonly port: number | undefined;
+}
+
+const HOST = /^(\[[\da-f:.]+\]|[\p{L}\p{M}\p{N}_.-]+)(?::(\d{1,5}))?$/iu;
+const DEFAULT_PORTS: readonly (number | undefined)[] = [80, 443];
+
+function parse(text: unknown): Host | undefined {
+  const [, given = "", port] = (typeof text === "string" && HOST.exec(text)) || [];
+  const name = domainToASCII(given);
+  return name === "" ? undefined : { name, port: port === undefined ? undefined : Number(port) };
+}
+
+export function checkHosts(value: unknown, option: string): Host[] {
+  if (!Array.isArray(value) || value.length === 0) {
+    throw unexpected(option, "an array of one or more host names", value);
+  }
+  return Array.from(value, (each: unknown, index) => {
+    const host = parse(each);
+    if (host !== undefined) return host;
+    const expected = `a host, such as "localhost", "example.com:8080" or "[::1]"`;
+    throw unexpected(`${option}[${index}]`, expected, each);
+  });
+}
+
+/** An entry without a port allows any. */
+export function isAmong(hosts: readonly Host[], header: string | undefined): boolean {
+  const asked = parse(header);
+  const hasPort = (port: number | undefined): boolean =>
+    port === undefined ||
+    (asked?.port === undefined ? DEFAULT_PORTS.includes(port) : asked.port === port);
+  return hosts.some(({ name, port }) => name === asked?.name && hasPort(port));
+}
+
+/** An `Origin` leaves its scheme's default port out, and a `Host` need not. */
+export function isHostOf(origin: string, header: string | undefined): boolean {
+  if (!URL.canParse(origin) || parse(header) === undefined) return false;
+  const { protocol, host } = new URL(origin);
+  const own = `${protocol}//${String(header)}`;
+  return URL.canParse(own) && new URL(own).host === host;
+}

@@ -1,0 +1,74 @@
+/** The pieces that more than one view says of a task. */
+import type { GroupView, ListName, Progress, Summary, TaskView, Wait } from "../types.js";
+import { element, quoted, type Child } from "./dom.js";
+import { count, duration } from "./format.js";
+import { hrefOf } from "./place.js";
+
+export function taskLink({ id, isIdWhole, name, channel }: TaskView): HTMLElement {
+  const label = quoted(name ?? id, "name");
+  return isIdWhole
+    ? element("a", { href: hrefOf({ channel: channel.key, task: id }) }, label)
+    : label;
+}
+
+export function groupLink(
+  { channel, group, isGroupWhole }: Pick<TaskView, "channel" | "group" | "isGroupWhole">,
+  list: ListName,
+): Child {
+  if (group === undefined) return undefined;
+  const href = hrefOf({ channel: channel.key, list, group });
+  return isGroupWhole ? element("a", { href }, quoted(group)) : quoted(group);
+}
+
+export function groupCount({ isEstimate }: GroupView, value: number): string {
+  return isEstimate && value > 0 ? `about ${count(Number(value.toPrecision(2)))}` : count(value);
+}
+
+export function tag(text: string): HTMLElement {
+  return element("span", { class: `tag ${text}` }, text);
+}
+
+export function whyItWaits(
+  { reason, message, until, blockedBy, hasMoreBlockers }: Wait,
+  time: number,
+): HTMLElement {
+  const blockers = blockedBy.flatMap((id, index) => [index > 0 && ", ", quoted(id, "code id")]);
+  return element(
+    "p",
+    {},
+    tag(reason),
+    " ",
+    element("bdi", {}, message),
+    until !== undefined && ` ${duration(Math.max(until - time, 0))} to go.`,
+    blockers.length > 0 &&
+      element("span", { class: "faint" }, " Behind ", ...blockers, hasMoreBlockers && " and more"),
+  );
+}
+
+export function progressLine(progress: Progress | undefined): Child {
+  if (progress === undefined) return undefined;
+  const { fraction: value, text } = progress;
+  const bar = value !== undefined && element("progress", { value, "aria-label": "Progress" });
+  return element("p", { class: "progress" }, bar, quoted(text));
+}
+
+export function payloadLines({ data, meta }: TaskView): Child[] {
+  return Object.entries({ data, meta }).map(
+    ([label, text]) =>
+      text !== undefined && element("p", { class: "faint" }, `${label} `, quoted(text, "code")),
+  );
+}
+
+/** An empty list must not contradict the count above it. */
+export function whyNoneRun({ counts, isShared }: Summary): string {
+  if (counts.running === 0) return "Nothing is running.";
+  return isShared
+    ? "They ended before they could be listed."
+    : "Nothing is running. The count is of timed-out or cancelled tasks whose functions have yet to return.";
+}
+
+export function whyNoneFailed({ counts }: Summary): string {
+  return counts.failed === 0
+    ? "No task has failed."
+    : "None is kept. They were run again, or the channel's keepFailed let them go.";
+}

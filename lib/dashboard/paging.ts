@@ -1,0 +1,113 @@
+/** The lists of tasks. They go through the channels one by one, in the order of their names. */
+import type { Task, TaskState } from "../api/task.js";
+import { ConfigError } from "../errors.js";
+import type { ChannelAdmin } from "../observe/admin.js";
+import type { Settings } from "./options.js";
+import { Refusal } from "./reply.js";
+import { parameter } from "./request.js";
+import type { Scope } from "./scope.js";
+import type { ListName, RowView, TaskPage } from "./types.js";
+import { groupView, isRetrying, keyOf, rowView } from "./views.js";
+
+const PAGE = 25;
+/** A filter may leave little of a long list. One request reads this much, and the page asks on. */
+const READ_AT_ONCE = 200;
+const MOST_READS = 12;
+
+interface List {
+  readonly state: TaskState;
+  /** While this is 0, a channel has no such task. */
+  readonly count: "waiting" | "running" | "failed";
+  readonly picks?: (task: Task) => boolean;
+}
+
+const LISTS = new Map<string | undefined, List>(
+  Object.entries({
+    waiting: { state: "waiting", count: "waiting" },
+    delayed: { state: "delayed", count: "waiting", picks: (task) => !isRetrying(task) },
+    retrying: { state: "delayed", count: "waiting", picks: isRetrying },
+    running: { state: "running", count: "running" },
+    failed: { state: "failed", count: "failed" },
+  } satisfies Record<ListName, List>),
+);
+
+const STALE = "That page can't be found. Start again from the first.";
+
+export async function pageOf(
+  scope: Scope,
+  query: URLSearchParams,
+  settings: Settings,
+): Promise<TaskPage> {
+  const list = LISTS.get(parameter(query, "list"));
+  if (list === undefined)
+    throw new Refusal(400, `Expected one of ${[...LISTS.keys()].join(", ")}.`);
+  const group = parameter(query, "group");
+  const search = new Search(list, group, settings);
+  const next = await search.from(scope, parameter(query, "after"));
+  const [chosen] = scope.open(scope.chosen ? [scope.chosen] : []);
+  const counts = group === undefined ? undefined : await chosen?.admin.countGroup(group);
+  const { rows, searched } = search;
+  return { rows, next, searched, group: chosen && counts && groupView(chosen.name, counts) };
+}
+
+/** One request's way through a list. A cursor is a channel's key, a dot, and that channel's own. */
+class Search {
+  readonly rows: RowView[] = [];
+  searched = 0;
+  readonly #list: List;
+  readonly #group: string | undefined;
+  readonly #settings: Settings;
+  #reads = 0;
+
+  constructor(list: List, group: string | undefined, settings: Settings) {
+    this.#list = list;
+    this.#group = group;
+    this.#settings = settings;
+  }
+
+  /** Resolves with the cursor at which it stopped, unless that is the end. */
+  async from(scope: Scope, cursor: string | undefined): Promise<string | undefined> {
+    const channels = scope.channels.toSorted((a, b) => (a.name < b.name ? -1 : 1));
+    const [, key, own] = /^([\w-]+)\.(.*)$/s.exec(cursor ?? "") ?? [];
+    const first = cursor === undefined ? 0 : channels.findIndex(({ name }) => keyOf(name) === key);
+    if (first === -1) throw new Refusal(400, STALE);
+    for (const [index, channel] of channels.slice(first).entries()) {
+      if (channel[this.#list.count] === 0) continue;
+      let after = (index === 0 && own) || undefined;
+      for (const { admin } of scope.open([channel])) {
+        do {
+          if (this.rows.length >= PAGE || this.#reads >= MOST_READS)
+            return `${keyOf(channel.name)}.${after ?? ""}`;
+          after = await this.#read(admin, after);
+        } while (after !== undefined);
+      }
+    }
+    return undefined;
+  }
+
+  async #read(admin: ChannelAdmin, after: string | undefined): Promise<string | undefined> {
+    const { state, picks } = this.#list;
+    const room = PAGE - this.rows.length;
+    const matches = (task: Task): boolean =>
+      (this.#group === undefined || task.group === this.#group) && (picks?.(task) ?? true);
+    const list = async (limit: number): Promise<{ tasks: Task[]; next: string | undefined }> => {
+      try {
+        return await admin.list({ state, after, limit });
+      } catch (error) {
+        throw error instanceof ConfigError ? new Refusal(400, STALE) : error;
+      }
+    };
+    this.#reads++;
+    let page = await list(this.searched === this.rows.length ? room : READ_AT_ONCE);
+    // The next page must begin with the first task that this one has no room for.
+    const surplus = page.tasks.filter(matches)[room];
+    if (surplus !== undefined) page = await list(page.tasks.indexOf(surplus));
+
+    const tasks = page.tasks.filter(matches);
+    const waits =
+      this.#list.count === "waiting" && tasks.length > 0 ? await admin.explain(tasks) : [];
+    this.rows.push(...tasks.map((task, index) => rowView(task, waits[index], this.#settings)));
+    this.searched += page.tasks.length;
+    return page.next;
+  }
+}

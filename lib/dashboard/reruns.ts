@@ -1,0 +1,52 @@
+/** Runs all the failed tasks that a filter shows again. */
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { ChannelFullError, ConfigError } from "../errors.js";
+import type { ChannelAdmin } from "../observe/admin.js";
+import type { Scoped } from "./scope.js";
+
+const AT_ONCE = 200;
+
+export interface Tally {
+  done: number;
+  /** Those that were refused, and so are still failed. */
+  left: number;
+  firstRefusal?: unknown;
+}
+
+export async function rerunAll(channels: Scoped[], group: string | undefined): Promise<Tally> {
+  const tally: Tally = { done: 0, left: 0 };
+  // All are read before the first runs, so none that fails again is run twice.
+  const failed: [ChannelAdmin, string[]][] = [];
+  for (const { admin } of channels) failed.push([admin, await failedIn(admin, group)]);
+  for (const [admin, ids] of failed) await rerunEach(admin, ids, tally);
+  return tally;
+}
+
+/** Oldest first. */
+async function failedIn(admin: ChannelAdmin, group: string | undefined): Promise<string[]> {
+  const ids: string[] = [];
+  let after: string | undefined;
+  do {
+    const { tasks, next } = await admin.list({ state: "failed", group, after, limit: AT_ONCE });
+    ids.push(...tasks.map(({ id }) => id));
+    after = next;
+    await nextTurn();
+  } while (after !== undefined);
+  return ids.reverse();
+}
+
+/** One by one, so that they keep their order. */
+async function rerunEach(admin: ChannelAdmin, ids: string[], tally: Tally): Promise<void> {
+  for (const [index, id] of ids.entries()) {
+    if (index % AT_ONCE === AT_ONCE - 1) await nextTurn();
+    try {
+      if ((await admin.rerun(id)) !== undefined) tally.done++;
+    } catch (error) {
+      tally.firstRefusal ??= error;
+      // A full group or a task's own options need not stop the next. Anything else would.
+      const isOwn = error instanceof ChannelFullError || error instanceof ConfigError;
+      tally.left += isOwn ? 1 : ids.length - index;
+      if (!isOwn) return;
+    }
+  }
+}

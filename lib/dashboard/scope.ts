@@ -1,0 +1,59 @@
+import type { Admin, ChannelAdmin, Found } from "../observe/admin.js";
+import type { ChannelSummary } from "../observe/summaries.js";
+import { Refusal } from "./reply.js";
+import { keyOf } from "./views.js";
+
+/** A channel as it stood at the request, and the way to its tasks. */
+export interface Scoped extends ChannelSummary {
+  readonly admin: ChannelAdmin;
+}
+
+/** The channels that one request is about: the selected one, or else all. */
+export class Scope {
+  readonly all: ChannelSummary[];
+  readonly chosen: ChannelSummary | undefined;
+  readonly #admin: Admin;
+
+  private constructor(admin: Admin, all: ChannelSummary[], key: string | undefined) {
+    this.#admin = admin;
+    this.all = all;
+    this.chosen = key ? all.find(({ name }) => keyOf(name) === key) : undefined;
+  }
+
+  /** An unknown key selects none. */
+  static async of(admin: Admin, key: string | undefined): Promise<Scope> {
+    return new Scope(admin, await admin.channels(), key);
+  }
+
+  get channels(): ChannelSummary[] {
+    return this.chosen === undefined ? this.all : [this.chosen];
+  }
+
+  /** For an action, which must never fall back on all channels. */
+  requireChosen(): Scoped {
+    const [chosen] = this.open(this.chosen ? [this.chosen] : []);
+    if (chosen === undefined) throw new Refusal(404, "That channel no longer exists.");
+    return chosen;
+  }
+
+  /** Leaves out those that have been removed since. */
+  open(channels: readonly ChannelSummary[]): Scoped[] {
+    return channels.flatMap((channel) => {
+      const admin = this.#admin.channel(channel.name);
+      return admin === undefined ? [] : [{ ...channel, admin }];
+    });
+  }
+
+  /** Channels may each keep an ended task with one id. A live one comes first, then the latest. */
+  async find(
+    id: string,
+    among = this.channels,
+  ): Promise<(Found & { admin: ChannelAdmin }) | undefined> {
+    const answers = this.open(among).map(async ({ admin }) => {
+      const found = await admin.find(id);
+      return found === undefined ? [] : [{ ...found, admin }];
+    });
+    const recency = ({ task }: Found): number => task.endedAt ?? Number.MAX_VALUE;
+    return (await Promise.all(answers)).flat().sort((a, b) => recency(b) - recency(a))[0];
+  }
+}

@@ -1,0 +1,42 @@
+import type { ChannelSummary } from "../../observe/summaries.js";
+import { now } from "../../time/clock.js";
+import type { Directory } from "./directory.js";
+
+const SAMPLE = { count: 16, bytes: 2 ** 18 };
+/** Processes know Redis's clock only roughly, so each look reaches back into the last. */
+const OVERLAP = 250;
+
+interface Look {
+  /** On the monotonic clock. */
+  readonly at: number;
+  readonly ends: Map<string, number>;
+  readonly keys: Set<string>;
+}
+
+/** Reads wait times from what workers store in any case, so that it costs them nothing. */
+export class Waits {
+  readonly #directory: Directory;
+  #last: Look = { at: now(), ends: new Map(), keys: new Set() };
+
+  constructor(directory: Directory) {
+    this.#directory = directory;
+  }
+
+  async sinceLast(channels: readonly ChannelSummary[]): Promise<Map<string, number[]>> {
+    const last = this.#last;
+    const ends = new Map(channels.map((each) => [each.name, each.succeeded + each.failed]));
+    const { at, keys } = (this.#last = { at: now(), ends, keys: new Set() });
+    const read = async ({ name }: ChannelSummary): Promise<[string, number[]]> => {
+      const store = this.#directory.storeOf(name);
+      const since = Math.floor(store.time - (at - last.at) - OVERLAP);
+      const { started = [] } = await store.ledger("waits", { since, ...SAMPLE });
+      const fresh = started.filter(
+        ({ key }) => !last.keys.has(key) && !keys.has(key) && keys.add(key),
+      );
+      return [name, fresh.map(({ wait }) => wait)];
+    };
+    const isStirring = ({ name, running }: ChannelSummary): boolean =>
+      running > 0 || ends.get(name) !== (last.ends.get(name) ?? 0);
+    return new Map(await Promise.all(channels.filter(isStirring).map(read)));
+  }
+}

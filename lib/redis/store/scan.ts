@@ -1,0 +1,20 @@
+import type { Connection } from "../connection/connection.js";
+
+const KEYS_PER_SCAN = 500;
+
+/** The keys that begin and end with these texts, page by page. A page may be empty. */
+export async function* scan(
+  connection: Connection,
+  start: string,
+  end: string = "",
+): AsyncGenerator<string[]> {
+  const pattern = [start, end].map((text) => text.replace(/[*?[\]\\]/g, "\\$&")).join("*");
+  let cursor = "0";
+  do {
+    const [next, keys] = await connection.call(() =>
+      connection.client.scan(cursor, "MATCH", pattern, "COUNT", KEYS_PER_SCAN),
+    );
+    yield keys;
+    cursor = next;
+  } while (cursor !== "0");
+}
