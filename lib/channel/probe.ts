@@ -9,7 +9,10 @@ import type { Hub } from "../scheduler/hub.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import { adminOf, limitsOf, type LocalChannel } from "./admin.js";
 
-export function memoryProbe(hub: Hub, local: (scheduler: Scheduler) => LocalChannel): Probe {
+export function memoryProbe(
+  hub: Hub,
+  local: (scheduler: Scheduler) => LocalChannel | undefined,
+): Probe {
   const { observers, schedulers } = hub;
   const channels = (): Promise<ChannelSummary[]> =>
     Promise.resolve(Array.from(schedulers.values(), summarize));
@@ -27,7 +30,8 @@ export function memoryProbe(hub: Hub, local: (scheduler: Scheduler) => LocalChan
       channels,
       channel(name) {
         const scheduler = schedulers.get(name);
-        return scheduler && adminOf(local(scheduler), (limit) => sample(scheduler, limit));
+        const channel = scheduler && local(scheduler);
+        return scheduler && channel && adminOf(channel, (limit) => sample(scheduler, limit));
       },
       limits: (channel) => limitsOf(hub, channel),
     }),

@@ -185,8 +185,10 @@ export class SqliteQueueManager<
     }
   }
 
-  #local(name: string): LocalChannel {
+  /** A closed channel has let go of its tasks. */
+  #local(name: string): LocalChannel | undefined {
     const parts = this.#parts.get(name) as Parts;
+    if (parts.scheduler.closure === "closed") return undefined;
     return {
       channel: this.find(name) as SqliteChannel,
       find: (id) => parts.read(() => parts.ended.record(id)),

@@ -16,6 +16,13 @@ export async function stateAt(url: string, key = "") {
   return JSON.parse((await request(`${url}?channelq=state&target=${key}`)).body);
 }
 
+export function urlOf(url: string, channelq: string, target: string, parameters: object) {
+  const own = Object.entries(parameters)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => [`channelq-${name}`, value]);
+  return `${url}?${new URLSearchParams([["channelq", channelq], ["target", target], ...own])}`;
+}
+
 /** Dashboards and servers that last until the end of each test. */
 export function useDashboards() {
   const cleanUps: (() => unknown)[] = [];
@@ -42,6 +49,11 @@ export function useDashboards() {
       state,
       keyOf: async (name: string) =>
         (await state()).channels.find((each) => each.name === name).key,
+      /** One of the page's other questions. */
+      read: async (what: string, target = "", parameters = {}) =>
+        JSON.parse((await request(urlOf(url, what, target, parameters))).body),
+      order: (action: string, target = "", parameters = {}) =>
+        request(urlOf(url, action, target, parameters), "POST", { "x-channelq": "1" }),
       /** As the page does it, unless other headers are given. */
       act: (action: string, target: string, headers: object = { "x-channelq": "1" }) =>
         request(`${url}?${new URLSearchParams({ channelq: action, target })}`, "POST", headers),

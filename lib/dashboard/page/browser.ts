@@ -82,9 +82,17 @@ function groupBar(summary: Summary, name: string, { group }: Listing): HTMLEleme
       { class: "faint" },
       channel ? facts : "Select a channel for its counts and controls.",
     ),
-    ...(channel
-      ? groupButtons(summary, { channel, name, isWhole: true, isPaused: group?.isPaused ?? false })
-      : []),
+    channel &&
+      element(
+        "div",
+        { class: "controls" },
+        ...groupButtons(summary, {
+          channel,
+          name,
+          isWhole: true,
+          isPaused: group?.isPaused ?? false,
+        }),
+      ),
   );
 }
 

@@ -5,7 +5,7 @@ import { count, duration } from "./format.js";
 import { hrefOf } from "./place.js";
 
 export function taskLink({ id, isIdWhole, name, channel }: TaskView): HTMLElement {
-  const label = quoted(name ?? id, "name");
+  const label = quoted(name ?? id, name === undefined ? "code" : "name");
   return isIdWhole
     ? element("a", { href: hrefOf({ channel: channel.key, task: id }) }, label)
     : label;

@@ -5,6 +5,7 @@ import { GroupView } from "../channel/group.js";
 import { NEVER } from "../channel/schedules.js";
 import { limitOf } from "../store/format.js";
 import type { Store } from "../store/store.js";
+import type { Limits } from "../tasks/limits.js";
 import type { TaskView } from "../tasks/view.js";
 import { countGroup, largestGroups } from "./groups.js";
 import type { Guests } from "./guests.js";
@@ -23,8 +24,11 @@ export function channelAdmin(store: Store, guests: Guests): ChannelAdmin {
         return { tasks: tasks.map(({ asTask }) => asTask), next };
       }),
     async find(id) {
-      const task = (await mayHave(store, id)) && (await use(({ lookups }) => lookups.find(id)));
-      return task ? withOptions(task) : undefined;
+      if (!(await mayHave(store, id))) return undefined;
+      return use(async ({ lookups, limits }) => {
+        const task = await lookups.find(id);
+        return task && withOptions(task, limits);
+      });
     },
     explain: (tasks) =>
       use(({ explainer }) => explainer.explainAll(tasks as unknown as TaskView[])),
@@ -45,14 +49,15 @@ async function mayHave(store: Store, id: string): Promise<boolean> {
   return key !== undefined && (await store.ledger("read", { key, after: -1 })).isGone !== true;
 }
 
-/** Only its own: each worker has those of the channel. */
-function withOptions({ asTask, envelope }: TaskView): Found {
+/** Only a worker knows its channel's `timeout` and `retry`. */
+function withOptions({ asTask, envelope }: TaskView, { hasHandler, own, shared }: Limits): Found {
   const { timeout, waitTimeout, retry } = envelope;
+  const worker = hasHandler ? own : undefined;
   return {
     task: asTask,
-    timeout: limitOf(timeout),
-    waitTimeout: limitOf(waitTimeout),
-    attempts: limitOf(retry?.attempts),
+    timeout: limitOf(timeout) ?? worker?.timeout,
+    waitTimeout: limitOf(waitTimeout) ?? shared.waitTimeout,
+    attempts: limitOf(retry?.attempts) ?? worker?.retry?.attempts,
   };
 }
 

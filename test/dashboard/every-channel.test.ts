@@ -1,0 +1,111 @@
+import { readFileSync } from "node:fs";
+import { Queue } from "bullmq";
+import { expect } from "chai";
+import sinon from "sinon";
+import { echo, range, until, untilAborted, useCluster } from "../redis/support.js";
+import { describeWithRedis } from "../support/redis.js";
+import { useDashboards } from "./support.js";
+
+describeWithRedis("the dashboard of a process that has opened no channel", () => {
+  const { open } = useDashboards();
+  const cluster = useCluster();
+  const namesIn = ({ channels }) => channels.map(({ name }) => name);
+  const when = (state, holds) => until(async () => state().then((shown) => holds(shown) && shown));
+
+  it("shows the channels under its prefix as they come and go, and no others", async () => {
+    const { state } = await open({}, cluster.manager());
+    const names = ["", "a:b", "%0041", "é\ud800*"];
+    const other = cluster.manager();
+    for (const name of names) await other.channel(name).push(1);
+    await other.channel("worked", { handler: echo }).stats();
+    expect(namesIn(await state())).to.have.members([...names, "worked"]);
+    await other.channel("a:b").destroy({ force: true });
+    expect(namesIn(await state())).not.to.include("a:b");
+  });
+
+  it("finds what an older release has stored, and leaves plain queues and longer prefixes out", async () => {
+    const client = cluster.client();
+    const plain = new Queue("plain", { connection: client, prefix: "v1" });
+    await plain.add("job", {});
+    await plain.close();
+    await cluster.manager({ prefix: "v1:longer" }).channel("nested").push(1);
+    const fixture = readFileSync(
+      new URL("../redis/fixtures/format-1.jsonl", import.meta.url),
+      "utf8",
+    );
+    for (const line of fixture.trimEnd().split("\n")) await client.call(...JSON.parse(line));
+    const { state, read } = await open({}, cluster.manager({ prefix: "v1" }));
+    await when(state, ({ channelCount }) => channelCount > 0);
+    expect((await read("task", "", { id: "failed" })).task.error).to.include("RangeError");
+    expect(namesIn(await state())).to.deep.equal(["mail: out"]);
+  });
+
+  it("changes nothing by looking, in Redis or in its manager", async () => {
+    const jobs = cluster.channel({ handler: echo, paused: true });
+    await Promise.all(range(3).map((id) => jobs.push(1, { id, group: "g" })));
+    const client = cluster.client();
+    const stored = async () => [
+      (await client.keys(`${cluster.prefix}:*:cq:*`)).sort(),
+      await client.hgetall(`${cluster.prefix}:jobs:cq:channel`),
+    ];
+    const before = await stored();
+    const heard = sinon.spy();
+    const manager = cluster.manager().on("resume", heard);
+    const { state, read, keyOf, order } = await open({ authorize: () => true }, manager);
+    expect((await state()).groups[0]).to.include({ name: "g", waiting: 3, isEstimate: false });
+    const key = await keyOf("jobs");
+    expect((await read("tasks", key, { list: "waiting", group: "g" })).group.waiting).to.equal(3);
+    expect((await read("tasks", key, { list: "waiting", group: "h" })).group.waiting).to.equal(0);
+    expect(await stored()).to.deep.equal(before);
+
+    await order("resume", key);
+    await jobs.onIdle();
+    expect([manager.channels, heard.called]).to.deep.equal([[], false]);
+    expect(await manager.channel("jobs", { handler: echo }).enqueue(2)).to.equal(2);
+  });
+
+  it("stops listening to them when it is closed", async () => {
+    await cluster.channel().push(1);
+    const { state, handler } = await open({}, cluster.manager());
+    const listeners = async () =>
+      (await cluster.server.call("PUBSUB", "NUMSUB", `${cluster.prefix}:jobs:cq:notices:0`))[1];
+    await state();
+    expect(await listeners()).to.equal(2);
+    handler.close();
+    await until(async () => (await listeners()) === 1);
+  });
+
+  for (const [kind, handler] of Object.entries({
+    ended: echo,
+    running: (_data, context) => untilAborted(context),
+  })) {
+    it(`times the wait of another process's ${kind} task, once`, async () => {
+      const { state } = await open({}, cluster.manager());
+      await cluster.channel({ handler }).push({ stamp: { addedAt: 1 } }, { delay: 300 });
+      const timed = ({ history }) => history.filter(({ meanWait }) => meanWait !== null);
+      const { history } = await when(state, (shown) => timed(shown).length > 0);
+      const later = await when(state, (shown) => shown.history.length > history.length + 1);
+      expect(timed(later)).to.have.length(1);
+      expect(timed(later)[0].meanWait).to.be.within(300, 30_000);
+    });
+  }
+
+  it("reads only a few of a backlog of large tasks for its groups", async () => {
+    const jobs = cluster.channel();
+    await Promise.all(range(40).map(() => jobs.push("x".repeat(200_000), { group: "g" })));
+    const { state } = await open({}, cluster.manager());
+    expect((await state()).groups[0]).to.include({ name: "g", waiting: 40, isEstimate: true });
+  });
+
+  it("covers many channels without a warning", async () => {
+    const other = cluster.manager();
+    await Promise.all(range(150).map((index) => other.channel(`c${index}`).push(1, { id: index })));
+    const warned = sinon.spy();
+    process.on("warning", warned);
+    const { state, read } = await open({}, cluster.manager());
+    expect(await state()).to.include({ channelCount: 150 });
+    expect((await read("task", "", { id: 149 })).task.channel.name).to.equal("c149");
+    process.off("warning", warned);
+    expect(warned.args).to.deep.equal([]);
+  });
+});

@@ -1,0 +1,116 @@
+import { expect } from "chai";
+import { range } from "../redis/support.js";
+import { useFile } from "../sqlite/support.js";
+import { runScript } from "../support/index.js";
+import { listed } from "../support/pages.js";
+import { describeWithRedis, useRedis } from "../support/redis.js";
+import { failAll, JOBS, onEveryStore } from "./stores.js";
+
+const ALLOWED = { authorize: () => true };
+const namesIn = async (channel, state: string) =>
+  (await channel.list({ state, limit: 1000 })).tasks.map(({ name }) => name);
+
+onEveryStore("running all failed tasks again", (stage) => {
+  it("takes those of the filter, from every page, oldest first", async () => {
+    const all = range(440).map((index) => ({
+      name: `${index}`,
+      group: index % 2 ? "odd" : "even",
+    }));
+    const { manager, order, keyOf } = await stage(async (manager) => {
+      await failAll(manager.channel("a", JOBS), all);
+      await failAll(manager.channel("b", JOBS), [{ name: "b", group: "odd" }]);
+    }, ALLOWED);
+    const [a, b] = [manager.channel("a"), manager.channel("b")];
+    expect((await order("rerun-all", await keyOf("a"), { group: "odd" })).body).to.equal(
+      "Added 220 tasks again.",
+    );
+    expect(await namesIn(a, "waiting")).to.deep.equal(
+      range(220).map((index) => `${2 * index + 1}`),
+    );
+    expect(await namesIn(b, "failed")).to.deep.equal(["b"]);
+    expect((await order("rerun-all")).body).to.equal("Added 221 tasks again.");
+    expect([await listed(a, "failed"), await listed(b, "failed")]).to.deep.equal([[], []]);
+  });
+
+  it("runs each once, although they fail again, or two operators ask", async () => {
+    const fill = async (manager) => {
+      const jobs = manager.channel("jobs", JOBS);
+      await failAll(jobs, Array(250).fill({}));
+      await jobs.resume();
+    };
+    const { manager, order } = await stage(fill, ALLOWED, { stays: true });
+    const jobs = manager.channel("jobs");
+    expect((await order("rerun-all")).body).to.equal("Added 250 tasks again.");
+    await jobs.onIdle();
+    expect(await jobs.stats()).to.include({ failed: 500 });
+    await jobs.pause();
+    await Promise.all([order("rerun-all"), order("rerun-all")]);
+    expect(await jobs.size).to.equal(250);
+  });
+
+  it("keeps those that are refused, goes on with the others, and says so", async () => {
+    const all = ["a1", "a2", "a3", "b1"].map((name) => ({ name, group: name[0] }));
+    const fill = (manager) => failAll(manager.channel("jobs", { ...JOBS, groupCapacity: 1 }), all);
+    const { manager, order } = await stage(fill, ALLOWED, { stays: true });
+    const { status, body } = await order("rerun-all");
+    expect(status).to.equal(409);
+    expect(body).to.include("Added 2 tasks again, and left 2 tasks as failed. ChannelFullError");
+    expect(await namesIn(manager.channel("jobs"), "failed")).to.deep.equal(["a3", "a2"]);
+  });
+
+  it("never takes an unknown channel for all, or a missing group for any", async () => {
+    const fill = (manager) => failAll(manager.channel("jobs", JOBS), [{ id: "x", group: "g" }]);
+    const { manager, order, keyOf } = await stage(fill, ALLOWED);
+    const key = await keyOf("jobs");
+    const statuses = [
+      await order("rerun-all", "gone"),
+      await order("rerun", "", { id: "x" }),
+      await order("rerun", key, { id: "y" }),
+      await order("clear-group", "", { group: "g" }),
+      await order("cancel", "x", { channel: "gone" }),
+      await order("rerun", key),
+      await order("clear-group", key),
+    ].map(({ status }) => status);
+    expect(statuses).to.deep.equal([404, 404, 404, 404, 404, 400, 400]);
+    expect(await manager.channel("jobs").size).to.equal(0);
+  });
+});
+
+describe("a task that an operator has run again", () => {
+  const failsAgain = (opening: string) =>
+    runScript(`
+      import { dashboard } from "channelq/dashboard";
+      ${opening}
+      const jobs = manager.channel("jobs", { keepFailed: 9, handler() { throw new Error("no"); } });
+      await jobs.enqueue(1).catch(() => {});
+      const page = dashboard(manager, { authorize: () => true });
+      const init = { method: "POST", headers: { "x-channelq": "1" } };
+      await page.fetch(new Request("http://localhost/?channelq=rerun-all&target=", init));
+      await jobs.onIdle();
+      console.log((await jobs.stats()).failed);
+      await manager.close();`);
+  const SURVIVED = { code: 0, stdout: "2\n", stderr: "" };
+
+  it("doesn't crash a process in memory that has no failure listener", async () => {
+    const opening = `import { QueueManager } from "channelq"; const manager = new QueueManager();`;
+    expect(await failsAgain(opening)).to.deep.equal(SURVIVED);
+  });
+
+  describe("on a file", () => {
+    const file = useFile();
+    it("doesn't either", async () => {
+      const opening = `import { SqliteQueueManager } from "channelq/sqlite";
+        const manager = new SqliteQueueManager({ path: ${JSON.stringify(file.path)} });`;
+      expect(await failsAgain(opening)).to.include({ code: 0, stdout: "2\n" });
+    });
+  });
+
+  describeWithRedis("on Redis", () => {
+    const redis = useRedis();
+    it("doesn't either", async () => {
+      const opening = `import { RedisQueueManager } from "channelq/redis";
+        const manager = new RedisQueueManager({ url: "${redis.url}" });`;
+      expect(await failsAgain(opening)).to.deep.equal(SURVIVED);
+    });
+  });
+});
