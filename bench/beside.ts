@@ -20,10 +20,12 @@ interface Load {
 
 const PARTS: Record<string, () => Load[] | Promise<Load[]>> = {
   peers() {
-    const loads = COMPARISONS.map(({ title, load, ours, count }): [string, Load] => {
-      const sample = { load, contender: ours, count };
-      return [`${load} ${ours}`, { title: `${title}: ${ours}`, script: "sample.js", sample }];
-    });
+    const loads = COMPARISONS.filter(({ hasStore }) => !hasStore).map(
+      ({ title, load, ours, count }): [string, Load] => {
+        const sample = { load, contender: ours, count };
+        return [`${load} ${ours}`, { title: `${title}: ${ours}`, script: "sample.js", sample }];
+      },
+    );
     return [...new Map(loads).values()];
   },
   scaling: () =>

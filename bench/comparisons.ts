@@ -5,13 +5,16 @@ export interface Comparison {
   title: string;
   load: LoadName;
   count: number;
+  /** The load runs inside an `AsyncLocalStorage`, and each job checks that it has the store. */
+  hasStore?: true;
   ours: "channelq" | "channelq, no context";
   peers: ContenderName[];
-  /** The most that ours divided by the best peer may be. Rows without one show the longer aim. */
-  target?: number;
+  /** The most that ours divided by the best peer may be. */
+  target: number;
 }
 
 const LEAN: ContenderName[] = ["fastq.promise", "@henrygd/queue", "async"];
+const CARRYING: ContenderName[] = ["fastq.promise, bound", "p-limit"];
 const FULL: ContenderName[] = ["p-limit", "p-queue"];
 
 const push = { title: "300,000 `push`, then idle", load: "push", count: 300_000 } as const;
@@ -27,7 +30,17 @@ const callers = {
 } as const;
 const memory = { title: "Heap for a waiting pushed task", load: "memory", count: 300_000 } as const;
 
+const inStore = { hasStore: true, ours: "channelq", target: 1 } as const;
+
 export const COMPARISONS: Comparison[] = [
+  { ...push, ours: "channelq", peers: ["fastq", ...LEAN], target: 0.95 },
+  { ...all, ours: "channelq", peers: LEAN, target: 0.95 },
+  { ...callers, ours: "channelq", peers: LEAN, target: 1.4 },
+  { ...memory, ours: "channelq", peers: ["fastq"], target: 1 },
+  { ...push, ...inStore, peers: ["fastq, bound", ...CARRYING] },
+  { ...all, ...inStore, peers: CARRYING },
+  { ...callers, ...inStore, peers: CARRYING },
+  { ...memory, ...inStore, peers: ["fastq, bound", ...CARRYING] },
   { ...push, ours: "channelq, no context", peers: ["fastq", ...LEAN], target: 0.9 },
   { ...all, ours: "channelq, no context", peers: LEAN, target: 1.1 },
   { ...callers, ours: "channelq, no context", peers: LEAN, target: 1.5 },
@@ -58,8 +71,4 @@ export const COMPARISONS: Comparison[] = [
     target: 0.1,
   },
   { ...memory, ours: "channelq, no context", peers: ["fastq", ...LEAN], target: 1 },
-  { ...push, ours: "channelq", peers: ["fastq", ...LEAN] },
-  { ...all, ours: "channelq", peers: LEAN },
-  { ...callers, ours: "channelq", peers: LEAN },
-  { ...memory, ours: "channelq", peers: ["fastq", ...LEAN] },
 ];

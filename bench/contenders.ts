@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import type { Channel, ChannelOptions } from "channelq";
 import { CONCURRENCY, job, KEYED } from "./job.js";
 
@@ -38,6 +39,16 @@ function rethrow(error?: Error | null): void {
   if (error) throw error;
 }
 
+/** The cheapest way to carry a context by hand. `AsyncResource.bind` costs many times as much. */
+interface Bound {
+  value: number;
+  scope: AsyncResource;
+}
+
+const bind = (value: number): Bound => ({ value, scope: new AsyncResource("job") });
+const runBound = ({ value, scope }: Bound): Promise<number> =>
+  scope.runInAsyncScope(job, undefined, value);
+
 /** Each imports its library only when it is chosen, so that a sample's heap holds no other. */
 export const CONTENDERS = {
   channelq: () => channelq({}),
@@ -66,6 +77,29 @@ export const CONTENDERS = {
     return { push: add, enqueue: add, idle: () => queue.drained() };
   },
 
+  async "fastq, bound"(): Promise<Contender> {
+    const { default: fastq } = await import("fastq");
+    const queue = fastq<unknown, Bound, number>((task, done) => {
+      runBound(task).then((result) => {
+        done(null, result);
+      }, done);
+    }, CONCURRENCY);
+    return {
+      push: (value) => {
+        queue.push(bind(value));
+      },
+      enqueue: unsupported,
+      idle: () => new Promise<void>((resolve) => (queue.drain = resolve)),
+    };
+  },
+
+  async "fastq.promise, bound"(): Promise<Contender> {
+    const { default: fastq } = await import("fastq");
+    const queue = fastq.promise(runBound, CONCURRENCY);
+    const add = (value: number): Promise<unknown> => queue.push(bind(value));
+    return { push: add, enqueue: add, idle: () => queue.drained() };
+  },
+
   async "@henrygd/queue"(): Promise<Contender> {
     const { newQueue } = await import("@henrygd/queue");
     const queue = newQueue(CONCURRENCY);
@@ -90,7 +124,13 @@ export const CONTENDERS = {
   async "p-limit"(): Promise<Contender> {
     const { default: pLimit } = await import("p-limit");
     const limit = pLimit(CONCURRENCY);
-    return { push: unsupported, enqueue: (value) => limit(job, value), idle: unsupported };
+    // Jobs end in order, so it is idle when the last has.
+    let last: Promise<unknown> = Promise.resolve();
+    return {
+      push: (value) => (last = limit(job, value)),
+      enqueue: (value) => limit(job, value),
+      idle: () => last,
+    };
   },
 
   async "p-queue"(): Promise<Contender> {

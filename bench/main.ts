@@ -1,7 +1,7 @@
 /** `npm run bench -- [peers] [scaling] [stall] [import] [--rounds N] [--write]` */
 import { writeFileSync } from "node:fs";
 import { drawChart, type Panel } from "./chart.js";
-import { COMPARISONS } from "./comparisons.js";
+import { COMPARISONS, type Comparison } from "./comparisons.js";
 import type { ContenderName } from "./contenders.js";
 import { FEATURES, type FeatureName } from "./features.js";
 import type { LoadName } from "./loads.js";
@@ -28,25 +28,33 @@ function judge(what: string, ratio: number, limit: number): string {
   return `${limit.toFixed(2)}${ratio > limit ? " (missed)" : ""}`;
 }
 
+function titleOf({ title, hasStore }: Comparison): string {
+  return hasStore ? `${title}, in a store` : title;
+}
+
 async function peers(): Promise<void> {
-  const figures = new Map<LoadName, Map<ContenderName, number>>();
+  const figures = new Map<string, Map<ContenderName, number>>();
   const panels: Panel[] = [];
-  for (const { load, count, title } of COMPARISONS) {
-    if (figures.has(load)) continue;
-    const rows = COMPARISONS.filter((row) => row.load === load);
+  for (const comparison of COMPARISONS) {
+    const { load, count, hasStore } = comparison;
+    const title = titleOf(comparison);
+    if (figures.has(title)) continue;
+    const rows = COMPARISONS.filter((row) => titleOf(row) === title);
     const names = [...new Set(rows.flatMap((row) => [row.ours, ...row.peers]))];
     if (load !== "memory") names.push(FLOOR);
-    const values = medians(names.map((contender) => ({ load, contender, count })));
+    const values = medians(names.map((contender) => ({ load, contender, count, hasStore })));
     const byName = new Map(names.map((name, index) => [name, values[index] as number]));
-    figures.set(load, byName);
+    figures.set(title, byName);
     const bars = Array.from(byName, ([label, value]) => {
       return { label, value, text: withUnit(load, value), isOurs: label.startsWith("channelq") };
     });
     panels.push({ title, bars });
   }
 
-  const rows = COMPARISONS.map(({ title, load, ours, peers, target }) => {
-    const figureOf = (name: ContenderName): number => figures.get(load)?.get(name) as number;
+  const rows = COMPARISONS.map((comparison) => {
+    const { load, ours, peers, target } = comparison;
+    const title = titleOf(comparison);
+    const figureOf = (name: ContenderName): number => figures.get(title)?.get(name) as number;
     const best = peers.reduce((a, b) => (figureOf(b) < figureOf(a) ? b : a));
     const ratio = figureOf(ours) / figureOf(best);
     return [
@@ -55,7 +63,7 @@ async function peers(): Promise<void> {
       withUnit(load, figureOf(ours)),
       `${best}, ${withUnit(load, figureOf(best))}`,
       `**${ratio.toFixed(2)}**`,
-      target === undefined ? "none" : judge(title, ratio, target),
+      judge(`${title} (${ours})`, ratio, target),
     ];
   });
   await publish(

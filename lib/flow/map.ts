@@ -11,7 +11,7 @@ import { GroupCapacity } from "../policy/group-capacity.js";
 import { admit } from "../scheduler/intake.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import { addCaller } from "../task/callers.js";
-import { currentContext } from "../task/origin.js";
+import { currentContext } from "../platform/async-context.js";
 import type { TaskRecord } from "../task/record.js";
 
 type Options = taskOptions.CheckedTaskOptions & { ordered?: boolean };

@@ -3,9 +3,10 @@ import type { TaskPromise } from "../api/task.js";
 import { about, ChannelClosedError, ConfigError, QueueError, tagged } from "../errors.js";
 import { outbox } from "../events/outbox.js";
 import { checkInput, type CheckedTaskOptions } from "../options/task-options.js";
+import { capture, inherit, type Captured } from "../platform/async-context.js";
 import { rejection } from "../platform/promises.js";
 import { addCaller, promiseOf, withId } from "../task/callers.js";
-import { currentContext, newOrigin, type Origin } from "../task/origin.js";
+import { newOrigin, type Origin } from "../task/origin.js";
 import { AwaitableTask, TaskRecord } from "../task/record.js";
 import { now } from "../time/clock.js";
 import { cancel, schedulerOf } from "./lifecycle.js";
@@ -94,10 +95,7 @@ export function admit(
   const refusal = isQueued ? hooks.refuses?.(options, source) : undefined;
   if (refusal !== undefined) throw refusal;
 
-  const origin =
-    options === undefined && !settings.asyncContext
-      ? scheduler.plainOrigin
-      : originOf(scheduler, options, source);
+  const origin = originOf(scheduler, options, source);
   const serial = hub.registry.nextSerial();
   const goesFirst = settings.order === "lifo" || options?.front === true;
   const rank = goesFirst ? -serial : serial;
@@ -131,10 +129,17 @@ function originOf(
   options: CheckedTaskOptions | undefined,
   source: Source | undefined,
 ): Origin {
-  const context = scheduler.settings.asyncContext
-    ? (source?.pipedFrom?.origin.context?.runInAsyncScope(currentContext) ?? currentContext())
-    : undefined;
-  return newOrigin(scheduler, context, options);
+  const context = scheduler.settings.asyncContext ? contextOf(source) : undefined;
+  if (options !== undefined || typeof context === "object")
+    return newOrigin(scheduler, context, options);
+  if (scheduler.plainOrigin.context !== context)
+    scheduler.plainOrigin = newOrigin(scheduler, context);
+  return scheduler.plainOrigin;
+}
+
+function contextOf(source: Source | undefined): Captured {
+  const earlier = source?.pipedFrom?.origin.context;
+  return earlier === undefined ? capture() : inherit(earlier);
 }
 
 function stamp(task: TaskRecord, pipedFrom: TaskRecord | undefined): void {

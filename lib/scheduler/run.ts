@@ -2,6 +2,7 @@
 import { about, TimeoutError } from "../errors.js";
 import type { Stamped } from "../events/observers.js";
 import { outbox } from "../events/outbox.js";
+import { scopeOf } from "../platform/async-context.js";
 import { Attempt, Phase } from "../task/attempt.js";
 import { ownerOf } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
@@ -33,7 +34,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   if (timeout < Infinity || details.awaiters !== undefined) limit(attempt, timeout);
 
   if (context === undefined) invoke(attempt);
-  else context.runInAsyncScope(invoke, undefined, attempt);
+  else scopeOf(context).runInAsyncScope(invoke, undefined, attempt);
 }
 
 function borrowSlot(attempt: Attempt, lender: Attempt): void {

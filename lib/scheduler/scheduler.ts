@@ -3,8 +3,9 @@ import { List } from "../collections/list.js";
 import { Announcer } from "../events/announcer.js";
 import { outbox } from "../events/outbox.js";
 import type { Settings } from "../options/channel-options.js";
+import { capture } from "../platform/async-context.js";
 import type { Attempt } from "../task/attempt.js";
-import { currentContext, newOrigin, type Origin, type Owner } from "../task/origin.js";
+import { newOrigin, type Origin, type Owner } from "../task/origin.js";
 import type { TaskRecord } from "../task/record.js";
 import type { Registry } from "../task/registry.js";
 import type { Deadlines } from "../time/deadlines.js";
@@ -33,7 +34,8 @@ export class Scheduler implements Owner, PolicyHost {
   readonly wake: () => void = this.dispatcher.wake;
   readonly activity: Activity = new Activity(this);
   readonly backlog: Backlog;
-  readonly plainOrigin: Origin = newOrigin(this);
+  /** That of the latest task that was given nothing, for the next to share. */
+  plainOrigin: Origin = newOrigin(this);
   /** Those that have neither returned nor been abandoned. */
   readonly attempts = new List<Attempt>();
   /** Fewer than the attempts while subtasks borrow. */
@@ -124,7 +126,7 @@ export class Scheduler implements Owner, PolicyHost {
     const { observers } = this.hub;
     task.replaceInput(input);
     // One request's input must not run as another request.
-    task.origin.context &&= currentContext();
+    if (this.settings.asyncContext) task.ownOrigin().context = capture();
     if (!observers.isWatching) return;
     const trace = observers.stamp(this.name, undefined)?.trace;
     task.ownDetails().stamp = { ...task.details.stamp, trace };

@@ -1,6 +1,6 @@
-import { AsyncResource } from "node:async_hooks";
 import type { Settings } from "../options/channel-options.js";
 import type { CheckedTaskOptions } from "../options/task-options.js";
+import type { Captured } from "../platform/async-context.js";
 import { NO_DETAILS, type Details } from "./details.js";
 import type { TaskRecord } from "./record.js";
 
@@ -12,16 +12,14 @@ export interface Owner {
   readonly settings: Pick<Settings, "handler">;
   readonly registry: { idOf(serial: number): string };
   readonly events: { readonly hearsFailures: boolean };
-  /** Shared by the tasks that were given nothing. */
-  readonly plainOrigin: Origin;
   /** A whole state change. Returns how many tasks it ended, descendants included. */
   cancelNow(tasks: Iterable<TaskRecord>, reason: unknown): number;
 }
 
-/** What the adding call gave a task. Tasks that were given nothing share their channel's. */
+/** What the adding call gave a task. Tasks that were given nothing may share one. */
 export interface Origin {
   readonly owner: Owner;
-  context: AsyncResource | undefined;
+  context: Captured | undefined;
   /** Tasks may share them. */
   options: Readonly<CheckedTaskOptions>;
   details: Details;
@@ -30,12 +28,13 @@ export interface Origin {
 /** A literal, not a class: V8 then learns to allocate a long backlog's in old space at once. */
 export function newOrigin(
   owner: Owner,
-  context?: AsyncResource,
+  context?: Captured,
   options: CheckedTaskOptions = NO_OPTIONS,
 ): Origin {
   return { owner, context, options, details: NO_DETAILS };
 }
 
-export function currentContext(): AsyncResource {
-  return new AsyncResource("channelq.Task");
+/** Whether it has nothing of one task's own, and so may be shared. */
+export function isPlain({ context, options, details }: Origin): boolean {
+  return details === NO_DETAILS && options === NO_OPTIONS && typeof context !== "object";
 }

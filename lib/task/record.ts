@@ -4,7 +4,7 @@ import { INSPECT, summary } from "../platform/printing.js";
 import type { Attempt } from "./attempt.js";
 import { Cancellation } from "./cancellation.js";
 import { Details, NO_DETAILS } from "./details.js";
-import { newOrigin, type Origin, type Owner } from "./origin.js";
+import { isPlain, newOrigin, type Origin, type Owner } from "./origin.js";
 import { plainCopy } from "./plain-copy.js";
 import { subjectOf } from "./subject.js";
 
@@ -115,8 +115,8 @@ export class TaskRecord implements Task {
   }
 
   ownOrigin(): Origin {
-    const { owner } = this.origin;
-    if (this.origin === owner.plainOrigin) this.origin = newOrigin(owner);
+    const { origin } = this;
+    if (isPlain(origin)) this.origin = newOrigin(origin.owner, origin.context);
     return this.origin;
   }
 

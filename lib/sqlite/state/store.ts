@@ -1,7 +1,7 @@
 import type { QueueError } from "../../errors.js";
+import { currentContext } from "../../platform/async-context.js";
 import type { Hub } from "../../scheduler/hub.js";
 import { Values } from "../../stored/values/values.js";
-import { currentContext } from "../../task/origin.js";
 import { failure } from "../file/errors.js";
 import { OwnedFile } from "../file/file.js";
 import { Journal } from "../journal/journal.js";

@@ -1,0 +1,37 @@
+/** Carries a caller's async context to its task, and keeps no object for one that is blank. */
+import { AsyncResource } from "node:async_hooks";
+import { isBlank, unseenResource } from "./resources.js";
+
+/** A blank context is only its trigger's async id. */
+export type Captured = AsyncResource | number;
+
+/** The first that was met. No user's code runs in it, so it stays blank. */
+let blank: AsyncResource | undefined;
+
+export function currentContext(): AsyncResource {
+  return new AsyncResource("channelq.Task");
+}
+
+export function capture(): Captured {
+  const resource = unseenResource();
+  if (resource === undefined) return currentContext();
+  if (!isBlank(resource)) return resource;
+  blank ??= resource;
+  return resource.triggerAsyncId();
+}
+
+/** For a task that takes over another's context. */
+export function inherit(context: Captured): Captured {
+  return typeof context === "number" ? context : context.runInAsyncScope(capture);
+}
+
+/** A blank context gets a new one each time, or a store that one task entered would reach the next. */
+export function scopeOf(context: Captured): AsyncResource {
+  if (typeof context !== "number") return context;
+  const resource = unseenResource(context);
+  if (resource !== undefined && isBlank(resource)) return resource;
+  // A store or a hook has come into use since, and the present context may be anybody's.
+  return (blank as AsyncResource).runInAsyncScope(
+    () => unseenResource(context) ?? currentContext(),
+  );
+}

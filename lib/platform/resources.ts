@@ -1,0 +1,57 @@
+/**
+ * Tells whether an `AsyncResource` would carry anything. Node has no public way to, so this rests on
+ * two facts of its insides, each of which is probed. If either fails, every resource carries something.
+ *
+ * - A resource without a type is refused while an `init` hook is on, and is seen by nobody otherwise.
+ * - An `AsyncLocalStorage` either has such a hook, or keeps its stores in one field of each resource.
+ */
+import { AsyncLocalStorage, AsyncResource } from "node:async_hooks";
+import { isMap } from "node:util/types";
+
+type Fields = Record<symbol, unknown>;
+
+const IDS = ["Symbol(async_id_symbol)", "Symbol(trigger_async_id_symbol)", "Symbol(destroyed)"];
+const FRAME = "Symbol(context_frame)";
+/** The source is read, because a hook that was on even for a moment slows every promise for good. */
+const REFUSAL =
+  /if \(initHooksExist\(\)\) \{\s*if \((enabledHooksExist\(\) && )?type\.length === 0\) \{\s*throw /;
+
+/** It stays false once a hook has been met, since each refusal costs an error. */
+let mayBeUnseen = REFUSAL.test(Function.prototype.toString.call(AsyncResource));
+const frame = findFrame();
+
+/** A resource of the present context, unless a hook would hear of it. */
+export function unseenResource(triggerAsyncId?: number): AsyncResource | undefined {
+  if (!mayBeUnseen) return undefined;
+  try {
+    return new AsyncResource("", triggerAsyncId);
+  } catch {
+    mayBeUnseen = false;
+    return undefined;
+  }
+}
+
+/** Whether an unseen resource has no store. */
+export function isBlank(resource: AsyncResource): boolean {
+  return frame === undefined || (resource as unknown as Fields)[frame] === undefined;
+}
+
+/** The field that has the stores; undefined where a hook does that work. */
+function findFrame(): symbol | undefined {
+  const resource = unseenResource();
+  if (resource === undefined) return undefined;
+  const keys = Reflect.ownKeys(resource).filter((key) => !IDS.includes(String(key)));
+  const key = keys.find((each) => String(each) === FRAME) as symbol | undefined;
+  const usesHook = "_propagate" in AsyncLocalStorage.prototype;
+  mayBeUnseen = keys.every((each) => each === key) && (usesHook || holdsStores(resource, key));
+  return usesHook ? undefined : key;
+}
+
+function holdsStores(scope: AsyncResource, key: symbol | undefined): boolean {
+  if (key === undefined) return false;
+  const storage = new AsyncLocalStorage<true>();
+  // In a scope, so that the importer's context is left as it was.
+  const resource = scope.runInAsyncScope(() => storage.run(true, unseenResource));
+  const stores = (resource as unknown as Fields | undefined)?.[key];
+  return isMap(stores) && stores.get(storage) === true;
+}
