@@ -20,8 +20,7 @@ const ACTIONS = new Map<string | null, (order: Order) => Promise<string>>(
     resume: (order) => control(order, "resume").then(() => "Resumed."),
     "pause-group": (order) => controlGroup(order, "pause").then(() => "Paused the group."),
     "resume-group": (order) => controlGroup(order, "resume").then(() => "Resumed the group."),
-    "clear-group": async (order) =>
-      `Cancelled ${tasks(Number(await controlGroup(order, "clear")))}.`,
+    "clear-group": clearGroup,
     cancel,
     rerun,
     "rerun-all": rerunFiltered,
@@ -42,10 +41,19 @@ async function control({ monitor, target }: Order, verb: "pause" | "resume"): Pr
 
 async function controlGroup(
   { monitor, target, query }: Order,
-  verb: "pause" | "resume" | "clear",
+  verb: "pause" | "resume",
 ): Promise<unknown> {
   const group = required(query, "group");
   return (await Scope.of(monitor.admin, target)).requireChosen().admin.controlGroup(group, verb);
+}
+
+async function clearGroup({ monitor, target, query }: Order): Promise<string> {
+  const group = required(query, "group");
+  const { admin } = (await Scope.of(monitor.admin, target)).requireChosen();
+  const outcome = `Cancelled ${tasks(Number(await admin.controlGroup(group, "clear")))}.`;
+  // Without tasks it leaves the overview, and its button with it.
+  const isPaused = (await admin.countGroup(group))?.isPaused;
+  return isPaused ? `${outcome} The group is still paused: filter by it to resume it.` : outcome;
 }
 
 async function cancel({ monitor, target: id, query }: Order): Promise<string> {
@@ -59,7 +67,7 @@ async function cancel({ monitor, target: id, query }: Order): Promise<string> {
 async function rerun({ monitor, target, query }: Order): Promise<string> {
   const id = required(query, "id");
   const task = await (await Scope.of(monitor.admin, target)).requireChosen().admin.rerun(id);
-  if (task !== undefined) return "Added it again, as a new task.";
+  if (task !== undefined) return "It will run again.";
   throw new Refusal(404, "That task is no longer kept, or has been run again already.");
 }
 
@@ -70,10 +78,12 @@ async function rerunFiltered({ monitor, target, query }: Order): Promise<string>
     target === ""
       ? scope.open(scope.all.filter(({ failed }) => failed > 0))
       : [scope.requireChosen()];
-  const { done, left, firstRefusal } = await rerunAll(channels, parameter(query, "group"));
-  if (left === 0) return `Added ${tasks(done)} again.`;
+  const { done, ids, left, firstRefusal } = await rerunAll(channels, parameter(query, "group"));
+  const merged = ids.size < done ? `, as ${tasks(ids.size)}, since some share a key` : "";
+  const outcome = `${tasks(done)} will run again${merged}.`;
+  if (left === 0) return outcome;
   const why = describeError(firstRefusal, monitor.settings);
-  throw new Refusal(409, `Added ${tasks(done)} again, and left ${tasks(left)} as failed. ${why}`);
+  throw new Refusal(409, `${outcome} Still failed: ${tasks(left)}. ${why}`);
 }
 
 function required(query: URLSearchParams, name: "group" | "id"): string {

@@ -8,6 +8,7 @@ import { Monitor } from "./monitor.js";
 import { settingsFor, type AnyRequest, type DashboardOptions } from "./options.js";
 import { refusalOf } from "./permission.js";
 import { read } from "./readings.js";
+import { isRefusedTask } from "./reruns.js";
 import { Refusal, send, text, toResponse, type Reply } from "./reply.js";
 import { fromFetch, fromNode, type Asked } from "./request.js";
 import { describeError } from "./text.js";
@@ -35,7 +36,7 @@ export function dashboard<Request extends AnyRequest = IncomingMessage>(
   options: DashboardOptions<Request> = {},
 ): Dashboard<Request> {
   const probe = probeOf(manager);
-  const settings = settingsFor(options);
+  const settings = settingsFor(options, probe.isStored);
   let monitor: Monitor | undefined = new Monitor(probe, settings);
 
   async function route(asked: Asked): Promise<Reply> {
@@ -56,7 +57,10 @@ export function dashboard<Request extends AnyRequest = IncomingMessage>(
     return route(asked).catch((error: unknown) =>
       error instanceof Refusal
         ? text(error.status, error.message)
-        : text(503, describeError(error, settings)),
+        : text(
+            asked.method === "POST" && isRefusedTask(error) ? 409 : 503,
+            describeError(error, settings),
+          ),
     );
   }
 

@@ -10,7 +10,10 @@ export async function detailOf(
   id: string,
   settings: Settings,
 ): Promise<DetailView | undefined> {
-  const found = (await scope.find(id)) ?? (scope.chosen && (await scope.find(id, scope.all)));
+  const anywhere = async (text: string): ReturnType<Scope["find"]> =>
+    (await scope.find(text)) ?? (scope.chosen && scope.find(text, scope.all));
+  // An id that was pasted may have brought spaces along.
+  const found = (await anywhere(id)) ?? (id === id.trim() ? undefined : await anywhere(id.trim()));
   if (found === undefined) return undefined;
   const { task, admin, timeout, waitTimeout, attempts } = found;
   const [explanation] = await admin.explain([task]);
@@ -19,14 +22,13 @@ export async function detailOf(
     settings.showData ? inFull(() => task[field]) : undefined;
   return {
     ...rowView(task, explanation, settings),
-    ...{
-      dueAt,
-      cost,
-      slots,
-      data: payload("data"),
-      meta: payload("meta"),
-      result: payload("result"),
-    },
+
+    dueAt,
+    cost,
+    slots,
+    data: payload("data"),
+    meta: payload("meta"),
+    result: payload("result"),
     timeout: timeout === Infinity ? undefined : timeout,
     waitTimeout: waitTimeout === Infinity ? undefined : waitTimeout,
     attempts: attempts === Infinity ? null : attempts,

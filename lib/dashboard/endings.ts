@@ -1,5 +1,6 @@
 import type { Task } from "../api/task.js";
 import { soon } from "../time/clock.js";
+import { Kept } from "./kept.js";
 import type { Settings } from "./options.js";
 import type { EndedView } from "./types.js";
 import { taskView } from "./views.js";
@@ -11,6 +12,7 @@ const MOST_CHANNELS_A_SECOND = 50;
 
 /** Texts about tasks that ended lately. A flood is sampled, so that it stays cheap. */
 export class Endings {
+  readonly kept: Kept;
   readonly #settings: Settings;
   readonly #outcomeOf: (task: Task) => string;
   readonly #noted = new Map<string, number>();
@@ -18,7 +20,8 @@ export class Endings {
   readonly #views: EndedView[] = [];
   #serial = 0;
 
-  constructor(settings: Settings, outcomeOf: (task: Task) => string) {
+  constructor(state: Kept["state"], settings: Settings, outcomeOf: (task: Task) => string) {
+    this.kept = new Kept(state, (task) => this.#viewOf(task));
     this.#settings = settings;
     this.#outcomeOf = outcomeOf;
   }
@@ -45,13 +48,13 @@ export class Endings {
       .slice(0, count);
   }
 
-  viewOf(task: Task): EndedView {
+  #viewOf(task: Task): EndedView {
     const ending = { time: task.endedAt ?? Date.now(), outcome: this.#outcomeOf(task) };
     return { ...taskView(task, this.#settings), ...ending };
   }
 
   #keep(task: Task): void {
-    const view = { ...this.viewOf(task), serial: this.#serial++ };
+    const view = { ...this.#viewOf(task), serial: this.#serial++ };
     this.#views.unshift(view);
     // A channel's flood pushes out its own, and not the rare ones of other channels.
     const surplus = this.latest(Infinity, view.channel.key)[MOST_FOR_CHANNEL];

@@ -27,9 +27,9 @@ export class Monitor {
     this.settings = settings;
     this.isShared = probe.isShared ?? false;
     this.timeline = new Timeline(this.isShared);
-    this.failures = new Endings(settings, ({ error }) => describeError(error, settings));
+    this.failures = new Endings("failed", settings, ({ error }) => describeError(error, settings));
     this.results = settings.showData
-      ? new Endings(settings, ({ result }) => preview(result))
+      ? new Endings("succeeded", settings, ({ result }) => preview(result))
       : undefined;
     this.#stopObserving = probe.observe({
       ...(this.admin.waits === undefined && this.#waits.observer),

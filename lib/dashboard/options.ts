@@ -31,11 +31,13 @@ export interface Settings {
   showErrorMessages: boolean;
   showStacks: boolean;
   title: string;
+  /** Of the manager: see `Probe`. */
+  isStored: boolean;
 }
 
 const DEFAULTS = { showData: false, showErrorMessages: true, showStacks: false, title: "channelq" };
 
-const check = fields<Partial<Settings>>({
+const check = fields<Partial<Omit<Settings, "isStored">>>({
   authorize: callable,
   hosts: checkHosts,
   showData: boolean,
@@ -44,8 +46,8 @@ const check = fields<Partial<Settings>>({
   title: string,
 });
 
-export function settingsFor(options: unknown): Settings {
-  const settings = { ...DEFAULTS, ...check(options) };
+export function settingsFor(options: unknown, isStored: boolean = false): Settings {
+  const settings = { ...DEFAULTS, ...check(options), isStored };
   if (settings.showStacks && !settings.showErrorMessages) {
     throw conflict("showStacks", "showErrorMessages: false", "a stack trace has the message");
   }

@@ -18,11 +18,11 @@ export async function overviewOf(scope: Scope, monitor: Monitor): Promise<Overvi
   const share = Math.floor(MOST_ROWS / busy.length);
   const [samples, failures, results, groups, limits, schedules] = await Promise.all([
     Promise.all(busy.map(async (channel) => channel.admin.sample(share))),
-    lately(scope, "failed", monitor.failures),
-    monitor.results && lately(scope, "succeeded", monitor.results),
+    lately(scope, monitor.failures),
+    monitor.results && lately(scope, monitor.results),
     largestGroups(busy),
     admin.limits(scope.chosen?.name),
-    nextSchedules(scope.open(views.busiest(scope.channels))),
+    nextSchedules(scope.open(scope.channels)),
   ]);
   return {
     history: timeline.points(scope.chosen?.name),
@@ -44,28 +44,22 @@ export async function overviewOf(scope: Scope, monitor: Monitor): Promise<Overvi
 }
 
 /** Those that this process has seen end, and those that the channels keep, from any process. */
-async function lately(
-  scope: Scope,
-  state: "failed" | "succeeded",
-  endings: Endings,
-): Promise<EndedView[]> {
+async function lately(scope: Scope, endings: Endings): Promise<EndedView[]> {
+  const { state } = endings.kept;
   const seen = endings.latest(MOST_ROWS, scope.chosen && views.keyOf(scope.chosen.name));
   const most = scope.channels
     .filter((channel) => channel[state] > 0)
     .sort((a, b) => b[state] - a[state]);
-  const pages = scope
-    .open(most.slice(0, MOST_LISTED))
-    .map(async ({ admin }) => (await admin.list({ state, limit: MOST_ROWS })).tasks);
-  const newest = (await Promise.all(pages))
-    .flat()
-    .sort((a, b) => (b.endedAt ?? 0) - (a.endedAt ?? 0))
-    .slice(0, MOST_ROWS);
+  const kept = await Promise.all(
+    scope.open(most.slice(0, MOST_LISTED)).map((channel) => endings.kept.of(channel)),
+  );
   const isNews = ({ id, channel, time }: EndedView): boolean =>
     !seen.some(
       (other) => other.id === id && other.channel.key === channel.key && other.time === time,
     );
-  const kept = newest.map((task) => endings.viewOf(task)).filter(isNews);
-  return [...seen, ...kept].sort((a, b) => b.time - a.time).slice(0, MOST_ROWS);
+  return [...seen, ...kept.flat().filter(isNews)]
+    .sort((a, b) => b.time - a.time)
+    .slice(0, MOST_ROWS);
 }
 
 async function largestGroups(channels: Scoped[]): Promise<GroupView[]> {

@@ -5,7 +5,7 @@ import type { ChannelAdmin } from "../observe/admin.js";
 import type { Settings } from "./options.js";
 import { Refusal } from "./reply.js";
 import { parameter } from "./request.js";
-import type { Scope } from "./scope.js";
+import { NO_CHANNEL, type Scope } from "./scope.js";
 import type { ListName, RowView, TaskPage } from "./types.js";
 import { groupView, isRetrying, keyOf, rowView } from "./views.js";
 
@@ -41,11 +41,14 @@ export async function pageOf(
   const list = LISTS.get(parameter(query, "list"));
   if (list === undefined)
     throw new Refusal(400, `Expected one of ${[...LISTS.keys()].join(", ")}.`);
+  // A list of all channels would offer actions on all.
+  if (scope.isLost) throw new Refusal(400, NO_CHANNEL);
   const group = parameter(query, "group");
   const search = new Search(list, group, settings);
   const next = await search.from(scope, parameter(query, "after"));
-  const [chosen] = scope.open(scope.chosen ? [scope.chosen] : []);
-  const counts = group === undefined ? undefined : await chosen?.admin.countGroup(group);
+  const { chosen } = scope;
+  const counts =
+    chosen && group !== undefined ? await scope.adminOf(chosen)?.countGroup(group) : undefined;
   const { rows, searched } = search;
   return { rows, next, searched, group: chosen && counts && groupView(chosen.name, counts) };
 }
@@ -72,15 +75,14 @@ class Search {
     const first = cursor === undefined ? 0 : channels.findIndex(({ name }) => keyOf(name) === key);
     if (first === -1) throw new Refusal(400, STALE);
     for (const [index, channel] of channels.slice(first).entries()) {
-      if (channel[this.#list.count] === 0) continue;
+      const admin = channel[this.#list.count] > 0 ? scope.adminOf(channel) : undefined;
+      if (admin === undefined) continue;
       let after = (index === 0 && own) || undefined;
-      for (const { admin } of scope.open([channel])) {
-        do {
-          if (this.rows.length >= PAGE || this.#reads >= MOST_READS)
-            return `${keyOf(channel.name)}.${after ?? ""}`;
-          after = await this.#read(admin, after);
-        } while (after !== undefined);
-      }
+      do {
+        if (this.rows.length >= PAGE || this.#reads >= MOST_READS)
+          return `${keyOf(channel.name)}.${after ?? ""}`;
+        after = await this.#read(admin, after);
+      } while (after !== undefined);
     }
     return undefined;
   }
@@ -98,7 +100,8 @@ class Search {
       }
     };
     this.#reads++;
-    let page = await list(this.searched === this.rows.length ? room : READ_AT_ONCE);
+    const haveAllMatched = this.searched === this.rows.length;
+    let page = await list(haveAllMatched ? room : READ_AT_ONCE);
     // The next page must begin with the first task that this one has no room for.
     const surplus = page.tasks.filter(matches)[room];
     if (surplus !== undefined) page = await list(page.tasks.indexOf(surplus));

@@ -1,6 +1,6 @@
 /** Runs all the failed tasks that a filter shows again. */
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { ChannelFullError, ConfigError } from "../errors.js";
+import { ChannelFullError, ConfigError, QueueError } from "../errors.js";
 import type { ChannelAdmin } from "../observe/admin.js";
 import type { Scoped } from "./scope.js";
 
@@ -8,13 +8,27 @@ const AT_ONCE = 200;
 
 export interface Tally {
   done: number;
+  /** The tasks that they have become: fewer, where they share a key. */
+  ids: Set<string>;
   /** Those that were refused, and so are still failed. */
   left: number;
   firstRefusal?: unknown;
 }
 
+const REFUSALS = [
+  "ERR_QUEUE_FULL",
+  "ERR_QUEUE_CLOSED",
+  "ERR_QUEUE_BREAKER_OPEN",
+  "ERR_QUEUE_CONFIG",
+];
+
+/** Whether a channel has said no, as against a store that can't be reached. */
+export function isRefusedTask(error: unknown): boolean {
+  return error instanceof QueueError && REFUSALS.includes(error.code);
+}
+
 export async function rerunAll(channels: Scoped[], group: string | undefined): Promise<Tally> {
-  const tally: Tally = { done: 0, left: 0 };
+  const tally: Tally = { done: 0, ids: new Set(), left: 0 };
   // All are read before the first runs, so none that fails again is run twice.
   const failed: [ChannelAdmin, string[]][] = [];
   for (const { admin } of channels) failed.push([admin, await failedIn(admin, group)]);
@@ -40,7 +54,10 @@ async function rerunEach(admin: ChannelAdmin, ids: string[], tally: Tally): Prom
   for (const [index, id] of ids.entries()) {
     if (index % AT_ONCE === AT_ONCE - 1) await nextTurn();
     try {
-      if ((await admin.rerun(id)) !== undefined) tally.done++;
+      const task = await admin.rerun(id);
+      if (task === undefined) continue;
+      tally.done++;
+      tally.ids.add(task.id);
     } catch (error) {
       tally.firstRefusal ??= error;
       // A full group or a task's own options need not stop the next. Anything else would.

@@ -3,6 +3,8 @@ import type { ChannelSummary } from "../observe/summaries.js";
 import { Refusal } from "./reply.js";
 import { keyOf } from "./views.js";
 
+export const NO_CHANNEL = "That channel no longer exists.";
+
 /** A channel as it stood at the request, and the way to its tasks. */
 export interface Scoped extends ChannelSummary {
   readonly admin: ChannelAdmin;
@@ -12,12 +14,15 @@ export interface Scoped extends ChannelSummary {
 export class Scope {
   readonly all: ChannelSummary[];
   readonly chosen: ChannelSummary | undefined;
+  /** The key is that of no channel. */
+  readonly isLost: boolean;
   readonly #admin: Admin;
 
   private constructor(admin: Admin, all: ChannelSummary[], key: string | undefined) {
     this.#admin = admin;
     this.all = all;
     this.chosen = key ? all.find(({ name }) => keyOf(name) === key) : undefined;
+    this.isLost = Boolean(key) && this.chosen === undefined;
   }
 
   /** An unknown key selects none. */
@@ -31,15 +36,20 @@ export class Scope {
 
   /** For an action, which must never fall back on all channels. */
   requireChosen(): Scoped {
-    const [chosen] = this.open(this.chosen ? [this.chosen] : []);
-    if (chosen === undefined) throw new Refusal(404, "That channel no longer exists.");
-    return chosen;
+    const admin = this.chosen && this.adminOf(this.chosen);
+    if (this.chosen === undefined || admin === undefined) throw new Refusal(404, NO_CHANNEL);
+    return { ...this.chosen, admin };
+  }
+
+  /** Undefined if it has been removed since. */
+  adminOf({ name }: ChannelSummary): ChannelAdmin | undefined {
+    return this.#admin.channel(name);
   }
 
   /** Leaves out those that have been removed since. */
   open(channels: readonly ChannelSummary[]): Scoped[] {
     return channels.flatMap((channel) => {
-      const admin = this.#admin.channel(channel.name);
+      const admin = this.adminOf(channel);
       return admin === undefined ? [] : [{ ...channel, admin }];
     });
   }

@@ -8,6 +8,8 @@ export const LONGEST_NAME = 200;
 const LONGEST_TEXT = 500;
 const LONGEST_DETAIL = 10_000;
 const MOST_CAUSES = 4;
+/** A store keeps an object that it can't copy as the text that prints it. */
+const PRINTED_OBJECT = /[{[(<]/;
 const UNREADABLE = "(unreadable)";
 
 export function clip(text: string, length: number = LONGEST_NAME): string {
@@ -59,15 +61,21 @@ export function describeCauses(error: unknown, settings: Settings): string[] {
   return causes;
 }
 
-export function describeError(error: unknown, { showData, showErrorMessages }: Settings): string {
+export function describeError(
+  error: unknown,
+  { showData, showErrorMessages, isStored }: Settings,
+): string {
   try {
     if (isError(error)) {
       const { name, message } = error;
       return clip(showErrorMessages && message ? `${name}: ${message}` : name, LONGEST_TEXT);
     }
-    if (showErrorMessages && typeof error === "string") return clip(error, LONGEST_TEXT);
+    const isMessage =
+      typeof error === "string" && (showData || !isStored || !PRINTED_OBJECT.test(error));
+    if (showErrorMessages && isMessage) return clip(error, LONGEST_TEXT);
     // Anything else that is thrown, such as a response, is data.
-    return showErrorMessages && showData ? preview(error) : `A thrown ${typeof error}`;
+    if (showErrorMessages && showData) return preview(error);
+    return `A thrown ${typeof error === "string" && !isMessage ? "value" : typeof error}`;
   } catch {
     return UNREADABLE;
   }

@@ -109,6 +109,7 @@ export interface GroupView {
   waiting: number;
   running: number;
   isPaused: boolean;
+  /** Set only where the channel doesn't track its groups. */
   isEstimate?: boolean | undefined;
 }
 

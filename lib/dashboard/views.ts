@@ -105,7 +105,10 @@ export function rowView(
   return {
     ...runningView(task, settings),
     state: state === "delayed" && isRetrying(task) ? "retrying" : state,
-    ...{ addedAt, startedAt, endedAt },
+
+    addedAt,
+    startedAt,
+    endedAt,
     wait: explanation && waitOf(explanation),
     error: hasError ? describeError(error, settings) : undefined,
   };
@@ -124,7 +127,10 @@ export function limitView({
   isPaused,
 }: LimitSummary): types.LimitView {
   return {
-    ...{ ...nameOf(name), running, isPaused, rate: rate.slice(0, MOST_RATES) },
+    ...nameOf(name),
+    running,
+    isPaused,
+    rate: rate.slice(0, MOST_RATES),
     concurrency: concurrency < Infinity ? concurrency : null,
     hasRoom: available >= 1,
   };

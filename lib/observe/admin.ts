@@ -1,4 +1,4 @@
-/** What an operator's tool needs of a manager, of any kind. Only `clear` and `rerun` do more with more tasks. */
+/** What an operator's tool needs of a manager, of any kind. No reading costs more with more tasks. */
 import type { GroupSummary } from "../api/channel.js";
 import type { Explanation } from "../api/explanation.js";
 import type { ListOptions, Page } from "../api/listing.js";
@@ -9,7 +9,7 @@ import type { ChannelSummary, TaskSample } from "./summaries.js";
 type Awaitable<Value> = Value | Promise<Value>;
 
 export interface GroupCount extends GroupSummary {
-  /** Its counts come from a sample of the channel's tasks. */
+  /** Set only where the channel doesn't track its groups: whether the sample left tasks out. */
   isEstimate?: boolean;
 }
 

@@ -7,6 +7,8 @@ import type { ChannelSummary, TaskSample } from "./summaries.js";
 export interface Probe {
   /** Other processes work on its channels too. */
   readonly isShared?: boolean;
+  /** Its tasks' errors are copies, in which a text stands for a value that could not be stored. */
+  readonly isStored?: boolean;
   /** Returns the function that stops it. */
   observe(observer: Observer): () => void;
   /** Those that the manager has opened. */

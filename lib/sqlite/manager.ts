@@ -57,7 +57,11 @@ export class SqliteQueueManager<
     this.#coreLimits = new Limits(hub);
     const probe = memoryProbe(hub, ({ name }) => this.#local(name));
     // Stored tasks have their times without the policy that a watcher installs in memory.
-    probes.set(this, { ...probe, observe: (observer) => hub.observers.add(observer) });
+    probes.set(this, {
+      ...probe,
+      isStored: true,
+      observe: (observer) => hub.observers.add(observer),
+    });
   }
 
   /** Gets or opens a channel. With a handler its stored tasks start, from the next turn on. */

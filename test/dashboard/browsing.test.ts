@@ -87,6 +87,7 @@ onEveryStore("the dashboard's lists", (stage) => {
       const { status, body } = await request(urlOf(url, "tasks", "", parameters));
       expect([status, body.includes(words)]).to.deep.equal([400, true]);
     }
+    expect((await request(urlOf(url, "tasks", "gone", { list: "waiting" }))).status).to.equal(400);
   });
 });
 
@@ -108,6 +109,7 @@ onEveryStore("the dashboard's view of a task", (stage) => {
     expect(task.startedAt).to.be.within(task.addedAt, task.endedAt);
     expect(JSON.stringify(answer)).not.to.match(/secret|stores\.ts|'fail'/);
     expect((await read("task", "", { id: "y" })).task).to.equal(undefined);
+    expect((await read("task", "", { id: " x\n" })).task.id).to.equal("x");
   });
 
   it("has the payload and the stack only under their options", async () => {
@@ -190,6 +192,32 @@ onEveryStore("the dashboard's overview", (stage) => {
     const [largest] = (await state()).groups;
     expect(largest.name).to.equal("whale");
     expect(largest.waiting).to.be.within(1600, 2400);
+  });
+
+  it("has the schedule of an idle channel among many", async () => {
+    const fill = async (manager) => {
+      for (const index of range(55)) await manager.channel(`c${index}`).pause();
+      manager.channel("last", JOBS).schedule("daily", { every: 24 * HOUR }, 1);
+    };
+    const { state } = await stage(fill, {}, { stays: true });
+    await until(async () => (await state()).schedules.length > 0);
+  });
+
+  it("hides a thrown object that a store can't copy, and shows a plain string", async () => {
+    const thrown = [new Map([["key", "secret"]]), { token: "secret", method() {} }, "plain words"];
+    const { state, read } = await stage(async (manager) => {
+      const jobs = manager.channel("jobs", {
+        keepFailed: 9,
+        handler: (index) => Promise.reject(thrown[index]),
+      });
+      for (const id of thrown.keys()) await jobs.enqueue(id, { id }).catch(() => {});
+    });
+    const shown = [
+      await state(),
+      await read("tasks", "", { list: "failed" }),
+      await read("task", "", { id: 0 }),
+    ];
+    expect(JSON.stringify(shown)).to.include("plain words").and.not.include("secret");
   });
 
   it("goes on once a channel has closed", async () => {

@@ -28,6 +28,7 @@ describeWithRedis("the dashboard of a process that has opened no channel", () =>
     const plain = new Queue("plain", { connection: client, prefix: "v1" });
     await plain.add("job", {});
     await plain.close();
+    for (const index of range(20)) await client.set(`v1:site${index}:meta`, "another program's");
     await cluster.manager({ prefix: "v1:longer" }).channel("nested").push(1);
     const fixture = readFileSync(
       new URL("../redis/fixtures/format-1.jsonl", import.meta.url),
@@ -90,11 +91,46 @@ describeWithRedis("the dashboard of a process that has opened no channel", () =>
     });
   }
 
-  it("reads only a few of a backlog of large tasks for its groups", async () => {
+  it("finds the largest group among large tasks, of which it reads only a few", async () => {
     const jobs = cluster.channel();
-    await Promise.all(range(40).map(() => jobs.push("x".repeat(200_000), { group: "g" })));
+    const data = { priority: 0, group: "decoy", text: "x".repeat(200_000) };
+    for (const index of range(100))
+      await jobs.push(data, { group: index < 30 ? "small" : "whale" });
     const { state } = await open({}, cluster.manager());
-    expect((await state()).groups[0]).to.include({ name: "g", waiting: 40, isEstimate: true });
+    const { groups } = await state();
+    expect(groups.map(({ name, isEstimate }) => [name, isEstimate])).to.deep.equal([
+      ["whale", true],
+      ["small", true],
+    ]);
+    expect(groups[0].waiting).to.be.within(60, 80);
+  });
+
+  it("doesn't fetch the same failures at each refresh", async () => {
+    const jobs = cluster.channel({ handler: () => Promise.reject(new Error("no")) });
+    const failOne = () => jobs.enqueue("x".repeat(500_000)).catch(() => {});
+    await failOne();
+    const { state } = await open({}, cluster.manager());
+    const sent = async () =>
+      Number(/total_net_output_bytes:(\d+)/.exec(await cluster.server.call("INFO"))[1]);
+    await state();
+    const before = await sent();
+    expect((await state()).failures).to.have.length(1);
+    expect((await sent()) - before).to.be.below(100_000);
+    await failOne();
+    expect((await state()).failures).to.have.length(2);
+  });
+
+  it("shows a producer's channel that is only paused or scheduled, or is used after a destroy", async () => {
+    const { state } = await open({}, cluster.manager());
+    const producer = cluster.manager();
+    await producer.channel("paused").pause();
+    producer.channel("scheduled").schedule("daily", { every: 86_400_000 }, 1);
+    const again = producer.channel("again");
+    await again.push(1);
+    await again.destroy({ force: true });
+    await again.push(2);
+    const shown = await when(state, ({ schedules }) => schedules.length > 0);
+    expect(namesIn(shown)).to.deep.equal(["again", "paused", "scheduled"]);
   });
 
   it("covers many channels without a warning", async () => {

@@ -195,6 +195,10 @@ describeWithChromium("the recipes of docs/dashboard.md", () => {
       );
       const url = `${await listen(await listener(app))}admin/queues`;
       expect((await request(url)).status).to.equal(401);
+      const chunked = { cookie: "role=admin", "x-channelq": 1, "transfer-encoding": "chunked" };
+      expect((await request(`${url}?channelq=rerun-all&target=`, "POST", chunked)).status).to.equal(
+        200,
+      );
 
       const { page } = await visit("about:blank");
       const pauseAs = async (value: string) => {

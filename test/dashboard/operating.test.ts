@@ -27,6 +27,12 @@ async function press(page: Page, name: RegExp, answer?: string) {
   await page.locator("dialog").waitFor({ state: "detached" });
 }
 
+/** Only Redis has channels that don't track their groups, and then the page asks first. */
+async function answerToPause(page: Page) {
+  const order = await button(page, /^Pause group </).getAttribute("data-order");
+  return JSON.parse(order).startsTracking ? "Pause the group" : undefined;
+}
+
 async function tabTo(page: Page, target: Locator) {
   await target.waitFor();
   for (let presses = 0; presses < 200; presses++) {
@@ -77,7 +83,7 @@ describeWithChromium("an operator's page", function () {
         HOSTILE,
       ]);
       await button(page, "Run them again").click();
-      await page.getByText("Added 1 task again.").waitFor();
+      await page.getByText("1 task will run again.").waitFor();
       const { tasks } = await jobs.list({ state: "failed" });
       expect([await jobs.size, tasks.map(({ group }) => group)]).to.deep.equal([5, ["other"]]);
       expect([await page.locator("img").count(), logged]).to.deep.equal([0, []]);
@@ -85,7 +91,7 @@ describeWithChromium("an operator's page", function () {
 
     it("pauses, resumes and clears a group, cancels a task, and resumes and pauses the channel", async () => {
       const { page, logged, jobs } = await begin(() => true);
-      await press(page, /^Pause group </);
+      await press(page, /^Pause group </, await answerToPause(page));
       await region(page, "Largest groups").getByText("paused").waitFor();
       expect(await jobs.group(HOSTILE).isPaused).to.equal(true);
       await region(page, "Largest groups").getByRole("link").first().click();
@@ -118,7 +124,7 @@ describeWithChromium("an operator's page", function () {
       }
       await refused("resume", /^Resume$/);
       await refused("cancel", /^Cancel </, "Cancel the task");
-      await refused("pause the group", /^Pause group </);
+      await refused("pause the group", /^Pause group </, await answerToPause(page));
       await refused("clear the group", /^Clear group </, "Clear the group");
       await jobs.group("other").pause();
       await refused("resume the group", /^Resume group other/);
@@ -210,6 +216,22 @@ describeWithChromium("an operator's page", function () {
       expect([searches(), await rows(page).count()]).to.deep.equal([3, 1]);
       await button(page, "Refresh").click();
       await rowsBecome(page, 2);
+    });
+
+    it("keeps the focus on a row that moves, and near one that goes during a question", async () => {
+      const { url, jobs } = await begin();
+      const { page } = await visit(url);
+      const focused = () =>
+        page.evaluate("document.activeElement.ariaLabel ?? document.activeElement.className");
+      await button(page, "Pause group rare").focus();
+      for (let count = 0; count < 7000; count++) jobs.push(1, { group: "rare" });
+      await link(region(page, "Largest groups").locator("tbody tr").first(), "rare").waitFor();
+      expect(await focused()).to.equal("Pause group rare");
+      await button(page, "Cancel n1").click();
+      jobs.cancel("n1");
+      await page.locator("[aria-label='Cancel n1']").waitFor({ state: "detached" });
+      await page.keyboard.press("Escape");
+      await until(async () => (await focused()) === "content");
     });
 
     it("says so for a link to a task, page or channel that has gone", async () => {

@@ -22,13 +22,13 @@ onEveryStore("running all failed tasks again", (stage) => {
     }, ALLOWED);
     const [a, b] = [manager.channel("a"), manager.channel("b")];
     expect((await order("rerun-all", await keyOf("a"), { group: "odd" })).body).to.equal(
-      "Added 220 tasks again.",
+      "220 tasks will run again.",
     );
     expect(await namesIn(a, "waiting")).to.deep.equal(
       range(220).map((index) => `${2 * index + 1}`),
     );
     expect(await namesIn(b, "failed")).to.deep.equal(["b"]);
-    expect((await order("rerun-all")).body).to.equal("Added 221 tasks again.");
+    expect((await order("rerun-all")).body).to.equal("221 tasks will run again.");
     expect([await listed(a, "failed"), await listed(b, "failed")]).to.deep.equal([[], []]);
   });
 
@@ -40,7 +40,7 @@ onEveryStore("running all failed tasks again", (stage) => {
     };
     const { manager, order } = await stage(fill, ALLOWED, { stays: true });
     const jobs = manager.channel("jobs");
-    expect((await order("rerun-all")).body).to.equal("Added 250 tasks again.");
+    expect((await order("rerun-all")).body).to.equal("250 tasks will run again.");
     await jobs.onIdle();
     expect(await jobs.stats()).to.include({ failed: 500 });
     await jobs.pause();
@@ -54,8 +54,27 @@ onEveryStore("running all failed tasks again", (stage) => {
     const { manager, order } = await stage(fill, ALLOWED, { stays: true });
     const { status, body } = await order("rerun-all");
     expect(status).to.equal(409);
-    expect(body).to.include("Added 2 tasks again, and left 2 tasks as failed. ChannelFullError");
+    expect(body).to.include("2 tasks will run again. Still failed: 2 tasks. ChannelFullError");
     expect(await namesIn(manager.channel("jobs"), "failed")).to.deep.equal(["a3", "a2"]);
+  });
+
+  it("says when they have merged by their key", async () => {
+    const fill = (manager) =>
+      failAll(manager.channel("jobs", JOBS), Array(3).fill({ unique: "u" }));
+    const { order } = await stage(fill, ALLOWED);
+    expect((await order("rerun-all")).body).to.equal(
+      "3 tasks will run again, as 1 task, since some share a key.",
+    );
+  });
+
+  it("answers 409 for one task that its channel refuses", async () => {
+    const fill = async (manager) => {
+      const jobs = manager.channel("jobs", { ...JOBS, capacity: 1 });
+      await failAll(jobs, [{ id: "x" }]);
+      await jobs.push(1);
+    };
+    const { order, keyOf } = await stage(fill, ALLOWED, { stays: true });
+    expect((await order("rerun", await keyOf("jobs"), { id: "x" })).status).to.equal(409);
   });
 
   it("never takes an unknown channel for all, or a missing group for any", async () => {

@@ -86,12 +86,10 @@ function groupBar(summary: Summary, name: string, { group }: Listing): HTMLEleme
       element(
         "div",
         { class: "controls" },
-        ...groupButtons(summary, {
-          channel,
-          name,
-          isWhole: true,
-          isPaused: group?.isPaused ?? false,
-        }),
+        ...groupButtons(
+          summary,
+          group ?? { channel, name, isWhole: true, isPaused: false, isEstimate: true },
+        ),
       ),
   );
 }

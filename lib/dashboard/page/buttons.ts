@@ -11,6 +11,8 @@ export interface Order {
   /** For the confirmation: what the task is called, and its channel. */
   name?: string | undefined;
   channelName?: string | undefined;
+  /** The channel must first read its backlog into groups. */
+  startsTracking?: boolean;
 }
 
 export function orderButton(
@@ -51,21 +53,12 @@ export function taskButton(summary: Summary, task: RowView, className = "quiet")
 
 export function groupButtons(
   { canAct }: Summary,
-  {
-    channel,
-    name,
-    isWhole,
-    isPaused,
-  }: Pick<GroupView, "channel" | "name" | "isWhole" | "isPaused">,
+  { channel, name, isWhole, isPaused, isEstimate }: Omit<GroupView, "waiting" | "running">,
   className?: string,
 ): Child[] {
+  const order = { ...inChannel(channel), group: name, startsTracking: isEstimate !== undefined };
   const button = (text: string, action: Action): HTMLElement =>
-    orderButton(
-      text,
-      { action, ...inChannel(channel), group: name },
-      `${text} group ${name}`,
-      className,
-    );
+    orderButton(text, { action, ...order }, `${text} group ${name}`, className);
   if (!canAct || !isWhole) return [];
   return [
     isPaused ? button("Resume", "resume-group") : button("Pause", "pause-group"),

@@ -57,8 +57,7 @@ function identity(task: DetailView): HTMLElement {
   const { id, channel, parent, state, attempt, attempts } = task;
   const isNew =
     task.startedAt === undefined &&
-    (state === "waiting" || state === "delayed") &&
-    task.error === undefined;
+    (state === "cancelled" ? attempt === 1 : task.wait !== undefined && task.error === undefined);
   const most = typeof attempts === "number" ? ` of ${count(attempts)}` : "";
   return facts("About", {
     Id: quoted(id, "code"),

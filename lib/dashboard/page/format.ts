@@ -7,6 +7,9 @@ const calendar = new Intl.DateTimeFormat("en", {
   hourCycle: "h23",
 });
 
+/** The reader's. */
+export const TIME_ZONE = clock.resolvedOptions().timeZone;
+
 const UNITS = [
   ["d", 86_400_000],
   ["h", 3_600_000],

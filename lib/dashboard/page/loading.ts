@@ -53,7 +53,10 @@ async function* search(place: Place): AsyncGenerator<Shown> {
       page.next !== undefined && rows.length < ENOUGH_ROWS && requests < MOST_REQUESTS;
     const isCheap = requests === 1 && place.after === undefined;
     listing = {
-      ...{ rows, next: page.next, group: page.group, isSearching },
+      rows,
+      next: page.next,
+      group: page.group,
+      isSearching,
       searched: listing.searched + page.searched,
       asOf: isSearching || isCheap ? undefined : page.time,
     };

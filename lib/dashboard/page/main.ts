@@ -5,9 +5,12 @@ import { timeOfDay } from "./format.js";
 import { load, type Shown } from "./loading.js";
 import { carryOut, notice } from "./orders.js";
 import { go, here } from "./place.js";
-import { render, view } from "./view.js";
+import { keepFocus, render, view } from "./view.js";
 
 const INTERVAL = 1000;
+/** After a slow refresh, as of very large tasks, it rests this many times as long. */
+const REST = 4;
+const LONGEST_INTERVAL = 15_000;
 
 const status = element("span", { class: "status", role: "status" }, "Connecting");
 const freeze = element("button", { "aria-pressed": "false" }, "Freeze view");
@@ -26,7 +29,9 @@ let nextRefresh: number | undefined;
 async function refresh(): Promise<void> {
   const request = ++latest;
   clearTimeout(nextRefresh);
+  let interval = INTERVAL;
   try {
+    let askedAt = performance.now();
     for await (const shown of load(here(), current)) {
       if (request !== latest) return;
       current = shown;
@@ -34,6 +39,11 @@ async function refresh(): Promise<void> {
       show(outage);
       showStatus(isFrozen ? "Frozen" : "Live");
       render(shown);
+      interval = Math.min(
+        Math.max(REST * (performance.now() - askedAt), INTERVAL),
+        LONGEST_INTERVAL,
+      );
+      askedAt = performance.now();
     }
   } catch (error) {
     if (request !== latest) return;
@@ -41,7 +51,7 @@ async function refresh(): Promise<void> {
     show(outage, (error as Error).message.replace(/\.?$/, "."), age, !isFrozen && " Trying again…");
     showStatus("Disconnected");
   }
-  if (!isFrozen && !document.hidden) nextRefresh = setTimeout(() => void refresh(), INTERVAL);
+  if (!isFrozen && !document.hidden) nextRefresh = setTimeout(() => void refresh(), interval);
 }
 
 function reload(): void {
@@ -58,6 +68,7 @@ function showStatus(text: "Live" | "Frozen" | "Disconnected"): void {
 async function press(button: HTMLElement): Promise<void> {
   const order = orderOf(button);
   const isDone = order !== undefined && (await carryOut(order));
+  keepFocus(button);
   // The task is gone with its id.
   if (isDone && order.action === "rerun" && here().task === order.id)
     go({ channel: order.target, list: "failed" });

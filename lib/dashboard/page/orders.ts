@@ -7,6 +7,10 @@ import { act } from "./server.js";
 
 const NOTICE_TIME = 8000;
 
+const JOINING = "A task whose key a live one has joins that one instead.";
+const TRACKING =
+  "This channel doesn't track its groups yet. It will start no task while it sorts its backlog, which takes seconds for a long one, and each task will cost Redis more from then on.";
+
 /** As in "Could not …". */
 const DEEDS: Record<Action, string> = {
   pause: "pause",
@@ -47,34 +51,50 @@ function tell(tone: "good" | "bad", text: string | undefined, time?: number): vo
 
 function questionOf(order: Order): Question | undefined {
   const task = [quoted(order.name ?? "", "name")];
+  const tracking = order.startsTracking ? TRACKING : "";
   switch (order.action) {
     case "cancel":
       return {
-        ...{ title: "Cancel this task?", subject: task, isDestructive: true },
+        title: "Cancel this task?",
+        subject: task,
         consequence: "Its follow-ups and subtasks are cancelled too.",
-        ...{ no: "Keep it", yes: "Cancel the task" },
+        no: "Keep it",
+        yes: "Cancel the task",
+        isDestructive: true,
+      };
+    case "pause-group":
+      if (!order.startsTracking) return undefined;
+      return {
+        title: "Pause this group?",
+        subject: ["The tasks", ...whose(order)],
+        consequence: tracking,
+        no: "Leave it",
+        yes: "Pause the group",
       };
     case "clear-group":
       return {
-        ...{
-          title: "Clear this group?",
-          subject: ["The waiting tasks", ...whose(order)],
-          isDestructive: true,
-        },
-        consequence: "They are all cancelled, delayed and retrying ones too. Running tasks go on.",
-        ...{ no: "Keep them", yes: "Clear the group" },
+        title: "Clear this group?",
+        subject: ["The waiting tasks", ...whose(order)],
+        consequence: `They are all cancelled, delayed and retrying ones too. Running tasks go on. ${tracking}`,
+        no: "Keep them",
+        yes: "Clear the group",
+        isDestructive: true,
       };
     case "rerun":
       return {
-        ...{ title: "Run this task again?", subject: task },
-        consequence: "It is added as a new task, with a new id and all its attempts.",
-        ...{ no: "Leave it", yes: "Run it again" },
+        title: "Run this task again?",
+        subject: task,
+        consequence: `It is added as a new task, with a new id and all its attempts. ${JOINING}`,
+        no: "Leave it",
+        yes: "Run it again",
       };
     case "rerun-all":
       return {
-        ...{ title: "Run all of them again?", subject: ["The failed tasks", ...whose(order)] },
-        consequence: "Those on every page are added as new tasks, the oldest failure first.",
-        ...{ no: "Leave them", yes: "Run them again" },
+        title: "Run all of them again?",
+        subject: ["The failed tasks", ...whose(order)],
+        consequence: `Those on every page are added as new tasks, the oldest failure first. ${JOINING}`,
+        no: "Leave them",
+        yes: "Run them again",
       };
     default:
       return undefined;

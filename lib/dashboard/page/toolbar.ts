@@ -5,8 +5,12 @@ import { go, here, hrefOf, LISTS, type Place } from "./place.js";
 
 const tabs = element("nav", { class: "tabs", "aria-label": "Views" });
 const id = element("input", {
-  ...{ type: "search", placeholder: "Find a task by id", "aria-label": "Find a task by id" },
-  ...{ autocomplete: "off", spellcheck: "false" },
+  type: "search",
+  placeholder: "Find a task by id",
+  "aria-label": "Find a task by id",
+
+  autocomplete: "off",
+  spellcheck: "false",
 });
 const finder = element("form", { role: "search" }, id);
 

@@ -3,7 +3,7 @@ import { browser, showListing } from "./browser.js";
 import { channelMap } from "./channels.js";
 import { detail } from "./detail.js";
 import { element, shape, show } from "./dom.js";
-import { count } from "./format.js";
+import { count, TIME_ZONE } from "./format.js";
 import type { Shown } from "./loading.js";
 import { overview, showOverview } from "./overview.js";
 import { drawPipes } from "./pipes.js";
@@ -51,9 +51,19 @@ export function render(shown: Shown): void {
   show(scope, ...summary(shown.summary, shown.place));
   showTabs(shown.summary, shown.place);
   showContent(shown);
-  show(notes, !canAct && "Read-only. ", !showsData && "Task data and results are hidden.");
-  // Or the keyboard would start again from the top, each time that a row or a view goes.
-  if (focused?.isConnected === false) stage.focus({ preventScroll: true });
+  show(
+    notes,
+    !canAct && "Read-only. ",
+    !showsData && "Task data and results are hidden. ",
+    `Times are in ${TIME_ZONE}.`,
+  );
+  if (focused instanceof HTMLElement && focused !== document.body) keepFocus(focused);
+}
+
+/** A row that moves or goes loses the focus, and the keyboard would start again from the top. */
+export function keepFocus(target: HTMLElement): void {
+  if (document.activeElement !== document.body) return;
+  (target.isConnected ? target : stage).focus({ preventScroll: true });
 }
 
 function showContent(shown: Shown): void {

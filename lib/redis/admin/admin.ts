@@ -18,40 +18,29 @@ export class RedisAdmin implements Admin {
   readonly #directory: Directory;
   readonly #guests: Guests;
   readonly #waits: Waits;
-  /** By channel, as of the last look. */
-  #limitsUsed = new Map<string, readonly string[]>();
+  /** For each channel that the manager hasn't opened, as of the last look. */
+  readonly #limitsUsed = new Map<string, readonly string[]>();
 
   constructor(hub: Hub, opened: () => Promise<ChannelSummary[]>) {
     this.#hub = hub;
     this.#opened = opened;
-    this.#directory = new Directory(hub);
+    this.#directory = new Directory(hub, (error) => {
+      hub.warnings.tell(error, hub.manager);
+    });
     this.#guests = new Guests(hub);
     this.#waits = new Waits(this.#directory);
   }
 
   async channels(): Promise<ChannelSummary[]> {
-    this.#guests.dismissIdle();
-    const [opened, stored] = await Promise.all([this.#opened(), this.#directory.names()]);
-    const limitsUsed = new Map(
-      opened.map(({ name }) => [name, this.#hub.channels.get(name)?.limits.shared.limits ?? []]),
+    const [opened, stored] = await Promise.all([this.#opened(), this.#directory.list()]);
+    const own = new Set(opened.map(({ name }) => name));
+    const others = stored.filter(({ name }) => !own.has(name));
+    const summaries = await Promise.all(
+      others.map(({ name, isEntered }) => this.#summarize(name, isEntered)),
     );
-    const summarize = async (name: string): Promise<ChannelSummary[]> => {
-      const census = await this.#directory.storeOf(name).ledger("census", {});
-      const { status } = census;
-      if (status.version + census.jobs + endedIn(census) === 0) {
-        this.#directory.forget(name);
-        return [];
-      }
-      const { concurrency, limits } = readSettings(status);
-      limitsUsed.set(name, limits);
-      const state = { isPaused: isHalted(status), isClosed: false };
-      return [{ name, ...statsOf(census), concurrency, ...state, pipesTo: [] }];
-    };
-    const others = await Promise.all(stored.filter((name) => !limitsUsed.has(name)).map(summarize));
-    this.#limitsUsed = limitsUsed;
-    const entered = new Set(stored);
-    this.#directory.closeStores((name) => limitsUsed.has(name) || entered.has(name));
-    return [...opened, ...others.flat()];
+    const all = [...opened, ...summaries.filter((summary) => summary !== undefined)];
+    this.#keepOnly(new Set(all.map(({ name }) => name)));
+    return all;
   }
 
   channel(name: string): ChannelAdmin {
@@ -59,16 +48,20 @@ export class RedisAdmin implements Admin {
   }
 
   limits(channel: string | undefined): Promise<LimitSummary[]> {
-    const { limits } = this.#hub;
-    const used = [...this.#limitsUsed].flatMap(([name, each]) =>
-      name === (channel ?? name) ? each : [],
+    const { limits, channels } = this.#hub;
+    const usedBy = (name: string): readonly string[] =>
+      channels.get(name)?.limits.shared.limits ?? this.#limitsUsed.get(name) ?? [];
+    const everyChannel = [...channels.keys(), ...this.#limitsUsed.keys()];
+    const names = new Set(
+      channel === undefined ? [...limits.names, ...everyChannel.flatMap(usedBy)] : usedBy(channel),
     );
-    const names = new Set(channel === undefined ? [...limits.names, ...used] : used);
     const summarize = async (name: string): Promise<LimitSummary> => {
       const step = { name: limitName(name) };
       const { concurrency, rate, available, ...rest } = await limits.keeper.ledger("limit", step);
       return {
-        ...{ name, ...rest, available: available ?? Infinity },
+        name,
+        ...rest,
+        available: available ?? Infinity,
         concurrency: (JSON.parse(concurrency ?? "null") as number | null) ?? Infinity,
         rate: JSON.parse(rate ?? "[]") as LimitSummary["rate"],
       };
@@ -83,5 +76,30 @@ export class RedisAdmin implements Admin {
   close(): void {
     this.#directory.close();
     this.#guests.close();
+  }
+
+  async #summarize(name: string, isEntered: boolean): Promise<ChannelSummary | undefined> {
+    const census = await this.#directory.storeOf(name).ledger("census", {});
+    const { status } = census;
+    if (!isEntered && status.version + census.jobs + endedIn(census) === 0) {
+      this.#directory.forget(name);
+      return undefined;
+    }
+    const { concurrency, limits } = readSettings(status);
+    this.#limitsUsed.set(name, limits);
+    return {
+      name,
+      ...statsOf(census),
+      concurrency,
+      isPaused: isHalted(status),
+      isClosed: false,
+      pipesTo: [],
+    };
+  }
+
+  #keepOnly(names: ReadonlySet<string>): void {
+    this.#guests.dismissIdle();
+    this.#directory.closeStores((name) => names.has(name));
+    for (const name of this.#limitsUsed.keys()) if (!names.has(name)) this.#limitsUsed.delete(name);
   }
 }

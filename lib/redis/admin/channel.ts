@@ -10,7 +10,7 @@ import type { TaskView } from "../tasks/view.js";
 import { countGroup, largestGroups } from "./groups.js";
 import type { Guests } from "./guests.js";
 
-const MOST_SCHEDULES = 100;
+const MOST_SCHEDULES = 2000;
 
 /** What needs only the `store` is asked of all channels, and so makes no guest of them. */
 export function channelAdmin(store: Store, guests: Guests): ChannelAdmin {

@@ -4,6 +4,7 @@ import { scan } from "../store/scan.js";
 import { Store, type Access } from "../store/store.js";
 
 const SCAN_EVERY = 600_000;
+const TRY_AGAIN_AFTER = 30_000;
 
 /**
  * Every channel under the prefix. The ledger keeps a set of them, but older releases didn't, so now
@@ -11,29 +12,26 @@ const SCAN_EVERY = 600_000;
  */
 export class Directory {
   readonly #access: Access;
+  readonly #warn: (error: unknown) => void;
   readonly #stores = new Map<string, Store>();
   readonly #scanned = new Set<string>();
   #scanAt = -Infinity;
   #isClosed = false;
 
-  constructor(access: Access) {
+  constructor(access: Access, warn: (error: unknown) => void) {
+    this.#warn = warn;
     this.#access = access;
   }
 
-  /** In the order of their names. Some may have nothing stored. */
-  async names(): Promise<string[]> {
+  /** In the order of their names. One that only a scan has found may since have been destroyed. */
+  async list(): Promise<{ name: string; isEntered: boolean }[]> {
     const { connection, settings } = this.#access;
     const key = `${settings.prefix}:@channels`;
-    const entered = await connection.call(() => connection.client.smembers(key));
-    if (now() >= this.#scanAt) {
-      this.#scanAt = Infinity;
-      // The requests beside it fail too, and those are told.
-      void this.#scan().then(
-        () => (this.#scanAt = now() + SCAN_EVERY),
-        () => (this.#scanAt = -Infinity),
-      );
-    }
-    return [...new Set([...entered.map(channelName), ...this.#scanned])].sort();
+    const queues = await connection.call(() => connection.client.smembers(key));
+    if (now() >= this.#scanAt) void this.#scanNow();
+    const entered = new Set(queues.map(channelName));
+    const names = [...new Set([...entered, ...this.#scanned])].sort();
+    return names.map((name) => ({ name, isEntered: entered.has(name) }));
   }
 
   /** It holds no subscription, so there may be one for each of many channels. */
@@ -61,6 +59,17 @@ export class Directory {
     this.closeStores(() => false);
   }
 
+  async #scanNow(): Promise<void> {
+    this.#scanAt = Infinity;
+    try {
+      await this.#scan();
+      this.#scanAt = now() + SCAN_EVERY;
+    } catch (error) {
+      this.#scanAt = now() + TRY_AGAIN_AFTER;
+      if (!this.#isClosed) this.#warn(error);
+    }
+  }
+
   async #scan(): Promise<void> {
     const { connection, settings } = this.#access;
     const start = `${settings.prefix}:`;
@@ -71,9 +80,18 @@ export class Directory {
         (key) => /^[\w.%-]+(?=:meta$)/.exec(key.slice(start.length)) ?? [],
       );
       for (const name of queues.map(channelName)) {
-        const { isForeign } = await this.storeOf(name).ledger("inspect", {});
-        if (!isForeign) this.#scanned.add(name);
+        if (await this.#isOurs(name)) this.#scanned.add(name);
       }
+    }
+  }
+
+  async #isOurs(name: string): Promise<boolean> {
+    try {
+      return !(await this.storeOf(name).ledger("inspect", {})).isForeign;
+    } catch (error) {
+      // Another program's key may happen to end in ":meta".
+      if (String(error).includes("WRONGTYPE")) return false;
+      throw error;
     }
   }
 }

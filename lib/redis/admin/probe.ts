@@ -12,6 +12,7 @@ export function redisProbe(hub: Hub): Probe {
     Promise.all(Array.from(channels.values(), summarize));
   return {
     isShared: true,
+    isStored: true,
     observe: (observer) => observers.add(observer),
     channels: opened,
     admin: () => new RedisAdmin(hub, opened),

@@ -25,15 +25,18 @@ export class Waits {
   async sinceLast(channels: readonly ChannelSummary[]): Promise<Map<string, number[]>> {
     const last = this.#last;
     const ends = new Map(channels.map((each) => [each.name, each.succeeded + each.failed]));
-    const { at, keys } = (this.#last = { at: now(), ends, keys: new Set() });
+    const look: Look = { at: now(), ends, keys: new Set() };
+    this.#last = look;
     const read = async ({ name }: ChannelSummary): Promise<[string, number[]]> => {
       const store = this.#directory.storeOf(name);
-      const since = Math.floor(store.time - (at - last.at) - OVERLAP);
+      const since = Math.floor(store.time - (look.at - last.at) - OVERLAP);
       const { started = [] } = await store.ledger("waits", { since, ...SAMPLE });
-      const fresh = started.filter(
-        ({ key }) => !last.keys.has(key) && !keys.has(key) && keys.add(key),
+      // A task that has just ended may be in two lists.
+      const fresh = new Map(
+        started.filter(({ key }) => !last.keys.has(key)).map(({ key, wait }) => [key, wait]),
       );
-      return [name, fresh.map(({ wait }) => wait)];
+      for (const key of fresh.keys()) look.keys.add(key);
+      return [name, [...fresh.values()]];
     };
     const isStirring = ({ name, running }: ChannelSummary): boolean =>
       running > 0 || ends.get(name) !== (last.ends.get(name) ?? 0);

@@ -277,7 +277,7 @@ export interface Operations {
     { name: string; settings?: Record<string, string>; ifAbsent?: true } & Pausing,
     { running: number; available?: number; isPaused: boolean; concurrency?: string; rate?: string },
   ];
-  sample: [Budget, Record<"waiting" | "running", { total: number; envelopes?: string[] }>];
+  sample: [Budget, Record<"waiting" | "running", { total: number; tails?: string[] }>];
   waits: [Budget & { since: number }, { started?: { key: string; wait: number }[] }];
   schedules: [{ count: number }, { declared?: { name: string; next?: number }[] }];
   obstacles: [{ key: string } & Needs, { found?: Obstacle[] }];

@@ -3,6 +3,7 @@ import { show, unexpected } from "../../options/check.js";
 import { keyIsTaken } from "../../options/listing.js";
 import { breakerIsOpen } from "../../policy/breaker.js";
 import { Batcher } from "../../stored/batcher.js";
+import { now } from "../../time/clock.js";
 import { ignore, sleep } from "../../time/waiting.js";
 import type { Connection } from "../connection/connection.js";
 import { jobPriority, valueIn } from "../store/format.js";
@@ -29,6 +30,8 @@ const TRY_AGAIN = 50;
 /** How often it asks the workers for a group's capacity, before it goes on without one. */
 const MOST_PLAN_TRIES = 50;
 
+const ALIGN_EVERY = 10_000;
+
 type Answer = Admission | QueueError;
 
 interface Needs {
@@ -52,11 +55,12 @@ export class Intake {
   readonly #needs: Needs;
   readonly #batcher = new Batcher<Draft, Admission>((drafts) => this.#send(drafts));
   #hasWarned = false;
-  /** No worker may ever have opened the channel, and told BullMQ to keep no events. */
-  #isAligned = false;
+  /** No worker may have opened the channel, or not since Redis lost it or it was destroyed. */
+  #alignAt = -Infinity;
 
   constructor(needs: Needs) {
     this.#needs = needs;
+    needs.limits.onChange.add(() => (this.#alignAt = -Infinity));
   }
 
   /** Resolves with the stored task, which for a duplicate is the one that it joined. */
@@ -145,8 +149,7 @@ export class Intake {
       connection.checkClock(Infinity),
     ]);
     this.#checkOrder();
-    const aligning = this.#isAligned ? undefined : store.ledger("align", {}).catch(ignore);
-    this.#isAligned = true;
+    const aligning = this.#alignIfDue();
     for (const draft of drafts) toServerTime(draft, connection.clock.lead);
     const [answers] = await Promise.all([this.#admit(drafts), aligning]);
     for (const [index, draft] of drafts.entries())
@@ -167,6 +170,12 @@ export class Intake {
     tracker.stir();
     if (errors.size === 0) return answers;
     return answers.map((answer, index) => errors.get(jobs[index]?.opts.jobId ?? "") ?? answer);
+  }
+
+  #alignIfDue(): Promise<unknown> | undefined {
+    if (now() < this.#alignAt) return undefined;
+    this.#alignAt = now() + ALIGN_EVERY;
+    return this.#needs.store.ledger("align", {}).catch(ignore);
   }
 
   /** Those whose group lacks a plan are asked again before any job is stored, to keep the order. */

@@ -6,6 +6,7 @@ local clock = require("helpers.clock")
 local schedules = require("helpers.schedules")
 
 return function(given)
+  require("helpers.directory").enter()
   local stored = schedules.load(given.name)
   -- Nothing was missed, even if its times have been changed and now have one that has passed.
   local hasNoGap = (stored.next or math.huge) > clock.now

@@ -12,5 +12,6 @@ return function(given)
     local ends = given.duration and clock.now + given.duration
     channel.set("pausedUntil", whole(ends and math.max(channel.number("pausedUntil"), ends) or -1))
   end
+  require("helpers.directory").enter()
   return status.announce()
 end

@@ -1,0 +1,30 @@
+import type { Task } from "../api/task.js";
+import { now } from "../time/clock.js";
+import { ExpiringMap } from "../time/expiring-map.js";
+import type { Scoped } from "./scope.js";
+import type { EndedView } from "./types.js";
+
+const MOST_FOR_CHANNEL = 20;
+const READ_AGAIN_AFTER = 30_000;
+
+/** The newest ended tasks that channels keep. A store sends their payloads too, so it is asked only after a change. */
+export class Kept {
+  readonly state: "failed" | "succeeded";
+  readonly #viewOf: (task: Task) => EndedView;
+  readonly #byChannel = new ExpiringMap<{ total: number; views: EndedView[] }>();
+
+  constructor(state: Kept["state"], viewOf: (task: Task) => EndedView) {
+    this.state = state;
+    this.#viewOf = viewOf;
+  }
+
+  async of(channel: Scoped): Promise<EndedView[]> {
+    const { state } = this;
+    const known = this.#byChannel.get(channel.name);
+    if (known?.total === channel[state]) return known.views;
+    const { tasks } = await channel.admin.list({ state, limit: MOST_FOR_CHANNEL });
+    const views = tasks.map(this.#viewOf);
+    this.#byChannel.set(channel.name, { total: channel[state], views }, now() + READ_AGAIN_AFTER);
+    return views;
+  }
+}
