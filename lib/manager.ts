@@ -36,6 +36,7 @@ import type { Scheduler } from "./scheduler/scheduler.js";
 import type { TaskRecord } from "./task/record.js";
 import { now } from "./time/clock.js";
 
+/** The options of `new QueueManager`. */
 export interface ManagerOptions {
   /** Options for every channel, unless it has its own. */
   defaults?: ChannelOptions | undefined;
@@ -131,6 +132,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     return this.#limits.get(name, options);
   }
 
+  /** Whether this manager has a channel of that name. */
   has(name: string): boolean {
     return this.#entries.has(name);
   }
@@ -174,6 +176,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     for (const channel of this.channels) channel.pause(options);
   }
 
+  /** Resumes every channel, and closes their open breakers. */
   resume(): void {
     this.#pausedUntil = -Infinity;
     for (const channel of this.channels) channel.resume();

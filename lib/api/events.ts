@@ -2,8 +2,11 @@ import type { Task } from "./task.js";
 
 /** What a duplicate call brought with it. */
 export interface Duplicate<Data = unknown> {
+  /** The call's input. */
   readonly data: Data;
+  /** The call's `name` option. */
   readonly name: string | undefined;
+  /** The call's `meta` option. */
   readonly meta: unknown;
 }
 
@@ -23,8 +26,11 @@ export interface QueueEvents<Data, Result, Source> {
   duplicate: [task: Task<Data, Result>, duplicate: Duplicate<Data>];
   /** Comes before the `retry` or `failure` that it causes. */
   timeout: [task: Task<Data, Result>];
+  /** The task succeeded, with `task.result`. */
   success: [task: Task<Data, Result> & { readonly result: Result }];
+  /** The task failed for good, with `task.error`. A listener prevents an unhandled rejection. */
   failure: [task: Task<Data, Result>];
+  /** The task was cancelled; `task.error` has the reason as its `cause`. */
   cancel: [task: Task<Data, Result>];
   /** Once for each task, after its `success`, `failure` or `cancel`. */
   done: [task: Task<Data, Result>];
@@ -38,7 +44,9 @@ export interface QueueEvents<Data, Result, Source> {
   limited: [channel: Source];
   /** That has ceased. */
   unlimited: [channel: Source];
+  /** The channel was paused, or its breaker opened. */
   pause: [channel: Source];
+  /** The channel is no longer paused. */
   resume: [channel: Source];
   /** Closing is complete. */
   close: [channel: Source];

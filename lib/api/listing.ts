@@ -1,7 +1,9 @@
 import type { Task, TaskState } from "./task.js";
 import type { Key } from "./options.js";
 
+/** Which page `list` gives. */
 export interface ListOptions {
+  /** The state to list. Ended tasks show only while they are kept. */
   state: TaskState;
   /** Leaves the other groups' tasks out of the page, which may then be short or empty. */
   group?: Key | undefined;
@@ -11,12 +13,15 @@ export interface ListOptions {
   after?: string | null | undefined;
 }
 
+/** What `list` gives. */
 export interface Page<Kind = Task> {
+  /** At most `limit` tasks. It may be empty though `next` is set. */
   tasks: Kind[];
   /** The `after` of the following page; undefined on the last. */
   next: string | undefined;
 }
 
+/** The options of `rerun`. */
 export interface RerunOptions<Data = unknown> {
   /** In place of the old task's. */
   data?: Data | undefined;

@@ -44,7 +44,9 @@ export interface CommonChannelOptions
   order?: "fifo" | "round-robin" | undefined;
 }
 
+/** The options of a channel that runs tasks, on any manager. */
 export interface CommonHandlerOptions<Data, Returned> extends CommonChannelOptions {
+  /** Runs each task. */
   handler: (data: Data, context: HandlerContext<Data>) => Returned;
 }
 
@@ -111,7 +113,9 @@ export type EventsOf<Data, Result, Source, Kind> = Record<
     QueueEvents<Data, Result, Source>,
     "saturated" | "empty" | "idle" | "pause" | "resume" | "close" | "error"
   > & {
+    /** A call joined `task` by its `unique` or `stack` key. */
     duplicate: [task: Kind, duplicate: Duplicate<Data>];
+    /** The task succeeded, with `task.result`. */
     success: [task: Kind & { readonly result: Result }];
   };
 
@@ -133,10 +137,15 @@ interface Subscribe<Table, Self> {
 
 /** What a manager and its channels both have. */
 interface Controls<Data, Result> extends AsyncDisposable {
+  /** Adds a listener. */
   on: Subscribe<Events<Data, Result>, this>;
+  /** Adds a listener for the next such event only. */
   once: Subscribe<Events<Data, Result>, this>;
+  /** Removes a listener. */
   off: Subscribe<Events<Data, Result>, this>;
+  /** Removes the listeners of one event, or of all. */
   removeAllListeners(event?: keyof Events<Data, Result>): this;
+  /** How many listeners the event has. */
   listenerCount(event: keyof Events<Data, Result>): number;
 
   /** A live task, or an ended one for as long as it is kept. */
@@ -147,6 +156,7 @@ interface Controls<Data, Result> extends AsyncDisposable {
   cancel(id: options.Key, reason?: unknown): Awaitable<boolean>;
   /** Stops new starts. Running tasks go on. */
   pause(options?: options.PauseOptions): Awaitable<void>;
+  /** Ends a pause, and closes an open breaker. */
   resume(): Awaitable<void>;
   /** Resolves when nothing waits or runs. */
   onIdle(): Promise<void>;
@@ -222,6 +232,7 @@ export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Con
   unknown,
   unknown
 > {
+  /** The channels that it has opened, in that order. */
   readonly channels: ManagedChannel[];
 
   /** Gets or opens a channel. */
@@ -245,8 +256,10 @@ export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Con
 
   /** Gets or creates a limit that channels share. */
   limit(name: string, options?: options.LimitOptions): Limit | Promised<Limit>;
+  /** Whether this manager has a channel of that name. */
   has(name: string): boolean;
   /** Closes the channel, then forgets it. */
   remove(name: string, options?: CloseOptions): Promise<{ unfinished: ManagedTask[] }>;
+  /** Totals, and the figures of each channel. */
   stats(): Awaitable<ManagerStats>;
 }

@@ -6,7 +6,9 @@ export type Key = string | number | bigint;
 
 /** No window of `interval` milliseconds, wherever it lies, holds more than `limit` starts. */
 export interface Rate {
+  /** The most starts in one `interval`. A task counts as its `cost`. */
   limit: number;
+  /** In milliseconds. */
   interval: number;
   /** Makes it a token bucket instead: it holds this many, starts full, and refills evenly. */
   burst?: number | undefined;
@@ -26,6 +28,7 @@ export interface LimitOptions {
   rate?: Rate | readonly Rate[] | undefined;
 }
 
+/** How a channel lowers its concurrency at overload, and raises it again. */
 export interface AdaptiveOptions {
   /** Picks the errors that mean overload, at once. A run timeout always does. */
   when: (error: unknown) => boolean;
@@ -33,6 +36,7 @@ export interface AdaptiveOptions {
   min?: number | undefined;
 }
 
+/** Which failed attempts are tried again, how often and when. */
 export interface RetryOptions {
   /** The total, the first attempt included. May be `Infinity`. */
   attempts: number;
@@ -51,6 +55,7 @@ export interface RetryOptions {
   inOrder?: boolean | undefined;
 }
 
+/** When failures pause a channel, and how it resumes. */
 export interface BreakerOptions {
   /** The channel pauses after this many failed tasks in a row. */
   failures: number;
@@ -66,6 +71,7 @@ export interface BreakerOptions {
   whileOpen?: "wait" | "reject" | undefined;
 }
 
+/** When a batch starts, and how large it may be. */
 export interface BatchOptions {
   /** The most items in one call. A batch starts as soon as this many wait. */
   size: number;
@@ -113,6 +119,7 @@ export interface ChannelLimits {
   tick?: number | undefined;
   /** A number is the `attempts`. */
   retry?: RetryOptions | number | undefined;
+  /** Pauses the channel after repeated failures. Default: none. */
   breaker?: BreakerOptions | undefined;
   /** A cap on `size`. */
   capacity?: number | undefined;
@@ -209,16 +216,19 @@ export type BulkOptions = Omit<
   "id" | "unique" | "stack" | "replace" | "debounce" | "maxWait" | "throttle"
 >;
 
+/** The options of `map`. All but `ordered` apply to each task. */
 export interface MapOptions extends BulkOptions {
   /** Results come in input order. Default true; false gives each as it is ready. */
   ordered?: boolean | undefined;
 }
 
+/** The options of `pause`. By default it lasts until `resume`. */
 export interface PauseOptions {
   /** Resumes after this many milliseconds. It never shortens a pause that is already on. */
   for?: number | undefined;
 }
 
+/** The options of `close` and `remove`. */
 export interface CloseOptions {
   /** Milliseconds after which all that is left is cancelled. Default: no limit. */
   timeout?: number | undefined;

@@ -10,6 +10,7 @@ export interface PipeTarget<Input> {
 
 export type InputOf<Target> = Target extends PipeTarget<infer Input> ? Input : never;
 
+/** Which results a pipe passes on, and in what form. */
 export interface PipeOptions<Data = unknown, Result = unknown, Output = unknown> {
   /** Makes the target's input. A promise is awaited. Default: the result itself. */
   map?: ((result: Result, task: Task<Data, Result>) => Output | PromiseLike<Output>) | undefined;

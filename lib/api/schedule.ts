@@ -17,7 +17,9 @@ export type ScheduleOptions<Options = TaskOptions> = Omit<Options, "id" | "delay
   catchUp?: boolean | undefined;
 };
 
+/** A schedule that `channel.schedule` has declared. */
 export interface Schedule {
+  /** No other running schedule of its channel has it. */
   readonly name: string;
   /** Its next occurrence; null once it has stopped. */
   readonly next: Date | null;

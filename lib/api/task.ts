@@ -1,20 +1,29 @@
 import type { TaskOptions } from "./options.js";
 
+/** A task is `"delayed"` during a delay or backoff. The last three states are final. */
 export type TaskState = "delayed" | "waiting" | "running" | "succeeded" | "failed" | "cancelled";
 
 /** A read-only, live view of one task. */
 export interface Task<Data = unknown, Result = unknown> {
+  /** The `id` that it was given, or a generated one. No other live task of the manager has it. */
   readonly id: string;
   /** The name of its channel. */
   readonly channel: string;
+  /** Where it is now, which in a listener may be later than the event. */
   readonly state: TaskState;
   /** The input: the function itself on a channel without a handler. */
   readonly data: Data;
+  /** The label that it was given, for events and errors. */
   readonly name: string | undefined;
+  /** The `meta` that it was given. */
   readonly meta: unknown;
+  /** As a number; higher starts first. Default 0. */
   readonly priority: number;
+  /** The `group` that it was given, as a string. */
   readonly group: string | undefined;
+  /** Its `unique` key, as a string. */
   readonly unique: string | undefined;
+  /** Its `stack` key, as a string. */
   readonly stack: string | undefined;
   /** Its weight against rates: 1 unless it was given another. */
   readonly cost: number;
@@ -68,9 +77,13 @@ type Elsewhere = TaskOptions & {
 
 /** What a running attempt is given. Its members work when destructured. */
 export interface Context<Input = unknown> {
+  /** The task's id. */
   readonly id: string;
+  /** The task's `name` option. */
   readonly name?: string | undefined;
+  /** The task's `group` option. */
   readonly group?: string | undefined;
+  /** The task's `meta` option. */
   readonly meta?: unknown;
   /** The number of this attempt, from 1. */
   readonly attempt: number;

@@ -67,6 +67,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
     inlets.set(this, channelInlet(this.#scheduler));
   }
 
+  /** Its name in its manager. */
   get name(): string {
     return this.#scheduler.name;
   }
@@ -103,6 +104,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return this.#scheduler.policies.pauses;
   }
 
+  /** Whether nothing waits or runs. */
   get isIdle(): boolean {
     return this.#scheduler.isIdle;
   }
@@ -243,6 +245,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return largestGroups(this.#scheduler, options);
   }
 
+  /** What waits and runs now, and totals since the channel was made. */
   stats(): ChannelStats {
     return this.#scheduler.stats();
   }

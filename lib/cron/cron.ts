@@ -4,6 +4,7 @@ import type { Recurrence } from "../api/schedule.js";
 import { ConfigError } from "../errors.js";
 import * as check from "../options/check.js";
 
+/** The options of `cron`. */
 export interface CronOptions {
   /** An IANA name, such as `"Europe/Paris"` or `"UTC"`. Default: this machine's. */
   timeZone?: string | undefined;

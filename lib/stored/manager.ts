@@ -51,6 +51,7 @@ export abstract class StoredManager<
     return [...this.#channels.values()];
   }
 
+  /** Whether this manager has opened a channel of that name. */
   has(name: string): boolean {
     return this.#channels.has(name);
   }
@@ -93,6 +94,7 @@ export abstract class StoredManager<
     return this.#each((channel) => channel.pause(options)).then(() => undefined);
   }
 
+  /** Resumes its channels wherever they run, and closes their open breakers. */
   async resume(): Promise<void> {
     this.#pausedUntil = -Infinity;
     await this.#each((channel) => channel.resume());

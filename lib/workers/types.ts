@@ -2,6 +2,7 @@ import type { Context } from "../api/task.js";
 
 export type Runtime = "thread" | "process";
 
+/** The options of `workerHandler`. */
 export interface WorkerOptions {
   /** Worker threads, or child processes. Default: `"thread"`. */
   runtime?: Runtime;

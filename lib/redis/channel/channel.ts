@@ -48,6 +48,7 @@ export class RedisChannel<Data = unknown, Result = unknown>
     inlets.set(this, this.#parts.pipes.inlet);
   }
 
+  /** Its name in its manager. */
   get name(): string {
     return this.#parts.name;
   }
@@ -82,6 +83,7 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return this.#parts.activity.census().then(({ status }) => isHalted(status));
   }
 
+  /** Whether nothing waits or runs, in any process. */
   get isIdle(): Promise<boolean> {
     return this.#parts.activity.census().then(isIdle);
   }

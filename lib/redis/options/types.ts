@@ -11,6 +11,7 @@ import type {
 import type { ChannelOptions, OptionsInForce } from "../../api/options.js";
 import type { Task } from "../../api/task.js";
 
+/** The address of one node of a Redis Cluster. */
 export interface ClusterNode {
   host: string;
   port: number;
@@ -46,13 +47,14 @@ export interface RedisChannelLimits extends CommonLimits {
   localConcurrency?: number | undefined;
 }
 
+/** Every option of a Redis channel but `handler`. */
 export interface RedisChannelOptions
   extends RedisChannelLimits, Pick<ChannelOptions, "keepResult"> {
   /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
   order?: "fifo" | "round-robin" | undefined;
 }
 
-/** What `channel.options` gives. The shared limits are as this process last heard of them. */
+/** What `channel.options` gives. Those that Redis stores are as this process last heard. */
 export interface RedisOptionsInForce extends Pick<
   OptionsInForce,
   keyof CommonLimits | "handler" | "keepResult"
@@ -61,11 +63,13 @@ export interface RedisOptionsInForce extends Pick<
   readonly localConcurrency: number;
 }
 
+/** The options of a channel on which this process is a worker. */
 export interface RedisHandlerOptions<Data, Returned> extends RedisChannelOptions {
   /** Runs tasks in this process. Without it the channel only adds. */
   handler: RedisHandler<Data, Returned>;
 }
 
+/** Runs one task's data. What it returns, or resolves with, is the task's result. */
 export type RedisHandler<Data = unknown, Result = unknown> = (
   data: Data,
   context: RedisContext<Data>,
@@ -75,6 +79,7 @@ export type RedisHandler<Data = unknown, Result = unknown> = (
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- an interface can be augmented
 export interface RedisTaskOptions extends CommonTaskOptions {}
 
+/** Options for every task of one `all` or `map`. */
 export type RedisBulkOptions = Omit<
   RedisTaskOptions,
   Exclude<keyof CommonTaskOptions, keyof CommonBulkOptions>
@@ -86,6 +91,7 @@ export type RedisGroup = Promised<Group>;
 /** A limit that channels share, in all processes. Each member is that of `Limit`. */
 export type RedisLimit = Promised<Limit>;
 
+/** The options of `close` and `remove`. */
 export interface RedisCloseOptions {
   /** Milliseconds after which running tasks are aborted and handed back. Default: no limit. */
   timeout?: number | undefined;
@@ -95,6 +101,7 @@ export interface RedisCloseOptions {
   reason?: unknown;
 }
 
+/** What `close` resolves with. */
 export interface RedisCloseResult<Data = unknown, Result = unknown> {
   /** The tasks that were aborted. They are back in Redis, so they need no saving. */
   unfinished: RedisTask<Data, Result>[];
@@ -111,9 +118,13 @@ export interface RedisTask<Data = unknown, Result = unknown> extends Omit<
 
 /** What a running attempt is given. Its members work when destructured. */
 export interface RedisContext<Data = unknown> extends Pick<HandlerContext, "subtask"> {
+  /** The task's id. */
   readonly id: string;
+  /** The task's `name` option. */
   readonly name?: string | undefined;
+  /** The task's `group` option. */
   readonly group?: string | undefined;
+  /** The task's `meta` option. */
   readonly meta?: unknown;
   /** The number of this attempt, from 1. A run that is repeated after a crash keeps its number. */
   readonly attempt: number;
@@ -142,6 +153,7 @@ export type RedisEvents<Data, Result, Source> = EventsOf<
   RedisTask<Data, Result>
 >;
 
+/** Which results a pipe passes on, and in what form. */
 export interface RedisPipeOptions<Data = unknown, Result = unknown, Output = unknown> {
   /** Makes the target's input. A promise is awaited. Default: the result itself. */
   map?:

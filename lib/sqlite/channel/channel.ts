@@ -50,6 +50,7 @@ export class SqliteChannel<Data = unknown, Result = unknown>
     inlets.set(this, parts.piping.newInlet());
   }
 
+  /** Its name in its manager. */
   get name(): string {
     return this.#parts.inner.name;
   }
@@ -85,6 +86,7 @@ export class SqliteChannel<Data = unknown, Result = unknown>
     return this.#parts.read(() => this.#parts.inner.isPaused);
   }
 
+  /** Whether nothing waits or runs. */
   get isIdle(): Promise<boolean> {
     return this.#parts.read(() => this.#parts.inner.isIdle);
   }

@@ -20,18 +20,23 @@ export interface SqliteManagerOptions {
   sync?: "normal" | "full" | undefined;
 }
 
+/** The options of a channel whose handler takes one task at a time. */
 export interface SqliteHandlerOptions<Data, Returned> extends core.ChannelOptions {
   /** Runs the channel's tasks. Without it the channel only adds. */
   handler: SqliteHandler<Data, Returned>;
+  /** Only for a handler that takes an array. */
   batch?: undefined;
 }
 
+/** The options of a channel whose handler takes an array of tasks' data. */
 export interface SqliteBatchHandlerOptions<Data, Returned> extends core.ChannelOptions {
   /** Returns nothing, or one result for each item, where an `Error` fails that item alone. */
   handler: (items: Data[], context: SqliteContext<Data>) => Returned;
+  /** When a batch starts, and how large it may be. */
   batch: core.BatchOptions;
 }
 
+/** Runs one task's data. What it returns, or resolves with, is the task's result. */
 export type SqliteHandler<Data = unknown, Result = unknown> = (
   data: Data,
   context: SqliteContext<Data>,
@@ -41,8 +46,10 @@ export type SqliteHandler<Data = unknown, Result = unknown> = (
 export interface SqliteTaskOptions
   extends Omit<core.TaskOptions, "retry">, Pick<CommonTaskOptions, "retry"> {}
 
+/** Options for every task of one `all` or `map`. */
 export type SqliteBulkOptions = Pick<SqliteTaskOptions, keyof core.BulkOptions>;
 
+/** The options of `close` and `remove`. */
 export interface SqliteCloseOptions {
   /** Milliseconds after which running tasks are aborted and put back. Default: no limit. */
   timeout?: number | undefined;
@@ -52,6 +59,7 @@ export interface SqliteCloseOptions {
   reason?: unknown;
 }
 
+/** What `close` resolves with. */
 export interface SqliteCloseResult<Data = unknown, Result = unknown> {
   /** The tasks that were aborted. They are still in the file, so they need no saving. */
   unfinished: SqliteTask<Data, Result>[];
@@ -99,6 +107,7 @@ export type SqliteEvents<Data, Result, Source> = EventsOf<
 > &
   Pick<QueueEvents<Data, Result, Source>, "limited" | "unlimited">;
 
+/** Which results a pipe passes on, and in what form. */
 export interface SqlitePipeOptions<Data = unknown, Result = unknown, Output = unknown> {
   /** Makes the target's input. A promise is awaited. Default: the result itself. */
   map?:
