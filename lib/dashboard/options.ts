@@ -5,6 +5,7 @@ import { checkHosts, type Host } from "./hosts.js";
 /** Node's, or that of the Fetch API. */
 export type AnyRequest = IncomingMessage | Request;
 
+/** `Request` is the kind of request that `authorize` is given. */
 export interface DashboardOptions<Request extends AnyRequest = IncomingMessage> {
   /**
    * Turns on the actions, and is asked before each, with the request as the dashboard got it. Only

@@ -11,13 +11,17 @@ import { unwatchSignal, watchSignal } from "../platform/signals.js";
 import { Room } from "../policy/room.js";
 import { inlets } from "./inlet.js";
 
+/** For `new Mailbox`. */
 export interface MailboxOptions {
   /** A cap on `size`. Default: none. */
   capacity?: number | undefined;
 }
 
+/** What a `Mailbox` emits, each with its arguments. */
 export interface MailboxEvents<Item> {
+  /** An item has come in. */
   push: [item: Item];
+  /** An item has been taken. */
   pop: [item: Item];
   /** A listener threw. With no listener it is an uncaught exception. */
   error: [error: unknown];
@@ -62,6 +66,7 @@ export class Mailbox<Item = unknown>
     });
   }
 
+  /** How many items wait to be taken. */
   get size(): number {
     return this.#items.size;
   }
@@ -71,6 +76,7 @@ export class Mailbox<Item = unknown>
     return this.#waiters.first !== undefined;
   }
 
+  /** True from the call of `close`. */
   get isClosed(): boolean {
     return this.#isClosed;
   }
