@@ -1,11 +1,13 @@
 /** Carries a caller's async context to its task, and keeps no object for one that is blank. */
 import { AsyncResource } from "node:async_hooks";
-import { isBlank, unseenResource } from "./resources.js";
+import { isBlank, setTrigger, unseenResource } from "./resources.js";
 
 /** A blank context is only its trigger's async id. */
 export type Captured = AsyncResource | number;
 
-/** The first that was met. No user's code runs in it, so it stays blank. */
+const NO_TRIGGER = -1;
+
+/** Made at the first blank moment. It is no caller's and runs no user's code, so it stays blank. */
 let blank: AsyncResource | undefined;
 
 export function currentContext(): AsyncResource {
@@ -16,7 +18,7 @@ export function capture(): Captured {
   const resource = unseenResource();
   if (resource === undefined) return currentContext();
   if (!isBlank(resource)) return resource;
-  blank ??= resource;
+  blank ??= unseenResource(NO_TRIGGER);
   return resource.triggerAsyncId();
 }
 
@@ -31,7 +33,8 @@ export function scopeOf(context: Captured): AsyncResource {
   const resource = unseenResource(context);
   if (resource !== undefined && isBlank(resource)) return resource;
   // A store or a hook has come into use since, and the present context may be anybody's.
-  return (blank as AsyncResource).runInAsyncScope(
-    () => unseenResource(context) ?? currentContext(),
-  );
+  const late = (blank as AsyncResource).runInAsyncScope(() => unseenResource() ?? currentContext());
+  // Only now, or an `init` hook would give it whatever its trigger has been given since.
+  setTrigger(late, context);
+  return late;
 }

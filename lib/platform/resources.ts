@@ -10,15 +10,16 @@ import { isMap } from "node:util/types";
 
 type Fields = Record<symbol, unknown>;
 
-const IDS = ["Symbol(async_id_symbol)", "Symbol(trigger_async_id_symbol)", "Symbol(destroyed)"];
+const TRIGGER = "Symbol(trigger_async_id_symbol)";
 const FRAME = "Symbol(context_frame)";
+const KNOWN = [TRIGGER, FRAME, "Symbol(async_id_symbol)", "Symbol(destroyed)"];
 /** The source is read, because a hook that was on even for a moment slows every promise for good. */
 const REFUSAL =
   /if \(initHooksExist\(\)\) \{\s*if \((enabledHooksExist\(\) && )?type\.length === 0\) \{\s*throw /;
 
 /** It stays false once a hook has been met, since each refusal costs an error. */
 let mayBeUnseen = REFUSAL.test(Function.prototype.toString.call(AsyncResource));
-const frame = findFrame();
+const { trigger, frame } = findFields();
 
 /** A resource of the present context, unless a hook would hear of it. */
 export function unseenResource(triggerAsyncId?: number): AsyncResource | undefined {
@@ -36,15 +37,23 @@ export function isBlank(resource: AsyncResource): boolean {
   return frame === undefined || (resource as unknown as Fields)[frame] === undefined;
 }
 
-/** The field that has the stores; undefined where a hook does that work. */
-function findFrame(): symbol | undefined {
+/** Only for use once there has been an unseen resource, which proves that the field was found. */
+export function setTrigger(resource: AsyncResource, asyncId: number): void {
+  (resource as unknown as Fields)[trigger as symbol] = asyncId;
+}
+
+/** `frame` is the field that has the stores, and is undefined where a hook does that work. */
+function findFields(): Partial<Record<"trigger" | "frame", symbol | undefined>> {
   const resource = unseenResource();
-  if (resource === undefined) return undefined;
-  const keys = Reflect.ownKeys(resource).filter((key) => !IDS.includes(String(key)));
-  const key = keys.find((each) => String(each) === FRAME) as symbol | undefined;
+  if (resource === undefined) return {};
+  const keys = Reflect.ownKeys(resource);
+  const [trigger, frame] = [TRIGGER, FRAME].map(
+    (name) => keys.find((key) => String(key) === name) as symbol | undefined,
+  );
+  const isKnown = trigger !== undefined && keys.every((key) => KNOWN.includes(String(key)));
   const usesHook = "_propagate" in AsyncLocalStorage.prototype;
-  mayBeUnseen = keys.every((each) => each === key) && (usesHook || holdsStores(resource, key));
-  return usesHook ? undefined : key;
+  mayBeUnseen = isKnown && (usesHook || holdsStores(resource, frame));
+  return { trigger, frame: usesHook ? undefined : frame };
 }
 
 function holdsStores(scope: AsyncResource, key: symbol | undefined): boolean {

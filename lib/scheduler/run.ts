@@ -1,8 +1,9 @@
 /** One attempt, from taking a slot to giving it back. */
+import type { AsyncResource } from "node:async_hooks";
 import { about, TimeoutError } from "../errors.js";
 import type { Stamped } from "../events/observers.js";
 import { outbox } from "../events/outbox.js";
-import { scopeOf } from "../platform/async-context.js";
+import { scopeOf, type Captured } from "../platform/async-context.js";
 import { Attempt, Phase } from "../task/attempt.js";
 import { ownerOf } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
@@ -34,7 +35,15 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   if (timeout < Infinity || details.awaiters !== undefined) limit(attempt, timeout);
 
   if (context === undefined) invoke(attempt);
-  else scopeOf(context).runInAsyncScope(invoke, undefined, attempt);
+  else scopeFor(task, context).runInAsyncScope(invoke, undefined, attempt);
+}
+
+/** A task keeps the resource that it is given if a retry, or a pipe at its end, may use that again. */
+function scopeFor(task: TaskRecord, context: Captured): AsyncResource {
+  const scope = scopeOf(context);
+  const { planRetry, ended } = schedulerOf(task).hooks;
+  if (scope !== context && (planRetry ?? ended) !== undefined) task.ownOrigin().context = scope;
+  return scope;
 }
 
 function borrowSlot(attempt: Attempt, lender: Attempt): void {

@@ -8,8 +8,11 @@ async function outputOf(body: string, before = "") {
     import { setImmediate as turn } from "node:timers/promises";
     ${before}
     const { QueueManager } = await import("channelq");
-    const storage = new hooks.AsyncLocalStorage();
-    const read = () => storage.getStore() ?? "none";
+    // Under one of Node's flags, merely making a store turns its hook on.
+    let made;
+    const use = (verb) => (...args) => (made ??= new hooks.AsyncLocalStorage())[verb](...args);
+    const storage = { run: use("run"), enterWith: use("enterWith") };
+    const read = () => made?.getStore() ?? "none";
     const readTwice = async () => read() + "/" + (await turn().then(read));
     const manager = new QueueManager();
     const channel = manager.channel("jobs", { paused: true, concurrency: 9 });
@@ -123,6 +126,33 @@ describe("a user of raw async hooks", () => {
       const names = new Map();
       hooks.createHook({ before: (id) => void names.set(id, names.get(hooks.triggerAsyncId())) }).enable();`;
     expect(await outputOf(hook + IN_TWO_SCOPES)).to.deep.equal(["a", "b"]);
+  });
+
+  const BY_TRIGGER = `
+    const names = new Map();
+    const before = (id) => void (names.has(id) || names.set(id, names.get(hooks.triggerAsyncId())));
+    hooks.createHook({ before }).enable();`;
+
+  it("follows it so too if a store or an init hook comes into use before it starts", async () => {
+    for (const late of ["storage.run(1, read);", "hooks.createHook({ init() {} }).enable();"]) {
+      const body =
+        BY_TRIGGER + IN_TWO_SCOPES.replace("channel.resume();", `${late} channel.resume();`);
+      expect(await outputOf(body)).to.deep.equal(["a", "b"]);
+    }
+  });
+
+  it("finds one resource in all of a task's attempts, which triggers what it pipes", async () => {
+    const [first, second, trigger] = await outputOf(`
+      const ids = [];
+      channel.pipe(manager.channel("next", { handler: () => ids.push(hooks.triggerAsyncId()) }));
+      channel.push(({ attempt }) => {
+        ids.push(hooks.executionAsyncId());
+        if (attempt === 1) throw new Error("again");
+      }, { retry: { attempts: 2, backoff: 0 } });
+      channel.resume();
+      await manager.onIdle();
+      return ids;`);
+    expect([second, trigger]).to.deep.equal([first, first]);
   });
 
   it("hears of one resource for each task, and of no other", async () => {
