@@ -8,6 +8,7 @@ import { checkCounts, checkKeptAlive, checkNoTimer, checkWatches } from "./check
 import * as events from "./checks/events.js";
 import { checkGroups } from "./checks/groups.js";
 import { checkTimes } from "./checks/keeping.js";
+import { checkMailbox, noteProducers } from "./checks/mailbox.js";
 import { checkAbandoned, checkDeadlines } from "./checks/outcomes.js";
 import { checkNoResultIsStuck, checkRefusedResult } from "./checks/pipes.js";
 import { checkScheduleKeepsAlive, checkSchedules, checkSkipped } from "./checks/schedules.js";
@@ -15,6 +16,8 @@ import * as sharing from "./checks/sharing.js";
 import { checkNothingIsFree } from "./checks/starts.js";
 import { BEAT } from "./choices.js";
 import { Ledger, Line, now, remove } from "./ledger.js";
+import { openMailbox } from "./mailing.js";
+import { acceptMapped } from "./mapping.js";
 import { acceptPiped, observe, release, releaseUncalled } from "./observe.js";
 import { OPERATIONS } from "./operations.js";
 import { noteWarning, withFunctions } from "./plans.js";
@@ -63,6 +66,7 @@ export class Driver {
       this.ledger.limits.set(name, Object.assign(new SharedLimit(name, options), { view }));
     }
     program.channels.forEach((channel, index) => this.#open("ABC"[index], channel));
+    if (program.mailbox !== undefined) openMailbox(this, program.mailbox);
   }
 
   async run() {
@@ -77,6 +81,7 @@ export class Driver {
     for (let beat = 0; beat < CLOSING_BEATS && isOpen(); beat++) await this.#step([], 1);
     const looks = [{ kind: "lookUp" }, { kind: "list", on: 0, limit: 2 }];
     await this.#step([{ ...close, timeout: 0 }, ...looks], 0);
+    if (this.ledger.box !== undefined) await this.#step([{ kind: "closeMailbox" }], 0);
     while (this.hanging.length + this.sleepers.length > 0) {
       await this.#step(
         this.hanging.map(() => ({ kind: "release", task: 0 })),
@@ -90,6 +95,16 @@ export class Driver {
 
   lineAt(index) {
     return this.ledger.lines[index % this.ledger.lines.length];
+  }
+
+  targetAt(index) {
+    return index === "mailbox" ? this.ledger.box : this.lineAt(index);
+  }
+
+  /** Waits not at all, for a microtask, for some milliseconds, or until it is released. */
+  wait(pace) {
+    if (pace === "none") return undefined;
+    return OPERATIONS[typeof pace === "number" ? "sleep" : pace](this, { duration: pace }, {});
   }
 
   /** A task from `among`, or else a live one. Chance alone seldom hits those in the rarer states. */
@@ -123,7 +138,9 @@ export class Driver {
     return this.callback(() => {
       const { kind, ...rest } = operation;
       if (kind !== "add")
-        this.ledger.note(`${kind} ${JSON.stringify({ ...rest, script: undefined })}`);
+        this.ledger.note(
+          `${kind} ${JSON.stringify({ ...rest, script: undefined, scripts: undefined })}`,
+        );
       const wait = OPERATIONS[kind](this, operation, attempt);
       observe(this.ledger);
       return wait;
@@ -202,6 +219,7 @@ export class Driver {
       ledger.entries.findLast((each) => each.task === task) ??
       ledger.entries.find((each) => each.task === undefined && each.label === label);
     if (entry !== undefined) return entry;
+    if (label.mapping) return acceptMapped(ledger, label);
     return label.schedule
       ? acceptOccurrence(this, label.schedule, task)
       : acceptPiped(ledger, task);
@@ -257,10 +275,12 @@ export class Driver {
     await settle();
     this.callback(
       () => {
+        noteProducers(ledger);
         for (const line of ledger.lines) for (const check of LINE_CHECKS) check(ledger, line);
         for (const limit of ledger.limits.values()) sharing.checkLimitCounts(ledger, limit);
         for (const entry of ledger.entries) events.checkStory(ledger, entry);
         ledger.pending = ledger.pending.filter((check) => check());
+        if (ledger.box !== undefined) checkMailbox(ledger, ledger.box);
         ledger.readings = ledger.readings.filter((readOn) => readOn());
         ledger.require(ledger.owedErrors.length === 0, "what a listener throws is reported");
         checkWatches(ledger);

@@ -45,6 +45,10 @@ export class Ledger {
   owedErrors = [];
   /** Calls of `onIdle` and its kin that have yet to resolve. */
   watches = [];
+  /** Every call of `map`. */
+  mappings = [];
+  /** The model of the mailbox, if the program has one. */
+  box;
   reruns = 0;
   isClosing = false;
   /** The contract left lib a choice that can't be seen from outside, so the model is lost. */
@@ -83,6 +87,8 @@ export class Line {
   lastReadyAt = -Infinity;
   breaker = { outcomes: [], openedAt: undefined, probe: undefined };
   steps = [];
+  /** Entries of a call of `all` that have yet to be matched with their tasks. */
+  unbound = [];
   pipes = [];
   /** Every pipe that ever led here. */
   inlets = [];

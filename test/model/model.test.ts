@@ -6,7 +6,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import fc from "fast-check";
 import sinon from "sinon";
 import { Driver } from "./driver.js";
-import { flowProgram, program } from "./program.js";
+import { bulkProgram, flowProgram, program } from "./program.js";
 
 const numRuns = Number(process.env.MODEL_RUNS ?? 600);
 const seed = Number(process.env.MODEL_SEED ?? 1);
@@ -72,4 +72,7 @@ describe("random programs", () => {
   const timeout = 30_000 + 50 * numRuns;
   it(`keep every guarantee (${size})`, () => checkAll(program)).timeout(timeout);
   it(`keep them under flow control (${size})`, () => checkAll(flowProgram)).timeout(timeout);
+  it(`keep them with all, map and a mailbox (${size})`, () => checkAll(bulkProgram)).timeout(
+    timeout,
+  );
 });

@@ -3,6 +3,7 @@
  * driver calls `observe` whenever it gets control, and each change is judged before the next.
  */
 import { checkAdaptive, noteAdaptiveOutcome, noteAdaptiveStart } from "./checks/adaptive.js";
+import { noteGatheredStop } from "./checks/all.js";
 import { checkCancelled } from "./checks/cancelling.js";
 import { noteEndings, noteMoment } from "./checks/keeping.js";
 import { checkOutcome, retryOf } from "./checks/outcomes.js";
@@ -21,6 +22,7 @@ function seenState({ task, endedUnseen, isBornFailed }) {
 
 /** `first` is the task of a `run` event. */
 export function observe(ledger, first = undefined) {
+  for (const line of ledger.lines) bindGathered(line);
   const changed = ledger.live.filter((entry) => seenState(entry) !== entry.state);
   const started = changed.filter((entry) => seenState(entry) === "running");
   // Subtasks are cancelled before their parent ends, and a batch's items end in their order.
@@ -41,6 +43,7 @@ export function observe(ledger, first = undefined) {
   for (const entry of stopped) noteStop(ledger, entry);
   for (const line of ledger.lines) noteEndings(line);
   for (const line of ledger.lines) checkAdaptive(ledger, line);
+  for (const entry of stopped) noteGatheredStop(entry);
   for (const entry of stopped) if (entry.state === "cancelled") checkCancelled(ledger, entry);
 
   if (started.length > 0) releaseUncalled(ledger);
@@ -62,6 +65,16 @@ export function accept(ledger, line, job, dueAt = now()) {
   noteMoment(entry, "addedAt");
   for (const list of [line.live, ledger.live, ledger.entries]) list.push(entry);
   return entry;
+}
+
+/** `all` gives no handles, and a listener may act on a task before its `queue` event. */
+function bindGathered(line) {
+  if (line.unbound.length === 0) return;
+  const waiting = [...line.channel.waiting()];
+  for (const entry of line.unbound.splice(0)) {
+    entry.task ??= waiting.find(({ data }) => data === entry.job.input);
+    entry.endedUnseen = entry.task === undefined;
+  }
 }
 
 function discoverPiped(ledger, line) {

@@ -14,7 +14,10 @@ import { checkStep, closeBreaker, forgetOutcomes, noteStepEnd } from "./checks/p
 import { findHandover } from "./checks/pipes.js";
 import { checkThrows, refusesOptions } from "./checks/refusals.js";
 import { noteLimitsOf } from "./checks/sharing.js";
+import { all } from "./gathering.js";
 import { now, priorityOf, remove, withDefaults } from "./ledger.js";
+import { MAILBOX_OPERATIONS } from "./mailing.js";
+import { leaveMap, map, noteAbort } from "./mapping.js";
 import { askAgain, withFunctions } from "./plans.js";
 import { rerun } from "./rerunning.js";
 import { schedule, stopSchedule } from "./scheduling.js";
@@ -46,6 +49,10 @@ export const OPERATIONS = {
   rerun,
   schedule,
   stopSchedule,
+  all,
+  map,
+  leaveMap,
+  ...MAILBOX_OPERATIONS,
 
   cancel(driver, { task: choice, among, through }) {
     const { ledger } = driver;
@@ -63,6 +70,7 @@ export const OPERATIONS = {
   abort(driver, { signal }) {
     const controller = driver.controllers[signal];
     driver.controllers[signal] = new AbortController();
+    noteAbort(driver.ledger, controller.signal);
     controller.abort("left");
   },
 
@@ -193,12 +201,12 @@ export const OPERATIONS = {
 
   pipe(driver, { on, target: onward, filters, script }) {
     const { ledger } = driver;
-    const [source, target] = [driver.lineAt(on), driver.lineAt(onward)];
+    const [source, target] = [driver.lineAt(on), driver.targetAt(onward)];
     if (source === target || !source.options.keepResult) {
       return checkThrows(ledger, ConfigError, () => source.channel.pipe(target.channel));
     }
     // Pipes lead to later channels only, so that a removed one can't be part of a cycle either.
-    if (source.name > target.name) return;
+    if (target !== ledger.box && source.name > target.name) return;
     const pipe = { source, target };
     source.pipes.push(pipe);
     target.inlets.push(pipe);
@@ -218,7 +226,7 @@ export const OPERATIONS = {
 
   unpipe(driver, { on, target: onward }) {
     const line = driver.lineAt(on);
-    const target = onward && driver.lineAt(onward);
+    const target = onward && driver.targetAt(onward);
     line.pipes = line.pipes.filter((pipe) => target && pipe.target !== target);
     line.channel.unpipe(target?.channel);
   },

@@ -1,5 +1,6 @@
 /** Random programs, as plain data, so that fast-check can shrink and print them. */
 import fc from "fast-check";
+import { BORROWED_THEMES, BULK_THEMES, PACES } from "./bulk-choices.js";
 import { CHANNEL_EVENTS, LIMIT_EVENTS, TASK_EVENTS } from "./checks/events.js";
 import { conflicts } from "./checks/refusals.js";
 import { BATCHES, LIMITS, PRIORITIES, TASK_FEATURES, THEMES } from "./choices.js";
@@ -87,6 +88,39 @@ const FLOW_CONTROLS = {
   configureLimit: [2, { name, change: pick(...changesIn(SHARED)) }],
 };
 
+const pace = pick(...PACES);
+const leavesAfter = onceIn(3, [0, 1, 1, 2, 3]);
+
+const BULK_CONTROLS = {
+  leaveMap: [2, { loop: index }],
+  post: [3, {}],
+  pop: [4, { signal: pick(undefined, undefined, 0, 1, "aborted") }],
+  take: [4, { count: pick(undefined, 0, 1, 2, 5) }],
+  read: [3, { pace, leavesAfter }],
+  leaveReading: [1, { loop: index }],
+  cancelWait: [1, { givesError: fc.boolean() }],
+  awaitRoom: [1, {}],
+  closeMailbox: [1, {}],
+};
+
+/** Calls of `all` and `map`, with their weights scaled by `share`. */
+function bulkCalls({ hasBulk, weight = {} }, script, share) {
+  if (!hasBulk) return [];
+  // One failure ends a whole call, so most inputs have none.
+  const sound = script.map((each) => ({ ...each, failures: 0 }));
+  const input = weighted([2, sound], [1, script]);
+  const source = record({ pace: onceIn(2, PACES), throws: onceIn(6, [true]) });
+  const mapFields = { ordered: pick(undefined, true, false, false), source, pace, leavesAfter };
+  const calls = {
+    all: { on, options: index, scripts: list(input, 4) },
+    map: { on, options: index, scripts: list(input, 8), ...mapFields },
+  };
+  return Object.entries(calls).map(([kind, fields]) => [
+    Math.ceil((weight[kind] ?? 10) * share),
+    operation(kind, fields),
+  ]);
+}
+
 const sharedLimit = record({
   concurrency: pick(...SHARED.concurrency, undefined),
   rate: onceIn(2, SHARED.rate),
@@ -103,7 +137,7 @@ const controls = (theme) => ({
   setPriority: [3, { task: index, priority: pick(...PRIORITIES) }],
   step: [3, { on, count: pick(1, 2, 3) }],
   flush: [2, { on }],
-  unpipe: [1, { on, target: pick(undefined, 1, 2) }],
+  unpipe: [1, { on, target: pick(undefined, 1, 2, ...(theme.hasBulk ? ["mailbox"] : [])) }],
   release: [2, { task: index }],
   lookUp: [2, {}],
   list: [3, { on, limit: pick(1, 1, 2, 3, undefined), group: onceIn(3, ["a", "b"]) }],
@@ -111,6 +145,7 @@ const controls = (theme) => ({
   stopSchedule: [1, { schedule: index }],
   watch: [2, { on: onOrAll, until: pick("onIdle", "onEmpty", "onRoom", "onNoneRunning") }],
   ...(theme.hasFlow && FLOW_CONTROLS),
+  ...(theme.hasBulk && BULK_CONTROLS),
 });
 
 function control(theme) {
@@ -149,6 +184,7 @@ function script(theme, depth) {
       subtask,
       operation("add", { on: elsewhere, verb: pick("subtask"), awaits: fc.boolean(), ...child }),
     ],
+    ...(depth === 1 ? bulkCalls(theme, child.script, 0.03) : []),
   ];
   const action = weighted(...waits, ...(children || []));
   return record({
@@ -172,7 +208,7 @@ function programWith(theme) {
   });
   const pipe = operation("pipe", {
     on: pick(0, 0, 0, 1),
-    target: pick(1, 2),
+    target: theme.hasBulk ? pick(1, 2, "mailbox", "mailbox") : pick(1, 2),
     filters: fc.boolean(),
     script: script(theme, 0),
   });
@@ -184,6 +220,7 @@ function programWith(theme) {
     options: index,
     script: weighted([3, script(theme, 0)], [1, script(theme, 1)]),
   });
+  const input = theme.hasBulk && weighted([6, script(theme, 0)], [1, script(theme, 1)]);
   // A listener that lets `skips` events pass, and then acts on the next `times`.
   const reaction = record({
     event: pick(
@@ -195,6 +232,7 @@ function programWith(theme) {
       "done",
       "abort",
       ...(theme.hasFlow ? LIMIT_EVENTS : []),
+      ...(theme.hasBulk ? ["push", "pop"] : []),
     ),
     skips: fc.nat(3),
     times: pick(1, 2, 4),
@@ -205,17 +243,19 @@ function programWith(theme) {
       [1, pipe],
       [1, schedule],
       [1, operation("throw")],
+      ...bulkCalls(theme, input, 0.07),
     ),
   });
   // Operations in one tick, then some beats of the clock.
   const step = record({
     operations: list(
       weighted(
-        [60, add],
+        [theme.hasBulk ? 25 : 60, add],
         [35, control(theme)],
         [2, pipe],
         [1, close],
         [theme.weight?.schedule ?? 1, schedule],
+        ...bulkCalls(theme, input, 1),
       ),
       theme.stepSize ?? 6,
     ),
@@ -224,13 +264,14 @@ function programWith(theme) {
   const leastOthers = theme.others === undefined ? 0 : 1;
   return record({
     ...(theme.hasFlow && { limits: record({ p: sharedLimit, q: sharedLimit }) }),
+    ...(theme.hasBulk && { mailbox: record({ capacity: pick(1, 1, 2, 3, undefined) }) }),
     channels: fc
       .tuple(channel(theme, theme.first), list(channel(theme, theme.others), 2, leastOthers))
       .map((channels) => channels.flat()),
     palette: palette(theme),
     pipes: theme.spread ? list(pipe, 1) : list(pipe, 2, leastOthers),
     reactions: list(reaction, 4),
-    steps: list(step, 14),
+    steps: list(step, theme.hasBulk ? 10 : 14),
     ending: record({ ...closeFields, isOneByOne: fc.boolean() }),
   });
 }
@@ -241,3 +282,8 @@ export const program = weighted(
 );
 
 export const flowProgram = fc.oneof(...FLOW_THEMES.map(programWith));
+
+export const bulkProgram = weighted(
+  ...BULK_THEMES.map((theme) => [4, programWith(theme)]),
+  ...BORROWED_THEMES.map((theme) => [1, programWith(theme)]),
+);

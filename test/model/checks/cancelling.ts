@@ -21,6 +21,7 @@ function isShed(entry, sure) {
 function hasReason(entry, sure) {
   return (
     entry.isDoomed ||
+    (!sure && entry.job.mapping?.mayCancel(entry)) ||
     entry.callers.every(({ signal }) => signal?.aborted) ||
     hasCancelledAncestor(entry) ||
     (entry.owner !== undefined && !entry.owner.isLive) ||
@@ -30,11 +31,10 @@ function hasReason(entry, sure) {
 
 export const mustBeCancelled = (entry) => hasReason(entry, true);
 
+export const hasOwnReason = (entry) => entry.overflow || hasReason(entry, false);
+
 export function checkCancelled(ledger, entry) {
-  const { overflow } = entry;
-  if (overflow === undefined) {
-    ledger.require(hasReason(entry, false), "no task is cancelled without a reason", entry);
-  }
+  ledger.require(hasOwnReason(entry), "no task is cancelled without a reason", entry);
   ledger.pending.push(() => {
     ledger.require(entry.task.error instanceof CancelledError, "it has a CancelledError", entry);
   });

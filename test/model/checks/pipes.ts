@@ -14,16 +14,20 @@ export function findHandover(ledger, pipe, task) {
   return handover ?? {};
 }
 
-export function checkArrivalByPipe(ledger, entry) {
-  const { pipe } = entry.job;
+export function checkNextInPipe(ledger, job) {
+  const { pipe } = job;
   const next = pipe.source.handovers.find((handover) => handover.pipe === pipe);
-  ledger.require(next?.job === entry.job, "a pipe keeps its results in order", entry);
+  ledger.require(next?.job === job, "a pipe keeps its results in order", job);
+  remove(pipe.source.handovers, next);
+}
+
+export function checkArrivalByPipe(ledger, entry) {
+  checkNextInPipe(ledger, entry.job);
   ledger.require(
     entry.line.waiting.length <= entry.line.options.capacity,
     "no pipe overfills",
     entry,
   );
-  remove(pipe.source.handovers, next);
 }
 
 /** An `error` event of `source` says that a result was piped into a closed channel. */
