@@ -138,6 +138,8 @@ class Mapping implements AsyncIterableIterator<unknown> {
   #add(input: unknown): void {
     const entry: Entry = {};
     const isOrdered = this.#options.ordered ?? true;
+    // Checked again, because `configure` may have lowered a limit since.
+    taskOptions.checkTaskPairs(this.#options, this.#scheduler.settings);
     const task = admit(this.#scheduler, input, this.#options);
     const settle = (outcome: NonNullable<Entry["outcome"]>): void => {
       entry.outcome = outcome;

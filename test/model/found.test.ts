@@ -108,4 +108,17 @@ describe("faults that random programs found", () => {
     await fail();
     expect(channel.isPaused).to.equal(true);
   });
+
+  for (const [option, change] of Object.entries({
+    cost: { rate: { limit: 1, interval: 10 } },
+    slots: { concurrency: 1 },
+  })) {
+    it(`refuses an input of map with more ${option} than a lowered limit allows`, async () => {
+      const options = { concurrency: 2, rate: { limit: 2, interval: 10 } };
+      const channel = new QueueManager().channel("lowered", options);
+      const results = channel.map([() => {}], { [option]: 2 });
+      channel.configure(change);
+      expect(await results.next().catch((error) => error)).to.be.instanceOf(ConfigError);
+    });
+  }
 });
