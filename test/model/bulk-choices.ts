@@ -1,5 +1,5 @@
 /** What programs with `all`, `map` and a mailbox choose from: every other theme, and a few more. */
-import { THEMES } from "./choices.js";
+import { BATCHES, THEMES } from "./choices.js";
 import { FLOW_THEMES } from "./flow-choices.js";
 
 /** How a source or a consumer waits between items: see `Driver.wait`. */
@@ -13,6 +13,7 @@ const OWN_THEMES = [
     weight: { all: 20, map: 30 },
   },
   { first: [{}, { concurrency: 3 }], features: ["signal"], weight: { map: 30, abort: 12 } },
+  { first: BATCHES.map((batch) => ({ batch })), features: ["retry"], weight: { all: 30, map: 15 } },
   { first: [{ concurrency: 3 }], weight: { pop: 12, take: 12, post: 8, read: 6 } },
 ];
 

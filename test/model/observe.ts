@@ -25,8 +25,10 @@ export function observe(ledger, first = undefined) {
   for (const line of ledger.lines) bindGathered(line);
   const changed = ledger.live.filter((entry) => seenState(entry) !== entry.state);
   const started = changed.filter((entry) => seenState(entry) === "running");
+  const retried = changed.filter(wasRetriedUnseen);
   // Subtasks are cancelled before their parent ends, and a batch's items end in their order.
-  const place = (entry) => (seenState(entry) === "cancelled" ? 0 : (entry.ranAt ?? 0));
+  const place = (entry) =>
+    seenState(entry) === "cancelled" && !retried.includes(entry) ? 0 : (entry.ranAt ?? 0);
   const stopped = changed.filter((entry) => !started.includes(entry));
   stopped.sort((a, b) => place(a) - place(b));
   // `flush` can end a delay and dispatch in one call.
@@ -40,7 +42,10 @@ export function observe(ledger, first = undefined) {
     for (const entry of ledger.live) noteReadiness(ledger, entry);
     checkHadNoChance(ledger, refused);
   }
-  for (const entry of stopped) noteStop(ledger, entry);
+  for (const entry of stopped) {
+    if (retried.includes(entry)) noteUnseenRetry(ledger, entry);
+    noteStop(ledger, entry);
+  }
   for (const line of ledger.lines) noteEndings(line);
   for (const line of ledger.lines) checkAdaptive(ledger, line);
   for (const entry of stopped) noteGatheredStop(entry);
@@ -168,6 +173,23 @@ function noteStop(ledger, entry) {
   line.counts[state]++;
   noteStepEnd(line, entry);
   if (state === "succeeded") noteSuccess(entry);
+}
+
+/** When one item of a batch fails for good, `all` cancels the others before any event shows their retries. */
+function wasRetriedUnseen(entry) {
+  const { job, state, attempt } = entry;
+  if (!job.gathering || state !== "running" || seenState(entry) !== "cancelled") return false;
+  return attempt.running.some((other) => seenState(other) === "failed");
+}
+
+/** The task has lost its attempt's error by now, so a stand-in shows it as it was. */
+function noteUnseenRetry(ledger, entry) {
+  const { task, attempt } = entry;
+  const timedOut = attempt.entries.findLast((other) => seenState(other) === "failed");
+  const { error } = attempt.outcomes.get(entry) ?? timedOut.task;
+  entry.task = { state: "waiting", error };
+  noteStop(ledger, entry);
+  entry.task = task;
 }
 
 function noteRetry(entry) {

@@ -5,6 +5,7 @@
 import { ChannelClosedError, ConfigError } from "channelq";
 import { expectTask, optionsToGive } from "./adding.js";
 import { findOriginal, join } from "./checks/keys.js";
+import { breakerRefuses } from "./checks/pausing.js";
 import { asksTooMuch, checkThrows, isRefusalOpen, refusalsOf } from "./checks/refusals.js";
 import { checkOccurrence, isActive, isStopping, occurrenceAfter } from "./checks/schedules.js";
 import { now, omit, priorityOf } from "./ledger.js";
@@ -54,11 +55,20 @@ function occur(driver, schedule) {
   return { job, original, refusals: refusalsOf(ledger, line, job, original, undefined) };
 }
 
+/** A group that opens at the very moment of an occurrence may not yet offer a task to probe with. */
+function mayLackProbe(line) {
+  const mayBeShut = ({ ready, group }) => !ready || group || line.options.batch?.byGroup;
+  return (
+    breakerRefuses(line, true) && !breakerRefuses(line, false) && line.waiting.every(mayBeShut)
+  );
+}
+
 /** Call at the `queue` event of an occurrence's task, or at the `duplicate` of the one it `joined`. */
 export function acceptOccurrence(driver, schedule, task, joined = undefined) {
   const { ledger } = driver;
   const { job, original, refusals } = occur(driver, schedule);
-  const isAllowed = refusals.length === 0 || isRefusalOpen(schedule.line);
+  const excused = Number(mayLackProbe(schedule.line));
+  const isAllowed = refusals.length <= excused || isRefusalOpen(schedule.line);
   ledger.require(isAllowed, `it is refused with ${refusals.map(({ name }) => name)}`, job);
   ledger.require(original === joined, "an occurrence joins the task with its key", job);
   if (joined === undefined) {
