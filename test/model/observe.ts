@@ -3,6 +3,7 @@
  * driver calls `observe` whenever it gets control, and each change is judged before the next.
  */
 import { checkAdaptive, noteAdaptiveOutcome, noteAdaptiveStart } from "./checks/adaptive.js";
+import { noteGatheredStop } from "./checks/all.js";
 import { checkCancelled } from "./checks/cancelling.js";
 import { noteEndings, noteMoment } from "./checks/keeping.js";
 import { checkOutcome, retryOf } from "./checks/outcomes.js";
@@ -21,10 +22,13 @@ function seenState({ task, endedUnseen, isBornFailed }) {
 
 /** `first` is the task of a `run` event. */
 export function observe(ledger, first = undefined) {
+  for (const line of ledger.lines) bindGathered(line);
   const changed = ledger.live.filter((entry) => seenState(entry) !== entry.state);
   const started = changed.filter((entry) => seenState(entry) === "running");
+  const retried = changed.filter(wasRetriedUnseen);
   // Subtasks are cancelled before their parent ends, and a batch's items end in their order.
-  const place = (entry) => (seenState(entry) === "cancelled" ? 0 : (entry.ranAt ?? 0));
+  const place = (entry) =>
+    seenState(entry) === "cancelled" && !retried.includes(entry) ? 0 : (entry.ranAt ?? 0);
   const stopped = changed.filter((entry) => !started.includes(entry));
   stopped.sort((a, b) => place(a) - place(b));
   // `flush` can end a delay and dispatch in one call.
@@ -38,9 +42,13 @@ export function observe(ledger, first = undefined) {
     for (const entry of ledger.live) noteReadiness(ledger, entry);
     checkHadNoChance(ledger, refused);
   }
-  for (const entry of stopped) noteStop(ledger, entry);
+  for (const entry of stopped) {
+    if (retried.includes(entry)) noteUnseenRetry(ledger, entry);
+    noteStop(ledger, entry);
+  }
   for (const line of ledger.lines) noteEndings(line);
   for (const line of ledger.lines) checkAdaptive(ledger, line);
+  for (const entry of stopped) noteGatheredStop(entry);
   for (const entry of stopped) if (entry.state === "cancelled") checkCancelled(ledger, entry);
 
   if (started.length > 0) releaseUncalled(ledger);
@@ -62,6 +70,16 @@ export function accept(ledger, line, job, dueAt = now()) {
   noteMoment(entry, "addedAt");
   for (const list of [line.live, ledger.live, ledger.entries]) list.push(entry);
   return entry;
+}
+
+/** `all` gives no handles, and a listener may act on a task before its `queue` event. */
+function bindGathered(line) {
+  if (line.unbound.length === 0) return;
+  const waiting = [...line.channel.waiting()];
+  for (const entry of line.unbound.splice(0)) {
+    entry.task ??= waiting.find(({ data }) => data === entry.job.input);
+    entry.endedUnseen = entry.task === undefined;
+  }
 }
 
 function discoverPiped(ledger, line) {
@@ -155,6 +173,23 @@ function noteStop(ledger, entry) {
   line.counts[state]++;
   noteStepEnd(line, entry);
   if (state === "succeeded") noteSuccess(entry);
+}
+
+/** When one item of a batch fails for good, `all` cancels the others before any event shows their retries. */
+function wasRetriedUnseen(entry) {
+  const { job, state, attempt } = entry;
+  if (!job.gathering || state !== "running" || seenState(entry) !== "cancelled") return false;
+  return attempt.running.some((other) => seenState(other) === "failed");
+}
+
+/** The task has lost its attempt's error by now, so a stand-in shows it as it was. */
+function noteUnseenRetry(ledger, entry) {
+  const { task, attempt } = entry;
+  const timedOut = attempt.entries.findLast((other) => seenState(other) === "failed");
+  const { error } = attempt.outcomes.get(entry) ?? timedOut.task;
+  entry.task = { state: "waiting", error };
+  noteStop(ledger, entry);
+  entry.task = task;
 }
 
 function noteRetry(entry) {
