@@ -12,6 +12,9 @@ import type { Sample } from "./sample.js";
 const FLOOR = "bare call";
 const SIZES = [100_000, 1_000_000] as const;
 
+/** From Node 24 on a store needs no hook, which changes the ratios enough for a table of their own. */
+const HAS_FRAMES = Number.parseInt(process.versions.node) >= 24;
+
 const args = readArguments(7);
 const misses: string[] = [];
 
@@ -67,11 +70,11 @@ async function peers(): Promise<void> {
     ];
   });
   await publish(
-    "peers",
+    HAS_FRAMES ? "peers-24" : "peers",
     table(["Load", "Options", "channelq", "Best peer", "Ratio", "Target"], rows),
     args,
   );
-  if (args.write) writeFileSync("docs/performance.svg", drawChart(panels));
+  if (args.write && !HAS_FRAMES) writeFileSync("docs/performance.svg", drawChart(panels));
 }
 
 async function scaling(): Promise<void> {

@@ -1,11 +1,9 @@
 /** Carries a caller's async context to its task, and keeps no object for one that is blank. */
-import { AsyncResource } from "node:async_hooks";
-import { isBlank, setTrigger, unseenResource } from "./resources.js";
+import { AsyncResource, executionAsyncId } from "node:async_hooks";
+import { isBlank, NO_TRIGGER, setTrigger, unseenResource } from "./resources.js";
 
 /** A blank context is only its trigger's async id. */
 export type Captured = AsyncResource | number;
-
-const NO_TRIGGER = -1;
 
 /** Made at the first blank moment. It is no caller's and runs no user's code, so it stays blank. */
 let blank: AsyncResource | undefined;
@@ -15,11 +13,12 @@ export function currentContext(): AsyncResource {
 }
 
 export function capture(): Captured {
-  const resource = unseenResource();
+  const trigger = executionAsyncId();
+  const resource = unseenResource(trigger);
   if (resource === undefined) return currentContext();
   if (!isBlank(resource)) return resource;
   blank ??= unseenResource(NO_TRIGGER);
-  return resource.triggerAsyncId();
+  return trigger;
 }
 
 /** For a task that takes over another's context. */
@@ -33,7 +32,9 @@ export function scopeOf(context: Captured): AsyncResource {
   const resource = unseenResource(context);
   if (resource !== undefined && isBlank(resource)) return resource;
   // A store or a hook has come into use since, and the present context may be anybody's.
-  const late = (blank as AsyncResource).runInAsyncScope(() => unseenResource() ?? currentContext());
+  const late = (blank as AsyncResource).runInAsyncScope(
+    () => unseenResource(context) ?? currentContext(),
+  );
   // Only now, or an `init` hook would give it whatever its trigger has been given since.
   setTrigger(late, context);
   return late;

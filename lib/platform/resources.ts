@@ -10,6 +10,8 @@ import { isMap } from "node:util/types";
 
 type Fields = Record<symbol, unknown>;
 
+export const NO_TRIGGER = -1;
+
 const TRIGGER = "Symbol(trigger_async_id_symbol)";
 const FRAME = "Symbol(context_frame)";
 const KNOWN = [TRIGGER, FRAME, "Symbol(async_id_symbol)", "Symbol(destroyed)"];
@@ -22,7 +24,7 @@ let mayBeUnseen = REFUSAL.test(Function.prototype.toString.call(AsyncResource));
 const { trigger, frame } = findFields();
 
 /** A resource of the present context, unless a hook would hear of it. */
-export function unseenResource(triggerAsyncId?: number): AsyncResource | undefined {
+export function unseenResource(triggerAsyncId: number): AsyncResource | undefined {
   if (!mayBeUnseen) return undefined;
   try {
     return new AsyncResource("", triggerAsyncId);
@@ -44,7 +46,7 @@ export function setTrigger(resource: AsyncResource, asyncId: number): void {
 
 /** `frame` is the field that has the stores, and is undefined where a hook does that work. */
 function findFields(): Partial<Record<"trigger" | "frame", symbol | undefined>> {
-  const resource = unseenResource();
+  const resource = unseenResource(NO_TRIGGER);
   if (resource === undefined) return {};
   const keys = Reflect.ownKeys(resource);
   const [trigger, frame] = [TRIGGER, FRAME].map(
@@ -60,7 +62,7 @@ function holdsStores(scope: AsyncResource, key: symbol | undefined): boolean {
   if (key === undefined) return false;
   const storage = new AsyncLocalStorage<true>();
   // In a scope, so that the importer's context is left as it was.
-  const resource = scope.runInAsyncScope(() => storage.run(true, unseenResource));
+  const resource = scope.runInAsyncScope(() => storage.run(true, unseenResource, NO_TRIGGER));
   const stores = (resource as unknown as Fields | undefined)?.[key];
   return isMap(stores) && stores.get(storage) === true;
 }
