@@ -33,7 +33,6 @@ export function adminOf(
       const [waiting, running] = [await group.size, await group.running];
       return { name, waiting, running, isPaused: await group.isPaused };
     },
-    schedules: () => channel.schedules.map(({ name, next }) => ({ name, next: Number(next) })),
     control: (verb) => channel[verb](),
     controlGroup: (name, verb) => channel.group(name)[verb](),
     cancel: (id, reason) => channel.cancel(id, reason),

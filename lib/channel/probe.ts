@@ -33,6 +33,12 @@ export function memoryProbe(
         const channel = scheduler && local(scheduler);
         return scheduler && channel && adminOf(channel, (limit) => sample(scheduler, limit));
       },
+      schedules: (names) =>
+        names.flatMap((channel) => {
+          const scheduler = schedulers.get(channel);
+          const all = (scheduler && local(scheduler))?.channel.schedules ?? [];
+          return all.map(({ name, next }) => ({ channel, name, next: Number(next) }));
+        }),
       limits: (channel) => limitsOf(hub, channel),
     }),
   };

@@ -1,4 +1,5 @@
 /** The first view: a few rows of each kind, from the channels that have the most to show. */
+import type { ScheduleSummary } from "../observe/admin.js";
 import type { Endings } from "./endings.js";
 import type { Monitor } from "./monitor.js";
 import type { Scope, Scoped } from "./scope.js";
@@ -22,7 +23,7 @@ export async function overviewOf(scope: Scope, monitor: Monitor): Promise<Overvi
     monitor.results && lately(scope, monitor.results),
     largestGroups(busy),
     admin.limits(scope.chosen?.name),
-    nextSchedules(scope.open(scope.channels)),
+    admin.schedules(scope.channels.map(({ name }) => name)),
   ]);
   return {
     history: timeline.points(scope.chosen?.name),
@@ -39,7 +40,7 @@ export async function overviewOf(scope: Scope, monitor: Monitor): Promise<Overvi
       .sort((a, b) => b.running - a.running)
       .slice(0, MOST_ENTRIES)
       .map(views.limitView),
-    schedules,
+    schedules: nearest(schedules),
   };
 }
 
@@ -72,14 +73,10 @@ async function largestGroups(channels: Scoped[]): Promise<GroupView[]> {
     .slice(0, MOST_ENTRIES);
 }
 
-async function nextSchedules(channels: Scoped[]): Promise<ScheduleView[]> {
-  const schedules = channels.map(async ({ name: channel, admin }) =>
-    (await admin.schedules()).map((schedule) => ({ channel, ...schedule })),
-  );
+function nearest(schedules: ScheduleSummary[]): ScheduleView[] {
   // One that no process declares any more stays in Redis, and must not crowd the others out.
   const time = Date.now();
-  return (await Promise.all(schedules))
-    .flat()
+  return schedules
     .sort((a, b) => Math.abs(a.next - time) - Math.abs(b.next - time))
     .slice(0, MOST_ENTRIES)
     .map(views.scheduleView);

@@ -136,11 +136,7 @@ export function limitView({
   };
 }
 
-export function scheduleView({
-  channel,
-  name,
-  next,
-}: ScheduleSummary & { channel: string }): types.ScheduleView {
+export function scheduleView({ channel, name, next }: ScheduleSummary): types.ScheduleView {
   return { channel: nameOf(channel), ...nameOf(name), next };
 }
 

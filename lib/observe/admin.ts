@@ -24,6 +24,7 @@ export interface LimitSummary {
 }
 
 export interface ScheduleSummary {
+  channel: string;
   name: string;
   /** Milliseconds since the epoch. */
   next: number;
@@ -47,7 +48,6 @@ export interface ChannelAdmin {
   groups(limit: number): Awaitable<GroupCount[]>;
   /** Undefined if a sample can't tell. */
   countGroup(name: string): Awaitable<GroupCount | undefined>;
-  schedules(): Awaitable<ScheduleSummary[]>;
 
   control(verb: "pause" | "resume"): Awaitable<void>;
   /** `clear` gives how many tasks it cancelled. */
@@ -64,6 +64,7 @@ export interface Admin {
   channel(name: string): ChannelAdmin | undefined;
   /** Those that one channel uses, or else all. */
   limits(channel: string | undefined): Awaitable<LimitSummary[]>;
+  schedules(channels: readonly string[]): Awaitable<ScheduleSummary[]>;
   /** On a shared store: by channel, the milliseconds that some tasks waited which have started since the last call. */
   waits?(channels: readonly ChannelSummary[]): Promise<Map<string, number[]>>;
   close?(): void;

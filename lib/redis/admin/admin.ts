@@ -1,10 +1,10 @@
-import type { Admin, ChannelAdmin, LimitSummary } from "../../observe/admin.js";
+import type { Admin, ChannelAdmin, LimitSummary, ScheduleSummary } from "../../observe/admin.js";
 import type { ChannelSummary } from "../../observe/summaries.js";
 import { endedIn, statsOf } from "../channel/activity.js";
 import type { Hub } from "../channel/hub.js";
 import { limitName, readSettings } from "../store/settings.js";
 import { isHalted } from "../tasks/limits.js";
-import { channelAdmin } from "./channel.js";
+import { channelAdmin, schedulesIn } from "./channel.js";
 import { Directory } from "./directory.js";
 import { Guests } from "./guests.js";
 import { Waits } from "./waits.js";
@@ -67,6 +67,12 @@ export class RedisAdmin implements Admin {
       };
     };
     return Promise.all([...names].slice(0, MOST_LIMITS).map(summarize));
+  }
+
+  async schedules(channels: readonly string[]): Promise<ScheduleSummary[]> {
+    return (
+      await Promise.all(channels.map((name) => schedulesIn(this.#directory.storeOf(name))))
+    ).flat();
   }
 
   waits(channels: readonly ChannelSummary[]): Promise<Map<string, number[]>> {

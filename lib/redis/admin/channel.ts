@@ -34,7 +34,6 @@ export function channelAdmin(store: Store, guests: Guests): ChannelAdmin {
       use(({ explainer }) => explainer.explainAll(tasks as unknown as TaskView[])),
     groups: (limit) => largestGroups(store, limit),
     countGroup: (name) => countGroup(store, name),
-    schedules: () => schedulesIn(store),
     control: (verb) =>
       use(({ controls }) => (verb === "pause" ? controls.pause(Infinity) : controls.resume())),
     controlGroup: (name, verb) => use<unknown>((parts) => new GroupView(parts, name)[verb]()),
@@ -61,9 +60,13 @@ function withOptions({ asTask, envelope }: TaskView, { hasHandler, own, shared }
   };
 }
 
-async function schedulesIn(store: Store): Promise<ScheduleSummary[]> {
+export async function schedulesIn(store: Store): Promise<ScheduleSummary[]> {
   const { declared = [] } = await store.ledger("schedules", { count: MOST_SCHEDULES });
   return declared
-    .map(({ name, next = NEVER }) => ({ name: JSON.parse(name) as string, next }))
+    .map(({ name, next = NEVER }) => ({
+      channel: store.name,
+      name: JSON.parse(name) as string,
+      next,
+    }))
     .filter(({ next }) => next < NEVER);
 }
