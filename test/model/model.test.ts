@@ -1,6 +1,7 @@
 /**
  * MODEL_RUNS sets the number of programs of each kind and MODEL_SEED the seed. A failure prints the shrunk
- * program, the rule that it broke and a trace of what led there. MODEL_SHRINK=0 skips shrinking.
+ * program, the rule that it broke and a trace of what led there. MODEL_SHRINK=0 skips shrinking, and
+ * MODEL_PATH, with the `path` of a failure, begins at that program.
  */
 import { AsyncLocalStorage } from "node:async_hooks";
 import fc from "fast-check";
@@ -10,6 +11,7 @@ import { bulkProgram, flowProgram, program } from "./program.js";
 
 const numRuns = Number(process.env.MODEL_RUNS ?? 600);
 const seed = Number(process.env.MODEL_SEED ?? 1);
+const path = process.env.MODEL_PATH;
 const endOnFailure = process.env.MODEL_SHRINK === "0";
 
 /** A fake clock that can list the timers that are set. */
@@ -64,7 +66,14 @@ describe("random programs", () => {
         clock.restore();
       }
     });
-    const options = { numRuns, seed, endOnFailure, unbiased: true, includeErrorInReport: true };
+    const options = {
+      numRuns,
+      seed,
+      path,
+      endOnFailure,
+      unbiased: true,
+      includeErrorInReport: true,
+    };
     await fc.assert(keepsGuarantees, options);
   }
 

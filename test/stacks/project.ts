@@ -39,7 +39,9 @@ export class Project {
   }
 
   async install(...packages: string[]) {
-    await this.pass("npm", ["install", "--no-audit", "--no-fund", "--prefer-offline", ...packages]);
+    // By default npm waits longer for a stalled request than the command may take.
+    const flags = ["--no-audit", "--no-fund", "--prefer-offline", "--fetch-timeout=60000"];
+    await this.pass("npm", ["install", ...flags, ...packages]);
     return this;
   }
 
