@@ -14,6 +14,8 @@ export interface Inlet {
   readonly name: string;
   /** Set for an in-memory channel. */
   readonly scheduler?: Scheduler;
+  /** Set for a mailbox: the channels that pipe into it. A channel has its scheduler's. */
+  readonly upstream?: Set<Scheduler>;
   capacity(): number;
   isFull(): boolean;
   /** Calls back once, through the outbox, when there may be room. */
@@ -24,6 +26,10 @@ export interface Inlet {
 
 /** Kept apart from their owners, so that they are no part of the public classes. */
 export const inlets = new WeakMap<object, Inlet>();
+
+export function upstreamOf({ upstream, scheduler }: Inlet): Set<Scheduler> | undefined {
+  return upstream ?? scheduler?.upstream;
+}
 
 export function inletOf(target: unknown): Inlet {
   const inlet = inlets.get(target as object);

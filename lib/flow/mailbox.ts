@@ -9,6 +9,7 @@ import * as check from "../options/check.js";
 import { defer, markHandled, type Deferred } from "../platform/promises.js";
 import { unwatchSignal, watchSignal } from "../platform/signals.js";
 import { Room } from "../policy/room.js";
+import type { Scheduler } from "../scheduler/scheduler.js";
 import { inlets } from "./inlet.js";
 
 /** For `new Mailbox`. */
@@ -47,6 +48,7 @@ export class Mailbox<Item = unknown>
   readonly #items = new Fifo<Item>();
   readonly #waiters = new List<Waiter<Item>>();
   readonly #room = new Room(() => this.#isFull);
+  readonly #upstream = new Set<Scheduler>();
   #isClosed = false;
 
   constructor(options: MailboxOptions = {}) {
@@ -54,6 +56,7 @@ export class Mailbox<Item = unknown>
     this.#capacity = checkOptions(options).capacity ?? Infinity;
     inlets.set(this, {
       name: NAME,
+      upstream: this.#upstream,
       capacity: () => this.#capacity,
       isFull: () => this.#room.isTaken,
       onceRoom: (callback) => {
@@ -93,6 +96,7 @@ export class Mailbox<Item = unknown>
     const waiter = this.#waiters.first;
     if (waiter === undefined) {
       this.#items.push(item);
+      if (this.size >= this.#capacity) for (const source of this.#upstream) source.noteTargetFull();
     } else {
       this.#dismiss(waiter).resolve(item);
       this.#announce("pop", item);

@@ -13,7 +13,7 @@ import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { cargoOf, type Cargo } from "./cargo.js";
-import { requireResults, type Inlet } from "./inlet.js";
+import { requireResults, upstreamOf, type Inlet } from "./inlet.js";
 
 /** `filter` or `map` has given a promise, which has yet to settle. */
 const UNDECIDED = Symbol("undecided");
@@ -176,15 +176,14 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
     }
     const pipe = new Pipe(this.scheduler, inlet, options, debts);
     this.#pipes = [...this.#pipes, pipe];
-    inlet.scheduler?.upstream.add(this.scheduler);
+    upstreamOf(inlet)?.add(this.scheduler);
     return pipe;
   }
 
   /** Removes the pipes into `inlet`, or all. Results that are on their way still arrive. */
   remove(inlet: Inlet | undefined): void {
     const leaves = (pipe: Pipe): boolean => inlet === undefined || pipe.inlet === inlet;
-    for (const pipe of this.#pipes.filter(leaves))
-      pipe.inlet.scheduler?.upstream.delete(this.scheduler);
+    for (const pipe of this.#pipes.filter(leaves)) upstreamOf(pipe.inlet)?.delete(this.scheduler);
     this.#pipes = this.#pipes.filter((pipe) => !leaves(pipe));
     this.scheduler.dispatcher.wake();
   }

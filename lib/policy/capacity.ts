@@ -21,10 +21,12 @@ export class Capacity extends ChannelPolicy implements Policy {
 
   configured(): void {
     this.room.notify();
+    if (this.scheduler.isFull) this.scheduler.noteFull();
   }
 
   placed({ details }: TaskRecord): void {
     if (details.failure === undefined) this.room.isPromised = false;
+    if (this.scheduler.isFull) this.scheduler.noteFull();
   }
 
   left(): void {

@@ -75,6 +75,8 @@ export class Retry extends ChannelPolicy implements Policy {
       policies.use(RetryHold).hold(task, hasSerialGroup ? task.group : undefined);
     }
     // Behind tasks that the pause stops, a stepped task would never finish.
-    if (details.runsPaused && policies.pauses && details.pin !== "channel") details.pin = "step";
+    if (details.runsPaused && policies.pauses && details.pin !== "channel") {
+      details.pin = details.pin === "group" ? "step" : "loose step";
+    }
   }
 }

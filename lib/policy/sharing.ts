@@ -57,6 +57,8 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
     for (const limit of after.filter((each) => !before.includes(each))) {
       limit.members.add(this);
       for (const attempt of attempts) limit.take(attempt, undefined);
+      // Their subtasks, in any channel, may now borrow those places.
+      for (const member of limit.borrowers) member.wake();
       if (limit.isPaused) this.noteHold();
     }
   }

@@ -44,6 +44,8 @@ export interface PolicyHost {
   wake(): void;
   /** Some tasks have been paused. */
   noteHold(): void;
+  /** The backlog has reached the `capacity`. */
+  noteFull(): void;
   /** Takes a gate's answer, and arranges to ask again when an obstacle lifts by itself. */
   passes(obstacle: Obstacle | undefined): boolean;
   /** Adds a waiting task to an attempt that is about to start. */

@@ -97,6 +97,15 @@ export class Scheduler implements Owner, PolicyHost {
     this.wake();
   }
 
+  noteFull(): void {
+    for (const source of this.upstream) source.noteTargetFull();
+  }
+
+  /** If it waits for a shared limit, it must give up its turn there. */
+  noteTargetFull(): void {
+    if (this.settings.limits.length > 0) this.wake();
+  }
+
   owns(task: TaskRecord): boolean {
     return task.owner === this;
   }

@@ -21,8 +21,9 @@ export class Details {
   /**
    * Puts a retry ahead of every priority: within its group, or in the whole channel. A stepped
    * task's retry, and a task that a crash interrupted, come second only to one that holds the channel.
+   * But a "loose step", which holds nothing, must not stand before a retry that holds its group.
    */
-  pin: "group" | "step" | "interrupted" | "channel" | undefined = undefined;
+  pin: "group" | "step" | "loose step" | "interrupted" | "channel" | undefined = undefined;
   /** Picked by `step` or `flush`: its retries and subtasks run although the channel is paused. */
   runsPaused = false;
   /** It was cancelled or failed on arrival, so no policy heard of it before its end. */

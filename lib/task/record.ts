@@ -90,7 +90,8 @@ export class TaskRecord implements Task {
   get lane(): number {
     const { pin } = this.origin.details;
     if (pin === undefined) return this.priority;
-    return pin === "channel" ? Infinity : Number.MAX_VALUE;
+    if (pin === "channel") return Infinity;
+    return pin === "loose step" ? Number.MAX_VALUE / 2 : Number.MAX_VALUE;
   }
 
   get cost(): number {

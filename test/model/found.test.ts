@@ -1,6 +1,6 @@
 import { expect } from "chai";
-import { ChannelFullError, ConfigError, QueueManager } from "channelq";
-import { takes, useFakeClock } from "../support/index.js";
+import { ChannelFullError, ConfigError, Mailbox, QueueManager } from "channelq";
+import { gate, takes, useFakeClock } from "../support/index.js";
 
 /** A task that logs each attempt, and fails the first after `ms`. */
 function failsOnce(log, name, ms) {
@@ -121,4 +121,58 @@ describe("faults that random programs found", () => {
       expect(await results.next().catch((error) => error)).to.be.instanceOf(ConfigError);
     });
   }
+
+  for (const [kind, make] of Object.entries({
+    channel: (manager) => manager.channel("target", { capacity: 1, paused: true, handler() {} }),
+    mailbox: () => new Mailbox({ capacity: 1 }),
+  })) {
+    it(`gives up its turn at a shared limit when the ${kind} that it pipes into fills up`, async () => {
+      const manager = new QueueManager();
+      manager.limit("api", { rate: { limit: 1, interval: 20, burst: 2 } });
+      const [costly, cheap] = ["costly", "cheap"].map((name) =>
+        manager.channel(name, { limits: ["api"] }),
+      );
+      const target = costly.pipe(make(manager));
+      await cheap.enqueue(() => {}, { cost: 2 });
+      costly.push(() => {}, { cost: 2 });
+      const task = cheap.push(() => {});
+      await clock.tick(10);
+      target.push("the only item");
+      await clock.tick(10);
+      expect(task.state).to.equal("succeeded");
+    });
+  }
+
+  it("lends a place that a running task gets by its channel's new limits", async () => {
+    const manager = new QueueManager();
+    manager.limit("api", { concurrency: 1 });
+    manager.channel("limited", { concurrency: 2, limits: ["api"] }).push(() => gate().opened);
+    const other = manager.channel("other");
+    const parent = other.push(({ subtask }) => subtask(() => "lent", { channel: "limited" }));
+    await clock.tick(10);
+    other.configure({ limits: ["api"] });
+    await clock.tick(10);
+    expect(parent.result).to.equal("lent");
+  });
+
+  it("runs a flushed task's retry after one that holds its group, and not never", async () => {
+    const channel = new QueueManager().channel("flushed", {
+      concurrency: 2,
+      groupConcurrency: 1,
+      paused: true,
+    });
+    const log = [];
+    for (const [name, backoff, inOrder] of [
+      ["loose", 10, false],
+      ["holding", 30, true],
+    ]) {
+      channel.push(failsOnce(log, name, 1), {
+        group: "g",
+        retry: { attempts: 2, backoff, inOrder },
+      });
+    }
+    channel.flush();
+    await clock.tick(100);
+    expect(log).to.deep.equal(["loose", "holding", "holding", "loose"]);
+  });
 });
