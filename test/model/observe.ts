@@ -135,6 +135,7 @@ function noteStart(ledger, entries) {
 
   const number = (attempt.number = ++ledger.sequence);
   const isInTurn = !lender && !mayJumpOrder(line, first.awaiters);
+  const wasFlushed = first.flush !== undefined;
   for (const entry of entries) {
     const { group, priority, isPinned, flush } = entry;
     line.turns.push({ number, group, priority, sure: !isPinned && !flush && isInTurn });
@@ -150,7 +151,7 @@ function noteStart(ledger, entries) {
   for (const list of [attempt.slot, attempt.groupSlot, line.attempts]) list.push(attempt);
   line.meter.record(first.cost);
   line.group(first.group).meter.record(first.cost);
-  noteSharedStart(ledger, attempt);
+  noteSharedStart(ledger, attempt, wasFlushed);
   noteAdaptiveStart(attempt);
   noteBreaker(first, "running");
   ledger.latest = attempt;

@@ -37,6 +37,8 @@ export function join(ledger, entry, job) {
   movePriority(ledger, entry, Math.max(entry.priority, job.priority));
   if (replace || debounce !== undefined) entry.runs = job;
   if (debounce === undefined) return;
+  // It may have been ready, unseen, between its own timer and a schedule's of the same moment.
+  if (!entry.ready && entry.dueAt <= now()) entry.line.lastHeldAt = now();
   entry.dueAt = debouncedUntil(entry, job.options);
   if (entry.dueAt > now()) entry.flush = undefined;
   if (entry.ready) entry.ready.turn = ++ledger.sequence;

@@ -93,7 +93,7 @@ export function checkTurn(ledger, entry, lender) {
   }
 }
 
-export function noteSharedStart(ledger, attempt) {
+export function noteSharedStart(ledger, attempt, wasFlushed) {
   const { line, first } = attempt;
   for (const limit of line.limits) {
     limit.take(attempt, limit.placeFrom(first.awaiters));
@@ -101,7 +101,8 @@ export function noteSharedStart(ledger, attempt) {
   }
   line.stand = undefined;
   line.sharedStartAt = now();
-  line.outOfLineAt = ++ledger.sequence;
+  // `flush` ignores limits, so its start is no turn at them.
+  if (!wasFlushed) line.outOfLineAt = ++ledger.sequence;
   noteInLine(ledger, line);
 }
 
