@@ -25,6 +25,8 @@ export function checkCloseEvent(ledger, line) {
   ledger.require(!hasWorkToWaitFor(ledger, line, true), "closing lets work finish", line);
   ledger.require(line.live.length === 0, "no task outlives its channel", line);
   line.closing.isOver = true;
+  // The manager may be idle from here only until the next task, which no event would show.
+  for (const watch of ledger.watches) watch.hasBeenTrue ||= watch.isTrue();
 }
 
 export function checkNotOverdue(ledger, line) {
