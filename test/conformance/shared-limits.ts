@@ -38,7 +38,13 @@ export function sharedLimits(open) {
       await limit.pause();
       // A channel's turns begin when its worker has asked, so the first has enough to outlast that.
       const counts = { one: 200, two: 3 };
-      for (const channel of await sharing((name) => ran.push(name))) {
+      async function handler(name) {
+        ran.push(name);
+        // On Redis the other channel is in line again only once its worker has asked again.
+        const isContested = ran.includes("two") && ran.length < ran.indexOf("two") + 6;
+        for (let asked = 0; isContested && asked < 20; asked++) await limit.running;
+      }
+      for (const channel of await sharing(handler)) {
         const tasks = await Promise.all(
           range(counts[channel.name]).map(() => channel.push(channel.name)),
         );

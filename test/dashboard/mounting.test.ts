@@ -72,7 +72,7 @@ describe("the dashboard's hosts", () => {
       statuses.push(headers[":status"]);
     }
     client.close();
-    await once(server.close(), "close");
+    await new Promise((resolve) => server.close(resolve));
     expect(statuses).to.deep.equal([200, 403]);
   });
 
