@@ -11,7 +11,7 @@ export class ExclusiveLanes extends ChannelPolicy implements Policy {
   readonly #laneOf = new Map<Attempt, number>();
 
   configured(): void {
-    for (const attempt of this.scheduler.attempts) this.#count(attempt, attempt.task.priority);
+    for (const attempt of this.scheduler.attempts) this.#count(attempt, attempt.priority);
   }
 
   blocks({ priority }: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
@@ -21,12 +21,13 @@ export class ExclusiveLanes extends ChannelPolicy implements Policy {
     return {
       reason: "lane",
       why: "tasks of another priority are running, and lanes are exclusive",
-      blockers: () => this.scheduler.slotHolders().filter((task) => task.priority !== priority),
+      blockers: () =>
+        [...this.#laneOf].flatMap(([{ tasks }, lane]) => (lane === priority ? [] : tasks)),
     };
   }
 
   started(attempt: Attempt, lender: Attempt | undefined): void {
-    this.#count(attempt, (lender && this.#laneOf.get(lender)) ?? attempt.task.priority);
+    this.#count(attempt, (lender && this.#laneOf.get(lender)) ?? attempt.priority);
   }
 
   released(attempt: Attempt): void {

@@ -98,6 +98,8 @@ export class Backlog {
 
   setPriority(task: TaskRecord, priority: number): void {
     if (priority === task.priority) return;
+    const { unreturned } = task.details;
+    if (unreturned !== undefined) unreturned.ownExtras().priority = unreturned.priority;
     this.#lift(task);
     task.ownOrigin().options = { ...task.origin.options, priority };
     this.#place(task);

@@ -25,6 +25,8 @@ class Extras {
   subtasks: Set<TaskRecord> | undefined = undefined;
   /** For a borrower: how many slots it shares. */
   borrowedSlots: number | undefined = undefined;
+  /** Set if its task has got another for its retry. */
+  priority: number | undefined = undefined;
   /** Set once its slot has been lent or borrowed. */
   share: SlotShare | undefined = undefined;
 }
@@ -55,6 +57,11 @@ export class Attempt {
   /** How many slots it has, alone or shared. */
   get slots(): number {
     return this.extras?.borrowedSlots ?? this.task.slots;
+  }
+
+  /** The one that it started with. */
+  get priority(): number {
+    return this.extras?.priority ?? this.task.priority;
   }
 
   get tasks(): readonly TaskRecord[] {

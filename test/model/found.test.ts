@@ -175,4 +175,25 @@ describe("faults that random programs found", () => {
     await clock.tick(100);
     expect(log).to.deep.equal(["loose", "holding", "holding", "loose"]);
   });
+
+  for (const when of ["before", "after"]) {
+    it(`keeps a timed-out attempt in its lane, with exclusiveLanes set ${when} setPriority`, async () => {
+      const channel = new QueueManager().channel("lanes", {
+        concurrency: 3,
+        exclusiveLanes: when === "before",
+      });
+      const retry = { attempts: 2, backoff: 500 };
+      const lingering = channel.push(() => gate().opened, { timeout: 10, retry });
+      await clock.tick(20);
+      channel.setPriority(lingering.id, -1);
+      channel.configure({ exclusiveLanes: true });
+      const [same, other] = [0, -1].map((priority) => channel.push(() => {}, { priority }));
+      await clock.tick(10);
+      expect([same.state, other.state]).to.deep.equal(["succeeded", "waiting"]);
+      expect(channel.explain(other.id)).to.deep.include({
+        reason: "lane",
+        blockedBy: [lingering.id],
+      });
+    });
+  }
 });
