@@ -196,6 +196,22 @@ describe("a shared limit", () => {
     expect([starts, parent.result, b.isIdle]).to.eql([["p1@0", "b2@5", "b3@15", "b1@25"], 1, true]);
   });
 
+  it("lends none to an in-order retry ahead of a subtask, until the parent's timeout frees it", async () => {
+    const manager = new QueueManager().on("failure", () => {});
+    manager.limit("out", { concurrency: 1 });
+    const [serial, parents] = ["b", "p"].map((name) => manager.channel(name, { limits: ["out"] }));
+    const failsOnce = ({ attempt }) => (attempt === 1 ? Promise.reject(new Error("once")) : "done");
+    const retried = serial.push(failsOnce, { retry: { attempts: 2, backoff: 10 } });
+    const parent = parents.push(({ subtask }) => subtask(() => {}, { channel: "b", id: "sub" }), {
+      timeout: 100,
+    });
+    await clock.tick(50);
+    expect(serial.explain("sub")).to.deep.include({ reason: "backoff", blockedBy: [retried.id] });
+    expect(serial.explain(retried.id)).to.deep.include({ reason: "limit", blockedBy: [parent.id] });
+    await clock.tick(60);
+    expect([parent.state, retried.result]).to.eql(["failed", "done"]);
+  });
+
   it("lends one in the same channel too, where the rate still holds", async () => {
     const manager = new QueueManager();
     manager.limit("out", { concurrency: 1, rate: { limit: 1, interval: 40 } });
