@@ -56,10 +56,19 @@ export function observe(ledger, first = undefined) {
   for (const line of ledger.lines) reviewStand(ledger, line);
   if (started.length > 0) {
     ledger.require(started.includes(first), "a start is announced at once", started[0]);
+    noteGivingWay(ledger, started[0].line);
     noteStart(ledger, [...new Set([first ?? started[0], ...started])]);
   }
   for (const watch of ledger.watches) watch.hasBeenTrue ||= watch.isTrue();
   for (const line of ledger.lines) discoverPiped(ledger, line);
+}
+
+/** A channel may have rested unseen, to let another go first at a limit which that one then left. */
+function noteGivingWay(ledger, line) {
+  if (line.limits.length === 0) return;
+  for (const watch of ledger.watches) {
+    if (watch.line === line && watch.name === "onNoneRunning") watch.hasBeenTrue ||= watch.isTrue();
+  }
 }
 
 export function accept(ledger, line, job, dueAt = now()) {
