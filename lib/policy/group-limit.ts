@@ -33,6 +33,10 @@ export class GroupLimit extends ChannelPolicy implements Policy {
     };
   }
 
+  mayLend(): void {
+    this.scheduler.wake();
+  }
+
   started(attempt: Attempt, lender: Attempt | undefined): void {
     const { group } = attempt.task;
     if (group === undefined) return;

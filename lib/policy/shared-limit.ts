@@ -117,6 +117,10 @@ export class SharedLimit {
   /** There may be room. */
   review(): void {
     this.line.first?.wake();
+    this.wakeBorrowers();
+  }
+
+  wakeBorrowers(): void {
     for (const member of this.borrowers) member.wake();
   }
 

@@ -58,7 +58,7 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
       limit.members.add(this);
       for (const attempt of attempts) limit.take(attempt, undefined);
       // Their subtasks, in any channel, may now borrow those places.
-      for (const member of limit.borrowers) member.wake();
+      limit.wakeBorrowers();
       if (limit.isPaused) this.noteHold();
     }
   }
@@ -98,11 +98,15 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
     return turn;
   }
 
+  mayLend(): void {
+    for (const limit of this.limits) limit.wakeBorrowers();
+  }
+
   started(attempt: Attempt): void {
     const { task } = attempt;
     for (const limit of this.limits) {
       limit.take(attempt, limit.lenderOf(task));
-      if (limit.isFull) for (const member of limit.borrowers) member.wake();
+      if (limit.isFull) limit.wakeBorrowers();
       if (limit.settings.rate.length > 0) limit.allowance.record(task.cost, now());
     }
     this.#standIn([]);

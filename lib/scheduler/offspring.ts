@@ -4,7 +4,7 @@ import { ConfigError } from "../errors.js";
 import { fields, string, unexpected } from "../options/check.js";
 import { checkTaskPairs, TASK_CHECKS, type CheckedTaskOptions } from "../options/task-options.js";
 import type { Attempt } from "../task/attempt.js";
-import { adopt, awaitFrom, findInLineage } from "../task/family.js";
+import { adopt, awaitFrom, findInLineage, lineageOf } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { enqueue, push, type Source } from "./intake.js";
 import { schedulerOf } from "./lifecycle.js";
@@ -61,9 +61,15 @@ export function planSubtask(parent: Attempt, given: unknown): Birth {
       awaitFrom(parent, task, isNew);
       if (lender !== undefined) scheduler.hub.wiring.subtask(scheduler.policies);
       scheduler.hooks.awaited?.(task, lender, parent);
+      if (task.stage === Stage.Running) offerLoans(parent);
     },
   };
   return { scheduler, options, source };
+}
+
+/** The subtasks of a running task, in any channel, may borrow from those that have joined it. */
+function offerLoans(joiner: Attempt): void {
+  for (const { task } of lineageOf(joiner)) schedulerOf(task).hooks.mayLend?.();
 }
 
 function resolve(parent: Attempt, given: unknown = {}): Omit<Birth, "source"> {

@@ -37,17 +37,21 @@ export function link(ancestor: TaskRecord | undefined, descendant: TaskRecord): 
   if (ancestor !== undefined) (ancestor.ownDetails().descendants ??= new Set()).add(descendant);
 }
 
-/** The nearest of `attempt` and the live attempts that await it, however indirectly, to match. */
+/** `attempt` and the live attempts that await it, however indirectly, nearest first. */
+export function* lineageOf(attempt: Attempt): Generator<Attempt, undefined> {
+  const lineage = new Set([attempt]);
+  for (const member of lineage) {
+    if (!member.isLive) continue;
+    yield member;
+    for (const task of member.tasks) task.details.awaiters?.forEach((each) => lineage.add(each));
+  }
+}
+
 export function findInLineage(
   attempt: Attempt,
   matches: (candidate: Attempt) => boolean,
 ): Attempt | undefined {
   if (attempt.isLive && matches(attempt)) return attempt;
-  const lineage = new Set([attempt]);
-  for (const member of lineage) {
-    if (!member.isLive) continue;
-    if (matches(member)) return member;
-    for (const task of member.tasks) task.details.awaiters?.forEach((each) => lineage.add(each));
-  }
+  for (const member of lineageOf(attempt)) if (matches(member)) return member;
   return undefined;
 }

@@ -196,4 +196,41 @@ describe("faults that random programs found", () => {
       });
     });
   }
+
+  it("lends a place in a shared limit to the subtask of a running task that its holder joins", async () => {
+    const manager = new QueueManager();
+    manager.limit("out", { concurrency: 1 });
+    const reports = manager.channel("reports");
+    const [pages] = ["pages", "fetches"].map((name) => manager.channel(name, { limits: ["out"] }));
+    const mayJoin = gate();
+    const page = pages.push(async ({ subtask }) => {
+      await mayJoin.opened;
+      return subtask(() => "again", { channel: "reports", unique: "daily" });
+    });
+    reports.push(({ subtask }) => subtask(() => "fetched", { channel: "fetches" }), {
+      unique: "daily",
+    });
+    await clock.tick(10);
+    mayJoin.open();
+    await clock.tick(10);
+    expect(page.result).to.equal("fetched");
+  });
+
+  it("lends a group's slot likewise, through another channel", async () => {
+    const manager = new QueueManager();
+    const reports = manager.channel("reports");
+    const pages = manager.channel("pages", { concurrency: 3, groupConcurrency: 1 });
+    const mayJoin = gate();
+    const join = async ({ subtask }) => {
+      await mayJoin.opened;
+      return subtask(() => "again", { channel: "reports", unique: "daily" });
+    };
+    const page = pages.push(join, { group: "acme" });
+    const section = ({ subtask }) => subtask(() => "fetched", { group: "acme" });
+    reports.push(({ subtask }) => subtask(section, { channel: "pages" }), { unique: "daily" });
+    await clock.tick(10);
+    mayJoin.open();
+    await clock.tick(10);
+    expect(page.result).to.equal("fetched");
+  });
 });
