@@ -11,7 +11,9 @@ export class ExclusiveLanes extends ChannelPolicy implements Policy {
   readonly #laneOf = new Map<Attempt, number>();
 
   configured(): void {
-    for (const attempt of this.scheduler.attempts) this.#count(attempt, attempt.priority);
+    for (const attempt of this.scheduler.attempts) {
+      if (!this.#laneOf.has(attempt)) this.started(attempt, attempt.extras?.share?.lender);
+    }
   }
 
   blocks({ priority }: TaskRecord, lender: Attempt | undefined): Obstacle | undefined {
@@ -27,17 +29,13 @@ export class ExclusiveLanes extends ChannelPolicy implements Policy {
   }
 
   started(attempt: Attempt, lender: Attempt | undefined): void {
-    this.#count(attempt, (lender && this.#laneOf.get(lender)) ?? attempt.priority);
+    const lane = (lender && this.#laneOf.get(lender)) ?? attempt.priority;
+    this.#laneOf.set(attempt, lane);
+    this.#running.add(lane, 1);
   }
 
   released(attempt: Attempt): void {
     this.#running.add(this.#laneOf.get(attempt) as number, -1);
     this.#laneOf.delete(attempt);
-  }
-
-  #count(attempt: Attempt, priority: number): void {
-    if (this.#laneOf.has(attempt)) return;
-    this.#laneOf.set(attempt, priority);
-    this.#running.add(priority, 1);
   }
 }

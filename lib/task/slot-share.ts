@@ -17,6 +17,10 @@ export class SlotShare {
     return this.#borrower !== undefined;
   }
 
+  get lender(): Attempt | undefined {
+    return this.#lender && this.#lender.#holder;
+  }
+
   /** Returns the borrower's share. */
   lendTo(borrower: Attempt): SlotShare {
     this.#borrower = new SlotShare(borrower);
