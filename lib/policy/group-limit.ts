@@ -33,7 +33,7 @@ export class GroupLimit extends ChannelPolicy implements Policy {
     };
   }
 
-  mayLend(): void {
+  lineageGrew(): void {
     this.scheduler.wake();
   }
 

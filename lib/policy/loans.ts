@@ -45,6 +45,11 @@ export class Loans extends ChannelPolicy implements Policy {
     return this.#lendersOf.get(task)?.find(({ attempt }) => canLend(attempt))?.attempt;
   }
 
+  /** Whether an attempt of this channel was among its ancestors when it was awaited. */
+  hasLender(task: TaskRecord): boolean {
+    return this.#lendersOf.has(task);
+  }
+
   shortcut(): Shortcut | undefined {
     if (this.#offering.size === 0) return undefined;
     const spent: Attempt[] = [];

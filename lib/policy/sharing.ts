@@ -98,7 +98,7 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
     return turn;
   }
 
-  mayLend(): void {
+  lineageGrew(): void {
     for (const limit of this.limits) limit.wakeBorrowers();
   }
 

@@ -98,8 +98,7 @@ export class Backlog {
 
   setPriority(task: TaskRecord, priority: number): void {
     if (priority === task.priority) return;
-    const { unreturned } = task.details;
-    if (unreturned !== undefined) unreturned.ownExtras().priority = unreturned.priority;
+    task.details.unreturned?.keepPriority();
     this.#lift(task);
     task.ownOrigin().options = { ...task.origin.options, priority };
     this.#place(task);

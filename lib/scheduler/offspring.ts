@@ -67,9 +67,9 @@ export function planSubtask(parent: Attempt, given: unknown): Birth {
   return { scheduler, options, source };
 }
 
-/** The subtasks of a running task, in any channel, may borrow from those that have joined it. */
+/** A running task's subtasks may now borrow the joiner's place in a limit or a group. */
 function offerLoans(joiner: Attempt): void {
-  for (const { task } of lineageOf(joiner)) schedulerOf(task).hooks.mayLend?.();
+  for (const { task } of lineageOf(joiner)) schedulerOf(task).hooks.lineageGrew?.();
 }
 
 function resolve(parent: Attempt, given: unknown = {}): Omit<Birth, "source"> {

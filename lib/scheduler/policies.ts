@@ -29,7 +29,7 @@ export class Policies<Host> {
     admitted: undefined,
     joined: undefined,
     awaited: undefined,
-    mayLend: undefined,
+    lineageGrew: undefined,
     placed: undefined,
     left: undefined,
     taken: undefined,

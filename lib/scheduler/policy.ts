@@ -99,7 +99,7 @@ export interface Policy {
   /** `parent` awaits the task as a subtask. `lender` is the nearest of its lineage in this channel. */
   awaited?(task: TaskRecord, lender: Attempt | undefined, parent: Attempt): void;
   /** An attempt of this channel has come to await subtasks that were added earlier. */
-  mayLend?(): void;
+  lineageGrew?(): void;
   /** A task entered the backlog, or changed its stage or priority there. */
   placed?(task: TaskRecord): void;
   /** A task left the backlog, to run or for good. */

@@ -25,8 +25,8 @@ class Extras {
   subtasks: Set<TaskRecord> | undefined = undefined;
   /** For a borrower: how many slots it shares. */
   borrowedSlots: number | undefined = undefined;
-  /** Set if its task has got another for its retry. */
-  priority: number | undefined = undefined;
+  /** Set when its task's priority changes while it lingers. */
+  startPriority: number | undefined = undefined;
   /** Set once its slot has been lent or borrowed. */
   share: SlotShare | undefined = undefined;
 }
@@ -61,7 +61,12 @@ export class Attempt {
 
   /** The one that it started with. */
   get priority(): number {
-    return this.extras?.priority ?? this.task.priority;
+    return this.extras?.startPriority ?? this.task.priority;
+  }
+
+  /** Call before its task's priority changes. */
+  keepPriority(): void {
+    this.ownExtras().startPriority = this.priority;
   }
 
   get tasks(): readonly TaskRecord[] {

@@ -233,4 +233,31 @@ describe("faults that random programs found", () => {
     await clock.tick(10);
     expect(page.result).to.equal("fetched");
   });
+
+  it("names a task that joined too late to lend its slot as the one in the way", async () => {
+    const manager = new QueueManager();
+    const [reports, pages] = ["reports", "pages"].map((name) => manager.channel(name));
+    const mayJoin = gate();
+    const page = pages.push(async ({ subtask }) => {
+      await mayJoin.opened;
+      return subtask(() => "again", { channel: "reports", unique: "daily" });
+    });
+    reports.push(({ subtask }) => subtask(() => {}, { channel: "pages", id: "sub" }), {
+      unique: "daily",
+    });
+    await clock.tick(10);
+    mayJoin.open();
+    await clock.tick(10);
+    expect(pages.explain("sub")).to.deep.include({ reason: "concurrency", blockedBy: [page.id] });
+  });
+
+  it("counts a running borrower in its parent's lane when exclusiveLanes is turned on", async () => {
+    const channel = new QueueManager().channel("lanes", { concurrency: 3 });
+    channel.push(({ subtask }) => subtask(() => gate().opened, { priority: 5 }));
+    await clock.tick(10);
+    channel.configure({ exclusiveLanes: true });
+    const [same, other] = [0, -1].map((priority) => channel.push(() => {}, { priority }));
+    await clock.tick(10);
+    expect([same.state, other.state]).to.deep.equal(["succeeded", "waiting"]);
+  });
 });

@@ -65,7 +65,9 @@ export function observe(ledger, first = undefined) {
 
 /** A channel may have rested unseen, to let another go first at a limit which that one then left. */
 function noteGivingWay(ledger, line) {
-  if (line.limits.length === 0) return;
+  const isRival = (other) =>
+    other !== line && other.limits.some((limit) => line.limits.includes(limit));
+  if (!ledger.lines.some(isRival)) return;
   for (const watch of ledger.watches) {
     if (watch.line === line && watch.name === "onNoneRunning") watch.hasBeenTrue ||= watch.isTrue();
   }
