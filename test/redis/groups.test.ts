@@ -211,4 +211,26 @@ describeWithRedis("groups on Redis", () => {
     await target.onIdle();
     expect(got).to.eql(range(8));
   });
+
+  it("frees the slot of a retry whose group is paused while the worker asks about it", async () => {
+    const retry = { attempts: 2, backoff: HOUR };
+    const channel = cluster.channel({ retry, handler: (data) => data ?? fail() });
+    await channel.groups();
+    const { ledger } = Store.prototype;
+    const paused = gate();
+    const stub = sinon.stub(Store.prototype, "ledger").callsFake(async function (...request) {
+      const answer = await ledger.apply(this, request);
+      if (answer?.verdict !== "backoff") return answer;
+      stub.restore();
+      await channel.group("a").pause();
+      // This brings a later status, so no news is left to come after the answer.
+      await channel.pause();
+      await channel.resume();
+      paused.open();
+      return answer;
+    });
+    await channel.push(null, { group: "a" });
+    await paused.opened;
+    expect(await channel.enqueue("b1", { group: "b" })).to.equal("b1");
+  });
 });

@@ -55,6 +55,7 @@ export class Run {
   readonly #hurry: Hurry;
   readonly #taken: Taken;
   #alarm: Alarm | undefined = undefined;
+  #timesWoken = 0;
   #timesAsked = 0;
   #plan: Plan | undefined = undefined;
   #isGated = false;
@@ -109,6 +110,7 @@ export class Run {
 
   /** Ends a backoff's sleep, to look again. */
   wake(): void {
+    this.#timesWoken++;
     this.#alarm?.ring();
   }
 
@@ -126,6 +128,7 @@ export class Run {
       if (head === undefined && needs.lifetime.isClosed) return "stopped";
       const { token } = this.#taken;
       const owner = head === undefined ? `${token}/${++this.#timesAsked}` : token;
+      const timesWoken = this.#timesWoken;
       const start = head?.start ?? (await needs.lifetime.persist(() => this.#ask(owner)));
       this.#noteGated();
       task.isHandledHere ||= start.verdict === "go";
@@ -145,7 +148,9 @@ export class Run {
       } else if ("wait" in start) {
         // By keeping its lock it keeps the only slot, so nothing overtakes it.
         if (start.task.inOrder !== true) return start;
-        if (this.#isWanted) await (this.#alarm ??= new Alarm()).sleep(start.wait);
+        // News may overtake the answer, and one that came with the job is older than this run.
+        const isCurrent = head === undefined && timesWoken === this.#timesWoken;
+        if (isCurrent && this.#isWanted) await (this.#alarm ??= new Alarm()).sleep(start.wait);
       }
     }
     return "ended";
