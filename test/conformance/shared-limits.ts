@@ -1,10 +1,10 @@
 import { ConfigError } from "channelq";
 import { expect } from "chai";
-import { echo, range } from "../redis/support.js";
+import { echo, range, until } from "../redis/support.js";
 import { gate } from "../support/index.js";
 import { held, HOUR, refusalOf, waitsFor } from "./support.js";
 
-export function sharedLimits(open) {
+export function sharedLimits(open, { hasTwin }) {
   describe("a `limit` that channels name in their `limits`", () => {
     const sharing = (handler, names = ["one", "two"]) =>
       Promise.all(names.map((name) => open(name, { concurrency: 9, limits: ["api"], handler })));
@@ -116,16 +116,20 @@ export function sharedLimits(open) {
     });
 
     it("is raised and lifted live", async () => {
-      const { handler, starts } = held();
+      const { handler, started, starts } = held();
       const limit = await open.limit("api", { concurrency: 1 });
       const [one] = await sharing(handler, ["one"]);
       const tasks = await Promise.all(range(4).map((n) => one.push(n)));
-      await starts(0);
-      await limit.configure({ concurrency: 2 });
-      await starts(1);
-      await waitsFor("limit", one, tasks[2]);
+      for (const concurrency of [1, 2]) {
+        if (concurrency > 1) await limit.configure({ concurrency });
+        await until(() => started.length >= concurrency);
+        await waitsFor("limit", one, tasks[range(4).find((n) => !started.includes(n))]);
+        expect(started).to.have.length(concurrency);
+      }
+      // Two workers may start two tasks in either order.
+      if (!hasTwin) expect(started).to.deep.equal([0, 1]);
       await limit.configure({ concurrency: undefined });
-      await starts(2, 3);
+      await starts(0, 1, 2, 3);
     });
 
     it("must exist", async () => {
