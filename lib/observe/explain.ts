@@ -102,11 +102,11 @@ function turnOf(task: TaskRecord): Obstacle {
 /** Leaves out the tasks that await this one as a subtask: they wait for it, not it for them. */
 function* inTheWayOf(task: TaskRecord, blockers: Iterable<TaskRecord>): Generator<TaskRecord> {
   const { awaiters = [] } = task.details;
-  const hasLender = schedulerOf(task).policies.find(Loans)?.hasLender(task) ?? false;
   for (const other of blockers) {
     const isOther = (attempt: Attempt): boolean => attempt === other.runner;
-    // One that joined an ancestor by key after this task was added lends it no slot.
-    const cannotLend = other.owner === task.owner && !hasLender;
-    if (cannotLend || !awaiters.some((awaiter) => findInLineage(awaiter, isOther))) yield other;
+    const isTooNarrowToLend =
+      other.owner === task.owner && (other.runner ?? other).slots < task.slots;
+    if (isTooNarrowToLend || !awaiters.some((awaiter) => findInLineage(awaiter, isOther)))
+      yield other;
   }
 }

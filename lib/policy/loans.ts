@@ -22,32 +22,24 @@ const canLend = (attempt: Attempt): boolean => attempt.isLive && !attempt.extras
  */
 export class Loans extends ChannelPolicy implements Policy {
   readonly #lenders = new Map<Attempt, Lender>();
-  /** A task that several subtask calls share by key has a lender for each. */
-  readonly #lendersOf = new Map<TaskRecord, Lender[]>();
+  /** A task has several if it, or a task that awaits it, is shared by key. */
+  readonly #lendersOf = new Map<TaskRecord, Set<Lender>>();
   /** Lenders that may have both a ready subtask and a slot to lend. */
   readonly #offering = new OrderedMap<Attempt, Lender>();
 
-  awaited(task: TaskRecord, attempt: Attempt | undefined): void {
-    if (attempt === undefined) return;
-    const lender = this.#lenders.get(attempt) ?? { attempt, ready: new SortedSet(startsBefore) };
-    const lenders = this.#lendersOf.get(task) ?? [];
-    lenders.push(lender);
-    this.#lenders.set(attempt, lender);
-    this.#lendersOf.set(task, lenders);
-    // A stepped task can't finish without its subtasks.
-    task.ownDetails().runsPaused ||= attempt.task.details.runsPaused;
-    this.#update(lender, task);
-    this.scheduler.wake();
+  awaited(task: TaskRecord, attempts: readonly Attempt[]): void {
+    for (const attempt of attempts) if (task.slots <= attempt.slots) this.#register(attempt, task);
   }
 
   /** An attempt whose slot the task could borrow now. */
   lenderOf(task: TaskRecord): Attempt | undefined {
-    return this.#lendersOf.get(task)?.find(({ attempt }) => canLend(attempt))?.attempt;
+    return [...(this.#lendersOf.get(task) ?? [])].find(({ attempt }) => canLend(attempt))?.attempt;
   }
 
-  /** Whether an attempt of this channel was among its ancestors when it was awaited. */
-  hasLender(task: TaskRecord): boolean {
-    return this.#lendersOf.has(task);
+  /** Whether the task may borrow this attempt's slot, now or when it has been given back. */
+  mayBorrow(task: TaskRecord, attempt: Attempt): boolean {
+    const lender = this.#lenders.get(attempt);
+    return lender !== undefined && this.#lendersOf.get(task)?.has(lender) === true;
   }
 
   shortcut(): Shortcut | undefined {
@@ -79,6 +71,16 @@ export class Loans extends ChannelPolicy implements Policy {
     this.#lenders.delete(attempt);
     const repaid = heir && this.#lenders.get(heir);
     if (repaid !== undefined) this.#offer(repaid);
+  }
+
+  #register(attempt: Attempt, task: TaskRecord): void {
+    const lender = this.#lenders.get(attempt) ?? { attempt, ready: new SortedSet(startsBefore) };
+    this.#lenders.set(attempt, lender);
+    this.#lendersOf.set(task, (this.#lendersOf.get(task) ?? new Set()).add(lender));
+    // A stepped task can't finish without its subtasks.
+    task.ownDetails().runsPaused ||= attempt.task.details.runsPaused;
+    this.#update(lender, task);
+    this.scheduler.wake();
   }
 
   #loan(lender: Attempt, ready: Iterable<TaskRecord>): Shortcut | undefined {

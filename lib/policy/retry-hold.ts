@@ -1,10 +1,10 @@
 import { SortedSet } from "../collections/sorted-set.js";
 import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
-import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { GroupPause } from "./group-pause.js";
+import { Loans } from "./loans.js";
 import { byRank, UnpausedHolders } from "./unpaused-holders.js";
 
 /** A group's name, or undefined for the whole channel. */
@@ -97,11 +97,8 @@ export class RetryHold extends ChannelPolicy implements Policy {
 
   /** Any other holder may need the lender's slot, so a subtask waits only for its siblings. */
   #firstSibling(holders: Iterable<TaskRecord>, lender: Attempt): TaskRecord | undefined {
-    const isHere = (attempt: Attempt): boolean => this.scheduler.owns(attempt.task);
-    for (const holder of holders) {
-      const { awaiters } = holder.details;
-      if (awaiters?.some((awaiter) => findInLineage(awaiter, isHere) === lender)) return holder;
-    }
+    const loans = this.scheduler.policies.find(Loans);
+    for (const holder of holders) if (loans?.mayBorrow(holder, lender)) return holder;
     return undefined;
   }
 }

@@ -4,7 +4,14 @@ import { ConfigError } from "../errors.js";
 import { fields, string, unexpected } from "../options/check.js";
 import { checkTaskPairs, TASK_CHECKS, type CheckedTaskOptions } from "../options/task-options.js";
 import type { Attempt } from "../task/attempt.js";
-import { adopt, awaitFrom, findInLineage, lineageOf } from "../task/family.js";
+import {
+  adopt,
+  awaitFrom,
+  borrowersIn,
+  findInLineage,
+  lendersIn,
+  lineageOf,
+} from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { enqueue, push, type Source } from "./intake.js";
 import { schedulerOf } from "./lifecycle.js";
@@ -44,8 +51,7 @@ export function planFollowUp(parent: Attempt, given: unknown): Birth {
 
 export function planSubtask(parent: Attempt, given: unknown): Birth {
   const { scheduler, options } = resolve(parent, given);
-  const isHere = ({ task }: Attempt): boolean => task.owner === scheduler;
-  const lender = findInLineage(parent, isHere);
+  const [lender] = lendersIn(scheduler, parent);
   // It is part of its parent's work, so it keeps to its parent's lane.
   if (lender !== undefined) options.priority ??= lender.task.priority;
   if (options.stack !== undefined) refuseSelfWait(parent, scheduler, "stack", options.stack);
@@ -59,17 +65,26 @@ export function planSubtask(parent: Attempt, given: unknown): Birth {
       if (isNew) adopt(parent, task);
       if (task.hasEnded || !parent.isLive) return;
       awaitFrom(parent, task, isNew);
-      if (lender !== undefined) scheduler.hub.wiring.subtask(scheduler.policies);
-      scheduler.hooks.awaited?.(task, lender, parent);
-      if (task.stage === Stage.Running) offerLoans(parent);
+      offerSlots(task, lendersIn(scheduler, parent));
+      if (task.stage === Stage.Running) offerLoans(parent, task);
     },
   };
   return { scheduler, options, source };
 }
 
-/** A running task's subtasks may now borrow the joiner's place in a limit or a group. */
-function offerLoans(joiner: Attempt): void {
-  for (const { task } of lineageOf(joiner)) schedulerOf(task).hooks.lineageGrew?.();
+function offerSlots(task: TaskRecord, lenders: readonly Attempt[]): void {
+  const scheduler = schedulerOf(task);
+  if (lenders.length > 0) scheduler.hub.wiring.subtask(scheduler.policies);
+  scheduler.hooks.awaited?.(task, lenders);
+}
+
+/** A running task's subtasks may now borrow the joiner's slot, and its place in a limit or a group. */
+function offerLoans(joiner: Attempt, joined: TaskRecord): void {
+  for (const scheduler of new Set(Array.from(lineageOf(joiner), ({ task }) => schedulerOf(task)))) {
+    const lenders = lendersIn(scheduler, joiner);
+    for (const task of borrowersIn(scheduler, joined)) offerSlots(task, lenders);
+    scheduler.hooks.lineageGrew?.();
+  }
 }
 
 function resolve(parent: Attempt, given: unknown = {}): Omit<Birth, "source"> {

@@ -96,8 +96,8 @@ export interface Policy {
   admitted?(task: TaskRecord): void;
   /** A call has shared the task. */
   joined?(task: TaskRecord, input: unknown, options: CheckedTaskOptions): void;
-  /** `parent` awaits the task as a subtask. `lender` is the nearest of its lineage in this channel. */
-  awaited?(task: TaskRecord, lender: Attempt | undefined, parent: Attempt): void;
+  /** The task is awaited as a subtask, by `lenders` among others. They may have been named before. */
+  awaited?(task: TaskRecord, lenders: readonly Attempt[]): void;
   /** An attempt of this channel has come to await subtasks that were added earlier. */
   lineageGrew?(): void;
   /** A task entered the backlog, or changed its stage or priority there. */

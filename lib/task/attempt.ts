@@ -23,6 +23,8 @@ class Extras {
   controller: AbortController | undefined = undefined;
   aborted: { readonly error: unknown } | undefined = undefined;
   subtasks: Set<TaskRecord> | undefined = undefined;
+  /** The tasks that it awaits as subtasks but did not add: it shares them by key. */
+  joined: Set<TaskRecord> | undefined = undefined;
   /** For a borrower: how many slots it shares. */
   borrowedSlots: number | undefined = undefined;
   /** Set when its task's priority changes while it lingers. */

@@ -1,4 +1,5 @@
 import type { Attempt } from "./attempt.js";
+import type { Owner } from "./origin.js";
 import type { TaskRecord } from "./record.js";
 
 /** Makes `child` a descendant of the task that `parent` runs. */
@@ -12,7 +13,7 @@ export function adopt(parent: Attempt, child: TaskRecord): void {
 /** Notes that `parent` awaits `task`. Only a task that it added itself ends with it. */
 export function awaitFrom(parent: Attempt, task: TaskRecord, isOwn: boolean): void {
   (task.ownDetails().awaiters ??= []).push(parent);
-  if (isOwn) (parent.ownExtras().subtasks ??= new Set()).add(task);
+  (parent.ownExtras()[isOwn ? "subtasks" : "joined"] ??= new Set()).add(task);
 }
 
 /** The attempt that added the task as its subtask. */
@@ -24,8 +25,9 @@ export function ownerOf(task: TaskRecord): Attempt | undefined {
 /** Unlinks an ended task, and hands its descendants to its own ancestor. */
 export function leaveFamily(task: TaskRecord): void {
   const details = task.ownDetails();
-  const { ancestor, descendants } = details;
+  const { ancestor, descendants, awaiters } = details;
   ownerOf(task)?.extras?.subtasks?.delete(task);
+  awaiters?.forEach(({ extras }) => extras?.joined?.delete(task));
   details.ancestor = details.descendants = details.awaiters = undefined;
   ancestor?.details.descendants?.delete(task);
   if (descendants === undefined) return;
@@ -37,12 +39,16 @@ export function link(ancestor: TaskRecord | undefined, descendant: TaskRecord): 
   if (ancestor !== undefined) (ancestor.ownDetails().descendants ??= new Set()).add(descendant);
 }
 
-/** `attempt` and the live attempts that await it, however indirectly, nearest first. */
-export function* lineageOf(attempt: Attempt): Generator<Attempt, undefined> {
+/**
+ * `attempt` and the live attempts that await it, however indirectly, nearest first. Each branch
+ * ends at its first attempt in the channel `upTo`.
+ */
+export function* lineageOf(attempt: Attempt, upTo?: Owner): Generator<Attempt, undefined> {
   const lineage = new Set([attempt]);
   for (const member of lineage) {
     if (!member.isLive) continue;
     yield member;
+    if (member.task.owner === upTo) continue;
     for (const task of member.tasks) task.details.awaiters?.forEach((each) => lineage.add(each));
   }
 }
@@ -54,4 +60,24 @@ export function findInLineage(
   if (attempt.isLive && matches(attempt)) return attempt;
   for (const member of lineageOf(attempt)) if (matches(member)) return member;
   return undefined;
+}
+
+/** Those of its lineage that may lend its subtasks a slot of `channel`, nearest first. */
+export function lendersIn(channel: Owner, attempt: Attempt): Attempt[] {
+  if (attempt.isLive && attempt.task.owner === channel) return [attempt];
+  return [...lineageOf(attempt, channel)].filter(({ task }) => task.owner === channel);
+}
+
+/** The other way round: the tasks that may borrow a slot of `channel` from whoever awaits `task`. */
+export function* borrowersIn(channel: Owner, task: TaskRecord): Generator<TaskRecord, undefined> {
+  const awaited = new Set([task]);
+  for (const member of awaited) {
+    const { owner, runner, hasEnded } = member;
+    if (hasEnded) continue;
+    if (owner === channel) yield member;
+    else if (runner?.isLive) {
+      for (const set of [runner.extras?.subtasks, runner.extras?.joined])
+        set?.forEach((each) => awaited.add(each));
+    }
+  }
 }

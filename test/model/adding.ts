@@ -44,8 +44,8 @@ export function add(driver, { on, verb, options: choice, script, awaits }, attem
   const { entry } = job;
   if (verb === "subtask" && entry.isLive && !job.isBornCancelled && !entry.isBornFailed) {
     entry.awaiters.push(parent);
-    if (lender !== undefined) entry.lenders.push(lender);
-    entry.passesPause ||= lender?.first.passesPause;
+    const awaited = ledger.lines.flatMap(({ live }) => live).filter((e) => isAwaitedBy(entry, e));
+    for (const each of [entry, ...awaited]) noteLenders(each, parent);
   }
   const handle = call();
   if (entry.task === undefined) bindEarly(entry, handle);
@@ -54,6 +54,20 @@ export function add(driver, { on, verb, options: choice, script, awaits }, attem
   const outcome = track(handle);
   ledger.pending.push(() => checkPromise(ledger, job, outcome));
   return awaits ? handle.catch(() => undefined) : undefined;
+}
+
+/** However indirectly, but not through a task of the channel that `subtask` is on. */
+function isAwaitedBy(entry, subtask) {
+  const lineage = subtask.awaiters.flatMap((awaiter) => awaiter.lineageUpTo(subtask.line));
+  return lineage.some(({ line, running }) => line !== subtask.line && running.includes(entry));
+}
+
+function noteLenders(entry, parent) {
+  for (const lender of parent.lineageUpTo(entry.line)) {
+    if (lender.line !== entry.line || lender.width < entry.slots) continue;
+    entry.lenders.push(lender);
+    entry.passesPause ||= lender.first.passesPause;
+  }
 }
 
 export function optionsToGive(driver, line, job) {

@@ -197,60 +197,6 @@ describe("faults that random programs found", () => {
     });
   }
 
-  it("lends a place in a shared limit to the subtask of a running task that its holder joins", async () => {
-    const manager = new QueueManager();
-    manager.limit("out", { concurrency: 1 });
-    const reports = manager.channel("reports");
-    const [pages] = ["pages", "fetches"].map((name) => manager.channel(name, { limits: ["out"] }));
-    const mayJoin = gate();
-    const page = pages.push(async ({ subtask }) => {
-      await mayJoin.opened;
-      return subtask(() => "again", { channel: "reports", unique: "daily" });
-    });
-    reports.push(({ subtask }) => subtask(() => "fetched", { channel: "fetches" }), {
-      unique: "daily",
-    });
-    await clock.tick(10);
-    mayJoin.open();
-    await clock.tick(10);
-    expect(page.result).to.equal("fetched");
-  });
-
-  it("lends a group's slot likewise, through another channel", async () => {
-    const manager = new QueueManager();
-    const reports = manager.channel("reports");
-    const pages = manager.channel("pages", { concurrency: 3, groupConcurrency: 1 });
-    const mayJoin = gate();
-    const join = async ({ subtask }) => {
-      await mayJoin.opened;
-      return subtask(() => "again", { channel: "reports", unique: "daily" });
-    };
-    const page = pages.push(join, { group: "acme" });
-    const section = ({ subtask }) => subtask(() => "fetched", { group: "acme" });
-    reports.push(({ subtask }) => subtask(section, { channel: "pages" }), { unique: "daily" });
-    await clock.tick(10);
-    mayJoin.open();
-    await clock.tick(10);
-    expect(page.result).to.equal("fetched");
-  });
-
-  it("names a task that joined too late to lend its slot as the one in the way", async () => {
-    const manager = new QueueManager();
-    const [reports, pages] = ["reports", "pages"].map((name) => manager.channel(name));
-    const mayJoin = gate();
-    const page = pages.push(async ({ subtask }) => {
-      await mayJoin.opened;
-      return subtask(() => "again", { channel: "reports", unique: "daily" });
-    });
-    reports.push(({ subtask }) => subtask(() => {}, { channel: "pages", id: "sub" }), {
-      unique: "daily",
-    });
-    await clock.tick(10);
-    mayJoin.open();
-    await clock.tick(10);
-    expect(pages.explain("sub")).to.deep.include({ reason: "concurrency", blockedBy: [page.id] });
-  });
-
   it("counts a running borrower in its parent's lane when exclusiveLanes is turned on", async () => {
     const channel = new QueueManager().channel("lanes", { concurrency: 3 });
     channel.push(({ subtask }) => subtask(() => gate().opened, { priority: 5 }));

@@ -269,8 +269,14 @@ export class Attempt {
 
   /** Itself and the live attempts that await it, however indirectly, nearest first. */
   get lineage() {
+    return this.lineageUpTo(undefined);
+  }
+
+  /** The same, with each branch ending at its first attempt on `line`. */
+  lineageUpTo(line) {
     const found = new Set(this.isLive ? [this] : []);
     for (const attempt of found) {
+      if (attempt.line === line) continue;
       const awaiters = attempt.running.flatMap((entry) => entry.awaiters);
       for (const awaiter of awaiters) if (awaiter.isLive) found.add(awaiter);
     }
