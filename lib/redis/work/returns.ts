@@ -1,4 +1,5 @@
 import type { Store } from "../store/store.js";
+import type { Refusal } from "../store/types.js";
 import type { Events } from "../tasks/events.js";
 import type { Limits } from "../tasks/limits.js";
 import type { Tracker } from "../tasks/tracker.js";
@@ -39,13 +40,16 @@ export class Returns {
   }
 
   /** To the front of its lane, after a time. */
-  async postpone(task: TaskView, token: string, wait: number): Promise<void> {
+  async postpone(task: TaskView, token: string, { wait, task: record }: Refusal): Promise<void> {
     const { jobs } = this.#needs.store;
+    const { due = 0 } = record;
     const until = Date.now() + wait;
     if (!(task.envelope.isUrgent ?? task.record?.isUrgent))
       await jobs.move(task.key, task.priority, 0);
     await jobs.about(task.key, (job) => job.moveToDelayed(until, token));
     await Promise.all([jobs.nudge(), this.#removeIfEnded(task)]);
+    // Whoever brought it forward while it was locked could not move it.
+    if (task.due < due) await jobs.about(task.key, (job) => job.promote());
   }
 
   async leaveUnreadable({ key, token, head }: Taken, error: unknown): Promise<void> {

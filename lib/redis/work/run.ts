@@ -51,6 +51,8 @@ export class Run {
   readonly task: TaskView;
   /** What users' policy functions threw, to be reported when the job has been let go. */
   readonly faults: unknown[] = [];
+  /** The ledger may have parked its job, which takes the lock. Its answer will tell. */
+  mayBeParked = false;
   readonly #needs: RunNeeds;
   readonly #hurry: Hurry;
   readonly #taken: Taken;
@@ -129,7 +131,9 @@ export class Run {
       const { token } = this.#taken;
       const owner = head === undefined ? `${token}/${++this.#timesAsked}` : token;
       const timesWoken = this.#timesWoken;
+      this.mayBeParked = true;
       const start = head?.start ?? (await needs.lifetime.persist(() => this.#ask(owner)));
+      this.mayBeParked = start.verdict === "parked";
       this.#noteGated();
       task.isHandledHere ||= start.verdict === "go";
       needs.tracker.apply(start.task, task);

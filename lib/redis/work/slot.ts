@@ -58,8 +58,8 @@ export class Slot {
     const { key, token } = this.#taken;
     const onAnswer = (renewed: number | undefined): void => {
       // A task that has just ended has rightly given its lock up.
-      if (renewed !== 0 || run === undefined || this.#passage !== undefined || run !== this.run)
-        return;
+      if (renewed !== 0 || this.#passage !== undefined) return;
+      if (run === undefined || run !== this.run || run.mayBeParked) return;
       this.#needs.locks.warnOfLoss(run.task);
       run.interrupt("lost", "its lock was lost");
     };
@@ -156,7 +156,7 @@ export class Slot {
       this.#needs.crew.holdOff(fate.wait, this.#takenAt);
       await needs.returns.handBack(task, token);
     } else {
-      await needs.returns.postpone(task, token, fate.wait);
+      await needs.returns.postpone(task, token, fate);
     }
     return undefined;
   }

@@ -150,13 +150,14 @@ export class Worker implements Crew {
 
   /** The limits have changed. */
   readonly reconsider = (): void => {
+    this.#wokenAt = now();
     this.#heldUntil = 0;
     this.#askBy(0);
     for (const run of this.#runs) run.wake();
   };
 
   holdOff(wait: number, since: number): void {
-    // News of room may overtake the refusal.
+    // News of room or of other limits may overtake the refusal.
     if (this.#wokenAt < since) this.#heldUntil = now() + wait;
     // The reason may be a change that this process has not heard of.
     if (!this.#needs.limits.isPaced) this.#needs.lookWithin(0);
@@ -212,9 +213,7 @@ export class Worker implements Crew {
   readonly #onWake = (message: string): void => {
     const { groups, events } = this.#needs;
     if (message === "plan") groups.answerAdders().catch(events.trouble);
-    if (message !== "room") return;
-    this.#wokenAt = now();
-    this.reconsider();
+    if (message === "room") this.reconsider();
   };
 
   readonly #onRing = (hasMarker: boolean): void => {

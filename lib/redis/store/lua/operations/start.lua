@@ -32,6 +32,9 @@ local function refusalOfCost(task, given, rate)
   return { verdict = "costly", task = task, rates = rate.rates, limit = rate.name }
 end
 
+-- Tells a repeated request that it parked the job, even if another run has replaced `parkedBy`.
+local function receiptOf(given) return config.base .. "joined:" .. given.owner end
+
 local function refusalOfGroup(task, given)
   local groups, members = require("helpers.groups"), require("helpers.members")
   local group = groups.change(task.member)
@@ -47,6 +50,7 @@ local function refusalOfGroup(task, given)
   if not hasTurn then
     require("helpers.queue").takeBack(task.key)
     task.parkedBy = given.owner
+    redis.call("SET", receiptOf(given), task.key, "PX", config.lease)
   end
   if not hasTurn or task.entry ~= entry then records.saveQuietly(task) end
   return not hasTurn and { verdict = "parked", task = task } or nil
@@ -82,6 +86,9 @@ return function(given)
   local task = records.loadOrFresh(given.key)
   local function refuse(verdict, wait) return { verdict = verdict, wait = wait, task = task } end
   local isLost = given.token and jobs.tokenOf(task.key) ~= given.token
+  if isLost and redis.call("GET", receiptOf(given)) == task.key then
+    return { verdict = "parked" }
+  end
   if records.hasEnded(task) then
     if not isLost then putAside(task) end
     return { verdict = "ended", task = task }
@@ -94,6 +101,8 @@ return function(given)
     return { verdict = "overdue" }
   end
   if task.due and task.due > clock.now then
+    -- A channel that is no longer serial has no order to keep.
+    if channel.fields.concurrency and channel.concurrency() ~= "1" then task.inOrder = nil end
     -- A paused group holds up no other, so its retry gives the channel's slot up.
     if task.inOrder and task.member then
       local groups = require("helpers.groups")
