@@ -77,7 +77,10 @@ const TABLES = {
 const sharers = each("limits", USES);
 const roomySharers = each("limits", USES, { concurrency: 3 });
 
-/** As in choices.ts. A theme may also `spread` its work evenly, and have its own `stepSize`. */
+/**
+ * As in choices.ts. A theme may also `spread` its work evenly, have its own `stepSize`, and say which
+ * channels a task's children go to (`elsewhere`).
+ */
 const THEMES = {
   any: {},
   turns: {
@@ -88,6 +91,15 @@ const THEMES = {
     weight: { pauseLimit: 5, resumeLimit: 6, configureLimit: 15 },
   },
   places: { first: sharers, others: sharers, spread: true, weight: { subtask: 24, nested: 4 } },
+  joins: {
+    first: [{ concurrency: 1 }, { concurrency: 2 }, { concurrency: 3, groupConcurrency: 1 }],
+    others: [{ concurrency: 1 }, { concurrency: 2 }],
+    spread: true,
+    taskFeatures: { ...TABLES.taskFeatures, key: each("unique", ["k", "k", "l"]) },
+    features: ["key"],
+    elsewhere: [0, 1, 2, undefined],
+    weight: { subtask: 40, nested: 6 },
+  },
   refusing: {
     first: roomySharers,
     others: each("limits", USES, { waitTimeout: 0 }),

@@ -175,7 +175,7 @@ function script(theme, depth) {
     [2, control(theme)],
   ];
   const child = depth > 0 && { options: index, script: script(theme, depth - 1) };
-  const elsewhere = pick(undefined, undefined, undefined, 0, 1, 2);
+  const elsewhere = pick(...(theme.elsewhere ?? [undefined, undefined, undefined, 0, 1, 2]));
   const { followUp = 2, subtask = 5 } = theme.weight ?? {};
   const children = child && [
     [1, operation("add", { on, verb: pick("push", "enqueue"), ...child })],
