@@ -11,6 +11,7 @@ export interface Subject {
 
 /** The base of every error that channelq makes. What a task throws is never wrapped in one. */
 export class QueueError extends Error {
+  /** The name of the error's class, which minifying doesn't change. */
   override readonly name: string = "QueueError";
   /** Stays the same between releases, unlike the message. */
   readonly code: string;

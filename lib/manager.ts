@@ -209,6 +209,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     return this.#unfinished();
   }
 
+  /** For `await using`: calls `close()`, so waiting tasks are worked off first. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }

@@ -70,10 +70,13 @@ export interface CloseResult<Data = unknown, Result = unknown> {
 
 /** One entry of `channel.groups()`: a snapshot of a `Group`. */
 export interface GroupSummary {
+  /** Its tasks' `group`, as a string. */
   name: string;
   /** Waiting and delayed tasks. */
   waiting: number;
+  /** Its functions that have not returned. A batch counts once. */
   running: number;
+  /** Whether the group itself is paused; its channel's pause doesn't count. */
   isPaused: boolean;
 }
 

@@ -167,8 +167,10 @@ interface Controls<Data, Result> extends AsyncDisposable {
 }
 
 interface PipeOptions<Data, Result, Output = unknown> {
+  /** Makes the target's input. A promise is awaited. Default: the result itself. */
   map?:
     ((result: Result, task: ManagedTask<Data, Result>) => Output | PromiseLike<Output>) | undefined;
+  /** Picks the results to pass on. It sees them before `map`. A promise is awaited. */
   filter?:
     | ((result: Result, task: ManagedTask<Data, Result>) => boolean | PromiseLike<boolean>)
     | undefined;
@@ -177,44 +179,71 @@ interface PipeOptions<Data, Result, Output = unknown> {
 /** A channel of any manager. Each member is that of `Channel`. */
 export interface ManagedChannel<Data = unknown, Result = unknown>
   extends Controls<Data, Result>, PipeTarget<Data> {
+  /** Its name in its manager. */
   readonly name: string;
+  /** A frozen copy, with the defaults filled in. On Redis, as this process last heard. */
   readonly options: Pick<options.OptionsInForce, CommonLimit | "order" | "handler" | "keepResult">;
+  /** The present limit on slots. On Redis it is for all processes, as this one last heard. */
   readonly concurrency: number;
+  /** Waiting and delayed tasks. */
   readonly size: Awaitable<number>;
+  /** Slots taken. On Redis, in all processes. */
   readonly running: Awaitable<number>;
+  /** How many tasks of cost 1 the `rate` would let start now; `Infinity` without one. */
   readonly available: Awaitable<number>;
+  /** By `pause`, or by an open breaker. */
   readonly isPaused: Awaitable<boolean>;
+  /** Whether nothing waits or runs. */
   readonly isIdle: Awaitable<boolean>;
+  /** True from this process's call of `close`. */
   readonly isClosed: boolean;
+  /** Those that this process has declared, and that have not stopped. */
   readonly schedules: Schedule[];
 
+  /** Adds a task and returns a promise of its result. A closed or full channel rejects it. */
   enqueue(data: Data, options?: CommonTaskOptions): TaskPromise<Result>;
+  /** Adds a task and gives it, once any store has it. A refusal throws or rejects, so await it. */
   push(data: Data, options?: CommonTaskOptions): Awaitable<ManagedTask<Data, Result>>;
+  /** Results in input order. The first failure rejects, and cancels the rest. */
   all(inputs: Iterable<Data>, options?: CommonBulkOptions): Promise<Result[]>;
+  /** Results of inputs that are pulled as they are needed. Leaving the loop cancels the rest. */
   map(
     inputs: Iterable<Data> | AsyncIterable<Data>,
     options?: CommonBulkOptions & { ordered?: boolean | undefined },
   ): AsyncIterableIterator<Result>;
+  /** Moves a waiting task to another lane. Gives whether such a task waits. */
   setPriority(id: options.Key, priority: options.Priority): Awaitable<boolean>;
+  /** Cancels the waiting and delayed tasks that `filter` picks, or all. Gives how many. */
   clear(filter?: (task: ManagedTask<Data, Result>) => boolean): Awaitable<number>;
+  /** Reads the whole backlog: the ready tasks in the order that they would start, then the rest. */
   waiting(): Awaitable<Iterable<ManagedTask<Data, Result>>>;
+  /** A page of one state's tasks: live ones in the order that they start, ended ones newest first. */
   list(options: ListOptions): Awaitable<Page<ManagedTask<Data, Result>>>;
+  /** Adds a kept failed or cancelled task again, and forgets it. Undefined if there is none. */
   rerun(
     id: options.Key,
     options?: RerunOptions<Data>,
   ): Awaitable<ManagedTask<Data, Result> | undefined>;
+  /** Adds a task at each occurrence, until it is stopped or the channel closes. */
   schedule(
     name: string,
     when: When,
     data: Data,
     options?: ScheduleOptions<CommonTaskOptions>,
   ): Schedule;
+  /** One group's counts and controls. It need not have tasks. */
   group(name: options.Key): Group | Promised<Group>;
+  /** The groups with the most tasks, largest first: at most `limit`, by default 20. */
   groups(options?: { limit?: number | undefined }): Awaitable<GroupSummary[]>;
+  /** What waits and runs now, and totals so far. On a file or Redis, the totals outlive a restart. */
   stats(): Awaitable<ChannelStats>;
+  /** Changes limits live. An option given as `undefined` returns to its default. */
   configure(options: CommonLimits): Awaitable<void>;
+  /** Resolves when nothing waits. Tasks may still be running. */
   onEmpty(): Promise<void>;
+  /** Resolves when `size` is below `capacity`, or the channel closes. It reserves no place. */
   onRoom(): Promise<void>;
+  /** Makes each result of this process the input of a task in `target`, and returns `target`. */
   pipe<Target extends PipeTarget<never>>(
     target: Target,
     options: PipeOptions<Data, Result, InputOf<Target>> & { map: object },
@@ -223,6 +252,7 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
     target: Target,
     options?: PipeOptions<Data, Result> & { map?: undefined },
   ): Target;
+  /** Removes the pipes into `target`, or all. */
   unpipe(target?: PipeTarget<never>): this;
 }
 

@@ -139,32 +139,55 @@ export interface ChannelOptions extends ChannelLimits {
 
 /** What `channel.options` gives: every option, in its full form. `Infinity` is no limit. */
 export interface OptionsInForce {
+  /** The most slots, as set. What `adaptive` has found is in `channel.concurrency`. */
   readonly concurrency: number;
+  /** The order within a priority lane; in `"round-robin"`, groups take turns. */
   readonly order: "fifo" | "lifo" | "round-robin";
+  /** How many tasks of one `group` run at once, or the function that gives it. */
   readonly groupConcurrency: ByGroup<number>;
+  /** The cap on one `group`'s waiting tasks, or the function that gives it. */
   readonly groupCapacity: ByGroup<number>;
+  /** The names of the shared limits that each start also needs; empty for none. */
   readonly limits: readonly string[];
+  /** How concurrency follows overload; undefined where it is fixed. */
   readonly adaptive: Readonly<AdaptiveOptions> | undefined;
+  /** Whether tasks of different priorities never run at the same time. */
   readonly exclusiveLanes: boolean;
   /** By `pause` or the option; an open breaker doesn't count. */
   readonly paused: boolean;
+  /** Milliseconds that one attempt may run, unless its task has its own. */
   readonly timeout: number;
+  /** Milliseconds that a task may wait for its first start, counted from the end of any delay. */
   readonly waitTimeout: number;
+  /** Milliseconds for which a timed-out function keeps its slot. */
   readonly abortGrace: number;
+  /** How many of the latest ended tasks are kept, whatever their outcome. */
   readonly history: number;
+  /** How many of the newest failed tasks are kept, beyond `history` or `retention`. */
   readonly keepFailed: number;
+  /** If false, what tasks return is dropped, and every result is undefined. */
   readonly keepResult: boolean;
+  /** Whether each task runs in the `AsyncLocalStorage` context of the call that added it. */
   readonly asyncContext: boolean;
   /** An array where there are several. */
   readonly rate: Readonly<Rate> | readonly Readonly<Rate>[] | undefined;
+  /** The limit on one `group`'s starts, or the function that gives it. */
   readonly groupRate: ByGroup<Readonly<Rate> | readonly Readonly<Rate>[]> | undefined;
+  /** The least milliseconds from one task's end to the next start in that slot; 0 for none. */
   readonly gap: number;
+  /** Each task becomes due at the next multiple of this many milliseconds. */
   readonly tick: number | undefined;
+  /** An object, even if it was given as a number of attempts. */
   readonly retry: Readonly<RetryOptions> | undefined;
+  /** When failures pause the channel; undefined if they never do. */
   readonly breaker: Readonly<BreakerOptions> | undefined;
+  /** The cap on `size`: waiting and delayed tasks, not running ones. */
   readonly capacity: number;
+  /** What gives way at `capacity`: the newcomer, or the oldest of the lowest lane. */
   readonly overflow: "reject" | "drop-oldest";
+  /** When a batch starts, and how large it may be; undefined where tasks run singly. */
   readonly batch: Readonly<BatchOptions> | undefined;
+  /** Undefined where the channel takes functions or, on a file or Redis, only adds tasks. */
   readonly handler: ((input: never, context: never) => unknown) | undefined;
 }
 

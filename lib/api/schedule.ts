@@ -7,7 +7,12 @@ export interface Recurrence {
 }
 
 /** `every` is each multiple of that many milliseconds since the epoch. */
-export type When = { readonly every: number } | Recurrence;
+export type When =
+  | {
+      /** Milliseconds between occurrences, counted from the epoch and not from now. */
+      readonly every: number;
+    }
+  | Recurrence;
 
 /** Its tasks' options, and its own. A `signal` stops the schedule, and cancels no task. */
 export type ScheduleOptions<Options = TaskOptions> = Omit<Options, "id" | "delay"> & {

@@ -59,7 +59,10 @@ export type Moment = "addedAt" | "startedAt" | "endedAt";
 export type Extras = Pick<Task, "unique" | "stack" | "cost" | "slots" | "dueAt">;
 
 /** A native promise of a task's result, with the task's id. */
-export type TaskPromise<Result> = Promise<Result> & { readonly id: string };
+export type TaskPromise<Result> = Promise<Result> & {
+  /** For `get`, `cancel` and `explain`. On Redis, a duplicate's is provisional until Redis answers. */
+  readonly id: string;
+};
 
 /** What a channel without a handler takes. */
 export type TaskFunction<Result = unknown> = (context: Context<TaskFunction>) => Result;

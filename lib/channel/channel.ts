@@ -334,6 +334,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return result as Promise<CloseResult<Input, Result>>;
   }
 
+  /** For `await using`: calls `close()`, so waiting tasks are worked off first. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }

@@ -7,8 +7,18 @@ type Handlers = Record<string, (data: never, context: Context) => unknown>;
 /** The `{ type, data }` union that a set of handlers takes. */
 export type TypedInput<Routes extends Handlers> = {
   [Type in keyof Routes]: undefined extends Parameters<Routes[Type]>[0]
-    ? { type: Type; data?: Parameters<Routes[Type]>[0] }
-    : { type: Type; data: Parameters<Routes[Type]>[0] };
+    ? {
+        /** The key of the handler that gets `data`. */
+        type: Type;
+        /** That handler's first argument, which it can do without. */
+        data?: Parameters<Routes[Type]>[0];
+      }
+    : {
+        /** The key of the handler that gets `data`. */
+        type: Type;
+        /** That handler's first argument. */
+        data: Parameters<Routes[Type]>[0];
+      };
 }[keyof Routes];
 
 /** `Context`, unless every handler makes do with what all managers give. */

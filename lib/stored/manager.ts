@@ -120,6 +120,7 @@ export abstract class StoredManager<
     });
   }
 
+  /** For `await using`: calls `close()`. Running tasks finish, and waiting ones stay stored. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }

@@ -276,6 +276,7 @@ export class RedisChannel<Data = unknown, Result = unknown>
     return this.#parts.controls.destroy(checkDestroyOptions(options).force ?? false);
   }
 
+  /** For `await using`: calls `close()`. Running tasks finish, and waiting ones stay in Redis. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }

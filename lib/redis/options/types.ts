@@ -13,7 +13,9 @@ import type { Task } from "../../api/task.js";
 
 /** The address of one node of a Redis Cluster. */
 export interface ClusterNode {
+  /** A host name or an IP address, without a scheme or a port. */
   host: string;
+  /** The port for clients, not that of the cluster bus. */
   port: number;
 }
 
@@ -59,7 +61,9 @@ export interface RedisOptionsInForce extends Pick<
   OptionsInForce,
   keyof CommonLimits | "handler" | "keepResult"
 > {
+  /** The order within a priority lane; in `"round-robin"`, groups take turns. */
   readonly order: "fifo" | "round-robin";
+  /** How many tasks this process may run at once; `Infinity` if only `concurrency` limits it. */
   readonly localConcurrency: number;
 }
 

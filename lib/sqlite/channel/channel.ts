@@ -306,6 +306,7 @@ export class SqliteChannel<Data = unknown, Result = unknown>
     return result as Promise<types.SqliteCloseResult<Data, Result>>;
   }
 
+  /** For `await using`: calls `close()`. Running tasks finish, and waiting ones stay in the file. */
   async [Symbol.asyncDispose](): Promise<void> {
     await this.close();
   }
