@@ -61,10 +61,10 @@ export class GroupLimit extends ChannelPolicy implements Policy {
 
   #groupLender(group: string, lender: Attempt | undefined): Attempt | undefined {
     if (lender === undefined) return undefined;
-    const ancestor = findInLineage(
-      lender,
-      ({ task }) => this.scheduler.owns(task) && task.group === group,
-    );
-    return ancestor === undefined || this.#shares.get(ancestor)?.isLent ? undefined : ancestor;
+    const hasShareToLend = (each: Attempt): boolean =>
+      this.scheduler.owns(each.task) &&
+      each.task.group === group &&
+      !this.#shares.get(each)?.isLent;
+    return findInLineage(lender, hasShareToLend);
   }
 }

@@ -2,6 +2,7 @@ import { OrderedMap } from "../collections/ordered-map.js";
 import { SortedSet } from "../collections/sorted-set.js";
 import type { Policy, Shortcut } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
+import { findInLineage } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 
@@ -23,23 +24,24 @@ const canLend = (attempt: Attempt): boolean => attempt.isLive && !attempt.extras
 export class Loans extends ChannelPolicy implements Policy {
   readonly #lenders = new Map<Attempt, Lender>();
   /** A task has several if it, or a task that awaits it, is shared by key. */
-  readonly #lendersOf = new Map<TaskRecord, Set<Lender>>();
+  readonly #lendersOf = new Map<TaskRecord, Lender[]>();
   /** Lenders that may have both a ready subtask and a slot to lend. */
   readonly #offering = new OrderedMap<Attempt, Lender>();
 
-  awaited(task: TaskRecord, attempts: readonly Attempt[]): void {
-    for (const attempt of attempts) if (task.slots <= attempt.slots) this.#register(attempt, task);
+  awaited(task: TaskRecord, lender: Attempt | undefined, joiners: readonly Attempt[]): void {
+    if (lender !== undefined) this.#register(lender, task);
+    for (const joiner of joiners)
+      if (this.#needsLoanFrom(joiner, task)) this.#register(joiner, task);
   }
 
   /** An attempt whose slot the task could borrow now. */
   lenderOf(task: TaskRecord): Attempt | undefined {
-    return [...(this.#lendersOf.get(task) ?? [])].find(({ attempt }) => canLend(attempt))?.attempt;
+    return this.#lendersOf.get(task)?.find(({ attempt }) => canLend(attempt))?.attempt;
   }
 
   /** Whether the task may borrow this attempt's slot, now or when it has been given back. */
   mayBorrow(task: TaskRecord, attempt: Attempt): boolean {
-    const lender = this.#lenders.get(attempt);
-    return lender !== undefined && this.#lendersOf.get(task)?.has(lender) === true;
+    return this.#lendersOf.get(task)?.some((lender) => lender.attempt === attempt) ?? false;
   }
 
   shortcut(): Shortcut | undefined {
@@ -73,10 +75,31 @@ export class Loans extends ChannelPolicy implements Policy {
     if (repaid !== undefined) this.#offer(repaid);
   }
 
+  /**
+   * One lender will do, unless the joiner may have borrowed its slot, or alone has a share of the
+   * task's group. If all lent, memory and time would grow as joiners times subtasks.
+   */
+  #needsLoanFrom(joiner: Attempt, task: TaskRecord): boolean {
+    const lenders = (this.#lendersOf.get(task) ?? [])
+      .map(({ attempt }) => attempt)
+      .filter(({ isLive }) => isLive);
+    if (task.slots > joiner.slots || lenders.includes(joiner)) return false;
+    if (lenders.length === 0 || findInLineage(joiner, (each) => lenders.includes(each)))
+      return true;
+    const isInGroup = (each: Attempt): boolean =>
+      this.scheduler.owns(each.task) && each.task.group === task.group;
+    const hasShare = (each: Attempt): boolean => findInLineage(each, isInGroup) !== undefined;
+    return task.group !== undefined && hasShare(joiner) && !lenders.some(hasShare);
+  }
+
   #register(attempt: Attempt, task: TaskRecord): void {
     const lender = this.#lenders.get(attempt) ?? { attempt, ready: new SortedSet(startsBefore) };
     this.#lenders.set(attempt, lender);
-    this.#lendersOf.set(task, (this.#lendersOf.get(task) ?? new Set()).add(lender));
+    const lenders = this.#lendersOf.get(task) ?? [];
+    // Joiners may come and go for as long as it waits.
+    while (lenders.at(-1)?.attempt.isLive === false) lenders.pop();
+    lenders.push(lender);
+    this.#lendersOf.set(task, lenders);
     // A stepped task can't finish without its subtasks.
     task.ownDetails().runsPaused ||= attempt.task.details.runsPaused;
     this.#update(lender, task);

@@ -65,24 +65,25 @@ export function planSubtask(parent: Attempt, given: unknown): Birth {
       if (isNew) adopt(parent, task);
       if (task.hasEnded || !parent.isLive) return;
       awaitFrom(parent, task, isNew);
-      offerSlots(task, lendersIn(scheduler, parent));
-      if (task.stage === Stage.Running) offerLoans(parent, task);
+      const [nearest, ...joiners] = lendersIn(scheduler, parent);
+      noteAwaited(task, nearest, joiners);
+      if (task.stage === Stage.Running) lendToSubtasksOf(task, parent);
     },
   };
   return { scheduler, options, source };
 }
 
-function offerSlots(task: TaskRecord, lenders: readonly Attempt[]): void {
+function noteAwaited(task: TaskRecord, lender: Attempt | undefined, joiners: Attempt[]): void {
   const scheduler = schedulerOf(task);
-  if (lenders.length > 0) scheduler.hub.wiring.subtask(scheduler.policies);
-  scheduler.hooks.awaited?.(task, lenders);
+  if (lender ?? joiners[0]) scheduler.hub.wiring.subtask(scheduler.policies);
+  scheduler.hooks.awaited?.(task, lender, joiners);
 }
 
 /** A running task's subtasks may now borrow the joiner's slot, and its place in a limit or a group. */
-function offerLoans(joiner: Attempt, joined: TaskRecord): void {
+function lendToSubtasksOf(joined: TaskRecord, joiner: Attempt): void {
   for (const scheduler of new Set(Array.from(lineageOf(joiner), ({ task }) => schedulerOf(task)))) {
     const lenders = lendersIn(scheduler, joiner);
-    for (const task of borrowersIn(scheduler, joined)) offerSlots(task, lenders);
+    for (const task of borrowersIn(scheduler, joined)) noteAwaited(task, undefined, lenders);
     scheduler.hooks.lineageGrew?.();
   }
 }

@@ -96,8 +96,11 @@ export interface Policy {
   admitted?(task: TaskRecord): void;
   /** A call has shared the task. */
   joined?(task: TaskRecord, input: unknown, options: CheckedTaskOptions): void;
-  /** The task is awaited as a subtask, by `lenders` among others. They may have been named before. */
-  awaited?(task: TaskRecord, lenders: readonly Attempt[]): void;
+  /**
+   * The task is awaited as a subtask. `lender` is the caller, or its nearest ancestor in this channel.
+   * `joiners` are attempts here that await it through a task which they joined by key.
+   */
+  awaited?(task: TaskRecord, lender: Attempt | undefined, joiners: readonly Attempt[]): void;
   /** An attempt of this channel has come to await subtasks that were added earlier. */
   lineageGrew?(): void;
   /** A task entered the backlog, or changed its stage or priority there. */

@@ -23,7 +23,7 @@ class Extras {
   controller: AbortController | undefined = undefined;
   aborted: { readonly error: unknown } | undefined = undefined;
   subtasks: Set<TaskRecord> | undefined = undefined;
-  /** The tasks that it awaits as subtasks but did not add: it shares them by key. */
+  /** The tasks that it awaits as subtasks but did not add: shared by key, or given back by a store. */
   joined: Set<TaskRecord> | undefined = undefined;
   /** For a borrower: how many slots it shares. */
   borrowedSlots: number | undefined = undefined;

@@ -93,10 +93,10 @@ describe("the subtasks of a task that others join by key", () => {
     });
   }
 
-  it("borrow one at a time, in order", async () => {
+  it("borrow one slot and keep their order, however many tasks join", async () => {
     const started = [];
-    const pages = manager.channel("pages");
-    pages.push(late(joinDaily));
+    const pages = manager.channel("pages", { concurrency: 3 });
+    for (const task of [joinDaily, joinDaily, late(joinDaily)]) pages.push(task);
     const hang = (name) => () => {
       started.push(name);
       return gate().opened;
@@ -106,14 +106,36 @@ describe("the subtasks of a task that others join by key", () => {
     );
     await playOut();
     expect(started).to.deep.equal(["a"]);
-    expect(pages.running).to.equal(1);
+    expect(pages.running).to.equal(3);
+  });
+
+  it("borrow from a later joiner once the first has ended", async () => {
+    const pages = manager.channel("pages");
+    pages.push((context) => void joinDaily(context).catch(() => {}));
+    const page = pages.push(late(joinDaily));
+    startDaily(fetchOn("pages", { delay: 5 }));
+    await playOut();
+    expect(page.result).to.equal("fetched");
+  });
+
+  it("borrow a group's share from the second joiner, to which the first has lent it", async () => {
+    const pages = manager.channel("pages", { concurrency: 3, groupConcurrency: 1 });
+    const join = ({ subtask }) => subtask(() => "again", { unique: "index" });
+    pages.push(late(fetchOn("pages", { group: "acme" })), { unique: "index" });
+    const page = pages.push(
+      (context) => Promise.all([join(context), context.subtask(join, { group: "acme" })]),
+      { group: "acme" },
+    );
+    await playOut();
+    expect(page.result).to.deep.equal(["fetched", "fetched"]);
   });
 
   it("keep to the order of an in-order retry, whichever joiner lends", async () => {
     const started = [];
     const retry = { attempts: 2, backoff: 100, inOrder: true };
-    const pages = manager.channel("pages", { concurrency: 2 });
-    for (const task of [joinDaily, joinDaily]) pages.push(task);
+    manager
+      .channel("pages")
+      .push((context) => Promise.all([joinDaily(context), context.subtask(joinDaily)]));
     const fetch = (name) => (context) => {
       started.push(name);
       if (name === "a" && context.attempt === 1) throw new Error("down");

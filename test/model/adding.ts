@@ -45,6 +45,7 @@ export function add(driver, { on, verb, options: choice, script, awaits }, attem
   if (verb === "subtask" && entry.isLive && !job.isBornCancelled && !entry.isBornFailed) {
     entry.awaiters.push(parent);
     const awaited = ledger.lines.flatMap(({ live }) => live).filter((e) => isAwaitedBy(entry, e));
+    if (lender !== undefined) addLender(entry, lender);
     for (const each of [entry, ...awaited]) noteLenders(each, parent);
   }
   const handle = call();
@@ -62,12 +63,23 @@ function isAwaitedBy(entry, subtask) {
   return lineage.some(({ line, running }) => line !== subtask.line && running.includes(entry));
 }
 
+/** A task that has a lender gets another only where the first might never be of use. */
 function noteLenders(entry, parent) {
-  for (const lender of parent.lineageUpTo(entry.line)) {
-    if (lender.line !== entry.line || lender.width < entry.slots) continue;
-    entry.lenders.push(lender);
-    entry.passesPause ||= lender.first.passesPause;
+  const { line, group, slots } = entry;
+  const hasShare = ({ lineage }) =>
+    group !== undefined && lineage.some((each) => each.line === line && each.first.group === group);
+  for (const joiner of parent.lineageUpTo(line)) {
+    const lenders = entry.lenders.filter(({ isLive }) => isLive);
+    if (joiner.line !== line || joiner.width < slots || lenders.includes(joiner)) continue;
+    const mayHaveTheSlot = lenders.some((lender) => joiner.lineage.includes(lender));
+    const aloneHasShare = hasShare(joiner) && !lenders.some(hasShare);
+    if (lenders.length === 0 || mayHaveTheSlot || aloneHasShare) addLender(entry, joiner);
   }
+}
+
+function addLender(entry, lender) {
+  entry.lenders.push(lender);
+  entry.passesPause ||= lender.first.passesPause;
 }
 
 export function optionsToGive(driver, line, job) {

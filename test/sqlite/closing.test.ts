@@ -127,6 +127,22 @@ describe("closing a file", () => {
     expect(await file.manager.close()).to.eql({ unfinished: [task] });
   });
 
+  it("puts tasks back that wait for a paused limit through a task that they joined", async () => {
+    const out = file.open().limit("out");
+    const parts = file.manager.channel("parts", {
+      limits: ["out"],
+      async handler(_, { subtask }) {
+        await out.pause();
+        await parts.push("shared", { unique: "k" });
+        return subtask("again", { unique: "k" });
+      },
+    });
+    const handler = (_, { subtask }) => subtask(1, { channel: "parts" });
+    const task = await file.manager.channel("jobs", { handler }).push(0);
+    await rest(80);
+    expect((await file.manager.close()).unfinished).to.include(task);
+  });
+
   it("puts a task back whose subtask may not overtake a retry", async () => {
     const retry = { attempts: 2, backoff: 10 };
     const parts = file

@@ -17,7 +17,7 @@ const isAwaited = ({ details }: TaskRecord): boolean =>
   details.awaiters?.some((parent) => parent.isLive) === true;
 
 const isAtWork = ({ runner }: TaskRecord): boolean =>
-  runner !== undefined && (runner.extras?.subtasks?.size ?? 0) === 0;
+  runner !== undefined && !runner.extras?.subtasks?.size && !runner.extras?.joined?.size;
 
 /** Starts nothing without a handler, in the turn that opened the channel, on a full disk, or after `close`. */
 export class Gate extends Keeper implements Policy {

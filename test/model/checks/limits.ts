@@ -21,8 +21,9 @@ export function noteReconfigured(line, change) {
 
 /** The ancestor whose group slot a borrowing subtask would share. */
 export function groupLender({ line, group }, lender) {
-  const ancestor = lender?.lineage.find((each) => each.line === line && each.first.group === group);
-  return ancestor?.groupSlot.at(-1) === ancestor ? ancestor : undefined;
+  return lender?.lineage.find(
+    (each) => each.line === line && each.first.group === group && each.groupSlot.at(-1) === each,
+  );
 }
 
 /** Whether an earlier in-order retry holds this scope. A borrower waits only for its siblings. */
