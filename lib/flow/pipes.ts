@@ -177,6 +177,8 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
     const pipe = new Pipe(this.scheduler, inlet, options, debts);
     this.#pipes = [...this.#pipes, pipe];
     upstreamOf(inlet)?.add(this.scheduler);
+    // Held back from now on, it must give up any turn that it has at a shared limit.
+    if (inlet.isFull()) this.scheduler.dispatcher.wake();
     return pipe;
   }
 

@@ -126,21 +126,26 @@ describe("faults that random programs found", () => {
     channel: (manager) => manager.channel("target", { capacity: 1, paused: true, handler() {} }),
     mailbox: () => new Mailbox({ capacity: 1 }),
   })) {
-    it(`gives up its turn at a shared limit when the ${kind} that it pipes into fills up`, async () => {
-      const manager = new QueueManager();
-      manager.limit("api", { rate: { limit: 1, interval: 20, burst: 2 } });
-      const [costly, cheap] = ["costly", "cheap"].map((name) =>
-        manager.channel(name, { limits: ["api"] }),
-      );
-      const target = costly.pipe(make(manager));
-      await cheap.enqueue(() => {}, { cost: 2 });
-      costly.push(() => {}, { cost: 2 });
-      const task = cheap.push(() => {});
-      await clock.tick(10);
-      target.push("the only item");
-      await clock.tick(10);
-      expect(task.state).to.equal("succeeded");
-    });
+    for (const when of ["fills up", "is already full"]) {
+      it(`gives up its turn at a shared limit when the ${kind} that it pipes into ${when}`, async () => {
+        const manager = new QueueManager();
+        manager.limit("api", { rate: { limit: 1, interval: 20, burst: 2 } });
+        const [costly, cheap] = ["costly", "cheap"].map((name) =>
+          manager.channel(name, { limits: ["api"] }),
+        );
+        const target = make(manager);
+        const steps = [() => costly.pipe(target), () => target.push("the only item")];
+        const [first, second] = when === "fills up" ? steps : steps.toReversed();
+        first();
+        await cheap.enqueue(() => {}, { cost: 2 });
+        costly.push(() => {}, { cost: 2 });
+        const task = cheap.push(() => {});
+        await clock.tick(10);
+        second();
+        await clock.tick(10);
+        expect(task.state).to.equal("succeeded");
+      });
+    }
   }
 
   it("lends a place that a running task gets by its channel's new limits", async () => {

@@ -57,7 +57,10 @@ function occur(driver, schedule) {
 
 /** A group that opens at the very moment of an occurrence may not yet offer a task to probe with. */
 function mayLackProbe(line) {
-  const mayBeShut = ({ ready, group }) => !ready || group || line.options.batch?.byGroup;
+  // One that the occurrence has dropped no longer shows whether its delay had ended.
+  const wasDroppedWhenDue = ({ dueAt, task }) => dueAt === now() && task?.state === "cancelled";
+  const mayBeShut = (entry) =>
+    !entry.ready || entry.group || line.options.batch?.byGroup || wasDroppedWhenDue(entry);
   return (
     breakerRefuses(line, true) && !breakerRefuses(line, false) && line.waiting.every(mayBeShut)
   );
