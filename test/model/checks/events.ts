@@ -52,7 +52,8 @@ export function checkChannelEvent(ledger, line, event) {
   } else if (event === "saturated") {
     ledger.require(!announced.saturated || announced.maySaturate, onChange, line);
     announced.saturated = true;
-    announced.maySaturate = false;
+    // The event may be told after a function has returned, whose slot can then be taken again.
+    announced.maySaturate &&= line.slotsTaken < line.concurrency;
   } else if (event !== "close") {
     ledger.require(!announced[event], onChange, line);
     announced[event] = true;
