@@ -1,4 +1,5 @@
 /** Moves a channel's live tasks from the file into its scheduler, and out again. */
+import { inherit } from "../../platform/async-context.js";
 import { unwatchSignal } from "../../platform/signals.js";
 import { RetryHold } from "../../policy/retry-hold.js";
 import type { Scheduler } from "../../scheduler/scheduler.js";
@@ -30,7 +31,7 @@ export function restoreTasks(scheduler: Scheduler): Unfit {
   // Each has had its `tick` already.
   scheduler.settings = { ...settings, tick: undefined };
   for (const row of table.live(scheduler.name)) {
-    const task = liveTask(scheduler, row, settings.asyncContext ? context : undefined);
+    const task = liveTask(scheduler, row, settings.asyncContext ? inherit(context) : undefined);
     place(scheduler, task);
     families.restored(task);
     broods.restored(task);

@@ -20,7 +20,7 @@ const stores = new WeakMap<Hub, Store>();
 export class Store {
   readonly settings: ManagerSettings;
   readonly values: Values;
-  /** Restored tasks run in this: their callers' contexts ended with their process. */
+  /** Each restored task runs in a copy of this: their callers' contexts ended with their process. */
   readonly context = currentContext();
   readonly file: OwnedFile;
   readonly journal: Journal;

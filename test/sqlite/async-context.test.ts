@@ -1,0 +1,37 @@
+import { expect } from "chai";
+import { runScript } from "../support/index.js";
+import { useFile } from "./support.js";
+
+describe("a store that is entered for one task on a file", () => {
+  const file = useFile();
+
+  /** What three restored tasks see, in a process in which no store has been used before. */
+  async function seenBy(body: string) {
+    const channel = file.channel({ paused: true });
+    for (const data of "abc") await channel.push(data);
+    await file.close();
+    const { code, stdout, stderr } = await runScript(`
+      import { AsyncLocalStorage } from "node:async_hooks";
+      import { SqliteQueueManager } from "channelq/sqlite";
+      // Under one of Node's flags, merely making a store turns its hook on.
+      let storage;
+      const enter = (store) => (storage ??= new AsyncLocalStorage()).enterWith(store);
+      const seen = [];
+      const note = () => seen.push(storage?.getStore() ?? "none");
+      const manager = new SqliteQueueManager({ path: ${JSON.stringify(file.path)} });
+      ${body}
+      await channel.resume();
+      await manager.onIdle();
+      await manager.close();
+      console.log(JSON.stringify(seen));`);
+    expect(code, stderr).to.equal(0);
+    return JSON.parse(stdout);
+  }
+
+  it("reaches no other restored task, if a run listener enters it", async () => {
+    const seen = await seenBy(`
+      const channel = manager.channel("jobs", { handler: note });
+      channel.on("run", ({ data }) => data === "a" && enter(data));`);
+    expect(seen).to.eql(["a", "none", "none"]);
+  });
+});
