@@ -34,4 +34,11 @@ describe("a store that is entered for one task on a file", () => {
       channel.on("run", ({ data }) => data === "a" && enter(data));`);
     expect(seen).to.eql(["a", "none", "none"]);
   });
+
+  it("reaches no task that starts in the same commit, if the handler enters it", async () => {
+    const seen = await seenBy(`
+      const handler = (data) => (note(), enter(data));
+      const channel = manager.channel("jobs", { handler, concurrency: 3 });`);
+    expect(seen).to.eql(["none", "none", "none"]);
+  });
 });

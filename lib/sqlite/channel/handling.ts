@@ -2,6 +2,7 @@ import { handlerResources } from "../../channel/handler-resources.js";
 import { about, ChannelClosedError, type ConfigError, tagged } from "../../errors.js";
 import { outbox } from "../../events/outbox.js";
 import type { Settings } from "../../options/channel-options.js";
+import { capture, scopeOf } from "../../platform/async-context.js";
 import { isError, isPromise } from "../../platform/realms.js";
 import { schedulerOf } from "../../scheduler/lifecycle.js";
 import { liveInputs } from "../../scheduler/run.js";
@@ -24,6 +25,12 @@ export function storedHandler(handler: Handler, store: Store): Handler {
     const context = new StoredContext(attempt, first.attempt);
     store.broods.inherit(attempt);
     const restartClock = attempt.stopClock(scheduler.deadlines);
+    // Until a hook is on, what follows an `await` shares one resource with every other task.
+    const scope = scheduler.settings.asyncContext ? scopeOf(capture()) : undefined;
+    const call = (data: unknown): unknown =>
+      scope === undefined
+        ? handler(data, context)
+        : scope.runInAsyncScope(handler, undefined, data, context);
     // Or a task that crashes the process at once would never count as interrupted.
     const isStored =
       (await store.journal.tried()) === undefined || (await whenWritable(store, attempt));
@@ -31,9 +38,9 @@ export function storedHandler(handler: Handler, store: Store): Handler {
     if (!isStored || !attempt.isLive) return undefined;
     try {
       const { batch } = attempt.ownExtras();
-      if (batch === undefined) return results.one(first, await handler(dataOf(first), context));
+      if (batch === undefined) return results.one(first, await call(dataOf(first)));
       const items = liveInputs(attempt, batch) as StoredTask[];
-      return results.many(items, await handler(items.map(dataOf), context));
+      return results.many(items, await call(items.map(dataOf)));
     } catch (error) {
       // It was waiting for a task that stays in the file, which is no fault of its own.
       if (scheduler.isClosed && error instanceof ChannelClosedError) handBack(attempt);
