@@ -8,8 +8,8 @@ export type Captured = AsyncResource | number;
 /** Made at the first blank moment. It is no caller's and runs no user's code, so it stays blank. */
 let blank: AsyncResource | undefined;
 
-export function currentContext(): AsyncResource {
-  return new AsyncResource("channelq.Task");
+export function currentContext(trigger?: number): AsyncResource {
+  return new AsyncResource("channelq.Task", trigger);
 }
 
 export function capture(): Captured {
@@ -33,7 +33,8 @@ export function scopeOf(context: Captured): AsyncResource {
   if (resource !== undefined && isBlank(resource)) return resource;
   // A store or a hook has come into use since, and the present context may be anybody's.
   const late = (blank as AsyncResource).runInAsyncScope(
-    () => unseenResource(context) ?? currentContext(),
+    // The default trigger may be the starter's, such as its socket during a lookup.
+    () => unseenResource(context) ?? currentContext(executionAsyncId()),
   );
   // Only now, or an `init` hook would give it whatever its trigger has been given since.
   setTrigger(late, context);

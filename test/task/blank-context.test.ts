@@ -178,6 +178,20 @@ describe("a user of raw async hooks", () => {
       return finish([task]);`);
     expect(seen).to.deep.equal(["none"]);
   });
+
+  it("gives it nothing of a starter for which Node has set a default trigger", async () => {
+    const seen = await outputOf(`
+      const { connect } = await import("node:net");
+      const task = channel.push(() => names.get(hooks.executionAsyncId()) ?? "none");
+      ${INHERITING}
+      new hooks.AsyncResource("request").runInAsyncScope(() => {
+        names.set(hooks.executionAsyncId(), "starter");
+        // The socket triggers whatever its lookup makes. It gets no answer, so it never connects.
+        connect({ host: "localhost", port: 1, lookup: () => channel.flush() }).destroy();
+      });
+      return finish([task]);`);
+    expect(seen).to.deep.equal(["none"]);
+  });
 });
 
 describe("on a runtime whose insides differ, every task's context is captured", () => {
