@@ -2,13 +2,15 @@ import { OrderedMap } from "../collections/ordered-map.js";
 import { SortedSet } from "../collections/sorted-set.js";
 import type { Policy, Shortcut } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
-import { findInLineage } from "../task/family.js";
+import { findInLineage, lendersIn } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 
 /** A running attempt whose slot subtasks may use. */
 interface Lender {
   readonly attempt: Attempt;
+  /** All that may borrow it and have not ended. */
+  readonly borrowers: Set<TaskRecord>;
   readonly ready: SortedSet<TaskRecord>;
 }
 
@@ -27,11 +29,16 @@ export class Loans extends ChannelPolicy implements Policy {
   readonly #lendersOf = new Map<TaskRecord, Lender[]>();
   /** Lenders that may have both a ready subtask and a slot to lend. */
   readonly #offering = new OrderedMap<Attempt, Lender>();
+  /** Tasks that have a joiner which doesn't lend to them. */
+  readonly #haveSpares = new Set<TaskRecord>();
 
   awaited(task: TaskRecord, lender: Attempt | undefined, joiners: readonly Attempt[]): void {
     if (lender !== undefined) this.#register(lender, task);
-    for (const joiner of joiners)
+    for (const joiner of joiners) {
+      if (task.slots > joiner.slots || this.mayBorrow(task, joiner)) continue;
       if (this.#needsLoanFrom(joiner, task)) this.#register(joiner, task);
+      else this.#haveSpares.add(task);
+    }
   }
 
   /** An attempt whose slot the task could borrow now. */
@@ -41,7 +48,7 @@ export class Loans extends ChannelPolicy implements Policy {
 
   /** Whether the task may borrow this attempt's slot, now or when it has been given back. */
   mayBorrow(task: TaskRecord, attempt: Attempt): boolean {
-    return this.#lendersOf.get(task)?.some((lender) => lender.attempt === attempt) ?? false;
+    return this.#lenders.get(attempt)?.borrowers.has(task) ?? false;
   }
 
   shortcut(): Shortcut | undefined {
@@ -58,14 +65,18 @@ export class Loans extends ChannelPolicy implements Policy {
 
   placed(task: TaskRecord): void {
     for (const lender of this.#lendersOf.get(task) ?? []) this.#update(lender, task);
+    this.#replace(task.details.unreturned);
   }
 
   left(task: TaskRecord): void {
     for (const { ready } of this.#lendersOf.get(task) ?? []) ready.delete(task);
   }
 
-  ended(task: TaskRecord): void {
+  ended(task: TaskRecord, attempt: Attempt | undefined): void {
+    for (const { borrowers } of this.#lendersOf.get(task) ?? []) borrowers.delete(task);
     this.#lendersOf.delete(task);
+    this.#haveSpares.delete(task);
+    this.#replace(attempt);
   }
 
   released(attempt: Attempt, heir: Attempt | undefined): void {
@@ -83,7 +94,6 @@ export class Loans extends ChannelPolicy implements Policy {
     const lenders = (this.#lendersOf.get(task) ?? [])
       .map(({ attempt }) => attempt)
       .filter(({ isLive }) => isLive);
-    if (task.slots > joiner.slots || lenders.includes(joiner)) return false;
     if (lenders.length === 0 || findInLineage(joiner, (each) => lenders.includes(each)))
       return true;
     const isInGroup = (each: Attempt): boolean =>
@@ -92,8 +102,27 @@ export class Loans extends ChannelPolicy implements Policy {
     return task.group !== undefined && hasShare(joiner) && !lenders.some(hasShare);
   }
 
+  /** Once an attempt is over, the joiners that it made needless must lend in its place. */
+  #replace(attempt: Attempt | undefined): void {
+    const lender = attempt?.isLive === false ? this.#lenders.get(attempt) : undefined;
+    if (lender === undefined) return;
+    for (const task of lender.borrowers) {
+      if (!this.#haveSpares.delete(task)) continue;
+      const { awaiters = [] } = task.details;
+      const joiners = awaiters.flatMap((awaiter) => lendersIn(task.owner, awaiter));
+      // The newest first: joiners tend to give up in the order in which they came.
+      this.awaited(task, undefined, joiners.reverse());
+    }
+    lender.borrowers.clear();
+  }
+
   #register(attempt: Attempt, task: TaskRecord): void {
-    const lender = this.#lenders.get(attempt) ?? { attempt, ready: new SortedSet(startsBefore) };
+    const lender = this.#lenders.get(attempt) ?? {
+      attempt,
+      borrowers: new Set(),
+      ready: new SortedSet(startsBefore),
+    };
+    lender.borrowers.add(task);
     this.#lenders.set(attempt, lender);
     const lenders = this.#lendersOf.get(task) ?? [];
     // Joiners may come and go for as long as it waits.

@@ -118,6 +118,66 @@ describe("the subtasks of a task that others join by key", () => {
     expect(page.result).to.equal("fetched");
   });
 
+  describe("borrow from another joiner when their lender", () => {
+    const joinUntilLater = (context) => Promise.race([joinDaily(context), later.opened]);
+    const fetchSoon = () => startDaily(fetchOn("pages", { delay: 15 }));
+
+    it("gives its slot back to that joiner", async () => {
+      const page = manager.channel("pages").push(async (context) => {
+        const joined = gate();
+        const section = context.subtask((own) => {
+          const report = joinUntilLater(own);
+          joined.open();
+          return report;
+        });
+        await joined.opened;
+        return (await Promise.all([joinDaily(context), section]))[0];
+      });
+      fetchSoon();
+      await playOut();
+      expect(page.result).to.equal("fetched");
+    });
+
+    it("is cancelled and keeps its slot", async () => {
+      const pages = manager.channel("pages", { concurrency: 2 });
+      const [first, second] = [pages.push(joinDaily), pages.push(joinDaily)];
+      fetchSoon();
+      void later.opened.then(() => first.cancel());
+      await playOut();
+      expect(second.result).to.equal("fetched");
+    });
+
+    it("times out and awaits its retry", async () => {
+      const pages = manager.channel("pages", { concurrency: 2, abortGrace: Infinity });
+      pages.push(joinDaily, { timeout: 5, retry: 2 });
+      const second = pages.push(joinDaily);
+      fetchSoon();
+      await playOut();
+      expect(second.result).to.equal("fetched");
+    });
+
+    it("ends during the backoff of an in-order retry, which stays first", async () => {
+      const started = [];
+      const retry = { attempts: 2, backoff: 100, inOrder: true };
+      const pages = manager.channel("pages", { concurrency: 2 });
+      for (const task of [joinUntilLater, joinDaily]) pages.push(task);
+      const fetch = (name) => (context) => {
+        started.push(name);
+        if (name === "a" && context.attempt === 1) throw new Error("down");
+      };
+      const afterwards = gate();
+      startDaily(async ({ subtask }) => {
+        const first = subtask(fetch("a"), { channel: "pages", retry });
+        await afterwards.opened;
+        await Promise.all([first, subtask(fetch("b"), { channel: "pages" })]);
+      });
+      await playOut();
+      afterwards.open();
+      await clock.tick(100);
+      expect(started).to.deep.equal(["a", "a", "b"]);
+    });
+  });
+
   it("borrow a group's share from the second joiner, to which the first has lent it", async () => {
     const pages = manager.channel("pages", { concurrency: 3, groupConcurrency: 1 });
     const join = ({ subtask }) => subtask(() => "again", { unique: "index" });
