@@ -88,18 +88,17 @@ export class Loans extends ChannelPolicy implements Policy {
 
   /**
    * One lender will do, unless the joiner may have borrowed its slot, or alone has a share of the
-   * task's group. If all lent, memory and time would grow as joiners times subtasks.
+   * task's group. If all lent, memory would grow as joiners times subtasks.
    */
   #needsLoanFrom(joiner: Attempt, task: TaskRecord): boolean {
-    const lenders = (this.#lendersOf.get(task) ?? [])
-      .map(({ attempt }) => attempt)
-      .filter(({ isLive }) => isLive);
-    if (lenders.length === 0 || findInLineage(joiner, (each) => lenders.includes(each)))
-      return true;
+    const lenders = this.#lendersOf.get(task) ?? [];
+    if (!lenders.some(({ attempt }) => attempt.isLive)) return true;
+    if (findInLineage(joiner, (each) => this.mayBorrow(task, each))) return true;
+    if (task.group === undefined) return false;
     const isInGroup = (each: Attempt): boolean =>
       this.scheduler.owns(each.task) && each.task.group === task.group;
     const hasShare = (each: Attempt): boolean => findInLineage(each, isInGroup) !== undefined;
-    return task.group !== undefined && hasShare(joiner) && !lenders.some(hasShare);
+    return hasShare(joiner) && !lenders.some(({ attempt }) => hasShare(attempt));
   }
 
   /** Once an attempt is over, the joiners that it made needless must lend in its place. */

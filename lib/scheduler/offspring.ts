@@ -51,7 +51,7 @@ export function planFollowUp(parent: Attempt, given: unknown): Birth {
 
 export function planSubtask(parent: Attempt, given: unknown): Birth {
   const { scheduler, options } = resolve(parent, given);
-  const [lender] = lendersIn(scheduler, parent);
+  const lender = findInLineage(parent, ({ task }) => task.owner === scheduler);
   // It is part of its parent's work, so it keeps to its parent's lane.
   if (lender !== undefined) options.priority ??= lender.task.priority;
   if (options.stack !== undefined) refuseSelfWait(parent, scheduler, "stack", options.stack);

@@ -58,6 +58,7 @@ export function findInLineage(
   matches: (candidate: Attempt) => boolean,
 ): Attempt | undefined {
   if (attempt.isLive && matches(attempt)) return attempt;
+  if (attempt.tasks.every(({ details }) => details.awaiters === undefined)) return undefined;
   for (const member of lineageOf(attempt)) if (matches(member)) return member;
   return undefined;
 }
