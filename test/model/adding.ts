@@ -6,6 +6,7 @@ import { checkPromise, track } from "./checks/outcomes.js";
 import { failsOnArrival, isRefusalOpen, refusalsOf } from "./checks/refusals.js";
 import { noteInLine } from "./checks/sharing.js";
 import { now, priorityOf } from "./ledger.js";
+import { noteAwaited } from "./lenders.js";
 import { accept, noteReadiness } from "./observe.js";
 import { limitsForNew, noteNewcomer } from "./plans.js";
 
@@ -43,10 +44,7 @@ export function add(driver, { on, verb, options: choice, script, awaits }, attem
   else join(ledger, original, job);
   const { entry } = job;
   if (verb === "subtask" && entry.isLive && !job.isBornCancelled && !entry.isBornFailed) {
-    entry.awaiters.push(parent);
-    const awaited = ledger.lines.flatMap(({ live }) => live).filter((e) => isAwaitedBy(entry, e));
-    if (lender !== undefined) addLender(entry, lender);
-    for (const each of [entry, ...awaited]) noteLenders(each, parent);
+    noteAwaited(ledger, entry, parent, lender);
   }
   const handle = call();
   if (entry.task === undefined) bindEarly(entry, handle);
@@ -55,31 +53,6 @@ export function add(driver, { on, verb, options: choice, script, awaits }, attem
   const outcome = track(handle);
   ledger.pending.push(() => checkPromise(ledger, job, outcome));
   return awaits ? handle.catch(() => undefined) : undefined;
-}
-
-/** However indirectly, but not through a task of the channel that `subtask` is on. */
-function isAwaitedBy(entry, subtask) {
-  const lineage = subtask.awaiters.flatMap((awaiter) => awaiter.lineageUpTo(subtask.line));
-  return lineage.some(({ line, running }) => line !== subtask.line && running.includes(entry));
-}
-
-/** A task that has a lender gets another only where the first might never be of use. */
-function noteLenders(entry, parent) {
-  const { line, group, slots } = entry;
-  const hasShare = ({ lineage }) =>
-    group !== undefined && lineage.some((each) => each.line === line && each.first.group === group);
-  for (const joiner of parent.lineageUpTo(line)) {
-    const lenders = entry.lenders.filter(({ isLive }) => isLive);
-    if (joiner.line !== line || joiner.width < slots || lenders.includes(joiner)) continue;
-    const mayHaveTheSlot = lenders.some((lender) => joiner.lineage.includes(lender));
-    const aloneHasShare = hasShare(joiner) && !lenders.some(hasShare);
-    if (lenders.length === 0 || mayHaveTheSlot || aloneHasShare) addLender(entry, joiner);
-  }
-}
-
-function addLender(entry, lender) {
-  entry.lenders.push(lender);
-  entry.passesPause ||= lender.first.passesPause;
 }
 
 export function optionsToGive(driver, line, job) {

@@ -13,6 +13,7 @@ import { mayJumpOrder, noteSharedStart, reviewStand } from "./checks/sharing.js"
 import { checkBatch, checkHadNoChance, checkStart, findLender } from "./checks/starts.js";
 import { groupLender } from "./checks/limits.js";
 import { Attempt, Entry, now, remove } from "./ledger.js";
+import { replaceLender } from "./lenders.js";
 
 function seenState({ task, endedUnseen, isBornFailed }) {
   if (task === undefined && endedUnseen) return isBornFailed ? "failed" : "cancelled";
@@ -176,6 +177,7 @@ function noteStop(ledger, entry) {
   noteBreaker(entry, state);
   if (wasRunning) noteAdaptiveOutcome(ledger, entry, state);
   entry.state = state;
+  if (wasRunning) replaceLender(entry.attempt);
   if (state === "waiting") return noteRetry(entry);
   entry.wasRunning = wasRunning;
   entry.endedAt = now();
