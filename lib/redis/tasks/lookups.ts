@@ -41,9 +41,11 @@ export class Lookups {
     const [active = [], ...rest] = await Promise.all(lists);
     const keys = new Set([...active, ...rest.flat().slice(0, limit)]);
     const tasks = (await tracker.loadAll([...keys])).filter((task) => task.isWaiting);
+    // An in-order retry is first, unless it has given up its slot for BullMQ's delayed list.
+    const setAside = new Set(rest.at(-1));
     // Parked jobs are last among BullMQ's delayed ones.
     const isDelayed = (task: TaskView): boolean =>
-      task.state === "delayed" && !task.record?.inOrder;
+      task.state === "delayed" && (!task.record?.inOrder || setAside.has(task.key));
     return [...tasks.filter((task) => !isDelayed(task)), ...tasks.filter(isDelayed)].slice(
       0,
       limit,

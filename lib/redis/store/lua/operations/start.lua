@@ -102,10 +102,7 @@ return function(given)
   end
   if task.due and task.due > clock.now then
     -- A channel that is no longer serial has no order to keep.
-    if task.inOrder and channel.fields.concurrency and channel.concurrency() ~= "1" then
-      task.inOrder = nil
-      records.saveQuietly(task)
-    end
+    if channel.fields.concurrency and channel.concurrency() ~= "1" then task.inOrder = nil end
     -- A paused group holds up no other, so its retry gives the channel's slot up.
     if task.inOrder and task.member then
       local groups = require("helpers.groups")
