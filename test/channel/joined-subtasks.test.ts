@@ -118,6 +118,17 @@ describe("the subtasks of a task that others join by key", () => {
     expect(page.result).to.equal("fetched");
   });
 
+  it("get the slot of a cancelled joiner that passed its signal on", async () => {
+    const pages = manager.channel("pages");
+    const joiner = pages.push(({ subtask, signal }) =>
+      subtask(() => "again", { ...DAILY, signal }),
+    );
+    const report = startDaily(fetchOn("pages", { delay: 15 }));
+    void later.opened.then(() => joiner.cancel());
+    await playOut();
+    expect(report.result).to.equal("fetched");
+  });
+
   describe("borrow from another joiner when their lender", () => {
     const joinUntilLater = (context) => Promise.race([joinDaily(context), later.opened]);
     const fetchSoon = () => startDaily(fetchOn("pages", { delay: 15 }));
