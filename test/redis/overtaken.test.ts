@@ -58,15 +58,8 @@ describeWithRedis("news that overtakes an answer on Redis", () => {
     await Promise.all([atVerdict("backoff"), channel.push(null)]);
     await channel.configure({ concurrency: 2 });
     expect(await channel.enqueue("next")).to.equal("next");
-  });
 
-  it("lists that retry behind a task that is due sooner", async () => {
-    const retry = { attempts: 2, backoff: HOUR };
-    const handler = (data) => data ?? fail();
-    const channel = cluster.channel({ retry, localConcurrency: 1, handler });
-    await Promise.all([atVerdict("backoff"), channel.push(null)]);
-    await channel.configure({ concurrency: 2 });
-    await channel.enqueue("next");
+    // It no longer comes before a task that is due sooner.
     await channel.push("sooner", { delay: HOUR / 2 });
     const waiting = await channel.waiting();
     expect([...waiting].map(({ data }) => data)).to.deep.equal(["sooner", null]);
