@@ -19,7 +19,7 @@ import { Chores, type Progress } from "./store/chores.js";
 import { channelName, queueName, type TaskRecord } from "./store/format.js";
 import type { Frame } from "./store/inbox.js";
 import { Session, type Item, type Reader } from "./store/session.js";
-import { VALUES_OF_START } from "./tasks/tracker.js";
+import { startsIn } from "./store/starts.js";
 import { Warnings } from "./tasks/warnings.js";
 import { Suspects } from "./work/suspects.js";
 import type { Worker } from "./work/worker.js";
@@ -187,10 +187,12 @@ export class RedisBackend implements Backend, Shared, Reader {
       return letters?.length ?? 0;
     }
     switch (event) {
-      case "start":
+      case "start": {
+        const started = startsIn(keys, frame.now, this.session.origin);
         if (parts?.worker !== undefined) this.#starting.add(parts.worker);
-        parts?.worker?.receive(parts.tracker.readStarts(keys, values, firstValue));
-        return keys.length * VALUES_OF_START;
+        parts?.worker?.receive(parts.tracker.readStarts(started, values, firstValue));
+        return started.reduce((count, { parts }) => count + parts.length, 0);
+      }
       case "ran":
         parts?.tracker.readRuns(keys, frame.now);
         return 0;

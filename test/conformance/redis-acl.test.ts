@@ -25,15 +25,14 @@ describeWithRedis("conformance on Redis, as a user with the ACL in the docs", ()
     { isRedis: true },
   );
 
-  it("may destroy a channel, and was denied nothing but INFO", async () => {
+  it("may destroy a channel, and was denied nothing but INFO and functions", async () => {
     const channel = cluster
       .manager({ connection, prefix: "channelq" })
       .channel("jobs", { handler: String });
     await channel.enqueue(1, { id: "x" });
     await channel.destroy({ force: true });
     const denials = (await cluster.server.call("ACL", "LOG", 100)) as string[][];
-    expect(new Set(denials.map((entry) => entry[entry.indexOf("object") + 1]))).to.deep.equal(
-      new Set(["info"]),
-    );
+    const denied = denials.map((entry) => entry[entry.indexOf("object") + 1]);
+    expect(new Set(denied.filter((name) => name !== "fcall"))).to.deep.equal(new Set(["info"]));
   });
 });

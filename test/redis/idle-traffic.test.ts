@@ -56,6 +56,7 @@ describeWithRedis("an idle channel", () => {
   it("makes one script, ping and look at the clock a minute for a producer that awaits nothing", async () => {
     let task;
     const requests = await requestsInMinute(async () => (task = await cluster.channel().push(1)));
-    expect([requests.sort(), task.state]).to.deep.equal([["evalsha", "ping", "time"], "waiting"]);
+    const names = requests.map((name) => name.replace("evalsha", "fcall")).sort();
+    expect([names, task.state]).to.deep.equal([["fcall", "ping", "time"], "waiting"]);
   });
 });

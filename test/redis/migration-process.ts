@@ -6,7 +6,7 @@ const { url, prefix, channel, requests } = JSON.parse(process.argv[2]);
 const { sendCommand } = Redis.prototype;
 let left = requests;
 Redis.prototype.sendCommand = function (command, ...rest) {
-  if (/^eval/i.test(command.name) && left-- === 0) process.kill(process.pid, "SIGKILL");
+  if (/^(eval|fcall)/i.test(command.name) && left-- === 0) process.kill(process.pid, "SIGKILL");
   return sendCommand.call(this, command, ...rest);
 };
 await new RedisQueueManager({ url, prefix }).channel(channel).stats();

@@ -40,7 +40,9 @@ describeWithRedis("a migration", () => {
     expect(await cluster.channel().size).to.equal(LARGE);
     const stats = await client.info("commandstats");
     // A busy machine stretches any one script, so this counts them instead of timing them.
-    const [, calls, micros] = /cmdstat_evalsha:calls=(\d+),usec=(\d+)/.exec(stats).map(Number);
+    const [, calls, micros] = /cmdstat_(?:fcall|evalsha):calls=(\d+),usec=(\d+)/
+      .exec(stats)
+      .map(Number);
     expect(calls).to.be.at.least(LARGE / 250);
     if (process.env.MIGRATION_TASKS) {
       const took = Math.round(performance.now() - began);

@@ -90,7 +90,7 @@ describeWithRedis("calls that share a request", () => {
 
   /** Makes the task's record unreadable to the script. */
   async function spoil({ id }) {
-    await cluster.client().hset(await cluster.key(`t:${id.slice(0, -1)}`), id.at(-1), "not JSON");
+    await cluster.client().hset(await cluster.key(`t:${id.slice(0, -1)}`), id.at(-1), "spoilt");
   }
 
   it("cancel a task with a vast delay like any other", async () => {

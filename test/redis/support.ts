@@ -87,14 +87,16 @@ export function intercept(
   channel,
   handle: (names: string[], send: () => Promise<never>) => unknown,
 ) {
-  const { client } = queueOf(channel).session.connection;
-  const { channelq } = client;
-  client.channelq = async (key, args) =>
+  const { program } = queueOf(channel).session;
+  const { run } = program;
+  program.run = async (args) =>
     handle(
-      JSON.parse(args[1]).filter((part) => typeof part === "string"),
-      () => channelq.call(client, key, args),
+      JSON.parse(args[2]).flatMap((name, at, steps) =>
+        at % 4 > 0 ? [] : Array(typeof steps[at + 2] === "number" ? steps[at + 2] : 1).fill(name),
+      ),
+      () => run.call(program, args),
     );
-  return () => void (client.channelq = channelq);
+  return () => void (program.run = run);
 }
 
 /** A list that gets the names of the operations in each further request of the channel's manager. */

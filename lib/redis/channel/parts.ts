@@ -14,6 +14,7 @@ import type { Chores } from "../store/chores.js";
 import type { Addition, Status } from "../store/operations.js";
 import { Queue } from "../store/queue.js";
 import type { Session } from "../store/session.js";
+import { Announcer } from "../tasks/announcer.js";
 import { Callers } from "../tasks/callers.js";
 import { Drafter } from "../tasks/drafter.js";
 import { Events } from "../tasks/events.js";
@@ -60,6 +61,7 @@ export class Parts {
   readonly events: Events;
   readonly lifetime: Lifetime;
   readonly limits: Limits;
+  readonly announcer: Announcer;
   readonly tracker: Tracker;
   readonly intake: Intake;
   readonly callers: Callers;
@@ -101,8 +103,9 @@ export class Parts {
       cancel: async ({ key, hasEnded }, reason) =>
         !hasEnded && this.removals.cancel({ key }, reason),
     };
-    const tracker = (this.tracker = new Tracker({ queue, events, observers, home }));
-    const base = { queue, events, lifetime, limits, tracker, values, observers };
+    const announcer = (this.announcer = new Announcer({ queue, events, observers }));
+    const tracker = (this.tracker = new Tracker({ queue, events, announcer, home }));
+    const base = { queue, events, lifetime, limits, tracker, announcer, values, observers };
     const intake = (this.intake = new Intake({
       ...base,
       mayHaveRoom: () => this.activity.mayHaveRoom(),
@@ -129,7 +132,7 @@ export class Parts {
 
   /** The program opens the channel. `front` emits its events. */
   open(front: object, own: OwnSettings, pauseFor: number): void {
-    const { queue, events, lifetime, limits, tracker, plans, options } = this;
+    const { queue, events, lifetime, limits, tracker, announcer, plans, options } = this;
     const { values, observers, suspects, reach, wakeWorkers, settings } = this.#shared;
     this.isOpened = true;
     events.addFront(front);
@@ -138,7 +141,18 @@ export class Parts {
     this.worker =
       own.handler &&
       new Worker({
-        ...{ queue, events, lifetime, limits, tracker, plans, values, observers, suspects },
+        ...{
+          queue,
+          events,
+          lifetime,
+          limits,
+          tracker,
+          announcer,
+          plans,
+          values,
+          observers,
+          suspects,
+        },
         ...{ reach, declare, wakeAll: wakeWorkers, lockDuration: settings.lockDuration },
       });
     const pausedUntil = now() + pauseFor;
@@ -165,7 +179,7 @@ export class Parts {
   catchUp(times?: [after: string, upTo: string]): void {
     const { tracker, lifetime, events } = this;
     const steps: (() => Promise<unknown>)[] = [];
-    if (times !== undefined) steps.push(() => tracker.recall(...times));
+    if (times !== undefined) steps.push(() => this.announcer.recall(...times));
     if (!this.#isRefreshDue) {
       steps.push(() => {
         this.#isRefreshDue = false;

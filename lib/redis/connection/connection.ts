@@ -85,11 +85,16 @@ export class Connection {
         // If the event loop was blocked, the answer may have come and be waiting to be read.
         setImmediate(giveUp);
       }, this.#deadline);
-      this.#insist(request, link, effort, giveUp)
-        .finally(() => {
+      this.#insist(request, link, effort, giveUp).then(
+        (reply) => {
           clearTimeout(timer);
-        })
-        .then(resolve, reject);
+          resolve(reply);
+        },
+        (error: unknown) => {
+          clearTimeout(timer);
+          reject(error as Error);
+        },
+      );
     });
   }
 

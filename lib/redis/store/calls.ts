@@ -25,6 +25,11 @@ export interface Call<Operation extends Name = Name> {
   readonly given: Given<Operation> & { isUnheld?: boolean };
   /** Users' values. "" stands for one that is absent. */
   texts: readonly string[];
+  /**
+   * With its key, this says all that `given` does, in the form of lua/bulk/. Such calls that follow
+   * each other are sent as one step.
+   */
+  brief?: string | undefined;
   /** Called before the notices of its request are read. `time` is Redis's, in milliseconds. */
   onAnswer(answer: Answer<Operation>, time: number): void;
   onError(error: unknown): void;
@@ -83,26 +88,36 @@ export class Calls {
   }
 }
 
-/** The script's ARGV. `header` has JSON fields, without braces. */
-export function argumentsOf(header: string, calls: readonly Call[]): string[] {
-  const args = ["", ""];
+/** How many of a brief call's texts are sent. Most adds have neither a label nor options. */
+function widthOf(texts: readonly string[]): number {
+  return texts[1] || texts[2] ? texts.length : 1;
+}
+
+/** What lua/main.lua takes. `header` has JSON fields, without braces. */
+export function argumentsOf(header: string, number: number, calls: readonly Call[]): string[] {
+  const args = ["", String(number), ""];
   const indexes = new Map<Addressee | undefined, number>([[undefined, 0]]);
   const queues: object[] = [];
   const steps: unknown[] = [];
+  let last: Call | undefined;
   for (const call of calls) {
-    const { name, to, given, texts } = call;
+    const { name, to, given, texts, brief } = call;
+    const width = brief === undefined ? undefined : widthOf(texts);
+    call.isSent = true;
     if (to !== undefined && !indexes.has(to)) {
       const isListening = to.isListening || undefined;
       queues.push({ name: to.queue, version: to.status?.version, isListening });
       indexes.set(to, queues.length);
     }
-    const firstText = args.length + 1;
-    for (const text of texts) args.push(text);
-    call.isSent = true;
-    steps.push(name, indexes.get(to), given, firstText);
+    const isLikeLast = last?.name === name && last.to === to && widthOf(last.texts) === width;
+    if (isLikeLast) (steps[steps.length - 2] as number)++;
+    else steps.push(name, indexes.get(to), brief === undefined ? given : 1, args.length + 1);
+    last = brief === undefined ? undefined : call;
+    if (brief !== undefined) args.push((given as { key: string }).key, brief);
+    for (let index = 0; index < (width ?? texts.length); index++) args.push(texts[index] as string);
   }
   const hasAdds = calls.some(({ name }) => name === "add");
   args[0] = `{${header},"queues":${JSON.stringify(queues)},"hasAdds":${hasAdds}}`;
-  args[1] = JSON.stringify(steps);
+  args[2] = JSON.stringify(steps);
   return args;
 }

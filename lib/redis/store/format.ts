@@ -14,6 +14,12 @@ export const CONSTANTS = {
   OUTCOME: "r",
   PROGRESS: "p",
   ALL_PARTS: "dlorp",
+  /** A started task comes with these if it `hasDetails`, and otherwise only with its data. */
+  PARTS_OF_START: "dlop",
+  /** A result of up to this length goes to its task's followers, which costs less than their asking. */
+  SMALL_RESULT: 8192,
+  /** The consumer group of a channel's stream. */
+  WORKERS: "workers",
   ORIGIN_LENGTH: 12,
   DERIVED_KEY_LENGTH: 33,
   /** One script starts a whole batch, so this bounds that script. */
@@ -27,30 +33,31 @@ export const CONSTANTS = {
 /** What the script knows of a task. Users' strings in it are escaped. Times are Redis's. */
 export interface TaskRecord extends NewRecord {
   /** A ready task has none. A "held" one waits for something other than a time. */
-  state?: "delayed" | "held" | "inbound" | "running" | "succeeded" | "failed" | "cancelled";
+  state?:
+    "delayed" | "held" | "inbound" | "running" | "succeeded" | "failed" | "cancelled" | undefined;
   addedAt: number;
   /** The end of the `delay` that it was given. */
   dueAt?: number;
   /** The end of its present delay, debounce or backoff. */
   due?: number;
-  attempt?: number;
+  attempt?: number | undefined;
   /** How many attempts have failed. */
   failures?: number;
   /** How often it has lost its worker. */
   stalls?: number;
-  startedAt?: number;
-  endedAt?: number;
+  startedAt?: number | undefined;
+  endedAt?: number | undefined;
   timedOut?: boolean;
   /** Says what the outcome is, where that is not simply the result or the error. */
   cause?: "cancel" | "wait" | "stalls" | "cost" | "unstorable";
   /** For the cause "cost": the rates that it could never fit. */
   rates?: Rate[];
   /** The id of its run, and the manager that has that, until its function has returned. */
-  run?: string;
-  worker?: string;
+  run?: string | undefined;
+  worker?: string | undefined;
   /** The key of the first task of its batch, unless it is that task. */
   leader?: string;
-  /** A group or a shared limit lets only it run. */
+  /** Its group's plan or a shared limit lets only it run. */
   isSerial?: boolean;
   /** The managers that get its events, besides the one that its key names. */
   adders?: string[];
@@ -60,6 +67,19 @@ export interface TaskRecord extends NewRecord {
   olderAttempt?: number;
   /** An older format had its success, and some of its pipes may have had the result. */
   wasPiping?: boolean;
+}
+
+/** Has each field that a task gets on its usual way, so that its shape never changes. */
+export function newRecord(addedAt: number): TaskRecord {
+  return {
+    addedAt,
+    state: undefined,
+    attempt: undefined,
+    startedAt: undefined,
+    endedAt: undefined,
+    run: undefined,
+    worker: undefined,
+  };
 }
 
 /** The fields that an adding call gives. */
@@ -81,6 +101,8 @@ export interface NewRecord {
   isHeard?: boolean;
   /** Somebody awaits or listens for its result, so even a large one is sent unasked. */
   wantsResult?: boolean;
+  /** It has a label, options or progress. */
+  hasDetails?: boolean;
   /** The size of its values, if they are large. */
   bytes?: number;
 }

@@ -52,6 +52,8 @@ export class Queue implements Addressee {
 
   hold(call: Call, hindrance: Hindrance): void {
     call.isSent = false;
+    // What it is given may be added to while it is held.
+    call.brief = undefined;
     if (this.#held === undefined) void this.#overcome(hindrance, (this.#held = []));
     this.#held.push(call);
   }

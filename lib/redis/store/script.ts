@@ -1,11 +1,15 @@
 /**
- * Assembles lua/ into the one script that Redis runs. Redis keeps nothing from one run to the next, so
- * each file is a module that is run at its first `require`, and a request pays only for what it uses.
+ * Assembles lua/ into the one program that Redis runs, which ends by defining `main`. Each file is a
+ * module that is run at its first `require`. As a script the program keeps nothing from one request to
+ * the next, and so pays only for the modules that it uses.
  *
  * @computed
  */
 import { readdirSync, readFileSync } from "node:fs";
 import { CONSTANTS } from "./format.js";
+
+/** Redis looks a global up through a metatable, so each module gets these as locals. */
+const GLOBALS = "redis, struct, cjson, string, math, pairs, ipairs, tonumber, unpack";
 
 export function script(): string {
   const folder = new URL("lua/", import.meta.url);
@@ -24,6 +28,7 @@ export function script(): string {
   // Not a function for each module, since making all of those would slow every request.
   return `local loaded, use, require = { ${names.map(() => "false").join(", ")} }, nil, nil
 local function run(index)
+local ${GLOBALS} = ${GLOBALS}
 ${dispatch(modules, 1)}
 end
 function use(index)
@@ -35,7 +40,7 @@ function require(name)
 ${byName.join("\n")}
 error("no module " .. name)
 end
-return run(${names.indexOf("main") + 1})
+local function main(...) return use(${names.indexOf("main") + 1})(...) end
 `;
 }
 

@@ -18,7 +18,7 @@ import { argumentsOf, Calls, type Addressee, type Call, type Hindrance } from ".
 import { newOrigin } from "./format.js";
 import { frameOf, Inbox, type Frame } from "./inbox.js";
 import type { Answer, Given, Name } from "./operations.js";
-import { script } from "./script.js";
+import { Program, type Reply } from "./program.js";
 
 /** About a channel or some of its tasks; or about one task, with the letters of the values that follow. */
 export type Item =
@@ -39,13 +39,6 @@ export interface Reader {
   onGap(times?: [after: string, upTo: string]): void;
 }
 
-/** Its heading, items and results, and then its values. */
-type Reply = [string, string, string, ...string[]];
-
-interface Scripted {
-  channelq(key: string, args: string[]): Promise<string | Reply>;
-}
-
 type Result = { refused?: string; held?: Hindrance; isDeferred?: boolean } | number;
 
 const NO_TEXTS: readonly string[] = [];
@@ -56,6 +49,7 @@ export class Session {
   readonly origin = newOrigin();
   readonly connection: Connection;
   readonly topics: Topics;
+  readonly program: Program;
   readonly #settings: ManagerSettings;
   readonly #reader: Reader;
   /** The JSON fields that are the same in every request. */
@@ -67,7 +61,6 @@ export class Session {
   #number = 0;
   #stems = 0;
   #isBusy = false;
-  #isWanted = false;
   #isSubscribed = false;
   #isClosed = false;
   #isLast = false;
@@ -98,7 +91,7 @@ export class Session {
       },
       isSubscribed: () => this.topics.isReady,
     });
-    connection.client.defineCommand("channelq", { numberOfKeys: 1, lua: script() });
+    this.program = new Program(connection.client, prefix);
   }
 
   /** Milliseconds since the epoch, by Redis's clock. */
@@ -138,7 +131,6 @@ export class Session {
 
   /** Has a request made at the end of this turn of the event loop, if there is anything to ask. */
   readonly wake = (): void => {
-    this.#isWanted = true;
     if (this.#isBusy || this.#isClosed) return;
     this.#isBusy = true;
     // A request serves many callers, so it belongs to the context of none.
@@ -158,41 +150,42 @@ export class Session {
   }
 
   readonly #send = (): void => {
-    void this.#exchange().finally(() => {
-      this.#isBusy = false;
-      if (this.#isWanted || this.#calls.size > 0) this.wake();
-    });
-  };
-
-  async #exchange(): Promise<void> {
-    this.#isWanted = false;
+    if (this.#isClosed) return;
     const calls = this.#calls.take();
     this.#reader.addTakes(calls);
-    if (calls.length === 0 && !this.#inbox.hasEarlyMessages) return;
+    if (calls.length > 0 || this.#inbox.hasEarlyMessages) void this.#exchange(calls);
+    else this.#isBusy = false;
+  };
+
+  async #exchange(calls: readonly Call[]): Promise<void> {
     const { takesSuspect, hasStartedUp } = this.#reader;
-    const changing = { number: ++this.#number, takesSuspect, hasStartedUp, isLast: this.#isLast };
-    const header = `${this.#header},${JSON.stringify(changing).slice(1, -1)}`;
-    const args = argumentsOf(header, calls);
+    const changing = `"takesSuspect":${takesSuspect},"hasStartedUp":${hasStartedUp},"isLast":${this.#isLast}`;
+    const [header, number] = [`${this.#header},${changing}`, ++this.#number];
     try {
-      await this.#receive(await this.#run(args), calls);
+      await this.#run(argumentsOf(header, number, calls), calls);
     } catch (error) {
       for (const call of calls) call.onError(error);
-      await this.#settleDoubt(argumentsOf(header, []), error as QueueError);
+      await this.#settleDoubt(argumentsOf(header, number, []), error as QueueError);
+    } finally {
+      // This waits for all that the reply has set going, unless that needs I/O, and no longer.
+      process.nextTick(this.#send);
     }
   }
 
-  async #run(args: string[]): Promise<Reply> {
-    const { connection } = this;
+  async #run(args: string[], calls: readonly Call[]): Promise<void> {
     if (!this.#isSubscribed) await this.#subscribe();
-    // The key never exists. By it a cluster knows the slot, and holds the script off while that moves.
-    const key = `${this.#settings.prefix}:@nothing`;
-    for (;;) {
-      const reply = await connection.call(() =>
-        (connection.client as unknown as Scripted).channelq(key, args),
-      );
-      // Anything else means that Redis was full, and that the script has made room.
-      if (typeof reply !== "string") return reply;
-    }
+    let reply: string | Reply;
+    // A text means that Redis was full, and that the script has made room.
+    do reply = await this.connection.call(() => this.program.run(args));
+    while (typeof reply === "string");
+    const [heading, items, results] = reply;
+    const frame = frameOf(heading.split("\n"), items, reply, 3);
+    const turn = this.#inbox.turnOf(frame);
+    if (turn !== undefined) await turn;
+    this.#inbox.takeReply(frame, () => {
+      this.#answer(calls, JSON.parse(results) as Result[], frame.now);
+      this.#read(frame, true);
+    });
   }
 
   async #subscribe(): Promise<void> {
@@ -223,7 +216,7 @@ export class Session {
     const timer = setInterval(rejectOverdue, Math.min(PAUSE, requestTimeout / 4)).unref();
     while (!this.#isClosed) {
       try {
-        await this.#receive(await this.#run(args), []);
+        await this.#run(args, []);
         break;
       } catch (fault) {
         error = fault as QueueError;
@@ -233,21 +226,12 @@ export class Session {
     clearInterval(timer);
   }
 
-  async #receive(reply: Reply, calls: readonly Call[]): Promise<void> {
-    const [heading, items, results] = reply;
-    const frame = frameOf(heading.split("\n"), items, reply, 3);
-    const turn = this.#inbox.turnOf(frame);
-    if (turn !== undefined) await turn;
-    this.#inbox.takeReply(frame, () => {
-      this.#answer(calls, JSON.parse(results) as Result[], frame.now);
-      this.#read(frame, true);
-    });
-  }
-
+  /** `results` has the index and the result of each call that has one. */
   #answer(calls: readonly Call[], results: readonly Result[], time: number): void {
     const deferred: Call[] = [];
-    for (const [index, call] of calls.entries()) {
-      const result = results[index] as Result;
+    for (let index = 0, next = 0; index < calls.length; index++) {
+      const call = calls[index] as Call;
+      const result = results[next] === index ? (results[(next += 2) - 1] as Result) : 0;
       if (typeof result === "number") call.onAnswer(result as never, time);
       else if (result.isDeferred) deferred.push(call);
       else if (result.held) call.to?.hold(call, result.held);

@@ -71,7 +71,9 @@ export class Drafter {
     const given: Addition = { key: queue.newKey(), task };
     if (givenOptions !== undefined) addCallOptions(given, options);
     if (source.pipedFrom !== undefined) given.isPiped = true;
-    return { given, texts: [data, label, this.#optionsText(options, source)], options, source };
+    const forWorkers = this.#optionsText(options, source);
+    if (label !== "" || forWorkers !== "") task.hasDetails = true;
+    return { given, texts: [data, label, forWorkers], options, source };
   }
 
   #optionsText(options: CheckedTaskOptions, { parentId, pipedFrom }: Source): string {

@@ -6,9 +6,10 @@ import { breakerIsOpen } from "../../core/policy/breaker.js";
 import { Condition } from "../../internal/platform/condition.js";
 import { ignore } from "../../internal/time/waiting.js";
 import { readValue } from "../../stored/values/values.js";
-import { channelName, unescape } from "../store/format.js";
-import type { Verdict } from "../store/operations.js";
+import { channelName, CONSTANTS, newRecord, unescape } from "../store/format.js";
+import type { Addition, Verdict } from "../store/operations.js";
 import type { Queue } from "../store/queue.js";
+import type { Announcer } from "./announcer.js";
 import type { Draft } from "./drafter.js";
 import type { Lifetime } from "./lifetime.js";
 import type { Mirror } from "./mirror.js";
@@ -20,6 +21,7 @@ export type Admission = Mirror | "passed" | "skipped";
 interface Needs {
   readonly queue: Queue;
   readonly tracker: Tracker;
+  readonly announcer: Announcer;
   readonly lifetime: Lifetime;
   /** Resolves when the channel may have room. */
   readonly mayHaveRoom: () => Promise<unknown>;
@@ -106,7 +108,8 @@ export class Intake {
         else resolve(answer.verdict as Admission);
       };
       const { given, texts } = draft;
-      queue.session.submit({ name: "add", to: queue, given, texts, onAnswer, onError });
+      const brief = briefOf(given);
+      queue.session.submit({ name: "add", to: queue, given, texts, brief, onAnswer, onError });
     });
   }
 
@@ -116,14 +119,14 @@ export class Intake {
 
   /** Redis sends the record of a delayed task next, but its `queue` event comes before that. */
   #accept({ given, texts }: Draft, addedAt: number): Mirror {
-    const { tracker } = this.#needs;
+    const { tracker, announcer } = this.#needs;
     const { delay, debounce, due = delay === undefined ? undefined : addedAt + delay } = given;
-    const task = tracker.track(given.key, Object.assign({ addedAt }, given.task), texts);
+    const task = tracker.track(given.key, Object.assign(newRecord(addedAt), given.task), texts);
     if ((due ?? debounce) !== undefined) {
       const firstDue = Math.max(due ?? 0, addedAt + (debounce ?? 0));
       Object.assign(task.record, { state: "delayed", dueAt: due, due: firstDue });
     }
-    tracker.announce("queue", task, true);
+    announcer.announce("queue", task, true);
     return task;
   }
 
@@ -132,13 +135,25 @@ export class Intake {
     { verdict, key }: { verdict: string; key: string },
     resolve: (task: Mirror) => void,
   ): void {
-    const { tracker } = this.#needs;
+    const { tracker, announcer } = this.#needs;
     tracker.expect(key, (task) => {
       resolve(task);
       if (verdict !== "joined") return;
-      tracker.announce("duplicate", task, true, { data: readValue(data || undefined), name, meta });
+      announcer.announce("duplicate", task, true, {
+        data: readValue(data || undefined),
+        name,
+        meta,
+      });
     });
   }
+}
+
+/** The record, for a call that gives the script nothing else. */
+function briefOf(given: Addition): string | undefined {
+  for (const name in given) if (name !== "key" && name !== "task") return undefined;
+  if (given.key.length >= CONSTANTS.DERIVED_KEY_LENGTH) return undefined;
+  for (const _ in given.task) return JSON.stringify(given.task);
+  return "";
 }
 
 function unlessFull(error: unknown): undefined {

@@ -74,13 +74,18 @@ export class Mirror implements TaskFacts {
   /** `parts` are the letters of the values, which begin at `first`. */
   setValues(parts: string, values: readonly (string | undefined)[], first: number): void {
     for (let index = 0; index < parts.length; index++) {
-      const [part, text] = [parts[index], values[first + index]];
+      const part = parts[index];
+      const text = values[first + index];
       if (part === "d") this.#data = this.#data.with(text);
       else if (part === "l") this.#label = this.#label.with(text);
       else if (part === "o") this.#options = this.#options.with(text);
-      else if (part === "r") this.#outcome = this.#outcome.with(text);
+      else if (part === "r") this.setOutcome(text);
       else this.#progress = this.#progress.with(text);
     }
+  }
+
+  setOutcome(text: string | undefined): void {
+    this.#outcome = this.#outcome.with(text);
   }
 
   get view(): StoredTask {

@@ -1,35 +1,75 @@
 import type { Mirror } from "./mirror.js";
 
+/** The mirrors whose keys differ only in their last character, by its digit. */
+interface Shelf {
+  readonly stem: string;
+  readonly tasks: (Mirror | undefined)[];
+  count: number;
+}
+
 /**
  * Mirrors by key. They become weak with age, so that a producer doesn't hold in memory the backlog
  * that it leaves to Redis. Most tasks end before then, and never pay for a weak reference.
+ *
+ * The young are on shelves. In one busy `Map`, V8's discarded tables would keep each of them alive
+ * until a full collection.
  */
 export class Mirrors {
-  readonly #young = new Map<string, Mirror>();
+  readonly #young = new Map<string, Shelf>();
   readonly #old = new Map<string, WeakRef<Mirror>>();
   readonly #collected = new FinalizationRegistry<string>((key) => {
     if (this.#old.get(key)?.deref() === undefined) this.#old.delete(key);
   });
+  /** Tasks mostly come in the order of their keys. */
+  #last: Shelf | undefined = undefined;
 
   get(key: string): Mirror | undefined {
-    return this.#young.get(key) ?? this.#old.get(key)?.deref();
+    const young = this.#shelfOf(key)?.tasks[digitOf(key)];
+    return young ?? (this.#old.size > 0 ? this.#old.get(key)?.deref() : undefined);
   }
 
   add(task: Mirror): void {
-    this.#young.set(task.key, task);
+    const { key } = task;
+    let shelf = this.#shelfOf(key);
+    if (shelf === undefined) {
+      shelf = this.#last = { stem: key.slice(0, -1), tasks: [], count: 0 };
+      this.#young.set(shelf.stem, shelf);
+    }
+    if (shelf.tasks[digitOf(key)] === undefined) shelf.count++;
+    shelf.tasks[digitOf(key)] = task;
   }
 
   delete(key: string): void {
-    if (!this.#young.delete(key)) this.#old.delete(key);
+    const shelf = this.#shelfOf(key);
+    if (shelf?.tasks[digitOf(key)] === undefined) {
+      this.#old.delete(key);
+      return;
+    }
+    shelf.tasks[digitOf(key)] = undefined;
+    if (--shelf.count > 0) return;
+    this.#young.delete(shelf.stem);
+    this.#last = undefined;
   }
 
   /** Makes every mirror weak, and returns the keys of all, as they come and go. */
   age(): IterableIterator<string> {
-    for (const [key, task] of this.#young) {
-      this.#old.set(key, new WeakRef(task));
-      this.#collected.register(task, key);
+    for (const task of [...this.#young.values()].flatMap(({ tasks }) => tasks)) {
+      if (task === undefined) continue;
+      this.#old.set(task.key, new WeakRef(task));
+      this.#collected.register(task, task.key);
     }
     this.#young.clear();
+    this.#last = undefined;
     return this.#old.keys();
   }
+
+  #shelfOf(key: string): Shelf | undefined {
+    const stem = key.slice(0, -1);
+    return this.#last?.stem === stem ? this.#last : (this.#last = this.#young.get(stem));
+  }
+}
+
+function digitOf(key: string): number {
+  const code = key.charCodeAt(key.length - 1);
+  return code < 97 ? code - 48 : code - 87;
 }

@@ -1,40 +1,26 @@
 /**
- * Keeps this process's mirrors of one channel's tasks current, and emits their events. A mirror lasts
+ * Keeps this process's mirrors of one channel's tasks current. A mirror lasts
  * only while somebody holds or awaits it. If an event is due for a task without one, the task is
  * fetched first, so a listener costs no memory for the backlog.
  */
 import { about, QueueError, type Subject } from "../../api/errors.js";
-import type { EventName } from "../../api/events.js";
-import type { Observers } from "../../core/task/observers.js";
 import { Condition } from "../../internal/platform/condition.js";
 import { ignore } from "../../internal/time/waiting.js";
-import { unheardFailure } from "../../stored/failures.js";
-import { CONSTANTS, type TaskRecord } from "../store/format.js";
+import type { TaskRecord } from "../store/format.js";
 import type { Which } from "../store/operations.js";
 import type { Queue } from "../store/queue.js";
+import type { Start } from "../store/starts.js";
+import type { Announcer, Notice } from "./announcer.js";
 import type { Events } from "./events.js";
 import { Mirror, type Home, type OnChange } from "./mirror.js";
 import { Mirrors } from "./mirrors.js";
 
-const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
 const AT_ONCE = 256;
-
-/** A started task comes with its record, data, label, options and progress. */
-export const VALUES_OF_START = 5;
-
-/** A change to a task. "look" and "missed" bring all of its values. */
-export interface Notice {
-  readonly event: string;
-  readonly key: string;
-  readonly record: TaskRecord;
-  /** This manager's request caused it. */
-  readonly isOwn: boolean;
-}
 
 interface Needs {
   readonly queue: Queue;
   readonly events: Events;
-  readonly observers: Observers;
+  readonly announcer: Announcer;
   readonly home: Home;
 }
 
@@ -126,36 +112,34 @@ export class Tracker {
     }
     const task = this.#update(key, record, known);
     if (parts !== undefined) task.setValues(parts, values, first);
-    else if (event === "end") task.setValues(CONSTANTS.OUTCOME, [task.sentResult], 0);
+    else if (event === "end") task.setOutcome(task.sentResult);
     // Callers are told first, because how they are told depends on who listens right now.
     this.#tellWatchers(task);
     if (event === "look") this.#fulfil(task);
-    else this.#emit(task, notice);
+    else this.#needs.announcer.tell(task, notice);
   }
 
-  /** Returns the tasks that this process is to run. A reply that is sent again may name others too. */
-  readStarts(keys: readonly string[], values: readonly string[], first: number): Mirror[] {
-    const started: Mirror[] = [];
-    for (const [index, key] of keys.entries()) {
-      const at = first + index * VALUES_OF_START;
-      const record = JSON.parse(values[at] || "{}") as TaskRecord;
-      if (record.worker !== this.#needs.queue.session.origin) continue;
+  /** Returns the tasks that this process is to run. */
+  readStarts(starts: readonly Start[], values: readonly string[], first: number): Mirror[] {
+    let at = first;
+    return starts.map(({ key, record, parts }) => {
       const task = this.#update(key, record, this.#mirrors.get(key));
-      task.setValues("dlop", values, at + 1);
+      task.setValues(parts, values, at);
+      at += parts.length;
       this.#tellWatchers(task);
-      started.push(task);
-    }
-    return started;
+      return task;
+    });
   }
 
   /** Tasks that this process has added have begun their first attempt elsewhere. */
   readRuns(keys: readonly string[], startedAt: number): void {
-    const change = { state: "running", attempt: 1, startedAt, due: undefined } as const;
     for (const key of keys) {
-      const task = this.#change(key, "run", change, false);
+      const task = this.#mirrorFor(key, "run", "running", false);
       if (task === undefined) continue;
+      task.record.attempt = 1;
+      task.record.startedAt = startedAt;
       this.#tellWatchers(task);
-      this.announce("run", task, false);
+      this.#needs.announcer.announce("run", task, false);
     }
   }
 
@@ -166,23 +150,16 @@ export class Tracker {
     results: readonly string[] | undefined,
     first: number,
   ): void {
-    const change = { state: "succeeded", endedAt } as const;
     const isOwn = results === undefined;
-    for (const [index, key] of keys.entries()) {
-      const task = this.#change(key, "end", change, isOwn);
+    for (let index = 0; index < keys.length; index++) {
+      const task = this.#mirrorFor(keys[index] as string, "end", "succeeded", isOwn);
       if (task === undefined) continue;
-      task.setValues(CONSTANTS.OUTCOME, results ?? [task.sentResult], isOwn ? 0 : first + index);
+      task.record.endedAt = endedAt;
+      task.setOutcome(isOwn ? task.sentResult : results[first + index]);
       this.#tellWatchers(task);
-      this.announce("success", task, isOwn);
-      this.announce("done", task, isOwn);
+      this.#needs.announcer.announce("success", task, isOwn);
+      this.#needs.announcer.announce("done", task, isOwn);
     }
-  }
-
-  /** Observers hear only of this process's own work, so that a cluster counts each event once. */
-  announce(event: EventName, task: Mirror, isOwn: boolean, detail?: unknown): void {
-    const { observers, events } = this.#needs;
-    if (isOwn && observers.isWatching) observers.event(event, task.asTask);
-    if (events.hears(event)) events.emit(event, detail ? [task.view, detail] : [task.view]);
   }
 
   /** Lets go of the mirrors that nobody else keeps. */
@@ -198,18 +175,10 @@ export class Tracker {
     }
   }
 
-  /** Emits the events of this process's tasks that ended while it missed frames. */
-  async recall(from: string, upTo: string): Promise<void> {
-    const { queue, events } = this.#needs;
-    for (const [state, event] of Object.entries(OUTCOMES)) {
-      let after = events.hears(event) || events.hears("done") ? from : undefined;
-      while (after !== undefined) ({ after } = await queue.ask("missed", { state, after, upTo }));
-    }
-  }
-
   /** Those who wait now, or will, get this error. Their tasks carry on. */
   close(error: Error): void {
     this.#closedWith = error;
+    this.#needs.announcer.isSilenced = true;
     for (const task of this.#watched) this.#tellWatchers(task, error);
   }
 
@@ -241,20 +210,21 @@ export class Tracker {
     return task;
   }
 
-  /** Gives the mirror that has taken the change, unless the task must be fetched first. */
-  #change(
+  /** Gives the mirror that has taken the new state, unless the task must be fetched first. */
+  #mirrorFor(
     key: string,
     event: string,
-    change: Partial<TaskRecord>,
+    state: TaskRecord["state"],
     isOwn: boolean,
   ): Mirror | undefined {
     const task = this.#mirrors.get(key);
-    if (task !== undefined && !this.#deferred.has(key)) {
-      Object.assign(task.record, change);
-      return task;
+    if (task === undefined || (this.#deferred.size > 0 && this.#deferred.has(key))) {
+      this.#defer({ event, key, record: { state } as TaskRecord, isOwn }, task !== undefined);
+      return undefined;
     }
-    this.#defer({ event, key, record: change as TaskRecord, isOwn }, task !== undefined);
-    return undefined;
+    task.record.state = state;
+    if (task.record.due !== undefined) delete task.record.due;
+    return task;
   }
 
   async #refreshOne(key: string): Promise<void> {
@@ -283,14 +253,14 @@ export class Tracker {
   #defer(notice: Notice, isMirrored: boolean): void {
     const { key } = notice;
     const earlier = this.#deferred.get(key);
-    if (earlier === undefined && !isMirrored && !this.#isWanted(notice)) return;
+    if (earlier === undefined && !isMirrored && !this.#needs.announcer.isWanted(notice)) return;
     const notices = earlier ?? [];
     notices.push(notice);
     if (earlier !== undefined) return;
     this.#deferred.set(key, notices);
     const onTask = (task: Mirror | undefined): void => {
       this.#deferred.delete(key);
-      if (task !== undefined) for (const each of notices) this.#emit(task, each);
+      if (task !== undefined) for (const each of notices) this.#needs.announcer.tell(task, each);
       else if (isMirrored) this.#refreshOne(key).catch(ignore);
       if (this.#deferred.size === 0) this.#noneDeferred.announce();
     };
@@ -298,40 +268,6 @@ export class Tracker {
       this.#needs.events.trouble(error);
       onTask(undefined);
     });
-  }
-
-  #isWanted(notice: Notice): boolean {
-    const { events, observers } = this.#needs;
-    const isObserved = notice.isOwn && observers.isWatching;
-    const isHeard = (event: EventName): boolean => isObserved || events.hears(event);
-    return this.#eventsOf(notice).some(isHeard) || this.#isUnheard(notice);
-  }
-
-  #emit(task: Mirror, notice: Notice): void {
-    const isUnheard = this.#isUnheard(notice);
-    const isOwn = notice.isOwn && notice.event !== "missed";
-    for (const event of this.#eventsOf(notice)) this.announce(event, task, isOwn);
-    if (isUnheard) this.#needs.events.warn(unheardFailure(task));
-  }
-
-  #isUnheard({ event, record, isOwn }: Notice): boolean {
-    const hasFailedHere = isOwn && event === "end" && record.state === "failed";
-    return hasFailedHere && record.isHeard !== true && !this.#needs.events.hearsFailures;
-  }
-
-  /** A task's events are for the process that added it, and the one that runs or ends it. */
-  #eventsOf({ event, key, record, isOwn }: Notice): EventName[] {
-    const { origin } = this.#needs.queue.session;
-    const isMine =
-      isOwn ||
-      (key.startsWith(origin) && key.length < CONSTANTS.DERIVED_KEY_LENGTH) ||
-      record.worker === origin ||
-      record.adders?.includes(origin);
-    if (!isMine || event === "change" || this.#closedWith) return [];
-    if (event === "queue" || event === "run" || event === "progress") return [event];
-    const cause: EventName[] = record.timedOut === true ? ["timeout"] : [];
-    if (event === "retry") return [...cause, event];
-    return [...cause, OUTCOMES[record.state as keyof typeof OUTCOMES], "done"];
   }
 }
 

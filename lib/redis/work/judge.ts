@@ -28,6 +28,8 @@ export interface Verdict {
   readonly toReport?: unknown[];
 }
 
+export const SUCCESS: Ending = { state: "succeeded" };
+
 type Failure = Extract<Outcome, { error: unknown }>;
 
 interface Needs {
@@ -99,7 +101,7 @@ export class Judge {
     const { limits, values, events } = this.#needs;
     try {
       const text = limits.own.keepResult ? values.write(result, "result") : undefined;
-      return { ending: { state: "succeeded" }, text };
+      return { ending: SUCCESS, text };
     } catch (refusal) {
       const error = about(refusal as ConfigError, task);
       if (!this.#hasWarned) events.warn(tagged(succeededWithout(error), task));

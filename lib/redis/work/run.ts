@@ -12,17 +12,19 @@ import type { Values } from "../../stored/values/values.js";
 import type { Call } from "../store/calls.js";
 import { CONSTANTS } from "../store/format.js";
 import type { Given } from "../store/operations.js";
+import type { Announcer } from "../tasks/announcer.js";
 import type { Events } from "../tasks/events.js";
 import type { Limits } from "../tasks/limits.js";
 import type { Mirror, OnChange } from "../tasks/mirror.js";
 import type { Tracker } from "../tasks/tracker.js";
 import { Attempt, type Caller, type Runner } from "./attempt.js";
 import { Children, type ChildrenNeeds } from "./children.js";
-import { outcomesOf, type Judge, type Verdict } from "./judge.js";
+import { outcomesOf, SUCCESS, type Judge, type Verdict } from "./judge.js";
 import type { Delivery, Pipes } from "./pipes.js";
 
 export interface RunNeeds extends ChildrenNeeds {
   readonly tracker: Tracker;
+  readonly announcer: Announcer;
   readonly limits: Limits;
   readonly events: Events;
   readonly values: Values;
@@ -49,12 +51,17 @@ export interface Item {
   onChange: OnChange | undefined;
 }
 
+const NO_TEXTS: readonly string[] = [];
+
 export class Run implements Caller, AttemptBackend {
   /** The only task, or those of the batch. The first holds the slot. */
   readonly items: readonly Item[];
   readonly task: Mirror;
   /** Closing has put its tasks back. */
   isPutBack = false;
+  /** In the list of its worker. */
+  previous: Run | undefined = undefined;
+  next: Run | undefined = undefined;
   readonly #needs: RunNeeds;
   readonly #number: number;
   readonly #isBatch: boolean;
@@ -79,7 +86,7 @@ export class Run implements Caller, AttemptBackend {
 
   /** Calls `onDone` when Redis has all that it must know of this run. */
   start(): void {
-    const { tracker, runner, judge, lifetime } = this.#needs;
+    const { announcer, runner, judge, lifetime } = this.#needs;
     const isWanted = !lifetime.isClosed && this.items.some(isLive);
     for (const item of this.items)
       item.task.onRunChange = item.onChange = this.#onChange.bind(this, item);
@@ -87,7 +94,7 @@ export class Run implements Caller, AttemptBackend {
       this.#end();
       return;
     }
-    for (const { task } of this.items) tracker.announce("run", task, true);
+    for (const { task } of this.items) announcer.announce("run", task, true);
     this.#attempt = new Attempt(runner, this, judge.timeoutOf(this.task), this.#isSerial);
   }
 
@@ -139,11 +146,11 @@ export class Run implements Caller, AttemptBackend {
   }
 
   onAbandon(): void {
-    for (const { task } of this.items) this.#needs.tracker.announce("abandon", task, true);
+    for (const { task } of this.items) this.#needs.announcer.announce("abandon", task, true);
   }
 
   progress(value: unknown): void {
-    const { queue, values, tracker, events } = this.#needs;
+    const { queue, values, announcer, events } = this.#needs;
     const texts = [values.write(value, "progress") ?? ""];
     for (const item of this.#hasOutcome || this.#isLost ? [] : this.#given) {
       const { task, run, report } = item;
@@ -158,7 +165,7 @@ export class Run implements Caller, AttemptBackend {
         );
       }
       task.setValues(CONSTANTS.PROGRESS, texts, 0);
-      tracker.announce("progress", task, true);
+      announcer.announce("progress", task, true);
     }
   }
 
@@ -178,9 +185,13 @@ export class Run implements Caller, AttemptBackend {
   /** Whether its function must run alone, and so by default is never abandoned. */
   get #isSerial(): boolean {
     const { shared, own } = this.#needs.limits;
-    const { isSerial = false, stack, slots = 1 } = this.task.record;
+    const { isSerial = false, group, stack, slots = 1 } = this.task.record;
     return (
-      isSerial || stack !== undefined || slots >= shared.concurrency || own.localConcurrency === 1
+      isSerial ||
+      (group !== undefined && shared.groupConcurrency === 1) ||
+      stack !== undefined ||
+      slots >= shared.concurrency ||
+      own.localConcurrency === 1
     );
   }
 
@@ -269,7 +280,7 @@ export class Run implements Caller, AttemptBackend {
     const { queue, lifetime } = this.#needs;
     const { task, run, verdict } = item;
     const given: Given<"finish"> = { key: task.key, run };
-    let texts: readonly string[] = [];
+    let texts: readonly string[] = NO_TEXTS;
     if (verdict !== undefined) {
       const { ending, text = "", pipes, handovers } = verdict;
       Object.assign(given, ending, pipes && { pipes, handovers }, isBusy && { isBusy });
@@ -284,7 +295,9 @@ export class Run implements Caller, AttemptBackend {
       void again.catch(this.#needs.events.trouble).then(onAnswer);
     };
     this.#unanswered++;
-    queue.session.submit({ name, to: queue, given, texts, onAnswer, onError });
+    const isBrief = verdict?.ending === SUCCESS && verdict.pipes === undefined && !isBusy;
+    const brief = isBrief ? run : undefined;
+    queue.session.submit({ name, to: queue, given, texts, brief, onAnswer, onError });
   }
 
   #noteAnswer(count: number, toReport?: readonly unknown[]): void {

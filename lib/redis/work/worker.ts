@@ -4,6 +4,7 @@
  * asks for more than it can start at once.
  */
 import { about, QueueError } from "../../api/errors.js";
+import { List } from "../../internal/collections/list.js";
 import { Condition } from "../../internal/platform/condition.js";
 import { now } from "../../internal/time/clock.js";
 import { LONGEST_TIMER } from "../../internal/time/source.js";
@@ -47,7 +48,7 @@ export class Worker {
   readonly #forRuns: RunNeeds;
   readonly #releaseHandler: (() => Promise<void>) | undefined;
   /** Those that Redis still counts as this worker's. */
-  readonly #runs = new Set<Run>();
+  readonly #runs = new List<Run>();
   readonly #noRuns = new Condition();
   /** The tasks that the frame which is being read has started, batch by batch. */
   #starting: Item[][] = [];
@@ -89,7 +90,11 @@ export class Worker {
 
   /** Whether its channel is closed, and it is waiting for tasks that run here. */
   get isWindingDown(): boolean {
-    return this.#needs.lifetime.isClosed && this.#runs.size > 0 && !this.#hasEnded;
+    return this.#needs.lifetime.isClosed && this.#hasRuns && !this.#hasEnded;
+  }
+
+  get #hasRuns(): boolean {
+    return this.#runs.first !== undefined;
   }
 
   /** Redis has its settings. */
@@ -161,7 +166,7 @@ export class Worker {
     this.#starting = [];
     for (const items of batches) {
       const run = new Run(this.#forRuns, items);
-      this.#runs.add(run);
+      this.#runs.push(run);
       this.#functions++;
       suspects.noteStart(run, run.task);
       run.start();
@@ -174,7 +179,7 @@ export class Worker {
     const { queue, events } = this.#needs;
     if (!this.#isOpen || this.#isTending || this.#hasEnded) return;
     this.#isTending = true;
-    const runs = [...this.#runs].flatMap(({ items }) => items.map(({ run }) => run));
+    const runs = [...new Set([...this.#runs].flatMap(({ items }) => items.map(({ run }) => run)))];
     const given = {
       runs: runs.length > 0 ? runs : undefined,
       pipes: this.pipes.declared,
@@ -193,7 +198,7 @@ export class Worker {
   /** Once the channel is closed: resolves when no task is being worked on. */
   async stop(): Promise<void> {
     this.wake();
-    await this.#noRuns.wait(this.#runs.size === 0);
+    await this.#noRuns.wait(!this.#hasRuns);
   }
 
   /** Aborts what still runs, and resolves with those tasks, which it puts back. */
@@ -206,8 +211,8 @@ export class Worker {
     const cleanedUp = atMost(cleanUpTime(limits.own.abortGrace), runner.onNoneRunning());
     const leave = async (): Promise<void> => {
       // A request that was under way may have started more, which are put back at once.
-      do await Promise.all([this.#noRuns.wait(this.#runs.size === 0), queue.ask("touch", {})]);
-      while (this.#runs.size > 0);
+      do await Promise.all([this.#noRuns.wait(!this.#hasRuns), queue.ask("touch", {})]);
+      while (this.#hasRuns);
       if (!limits.status?.pipes) return;
       const { owed = [] } = await queue.ask("tend", {
         runs: undefined,
@@ -233,8 +238,8 @@ export class Worker {
 
   readonly #onDone = (run: Run): void => {
     const { observers } = this.#needs;
-    this.#runs.delete(run);
-    if (this.#runs.size === 0) this.#noRuns.announce();
+    this.#runs.remove(run);
+    if (!this.#hasRuns) this.#noRuns.announce();
     if (!observers.isWatching) return;
     // The events of its outcome come first.
     queueMicrotask(() => {
@@ -280,13 +285,13 @@ export class Worker {
   readonly #onTended = ({ lost, expiresIn = Infinity, owed }: Answer<"tend">): void => {
     this.#isTending = false;
     const lostRuns = new Set(lost);
-    for (const run of lost ? this.#runs : []) {
+    for (const run of lost ? [...this.#runs] : []) {
       const item = run.items.find((each) => lostRuns.has(each.run) && !each.task.hasEnded);
       if (item !== undefined) run.lose(item.task, "its worker has lost its lease");
     }
     this.#tendedAt = now();
     if (owed !== undefined) this.pipes.noteOwed(owed, false);
-    const renewIn = this.#runs.size > 0 ? this.#needs.lockDuration / RENEWALS : Infinity;
+    const renewIn = this.#hasRuns ? this.#needs.lockDuration / RENEWALS : Infinity;
     this.#tendWithin(Math.min(renewIn, expiresIn + 1));
   };
 

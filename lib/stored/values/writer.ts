@@ -13,6 +13,8 @@ const PERHAPS_DOLLAR = "\0";
 /** The text of `undefined`. */
 const NOTHING = "";
 
+const NEEDS_ESCAPE = /[^ !#-[\]-\ud7ff\ue000-\uffff]/;
+
 export const TOO_LARGE = "too large";
 
 /** Why a value can't be written. Its message completes "data.path is …". */
@@ -65,8 +67,9 @@ export class Writer {
     if (value !== undefined) this.#spend(typeof value === "string" ? value.length + 2 : 1);
     switch (typeof value) {
       case "string":
+        return quoted(value);
       case "boolean":
-        return JSON.stringify(value);
+        return String(value);
       case "number":
         return Number.isFinite(value) ? String(value) : this.#tag("number", `"${value}"`);
       case "bigint":
@@ -189,7 +192,7 @@ export class Writer {
         const content = mayBecomeText?.includes(key)
           ? this.#wholeOrText(fields, key)
           : this.#any((fields as Record<string, unknown>)[key]);
-        if (content !== NOTHING) text += `${text === "" ? "" : ","}${this.#key(key)}:${content}`;
+        if (content !== NOTHING) text += this.#key(key, text === "") + content;
       } catch (error) {
         throw faultAt(step(key), error);
       }
@@ -212,11 +215,14 @@ export class Writer {
     return `[${entries.join()}]`;
   }
 
-  #key(key: string): string {
+  /** With the comma before it and the colon after it. */
+  #key(key: string, isFirst: boolean): string {
     this.#spend(key.length);
-    if (!DOLLARS.test(key)) return JSON.stringify(key);
+    const opening = isFirst ? '"' : ',"';
+    if (NEEDS_ESCAPE.test(key)) return `${opening}${JSON.stringify(key).slice(1)}:`;
+    if (!DOLLARS.test(key)) return `${opening}${key}":`;
     this.#hasDollars = true;
-    return `"${PERHAPS_DOLLAR}${key}"`;
+    return `${opening}${PERHAPS_DOLLAR}${key}":`;
   }
 
   #bytes(kind: string, bytes: Buffer): string {
@@ -237,6 +243,11 @@ export class Writer {
   #spend(bytes: number): void {
     if ((this.#bytesLeft -= bytes) < 0) throw new Fault(TOO_LARGE);
   }
+}
+
+/** Most texts have nothing to escape, and finding that out is several times quicker than copying. */
+function quoted(text: string): string {
+  return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`;
 }
 
 /** What isn't a `Fault` was thrown by a getter or a `toJSON`. */

@@ -1,10 +1,12 @@
 import { Redis } from "ioredis";
 import type { RedisServer } from "../../support/redis.js";
-import { PREFIX, unpack } from "./stored.js";
+import { groupIn, PREFIX, recordIn, unpack } from "./stored.js";
 
 type Check = (client: Redis, key: string) => Promise<string[]>;
 
-const COUNTS = "waiting ready running heads halts holders suspects borrowers inbound".split(" ");
+const COUNTS = "waiting ready running runs heads halts holders suspects borrowers inbound".split(
+  " ",
+);
 const ENDED = ["succeeded", "failed", "cancelled"];
 
 const countsIn = (state) => COUNTS.filter((name) => state[name]);
@@ -14,7 +16,7 @@ const nothing: Check = async () => [];
 const channel: Check = async (client, key) => {
   const state = await unpack(client, key);
   const owed = Object.keys(state.pipes).filter((name) => state.pipes[name].owed);
-  return [...countsIn(state), ...owed];
+  return [...countsIn(state), ...countsIn(state.ungrouped), ...owed];
 };
 
 const limit: Check = async (client, key) => {
@@ -28,10 +30,9 @@ const limit: Check = async (client, key) => {
 /** A group without tasks is kept for as long as its rate needs it, and then a timer removes it. */
 const groups: Check = async (client, key) => {
   const found = [];
-  for (const name of await client.hkeys(key)) {
-    const state = await unpack(client, key, name);
-    if (state && (countsIn(state).length > 0 || state.standing || !state.remindAt))
-      found.push(name);
+  for (const [name, bytes] of Object.entries(await client.hgetallBuffer(key))) {
+    const state = await groupIn(client, bytes);
+    if (countsIn(state).length > 0 || state.standing || !state.remindAt) found.push(name);
   }
   return found;
 };
@@ -43,9 +44,9 @@ const runs: Check = async (client, key) => {
 
 /** Fields of one character are records, and the others their values. */
 const tasks: Check = async (client, key) => {
-  const fields = await client.hgetall(key);
+  const fields = await client.hgetallBuffer(key);
   return Object.keys(fields).filter((field) => {
-    const { state, run, places, owes } = JSON.parse(fields[field[0]] ?? "{}");
+    const { state, run, places, owes } = recordIn(fields[field[0]]) ?? {};
     return !ENDED.includes(state) || run || places || owes;
   });
 };

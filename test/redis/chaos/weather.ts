@@ -16,7 +16,7 @@ export function startWeather(proxy: Proxy, seed: number, meanGap: number) {
     // Whichever connection next runs a script, since those are the requests that change things.
     () =>
       void proxy
-        .loseAnswerTo((request) => /evalsha/i.test(request))
+        .loseAnswerTo((request) => /fcall|evalsha/i.test(request))
         .then(() => counts.answersLost++),
   ];
   let timer: NodeJS.Timeout;

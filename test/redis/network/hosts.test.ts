@@ -117,7 +117,7 @@ describeWithRedis("a hosted Redis", () => {
     expect(await server.call("DBSIZE")).to.equal(0);
   });
 
-  for (const command of ["evalsha", "xgroup", "xadd", "xreadgroup", "subscribe", "time"]) {
+  for (const command of ["@scripting", "xgroup", "xadd", "xclaim", "subscribe", "time"]) {
     it(`has a worker say that ${command} is denied, and work once it is granted`, async () => {
       const server = await hosting.server();
       await server.call("ACL", "SETUSER", "app", "on", ">pw", "~*", "&*", "+@all", `-${command}`);

@@ -6,23 +6,32 @@
 local format = require("format")
 local request = require("base.request")
 
-local mail, frames, broadcasts = {}, {}, nil
-local boxes = request.prefix .. ":@manager:"
-local ownBox = boxes .. request.origin
+local mail, frames, broadcasts, ownBox = {}, nil, nil, nil
+request.afresh(function()
+  frames, broadcasts, ownBox = {}, nil, nil
+end)
 
-function mail.exists(origin) return redis.call("EXISTS", boxes .. origin) == 1 end
+-- Milliseconds after which a mailbox's lifetime begins anew. Doing so each time would cost a call.
+local RENEWED_AFTER = 1000
 
--- An item is a list: the channel, the event, and what that event has to say. `value` goes with it,
--- and is either a text or what `tasks.valuesOf` gives, which is read when the frame is sent.
+local function boxOf(origin) return request.prefix .. ":@manager:" .. origin end
+
+function mail.exists(origin) return redis.call("EXISTS", boxOf(origin)) == 1 end
+
+-- An item is a list: the channel, the event, and what that event has to say. A value may go with
+-- it, which is a text, or what `tasks.valuesOf` gives, which is read when the frame is sent.
 function mail.add(origin, item, value)
   local frame = frames[origin]
-  if not frame then
-    frame = { items = {}, values = {} }
-    frames[origin] = frame
+  if frame then
+    frame.items[#frame.items + 1], frame.last = item, item
+    frame.values[#frame.values + 1] = value
+  else
+    frames[origin] = { items = { item }, values = { value }, last = item }
   end
-  frame.items[#frame.items + 1], frame.last = item, item
-  frame.values[#frame.values + 1] = value
 end
+
+-- A further value for the last item.
+function mail.addValue(origin, value) table.insert(frames[origin].values, value) end
 
 -- For the commonest events, which need only a task's key. Those that follow each other share an
 -- item.
@@ -41,7 +50,7 @@ function mail.broadcast(item)
   broadcasts[#broadcasts + 1] = item
 end
 
-function mail.readValues(values, into)
+local function readValues(values, into)
   local count = #into
   for index = 1, #values do
     local value = values[index]
@@ -57,39 +66,58 @@ function mail.readValues(values, into)
   return into
 end
 
+local function readClock() return string.format("%d\n%d", request.latest, request.now) end
+
 -- Returns whether the manager is there to hear it. Values are JSON, so none has a line break.
-function mail.post(origin, items, values)
-  local number = redis.call("HINCRBY", boxes .. origin, "frames", 1)
+function mail.post(origin, items, values, clock)
+  local number = redis.call("HINCRBY", boxOf(origin), "frames", "1")
   if number == 1 then
-    redis.call("DEL", boxes .. origin)
+    redis.call("DEL", boxOf(origin))
     return false
   end
-  local times = string.format("%d\n%d\n%d", number, request.latest, request.now)
-  local message = table.concat(mail.readValues(values, { times, cjson.encode(items) }), "\n")
+  local times = string.format("%d\n%s", number, clock or readClock())
+  local message = table.concat(readValues(values, { times, cjson.encode(items) }), "\n")
   local hearers = redis.pcall("PUBLISH", request.prefix .. ":@inbox:" .. origin, message)
   return type(hearers) == "number" and hearers > 0
 end
 
 -- The reply that this request has had before, if it has.
 function mail.replay()
-  local last = tonumber(redis.call("HGET", ownBox, "request")) or 0
+  local key = boxOf(request.origin)
+  local stored = redis.call("HMGET", key, "request", "frames", "renewedAt")
+  ownBox = { key = key, frames = stored[2] or 0, renewedAt = stored[3] or 0 }
+  local last = tonumber(stored[1]) or 0
   if last < request.number then return nil end
-  return last > request.number and "stale" or require("rules.replay")(ownBox)
+  return last > request.number and "stale" or require("rules.replay")(key)
 end
 
--- Call when all has been saved. `results` is JSON.
-function mail.send(results)
+-- `results` is JSON.
+function mail.replyWith(times, results)
   local own = frames[request.origin]
   frames[request.origin] = nil
-  local number, items = redis.call("HINCRBY", ownBox, "frames", 1), own and cjson.encode(own.items)
-  local times = string.format("%d\n%d\n%d", number, request.latest, request.now)
-  local reply = { times, items or "[]", results }
-  redis.call("HSET", ownBox, "request", request.number, "times", times, "items", reply[2],
-    "results", results)
-  redis.call("PEXPIRE", ownBox, request.isLast and request.lease or format.MAILBOX_LIFETIME)
-  for origin, frame in pairs(frames) do mail.post(origin, frame.items, frame.values) end
+  if not own then return { times, "[]", results } end
+  return readValues(own.values, { times, cjson.encode(own.items), results })
+end
+
+local function keep(reply, number)
+  local key, times, items, results = ownBox.key, unpack(reply, 1, 3)
+  redis.call("HSET", key, "request", request.args[2], "frames", number,
+    "times", times, "items", items, "results", results)
+  if not request.isLast and math.abs(request.now - ownBox.renewedAt) < RENEWED_AFTER then return end
+  redis.call("HSET", key, "renewedAt", request.now)
+  redis.call("PEXPIRE", key, request.isLast and request.lease or format.MAILBOX_LIFETIME)
+end
+
+-- Call when all has been saved.
+function mail.send(results)
+  local number, clock = string.format("%d", ownBox.frames + 1), readClock()
+  local reply = mail.replyWith(number .. "\n" .. clock, results)
+  keep(reply, number)
+  for origin, frame in pairs(frames) do
+    mail.post(origin, frame.items, frame.values, clock)
+  end
   if broadcasts then redis.pcall("PUBLISH", request.topic, cjson.encode(broadcasts)) end
-  return own and mail.readValues(own.values, reply) or reply
+  return reply
 end
 
 return mail

@@ -1,28 +1,51 @@
 -- The request's header, Redis's time, and how much work the request may still do.
+--
+-- As a function, the script keeps its modules from one request to the next. So a module may not
+-- read the request while it loads, and must give `request.afresh` all that it keeps for one.
 
-local request = cjson.decode(ARGV[1])
+local request, resets = {}, {}
 
--- A full Redis refuses a script only at its first write, and never a DEL. After one, tasks can
--- still start and end, which is how it gets room again.
-local probe = redis.pcall("SET", KEYS[1], "", "XX")
-if type(probe) == "table" and probe.err then
-  request.fullError = probe.err:match("OOM .*")
-  -- Redis 6.2 can't raise the caught error again in its own words, so the command must fail anew.
-  if not request.fullError then redis.call("SET", KEYS[1], "", "XX") end
-  redis.call("DEL", KEYS[1])
+-- A manager sends the same header again and again.
+local headerIn = require("base.cache")(function(json)
+  local header = cjson.decode(json)
+  -- Workers may differ in the length of their leases, so a consumer's name has its own.
+  header.consumer = header.origin .. " " .. header.lease
+  return header
+end)
+
+-- Calls `reset` now, and after each request.
+function request.afresh(reset)
+  resets[#resets + 1] = reset
+  reset()
 end
 
-local time = redis.call("TIME")
-request.micros = time[1] * 1e6 + time[2]
-request.now = math.floor(request.micros / 1000)
--- The latest microsecond that this request has given to a task's end.
-request.latest = request.micros
+function request.finish()
+  for index = 1, #resets do
+    resets[index]()
+  end
+  request.args, request.chores, request.usesLimits = nil, nil, nil
+end
 
--- One unit is the work of about one task. Together these keep a script to a few milliseconds.
-request.budget = 320
-request.starts = 256
-request.sweeps = 300
-request.bytes = 4 * 2 ^ 20
+function request.begin(args)
+  -- An error has ended the last request early.
+  if request.args then request.finish() end
+  local header, time = headerIn(args[1]), redis.call("TIME")
+  request.args, request.number = args, tonumber(args[2])
+  request.origin, request.prefix, request.topic = header.origin, header.prefix, header.topic
+  request.lease, request.consumer = header.lease, header.consumer
+  request.retention = header.retention
+  request.maxStalls, request.takesSuspect = header.maxStalls, header.takesSuspect
+  request.queues, request.hasAdds = header.queues, header.hasAdds
+  request.hasStartedUp, request.isLast = header.hasStartedUp, header.isLast
+
+  request.micros = time[1] * 1e6 + time[2]
+  request.now = math.floor(request.micros / 1000)
+  -- The latest microsecond that this request has given to a task's end.
+  request.latest = request.micros
+
+  -- One unit is the work of about one task. Together these keep a script to a few milliseconds.
+  request.budget, request.starts, request.sweeps, request.bytes = 320, 256, 300, 4 * 2 ^ 20
+end
 
 -- Returns whether there was any budget left.
 function request.spend(units)
@@ -31,10 +54,10 @@ function request.spend(units)
   return true
 end
 
--- False for one that is absent.
+-- One of the present operation's texts, or false for one that is absent.
 function request.text(index)
-  local text = ARGV[index]
-  return text ~= "" and text
+  local text = index <= request.lastText and request.args[index]
+  return text ~= "" and text or false
 end
 
 -- Lua's own conversion keeps only 14 digits.

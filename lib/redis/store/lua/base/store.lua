@@ -1,19 +1,20 @@
 -- Gathers the writes to each hash and sorted set, so that many tasks share one command.
 -- Whatever reads such a key must go through this module, which writes what is pending first.
 
-local store, hashes, sets, lifetimes = {}, {}, {}, {}
+local request = require("base.request")
+
+local store, hashes, sets, lifetimes = {}, nil, nil, nil
+request.afresh(function()
+  hashes, sets, lifetimes = {}, {}, nil
+end)
 
 -- `unpack` takes fewer than 8,000 values.
 local MOST_ARGUMENTS = 2000
 
-function store.callInPieces(command, key, values, ...)
+function store.callInPieces(command, key, values)
+  if #values <= MOST_ARGUMENTS then return redis.call(command, key, unpack(values)) end
   for from = 1, #values, MOST_ARGUMENTS do
-    local to = math.min(from + MOST_ARGUMENTS - 1, #values)
-    if ... then
-      redis.call(command, key, ..., unpack(values, from, to))
-    else
-      redis.call(command, key, unpack(values, from, to))
-    end
+    redis.call(command, key, unpack(values, from, math.min(from + MOST_ARGUMENTS - 1, #values)))
   end
 end
 
@@ -23,7 +24,8 @@ local function write(key, pending, isSet)
     if not value then
       removed[#removed + 1] = name
     else
-      kept[count + 1], kept[count + 2] = isSet and value or name, isSet and name or value
+      kept[count + 1] = isSet and value or name
+      kept[count + 2] = isSet and name or value
       count = count + 2
     end
   end
@@ -43,7 +45,10 @@ function store.zadd(key, member, score)
   if pending then pending[member] = score else sets[key] = { [member] = score } end
 end
 
-function store.expire(key, milliseconds) lifetimes[key] = milliseconds end
+function store.expire(key, milliseconds)
+  lifetimes = lifetimes or {}
+  lifetimes[key] = milliseconds
+end
 
 function store.hget(key, field)
   local pending = hashes[key]
@@ -63,10 +68,19 @@ end
 function store.lowest(key) return tonumber(store.call("ZRANGE", key, 0, 0, "WITHSCORES")[2]) end
 
 function store.flush()
-  for key, pending in pairs(hashes) do write(key, pending, false) end
-  for key, pending in pairs(sets) do write(key, pending, true) end
-  for key, milliseconds in pairs(lifetimes) do redis.call("PEXPIRE", key, milliseconds) end
-  hashes, sets, lifetimes = {}, {}, {}
+  for key, pending in pairs(hashes) do
+    write(key, pending, false)
+    hashes[key] = nil
+  end
+  for key, pending in pairs(sets) do
+    write(key, pending, true)
+    sets[key] = nil
+  end
+  if not lifetimes then return end
+  for key, milliseconds in pairs(lifetimes) do
+    redis.call("PEXPIRE", key, milliseconds)
+  end
+  lifetimes = nil
 end
 
 return store

@@ -8,7 +8,10 @@ local mail = require("base.mail")
 local request = require("base.request")
 
 local chores = {}
-local stored, touched = request.prefix .. ":@chores", request.prefix .. ":@chores:touched"
+
+local function stored() return request.prefix .. ":@chores" end
+
+local function touched() return request.prefix .. ":@chores:touched" end
 
 -- Milliseconds without a piece after which a chore counts as abandoned.
 local ABANDONED_AFTER = 2000
@@ -31,7 +34,7 @@ end
 
 -- Returns whether the chore is still to be done.
 function chores.resume(id)
-  local packed = redis.call("HGET", stored, id)
+  local packed = redis.call("HGET", stored(), id)
   if not packed then return false end
   local chore = cmsgpack.unpack(packed)
   chore.isStored = true
@@ -42,7 +45,7 @@ end
 function chores.abandoned()
   return redis.call(
     "ZRANGEBYSCORE",
-    touched,
+    touched(),
     "-inf",
     request.now - ABANDONED_AFTER,
     "LIMIT",
@@ -67,11 +70,11 @@ function chores.close()
   chores.work()
   for _, chore in ipairs(request.chores) do
     if not chore.isDone then
-      redis.call("HSET", stored, chore.id, cmsgpack.pack(chore))
-      redis.call("ZADD", touched, request.now, chore.id)
+      redis.call("HSET", stored(), chore.id, cmsgpack.pack(chore))
+      redis.call("ZADD", touched(), request.now, chore.id)
     elseif chore.isStored then
-      redis.call("HDEL", stored, chore.id)
-      redis.call("ZREM", touched, chore.id)
+      redis.call("HDEL", stored(), chore.id)
+      redis.call("ZREM", touched(), chore.id)
     end
     if chore.isStored or chore.count or not chore.isDone then
       local progress = { id = chore.id, count = chore.count, isDone = chore.isDone }

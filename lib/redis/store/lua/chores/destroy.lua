@@ -4,6 +4,7 @@
 
 local channels = require("state.channels")
 local keys = require("rules.keys")
+local leases = require("state.leases")
 local request = require("base.request")
 local runs = require("rules.runs")
 local store = require("base.store")
@@ -12,11 +13,11 @@ local tasks = require("state.tasks")
 local AT_ONCE = 200
 
 local function erase(chore, channel)
-  local running = runs.list(channel, AT_ONCE)
+  local running = leases.list(channel, AT_ONCE)
   for _, task in ipairs(running) do runs.release(task) end
   request.spend(#running)
   if #running == AT_ONCE then return end
-  runs.acknowledge(channel)
+  leases.settle(channel)
   tasks.save()
   tasks.purge()
   store.flush()
@@ -36,11 +37,11 @@ local function purgeKeys(chore)
 end
 
 local function purgeIds(chore)
-  local page = store.call("HSCAN", keys.liveIds, chore.cursor, "COUNT", AT_ONCE)
+  local page = store.call("HSCAN", keys.liveIds(), chore.cursor, "COUNT", AT_ONCE)
   for index = 1, #page[2], 2 do
     local id, link = page[2][index], page[2][index + 1]
     local isStale = link:match("^%S+") == chore.name and not tasks.follow(link)
-    if isStale then store.hset(keys.liveIds, id, false) end
+    if isStale then store.hset(keys.liveIds(), id, false) end
   end
   request.spend(#page[2] / 4)
   chore.cursor = page[1]

@@ -12,7 +12,7 @@ local function findGroups(chore, channel)
   order.settle(channel)
   local page =
     store.call("HSCAN", channel.base .. "groups", chore.groupCursor or 0, "COUNT", AT_ONCE)
-  chore.groupCursor, chore.groups = page[1], {}
+  chore.groupCursor, chore.groups = page[1], { page[1] == "0" and "-" or nil }
   for index = #page[2] - 1, 1, -2 do
     table.insert(chore.groups, page[2][index])
   end

@@ -5,14 +5,14 @@ local channels = require("state.channels")
 local gates = require("rules.gates")
 local groups = require("state.groups")
 local keys = require("rules.keys")
+local leases = require("state.leases")
 local request = require("base.request")
-local runs = require("rules.runs")
 local tasks = require("state.tasks")
 
 local MOST_BLOCKERS = 100
 
 local function runningIn(channel, picks, found)
-  channel.sample = channel.sample or runs.list(channel, 2 * MOST_BLOCKERS)
+  channel.sample = channel.sample or leases.list(channel, 2 * MOST_BLOCKERS)
   for _, task in ipairs(channel.sample) do
     if #found < MOST_BLOCKERS and picks(task) then found[#found + 1] = task end
   end

@@ -11,7 +11,9 @@ local store = require("base.store")
 local AT_ONCE = 100
 
 local function namesIn(channel, given)
-  local names = {}
+  -- The tasks without a group are in neither key, and come with the first page.
+  local isFirst = given.cursor == "0" or not given.cursor and not given.after
+  local names = { isFirst and (given.cursor or channel.state.ungrouped.standing) and "-" or nil }
   if given.cursor then
     local page = store.call("HSCAN", channel.base .. "groups", given.cursor, "COUNT", AT_ONCE)
     for index = 1, #page[2], 2 do

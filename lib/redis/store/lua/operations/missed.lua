@@ -24,7 +24,7 @@ return function(channel, given)
   for index = 1, #rows, 2 do
     if not request.spend(1) and index > 1 then return { after = rows[index - 1] } end
     local task = tasks.load(channel, rows[index])
-    if notices.isAddedBy(task, request.origin) then
+    if notices.isOwn(task) then
       notices.reply(task, "missed", format.ALL_PARTS)
     end
   end

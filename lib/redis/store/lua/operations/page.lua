@@ -15,7 +15,7 @@ local function rowsOf(channel, given)
     return store.call("ZREVRANGEBYSCORE", key, from, "-inf", "WITHSCORES", "LIMIT", 0, given.count)
   end
   if given.list ~= "running" then return following(key, after, given.count) end
-  for _, task in ipairs(require("rules.runs").list(channel, given.count, after and after.score)) do
+  for _, task in ipairs(require("state.leases").list(channel, given.count, after)) do
     rows[#rows + 1], rows[#rows + 2] = task.key, task.run
   end
   return rows

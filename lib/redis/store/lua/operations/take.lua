@@ -7,27 +7,22 @@
 
 local gates = require("rules.gates")
 local groups = require("state.groups")
+local leases = require("state.leases")
 local lineup = require("rules.lineup")
-local notices = require("rules.notices")
 local order = require("rules.order")
 local request = require("base.request")
 local runs = require("rules.runs")
+local takeSimple = require("bulk.take")
 local wakes = require("rules.wakes")
-
-local function start(task, batch)
-  runs.start(task, batch)
-  notices.tellOfStart(task)
-  request.starts = request.starts - 1
-end
 
 -- Returns the obstacle that stopped it, if one did.
 local function takeInOrder(channel, turn)
   local state = channel.state
   local batch = turn.given.isBatch and state.settings.batch
   while turn.left > 0 and request.starts > 0 and request.bytes > 0 do
-    local isFull = state.running >= (state.settings.concurrency or math.huge)
-    if isFull then return { cause = "concurrency" } end
-    turn.lineup = turn.lineup or lineup.new(channel, math.min(turn.left, 128) + 1)
+    local free = (state.settings.concurrency or math.huge) - state.running
+    if free <= 0 then return { cause = "concurrency" } end
+    turn.lineup = turn.lineup or lineup.new(channel, math.min(turn.left, free))
     local group = lineup.next(turn.lineup)
     if not group then return turn.obstacle or { cause = "none" } end
     if state.edition and groups.lacksPlan(group) then
@@ -41,7 +36,11 @@ local function takeInOrder(channel, turn)
       local obstacle = gates.ofTask(task)
       if obstacle then return obstacle end
       turn.left = turn.left - 1
-      if batch then require("rules.starts").batch(task, turn, batch) else start(task) end
+      if batch then
+        require("rules.starts").batch(task, turn, batch)
+      else
+        runs.start(task, group)
+      end
     end
   end
 end
@@ -50,6 +49,7 @@ local function takeAll(channel, turn)
   local state = channel.state
   local obstacle = gates.ofChannel(channel)
   if obstacle then return obstacle end
+  takeSimple(channel, turn)
   if state.suspects > 0 then require("rules.starts").suspects(channel, turn) end
   obstacle = takeInOrder(channel, turn)
   if obstacle and state.borrowers > 0 and state.settings.limits then
@@ -70,12 +70,13 @@ return function(channel, given)
   local state = channel.state
   if not channel.exists then return nil end
   channel.targets, channel.hasAsked = given.targets, true
-  runs.acknowledge(channel)
+  leases.settle(channel)
   wakes.setIdle(channel, false)
   local wanted = countWanted(channel, given)
-  local turn = { given = given, left = wanted, at = math.huge, start = start }
+  local turn = { given = given, left = wanted, at = math.huge, lineup = false }
   local obstacle = wanted > 0 and takeAll(channel, turn) or nil
-  runs.deliver(channel)
+  local fault = runs.deliver(channel)
+  if fault then error(fault, 0) end
   order.settle(channel)
 
   local hasRoom = wanted - turn.left < given.room

@@ -6,9 +6,9 @@
 
 local channels = require("state.channels")
 local keeping = require("rules.keeping")
+local leases = require("state.leases")
 local recover = require("rules.recovery")
 local request = require("base.request")
-local runs = require("rules.runs")
 
 -- A start-up gets this many milliseconds to declare a pipe, however short the retention.
 local LEAST_PIPE_WAIT = 60000
@@ -16,13 +16,10 @@ local AT_ONCE = 1000
 
 local function renew(channel, ids)
   local isKept, lost = {}, {}
-  runs.acknowledge(channel)
+  leases.settle(channel)
   for from = 1, channel.state.hasStream and #ids or 0, AT_ONCE do
-    local command = { unpack(ids, from, math.min(from + AT_ONCE - 1, #ids)) }
-    command[#command + 1] = "JUSTID"
-    local stream = channel.stream
-    local kept = redis.call("XCLAIM", stream, runs.GROUP, runs.consumer, 0, unpack(command))
-    for _, id in ipairs(kept) do
+    local some = { unpack(ids, from, math.min(from + AT_ONCE - 1, #ids)) }
+    for _, id in ipairs(leases.renew(channel, some)) do
       isKept[id] = true
     end
   end

@@ -5,7 +5,7 @@ local store = require("base.store")
 local tasks = require("state.tasks")
 
 return function(channel, given)
-  local candidates, started = require("rules.runs").list(channel, given.count), {}
+  local candidates, started = require("state.leases").list(channel, given.count), {}
   for _, state in ipairs({ "succeeded", "failed" }) do
     local list, from = channel.base .. state, given.since * 1000
     for _, key in

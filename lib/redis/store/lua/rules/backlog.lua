@@ -53,6 +53,15 @@ function backlog.review(task)
   backlog.place(task)
 end
 
+-- For simple tasks, which are ready for as long as they wait.
+function backlog.count(group, change)
+  local channel = group.channel
+  local state = channel.state
+  state.waiting, state.ready = state.waiting + change, state.ready + change
+  group.state.waiting, channel.isStirred = group.state.waiting + change, true
+  if change < 0 then channel.hasShrunk = true end
+end
+
 function backlog.add(task)
   local channel, group = task.channel, groups.of(task)
   channel.state.waiting, group.state.waiting = channel.state.waiting + 1, group.state.waiting + 1

@@ -82,7 +82,7 @@ function families.adopt(task, given)
   for _, each in ipairs({ given.parent, unpack(parent.ancestors or {}) }) do
     local ancestor = tasks.follow(each)
     if ancestor and ancestor.state == "cancelled" then
-      return store.hget(ancestor.hash, ancestor.field .. format.OUTCOME) or format.PARENT_ENDED
+      return tasks.getValue(ancestor, format.OUTCOME) or format.PARENT_ENDED
     elseif ancestor and not tasks.hasEnded(ancestor) then
       ancestors[#ancestors + 1], ancestor.hasDescendants = each, true
       store.zadd(descendantsOf(ancestor), link, request.micros)

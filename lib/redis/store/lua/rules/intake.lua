@@ -17,10 +17,12 @@ function intake.create(channel, given, texts)
     task.due = given.debounce and require("rules.duplicates").quietAt(task, given) or task.dueAt
   end
   if #given.key == format.DERIVED_KEY_LENGTH then task.adders = { request.origin } end
-  local data, label, options = ARGV[texts], ARGV[texts + 1], ARGV[texts + 2]
-  if data ~= "" then tasks.setValue(task, format.DATA, data) end
-  if label ~= "" then tasks.setValue(task, format.LABEL, label) end
-  if options ~= "" then tasks.setValue(task, format.OPTIONS, options) end
+  local data = request.text(texts)
+  if data then tasks.setValue(task, format.DATA, data) end
+  if texts >= request.lastText then return task end
+  local label, options = request.text(texts + 1), request.text(texts + 2)
+  if label then tasks.setValue(task, format.LABEL, label) end
+  if options then tasks.setValue(task, format.OPTIONS, options) end
   return task
 end
 

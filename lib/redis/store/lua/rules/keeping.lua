@@ -26,16 +26,23 @@ function keeping.forget(task)
   keeping.deleteUnlessNeeded(task)
 end
 
+-- The tasks of these keys have just ended in this state.
+function keeping.keepAll(channel, name, keys)
+  local state, list = channel.state, channel.base .. name
+  local last = math.max(state.lastEnd or 0, request.micros - 1)
+  for index = 1, #keys do
+    store.zadd(list, keys[index], string.format("%d", last + index))
+  end
+  state.lastEnd, request.latest = last + #keys, math.max(request.latest, last + #keys)
+  local isCapped = name == "failed" and state.settings.keepFailed
+  local expiresAt = isCapped and request.now or request.now + keeping.retentionOf(channel)
+  if not state.sweepAt or expiresAt < state.sweepAt then state.sweepAt = expiresAt end
+end
+
 -- It has just ended, and takes the place of an earlier task with its id.
 function keeping.keep(task)
   local channel = task.channel
-  local state = channel.state
-  state.lastEnd = (state.lastEnd or 0) < request.micros and request.micros or state.lastEnd + 1
-  if state.lastEnd > request.latest then request.latest = state.lastEnd end
-  store.zadd(channel.base .. task.state, task.key, string.format("%d", state.lastEnd))
-  local isCapped = task.state == "failed" and state.settings.keepFailed
-  local expiresAt = isCapped and request.now or request.now + keeping.retentionOf(channel)
-  if not state.sweepAt or expiresAt < state.sweepAt then state.sweepAt = expiresAt end
+  keeping.keepAll(channel, task.state, { task.key })
   if not task.id then return end
   local earlier = store.hget(channel.base .. "ids", task.id)
   earlier = earlier and tasks.load(channel, earlier)

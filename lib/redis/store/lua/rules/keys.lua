@@ -8,7 +8,9 @@ local request = require("base.request")
 local store = require("base.store")
 local tasks = require("state.tasks")
 
-local keys = { liveIds = request.prefix .. ":@ids" }
+local keys = {}
+
+function keys.liveIds() return request.prefix .. ":@ids" end
 
 local function get(channel, field) return store.hget(channel.base .. "keys", field) end
 
@@ -33,7 +35,7 @@ end
 function keys.holderOf(task) return get(task.channel, "h" .. task.stack) end
 
 function keys.liveWithId(id)
-  local link = store.hget(keys.liveIds, id)
+  local link = store.hget(keys.liveIds(), id)
   local task = link and tasks.follow(link)
   return task and not tasks.hasEnded(task) and task or nil
 end
@@ -53,8 +55,16 @@ end
 function keys.claim(task)
   if task.unique then set(task, "u" .. task.unique) end
   if task.stack then set(task, (task.attempt and "h" or "s") .. task.stack) end
-  if task.id then store.hset(keys.liveIds, task.id, tasks.linkTo(task)) end
+  if task.id then store.hset(keys.liveIds(), task.id, tasks.linkTo(task)) end
 end
+
+-- Returns whether no task had this unique key, not even one that has ended.
+function keys.claimIfFree(channel, unique, key)
+  return store.call("HSETNX", channel.base .. "keys", "u" .. unique, key) == 1
+end
+
+-- For the unique key of a live task.
+function keys.free(channel, unique) store.hset(channel.base .. "keys", "u" .. unique, false) end
 
 function keys.noteStart(task)
   if task.stack then
@@ -78,7 +88,7 @@ function keys.releaseStack(task)
 end
 
 function keys.noteEnd(task)
-  if task.id then store.hset(keys.liveIds, task.id, false) end
+  if task.id then store.hset(keys.liveIds(), task.id, false) end
   if task.stack then
     drop(task, "s" .. task.stack)
     if not task.run then keys.releaseStack(task) end

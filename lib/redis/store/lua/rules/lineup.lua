@@ -12,27 +12,46 @@ local function isBefore(a, b)
   return a.score < b.score or a.score == b.score and a.place < b.place
 end
 
-local function read(self)
-  order.settle(self.channel)
-  local heads = self.channel.base .. "heads"
-  self.rows = self.channel.state.heads == 0 and {}
-    or store.call("ZRANGE", heads, 0, self.size - 1, "WITHSCORES")
-  self.at, self.served, self.servedAt = 1, {}, 1
-  self.isWhole = #self.rows < 2 * self.size
-end
-
-function lineup.new(channel, size)
-  local self = { channel = channel, size = size }
-  read(self)
-  return self
-end
-
 local function putBack(self, group)
   local score, place = order.standingOf(group)
   local entry, served = { group = group, score = score, place = place }, self.served
   local index = #served + 1
-  while index > self.servedAt and isBefore(entry, served[index - 1]) do index = index - 1 end
+  while index > self.servedAt and isBefore(entry, served[index - 1]) do
+    index = index - 1
+  end
   table.insert(served, index, entry)
+end
+
+local function read(self)
+  local channel = self.channel
+  order.settle(channel)
+  local ungrouped = channel.state.ungrouped.standing and groups.load(channel, "-")
+  local isAlone = channel.state.heads == (ungrouped and 1 or 0)
+  self.rows = isAlone and {}
+    or store.call("ZRANGE", channel.base .. "heads", 0, self.size, "WITHSCORES")
+  self.at, self.served, self.servedAt = 1, {}, 1
+  self.isWhole = #self.rows <= 2 * self.size
+  if not ungrouped then return end
+  if not isAlone then return putBack(self, ungrouped) end
+  -- With no other group to compare it with, it needs no standing.
+  ungrouped.readAhead, self.served[1] = self.size, { group = ungrouped }
+end
+
+-- `size` is how many starts are expected.
+function lineup.new(channel, size)
+  local self = {
+    channel = channel,
+    size = math.min(size, 128),
+    current = false,
+    isAlone = false,
+    rows = nil,
+    at = nil,
+    served = nil,
+    servedAt = nil,
+    isWhole = nil,
+  }
+  read(self)
+  return self
 end
 
 local function pop(self)
@@ -48,16 +67,17 @@ local function pop(self)
 end
 
 -- The group whose first task is next. The one that it gave last takes its new place first.
+-- The lineup `isAlone` when no other group has a task that may start.
 function lineup.next(self)
   local current = self.current
   if current and current.state.ready > 0 and not gates.ofGroup(current) then
-    local isAlone = self.isWhole and not self.rows[self.at] and not self.served[self.servedAt]
-    if isAlone then return current end
+    if self.isAlone then return current end
     putBack(self, current)
   end
   repeat
     self.current = pop(self)
   until not self.current or self.current.state.ready > 0 and not gates.ofGroup(self.current)
+  self.isAlone = self.isWhole and not self.rows[self.at] and not self.served[self.servedAt]
   return self.current
 end
 

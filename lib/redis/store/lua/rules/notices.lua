@@ -2,6 +2,7 @@
 
 local format = require("format")
 local mail = require("base.mail")
+local records = require("state.records")
 local request = require("base.request")
 local tasks = require("state.tasks")
 
@@ -10,14 +11,12 @@ local notices = {}
 -- Above this many, a list of managers is checked for those that have gone.
 local MANY = 16
 
-local function send(origin, task, event, parts)
-  local item = { task.channel.queue, event, task.key, tasks.json(task), parts }
-  mail.add(origin, item, parts and tasks.valuesOf(task, parts))
+local function itemOf(task, event, parts)
+  return { task.channel.queue, event, task.key, records.json(task), parts }
 end
 
--- A generated key begins with the name of its manager. Keys of other kinds are longer.
-local function adderOf(task)
-  return #task.key < format.DERIVED_KEY_LENGTH and task.key:sub(1, format.ORIGIN_LENGTH) or nil
+local function send(origin, task, item)
+  mail.add(origin, item, item[5] and tasks.valuesOf(task, item[5]))
 end
 
 local function has(origins, wanted)
@@ -26,13 +25,15 @@ local function has(origins, wanted)
   end
 end
 
-function notices.isAddedBy(task, origin)
-  return adderOf(task) == origin or has(task.adders, origin)
+-- Whether the manager that is asking has added the task, or joined it.
+function notices.isOwn(task)
+  return #task.key < format.DERIVED_KEY_LENGTH and not task.bucket.adder
+    or has(task.adders, request.origin)
 end
 
 -- `list` is "adders", who get the task's events, or "watchers", who only keep their views current.
 function notices.enrol(task, list)
-  if notices.isAddedBy(task, request.origin) or has(task[list], request.origin) then return end
+  if notices.isOwn(task) or has(task[list], request.origin) then return end
   local origins = task[list] or {}
   for index = #origins >= MANY and #origins or 0, 1, -1 do
     if not mail.exists(origins[index]) then table.remove(origins, index) end
@@ -45,48 +46,81 @@ end
 -- Tells only the manager that is asking. Large values count against the request's budget.
 function notices.reply(task, event, parts)
   if parts then request.bytes = request.bytes - (task.bytes or 0) end
-  send(request.origin, task, event, parts)
+  send(request.origin, task, itemOf(task, event, parts))
 end
 
-function notices.tellOthers(task, event, parts)
-  local adder = adderOf(task)
-  if adder and adder ~= request.origin then send(adder, task, event, parts) end
-  local told = { [request.origin] = true, [adder or ""] = true }
-  for _, origins in ipairs({ task.adders or {}, task.watchers or {}, { task.worker } }) do
+function notices.tellOthers(task, event, parts, item)
+  local told = { [request.origin] = true }
+  local lists =
+    { { task.bucket.adder or nil }, task.adders or {}, task.watchers or {}, { task.worker } }
+  for _, origins in ipairs(lists) do
     for _, origin in ipairs(origins) do
-      if not told[origin] then send(origin, task, event, parts) end
-      told[origin] = true
+      if not told[origin] then
+        item, told[origin] = item or itemOf(task, event, parts), true
+        send(origin, task, item)
+      end
     end
   end
 end
 
 function notices.tell(task, event, parts)
+  local item = itemOf(task, event, parts)
   tasks.touch(task)
-  send(request.origin, task, event, parts)
-  notices.tellOthers(task, event, parts)
+  send(request.origin, task, item)
+  notices.tellOthers(task, event, parts, item)
 end
 
 -- Most tasks start once, succeed, and are followed only by their adder. Their notices are only
 -- keys.
-local function tellBriefly(task, event, value)
-  if task.adders or task.watchers or task.failures or task.stalls then return false end
-  local adder = adderOf(task)
-  if adder and adder ~= request.origin then
-    mail.addKey(adder, task.channel.queue, event, task.key, value)
+local function tellBriefly(queue, task, event, value)
+  if not task.head and (task.adders or task.watchers or task.failures or task.stalls) then
+    return false
   end
+  local adder = task.bucket.adder
+  if adder then mail.addKey(adder, queue, event, task.key, value) end
   return true
 end
 
-function notices.tellOfStart(task)
-  request.bytes = request.bytes - (task.bytes or 0)
-  mail.addKey(request.origin, task.channel.queue, "start", task.key, tasks.valuesOf(task))
-  if not tellBriefly(task, "ran") then notices.tellOthers(task, "run") end
+-- Tells the worker of tasks that it is to run. Each has four entries: its key, its run, the time of
+-- its add and the rest of its record. Its data follows, and its other values if it `hasDetails`.
+function notices.grant(channel, started)
+  if not started[1] then return end
+  local entries, values, addedAt, addedAtText = { false, false, false, false }, nil, nil, nil
+  mail.add(request.origin, { channel.queue, "start", entries })
+  for index = 1, #started do
+    local task, at = started[index], 4 * index
+    if task.addedAt ~= addedAt then
+      addedAt, addedAtText = task.addedAt, string.format("%d", task.addedAt)
+    end
+    entries[at - 3] = task.key
+    entries[at - 2] = task.run
+    entries[at - 1] = addedAtText
+    entries[at] = tasks.rest(task)
+    if not values or values[1] ~= task.bucket.hash then
+      values = { task.bucket.hash }
+      mail.addValue(request.origin, values)
+    end
+    if task.hasDetails then
+      tasks.valuesOf(task, format.PARTS_OF_START, values)
+    else
+      values[#values + 1] = task.field .. format.DATA
+    end
+  end
+end
+
+function notices.tellOfStarts(channel, started)
+  notices.grant(channel, started)
+  for index = 1, #started do
+    if not tellBriefly(channel.queue, started[index], "ran") then
+      notices.tellOthers(started[index], "run")
+    end
+  end
 end
 
 -- The worker has the result. A process that may not want a large one must ask for it.
 function notices.tellOfSuccess(task, result, isLarge)
   local isSent = task.wantsResult or not isLarge
-  if isSent and tellBriefly(task, "succeeded", result or "") then
+  if isSent and tellBriefly(task.channel.queue, task, "succeeded", result or "") then
     return mail.addKey(request.origin, task.channel.queue, "succeeded", task.key)
   end
   notices.reply(task, "end")

@@ -2,8 +2,8 @@
 --
 -- Each group has a line: a sorted set of its waiting tasks, by priority and then by rank. A task
 -- that is delayed or held is at the back, with an infinite score. The sorted set `heads` has each
--- group that isn't known to be blocked, by the standing of its first task. So a blocked group costs
--- nothing, however long its line.
+-- named group that isn't known to be blocked, by the standing of its first task. So a blocked group
+-- costs nothing, however long its line.
 
 local groups = require("state.groups")
 local store = require("base.store")
@@ -37,9 +37,10 @@ function order.headOf(group)
   local state = group.state
   if state.head or state.ready == 0 then return state.head, state.headScore end
   if not group.window or not group.window[group.at] then
-    group.readAhead = math.min((group.readAhead or 0.125) * 8, 128)
-    group.window = store.call("ZRANGE", group.line, 0, group.readAhead - 1, "WITHSCORES")
-    group.at = 1
+    local count = group.readAhead or 1
+    group.window =
+      store.call("ZRANGE", group.line, "0", count == 1 and "0" or count - 1, "WITHSCORES")
+    group.at, group.readAhead = 1, math.min(count * 8, 128)
   end
   state.head, state.headScore = group.window[group.at], tonumber(group.window[group.at + 1])
   group.at = group.at + 2
@@ -91,6 +92,36 @@ function order.remove(task, group, isReady, isStarting)
   require("rules.turns").noteExit(group, scoreOf(task), wasFirst, isStarting)
 end
 
+-- Puts tasks that have just arrived behind all others of their score. `rows` are as ZADD takes
+-- them.
+function order.append(group, rows, score)
+  local state = group.state
+  if group.channel.state.settings.order == "round-robin" then
+    require("rules.turns").noteEntry(group, score)
+  end
+  if state.ready == 0 or state.head and score < state.headScore then
+    state.head, state.headScore, group.first = rows[2], score, false
+  end
+  store.call("ZADD", group.line, unpack(rows))
+  state.ready, group.window = state.ready + #rows / 2, false
+end
+
+-- The members of the group's first tasks. It must have that many that are ready.
+function order.firstOf(group, count)
+  if count == 1 then return { (order.headOf(group)) } end
+  group.window = false
+  return store.call("ZRANGE", group.line, "0", count - 1)
+end
+
+-- Takes those from the line, since they are starting. Under round-robin there is only one.
+function order.shift(group, count)
+  local state, score = group.state, group.state.headScore
+  store.call("ZREMRANGEBYRANK", group.line, "0", count == 1 and "0" or count - 1)
+  state.ready, state.head, state.headScore, group.first = state.ready - count, nil, nil, false
+  if group.channel.state.settings.order ~= "round-robin" then return end
+  require("rules.turns").noteExit(group, score, true, true)
+end
+
 -- The score and the place of a group with ready tasks, among the other groups.
 function order.standingOf(group)
   local member, score = order.headOf(group)
@@ -107,9 +138,9 @@ end
 local function stand(group, score, member)
   local channel, state = group.channel, group.state
   if member == state.standing and score == state.standingScore then return end
-  local heads = channel.base .. "heads"
-  if state.standing then store.zadd(heads, state.standing, false) end
-  if member then store.zadd(heads, member, score) end
+  local heads = group.name ~= "-" and channel.base .. "heads"
+  if heads and state.standing then store.zadd(heads, state.standing, false) end
+  if heads and member then store.zadd(heads, member, score == 0 and "0" or score) end
   channel.state.heads = channel.state.heads + (member and 1 or 0) - (state.standing and 1 or 0)
   state.standing, state.standingScore = member, score
   if member then channel.isStirred = true end
@@ -124,6 +155,9 @@ function order.settle(channel)
     local obstacle = group.state.ready > 0 and gates.ofGroup(group)
     if group.state.ready == 0 or obstacle then
       stand(group, nil, nil)
+    elseif group.name == "-" then
+      -- Its place is worked out when tasks start, so it only has to say that it may start one.
+      stand(group, nil, true)
     else
       local score, place = order.standingOf(group)
       stand(group, score, order.memberOf(place, group.name))

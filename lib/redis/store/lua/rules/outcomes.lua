@@ -8,9 +8,6 @@ local tasks = require("state.tasks")
 
 local outcomes = {}
 
--- A result that is no longer than this goes to every process that follows its task.
-local SMALL = 1024
-
 -- `outcome` is the text of the result or the error. With a `cause`, readers make the error from
 -- that.
 function outcomes.finish(task, state, outcome, cause)
@@ -22,7 +19,7 @@ function outcomes.finish(task, state, outcome, cause)
     task.due = nil
   end
   if outcome or task.failures then tasks.setValue(task, format.OUTCOME, outcome or false) end
-  local isLarge = outcome and #outcome > SMALL
+  local isLarge = outcome and #outcome > format.SMALL_RESULT
   if isLarge then task.bytes = (task.bytes or 0) + #outcome end
   task.state, task.endedAt = state, request.now
   if cause then task.cause = cause end

@@ -1,18 +1,36 @@
--- Gives the reply that a mailbox has kept. That has no task's values, so they are read again.
+-- Gives the reply that a mailbox has kept. That has no task's values, so they are read again. Its
+-- starts are told afresh, since a task may have been cancelled or given to another worker since.
 
 local channels = require("state.channels")
+local buckets = require("state.buckets")
 local mail = require("base.mail")
+local notices = require("rules.notices")
+local request = require("base.request")
 local tasks = require("state.tasks")
 
+local function retellStarts(channel, entries)
+  local running = {}
+  for index = 1, #entries, 4 do
+    local task = tasks.load(channel, entries[index])
+    if task and task.run == entries[index + 1] then running[#running + 1] = task end
+  end
+  notices.grant(channel, running)
+  for _, task in ipairs(running) do
+    notices.reply(task, "change")
+  end
+end
+
 return function(box)
-  local reply, values = redis.call("HMGET", box, "times", "items", "results"), {}
-  local function want(queue, key, parts)
-    local hash, field = tasks.address(channels.load(queue), key)
-    values[#values + 1] = tasks.valuesOf({ hash = hash, field = field }, parts)
+  local kept = redis.call("HMGET", box, "times", "items", "results")
+  for _, item in ipairs(cjson.decode(kept[2])) do
+    if item[2] == "start" then
+      retellStarts(channels.load(item[1]), item[3])
+    elseif item[5] then
+      local bucket, field = buckets.of(channels.load(item[1]), item[3])
+      mail.add(request.origin, item, tasks.valuesOf({ bucket = bucket, field = field }, item[5]))
+    else
+      mail.add(request.origin, item)
+    end
   end
-  for _, item in ipairs(cjson.decode(reply[2])) do
-    if item[5] then want(item[1], item[3], item[5]) end
-    for _, key in ipairs(item[2] == "start" and item[3] or {}) do want(item[1], key) end
-  end
-  return mail.readValues(values, reply)
+  return mail.replyWith(kept[1], kept[3])
 end

@@ -1,19 +1,17 @@
--- A run is a task for as long as a worker has it. Each is an entry of the stream `running`, which
--- the consumer group delivers to that worker. Redis thus records who has the task, and how long ago
--- it last said so. A run keeps the task's slot until its function has returned, even if the task
--- has had its outcome before.
+-- A run is a task for as long as a worker has it. It keeps the task's slot until its function has
+-- returned, even if the task has had its outcome before.
 
 local backlog = require("rules.backlog")
+local buckets = require("state.buckets")
 local channels = require("state.channels")
 local groups = require("state.groups")
+local leases = require("state.leases")
+local notices = require("rules.notices")
+local records = require("state.records")
 local request = require("base.request")
-local store = require("base.store")
 local tasks = require("state.tasks")
 
-local runs = { GROUP = "workers" }
-
--- Workers may differ in their leases, so a consumer's name has its own.
-runs.consumer = request.origin .. " " .. request.lease
+local runs = {}
 
 -- Takes what one start needs of the channel. A whole batch takes that once.
 local function takeAllowance(task, state)
@@ -29,26 +27,26 @@ local function countInGroup(task, group, settings)
   group.state.running = group.state.running + 1
   local meter = settings.groupRate and groups.meter(group)
   if meter then require("state.meter").spend(meter, task.cost or 1) end
-  if settings.groupConcurrency and groups.limit(group, "groupConcurrency") == 1 then
+  -- A worker can tell this by itself, unless the limit is a function's.
+  if settings.groupConcurrency == "plan" and groups.limit(group, "groupConcurrency") == 1 then
     task.isSerial = true
   end
 end
 
 -- `batch` has the batch's first task, once that has started, and the groups that it counts in.
-function runs.start(task, batch)
-  local channel, group = task.channel, groups.of(task)
-  local state, stream = channel.state, channel.stream
-  if not state.hasStream then
-    redis.call("XGROUP", "CREATE", stream, runs.GROUP, "0", "MKSTREAM")
-  end
-  state.hasStream, state.runs = true, state.runs + 1
-  local run = redis.call("XADD", stream, "*", "key", task.key)
+function runs.start(task, group, batch)
+  local channel = task.channel
+  local state, started = channel.state, channel.started or {}
   backlog.remove(task, true, group)
   if task.due or task.attempt then
     task.due, task.timedOut, task.lostRun = nil, nil, nil
   end
-  task.state, task.run, task.worker, task.startedAt = "running", run, request.origin, request.now
+  -- It gets the id of its lease in `deliver`.
+  task.state, task.run, task.worker, task.startedAt = "running", true, request.origin, request.now
   task.attempt = (task.failures or 0) + 1
+  started[#started + 1], channel.started, channel.hadRunning = task, started, true
+  request.starts, request.bytes = request.starts - 1, request.bytes - (task.bytes or 0)
+  tasks.touch(task)
   if task.stack or task.throttle then require("rules.keys").noteStart(task) end
   if batch and batch.first then
     task.leader = batch.first.key
@@ -63,23 +61,53 @@ function runs.start(task, batch)
   if batch then
     batch.first, batch.groups[group] = batch.first or task, true
   end
-  channel.hadRunning, channel.hasStarted = true, true
-  tasks.touch(task)
 end
 
--- Hands the runs that have just been started to the worker that is asking.
+-- For simple tasks of one group, which have left its line. Each has the `head` of its record.
+function runs.startAll(group, picked)
+  local channel, count = group.channel, #picked
+  local state, started = channel.state, channel.started
+  state.running, group.state.running = state.running + count, group.state.running + count
+  request.starts, channel.hadRunning = request.starts - count, true
+  channel.started = started or picked
+  for index = 1, started and count or 0 do
+    started[#started + 1] = picked[index]
+  end
+end
+
+local function stampHeads(started)
+  local run, stamp
+  for index = 1, #started do
+    local task = started[index]
+    if not task.head then return end
+    if task.run ~= run then
+      run, stamp = task.run, records.stamp(request.now, 1, "running", nil, task.run, request.origin)
+    end
+    buckets.put(task.bucket, task.field, task.head .. stamp)
+  end
+end
+
+-- Hands the runs that have just been started to the worker that is asking. If Redis refuses them a
+-- lease, it puts the tasks back and returns the error.
 function runs.deliver(channel)
-  if not channel.hasStarted then return end
-  channel.hasStarted = false
-  redis.call("XREADGROUP", "GROUP", runs.GROUP, runs.consumer, "STREAMS", channel.stream, ">")
+  local started = channel.started
+  if not started then return end
+  channel.started = false
+  local fault = leases.grant(channel, started)
+  stampHeads(started)
+  if not fault then return notices.tellOfStarts(channel, started) end
+  for _, task in ipairs(started) do
+    require("rules.returns").endRun(tasks.load(channel, task.key))
+  end
+  return fault
 end
 
 -- Gives back all that the run has taken.
 function runs.release(task)
   local channel = task.channel
-  local state, ended = channel.state, channel.endedRuns or {}
-  ended[#ended + 1], channel.endedRuns, channel.isStirred = task.run, ended, true
-  state.runs = state.runs - 1
+  local state = channel.state
+  leases.release(channel, task.run)
+  channel.isStirred = true
   if not task.leader then state.running = state.running - (task.slots or 1) end
   if state.probe == task.key then state.probe = nil end
   if task.places then require("rules.sharing").release(task) end
@@ -92,26 +120,6 @@ function runs.release(task)
     task.leader, task.isUncounted, task.isSerial = nil, nil, nil
   end
   tasks.touch(task)
-end
-
-function runs.acknowledge(channel)
-  local ended, stream = channel.endedRuns, channel.stream
-  if not ended then return end
-  channel.endedRuns = nil
-  store.callInPieces("XACK", stream, ended, runs.GROUP)
-  -- Deleting an entry takes a search, so a stream with no run left is emptied in one go.
-  if channel.state.runs == 0 then return redis.call("XTRIM", stream, "MAXLEN", 0) end
-  store.callInPieces("XDEL", stream, ended)
-end
-
--- Tasks in the order of their starts, after the run of this id.
-function runs.list(channel, count, after)
-  runs.acknowledge(channel)
-  local found, from = {}, after and "(" .. after or "-"
-  for _, entry in ipairs(redis.call("XRANGE", channel.stream, from, "+", "COUNT", count)) do
-    found[#found + 1] = tasks.load(channel, entry[2][2])
-  end
-  return found
 end
 
 return runs

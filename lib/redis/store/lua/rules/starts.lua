@@ -8,6 +8,7 @@ local obstacles = require("rules.obstacles")
 local order = require("rules.order")
 local outcomes = require("rules.outcomes")
 local request = require("base.request")
+local runs = require("rules.runs")
 local store = require("base.store")
 local tasks = require("state.tasks")
 local waits = require("rules.waits")
@@ -36,13 +37,13 @@ end
 function starts.batch(first, turn, options)
   local batch, group = { groups = {} }, groups.of(first)
   local isRetry = first.pin and first.pin ~= "interrupted"
-  turn.start(first, batch)
+  runs.start(first, group, batch)
   for _ = 2, math.min(options.size or math.huge, format.LARGEST_BATCH) do
     if not options.byGroup then group = lineup.next(turn.lineup) end
     local task = group and order.firstTaskOf(group)
     if not task or obstacles.retry(task) or obstacles.groupRetry(group, task) then break end
     if isRetry and not task.pin then break end
-    if not starts.disqualifies(task, group) then turn.start(task, batch) end
+    if not starts.disqualifies(task, group) then runs.start(task, group, batch) end
   end
 end
 
@@ -68,7 +69,7 @@ local function takeFrom(channel, turn, set, mayStart)
     if obstacle and task.isSuspect then turn.obstacle = turn.obstacle or obstacle end
     if not obstacle and mayStart(task) then
       turn.left = turn.left - 1
-      turn.start(task)
+      runs.start(task, group)
     end
   end
 end

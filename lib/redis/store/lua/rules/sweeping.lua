@@ -56,7 +56,7 @@ end
 -- Redis is full, so the oldest successes go early, or else the oldest cancellations.
 -- Returns whether there were any.
 function sweeping.makeRoom()
-  local queues = redis.call("SRANDMEMBER", request.prefix .. ":@channels", SOUGHT_IN)
+  local queues = redis.call("SRANDMEMBER", channels.directory(), SOUGHT_IN)
   for _, queue in ipairs(request.queues) do queues[#queues + 1] = queue.name end
   for _, name in ipairs({ "succeeded", "cancelled" }) do
     local channel = oldestList(queues, name)

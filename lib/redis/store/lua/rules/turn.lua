@@ -4,6 +4,7 @@ local channels = require("state.channels")
 local mail = require("base.mail")
 local request = require("base.request")
 local store = require("base.store")
+local tasks = require("state.tasks")
 
 local turn = {}
 
@@ -35,12 +36,8 @@ local function useRoom(channel)
   state.upstream = nil
 end
 
-local function calmsOf(channel)
-  local state, calms = channel.state, {}
-  local isSaturated = state.running >= (state.settings.concurrency or math.huge)
-  if isSaturated and not state.isSaturated then calms[#calms + 1] = "saturated" end
-  state.isSaturated = isSaturated or nil
-  if not next(state.listeners) then return {} end
+local function calmsOf(channel, hasFilled)
+  local state, calms = channel.state, { hasFilled and "saturated" or nil }
   if channel.hasShrunk and state.settings.capacity and not channels.isFull(channel) then
     calms[#calms + 1] = "room"
   end
@@ -51,12 +48,22 @@ local function calmsOf(channel)
   return calms
 end
 
+local function tellListeners(channel, calms)
+  local listeners = channel.state.listeners
+  for origin in pairs(calms[1] and listeners or {}) do
+    if origin ~= request.origin and not mail.exists(origin) then listeners[origin] = nil end
+    for _, calm in ipairs(calms) do
+      mail.add(origin, { channel.queue, calm })
+    end
+  end
+end
+
 local function report(channel)
   local state = channel.state
-  local calms = calmsOf(channel)
-  for origin in pairs(calms[1] and state.listeners or {}) do
-    if origin ~= request.origin and not mail.exists(origin) then state.listeners[origin] = nil end
-    for _, calm in ipairs(calms) do mail.add(origin, { channel.queue, calm }) end
+  local wasSaturated = state.isSaturated
+  state.isSaturated = state.running >= (state.settings.concurrency or math.huge) or nil
+  if next(state.listeners) then
+    tellListeners(channel, calmsOf(channel, state.isSaturated and not wasSaturated))
   end
   if channel.isNew then require("rules.status").announce(channel) end
   -- There may be no worker, so every manager comes back for a deadline or for unfinished work.
@@ -75,7 +82,9 @@ local function settle(channel)
   useRoom(channel)
   sweepIfDue(channel)
   if next(channel.unsettled) then require("rules.order").settle(channel) end
-  if channel.endedRuns then require("rules.runs").acknowledge(channel) end
+  -- An error may have ended a `take` after some of its starts.
+  if channel.started then require("rules.runs").deliver(channel) end
+  if channel.released then require("state.leases").settle(channel) end
 end
 
 local function wake(channel)
@@ -99,7 +108,7 @@ function turn.close()
 end
 
 function turn.save()
-  require("state.tasks").save()
+  tasks.save()
   store.flush()
   channels.save()
   if request.usesLimits then require("state.limits").save() end

@@ -4,42 +4,39 @@
 local format = require("format")
 local request = require("base.request")
 
-local channels, byQueue = { loaded = {} }, {}
-local directory = request.prefix .. ":@channels"
+local channels, byQueue = {}, nil
+request.afresh(function()
+  channels.loaded, byQueue = {}, {}
+end)
+
+-- The states that the last requests have saved, by their MessagePack, which spares unpacking them.
+-- Each is used only once, since a request changes it.
+local saved, savedCount, MOST_SAVED = {}, 0, 200
+
+function channels.directory() return request.prefix .. ":@channels" end
+
+-- A count is stored only once it has been changed, since each field costs every request.
+local COUNTS = { __index = { version = 0, arrivals = 0, waiting = 0, ready = 0, running = 0,
+  runs = 0, heads = 0, halts = 0, holders = 0, suspects = 0, borrowers = 0, inbound = 0,
+  succeeded = 0, failed = 0, cancelled = 0, duplicates = 0, retries = 0 } }
 
 local function newState(generation)
   return {
     format = format.FORMAT,
     generation = string.format("%x", generation),
-    version = 0,
     settings = {},
-    arrivals = 0,
-    waiting = 0,
-    ready = 0,
-    running = 0,
-    heads = 0,
-    halts = 0,
-    holders = 0,
-    suspects = 0,
-    borrowers = 0,
-    inbound = 0,
-    runs = 0,
+    ungrouped = { waiting = 0, ready = 0, running = 0, holders = 0 },
     idle = {},
     listeners = {},
     pipes = {},
-    succeeded = 0,
-    failed = 0,
-    cancelled = 0,
-    duplicates = 0,
-    retries = 0,
   }
 end
 
 local function adopt(channel, state)
-  channel.state = state
+  channel.state = setmetatable(state, COUNTS)
   channel.base = request.prefix .. ":@c:" .. channel.queue .. ":" .. state.generation .. ":"
   channel.stream = channel.base .. "running"
-  channel.tasks, channel.hashes, channel.groups, channel.unsettled = {}, {}, {}, {}
+  channel.tasks, channel.buckets, channel.groups, channel.unsettled = {}, {}, {}, {}
 end
 
 -- Formats 1 and 3 can't add a task without counting in the first, or start without the second.
@@ -59,16 +56,21 @@ function channels.load(queue)
   local channel = byQueue[queue]
   if channel then return channel end
   local key = request.prefix .. ":@q:" .. queue
-  channel = { queue = queue, key = key, packed = redis.call("GET", key) }
-  channel.exists = channel.packed and true
-  adopt(channel, channel.packed and cmsgpack.unpack(channel.packed) or newState(request.micros))
-  local state = channel.state
+  local packed = redis.call("GET", key)
+  local state = packed and (saved[packed] or cmsgpack.unpack(packed)) or newState(request.micros)
+  saved[packed] = nil
+  -- A table that names its fields from the start need not grow.
+  channel = { queue = queue, key = key, packed = packed, exists = packed and true, state = state,
+    base = nil, stream = nil, tasks = nil, buckets = nil, groups = nil, unsettled = nil,
+    hadWaiting = nil, hadRunning = nil, isOpened = nil,
+    isStirred = nil, started = nil, released = nil }
+  adopt(channel, state)
+  channel.hadWaiting, channel.hadRunning = state.waiting ~= 0, state.running ~= 0
   if state.format > format.FORMAT then
     channel.hindrance = "newer"
   elseif state.isMigrating or not channel.exists and isOlder(channel) then
     channel.hindrance = "older"
   end
-  channel.hadWaiting, channel.hadRunning = state.waiting ~= 0, state.running ~= 0
   byQueue[queue], channels.loaded[#channels.loaded + 1] = channel, channel
   return channel
 end
@@ -92,7 +94,7 @@ end
 function channels.create(channel)
   if channel.exists then return end
   channel.exists, channel.isNew = true, true
-  redis.call("SADD", directory, channel.queue)
+  redis.call("SADD", channels.directory(), channel.queue)
   if not (channel.hindrance or channel.isBesideBullmq) then channels.fence(channel) end
 end
 
@@ -101,7 +103,7 @@ function channels.erase(channel)
   if channel.state.isFenced then redis.call("DEL", olderKeysOf(channel)) end
   if channel.exists then channel.isBesideBullmq = not channel.state.isFenced end
   redis.call("DEL", channel.key)
-  redis.call("SREM", directory, channel.queue)
+  redis.call("SREM", channels.directory(), channel.queue)
   channel.exists, channel.packed, channel.isNew = false, false, false
   adopt(channel, newState(request.micros + 1))
 end
@@ -131,6 +133,8 @@ function channels.save()
     end
     local packed = channel.exists and channel.hindrance ~= "newer" and cmsgpack.pack(channel.state)
     if packed and packed ~= channel.packed then redis.call("SET", channel.key, packed) end
+    if savedCount == MOST_SAVED then saved, savedCount = {}, 0 end
+    if packed then saved[packed], savedCount = channel.state, savedCount + 1 end
   end
 end
 

@@ -1,19 +1,70 @@
--- Each group's counts, pause and plan, as MessagePack. Tasks without a group form one, named "-".
--- The others' names begin with "=". Loading a group marks it for `order.settle`, which saves it.
+-- Each group's counts, pause and plan. The names of groups begin with "=". Tasks without a group
+-- form one too, named "-", which is part of the channel's state, since most channels have no other.
+-- Loading a group marks it for `order.settle`, which saves it.
 
+local others = require("base.others")
 local request = require("base.request")
 local store = require("base.store")
 
 local groups = {}
 
+-- These fields are stored in this layout, and any others after them as MessagePack.
+local LAYOUT = "<I4I4I4I4sdsd"
+local IN_LAYOUT = {
+  waiting = true,
+  ready = true,
+  running = true,
+  holders = true,
+  head = true,
+  headScore = true,
+  standing = true,
+  standingScore = true,
+}
+
+local function pack(state)
+  local rest = others(state, IN_LAYOUT)
+  return struct.pack(LAYOUT, state.waiting, state.ready, state.running, state.holders,
+    state.head or "", state.headScore or 0, state.standing or "", state.standingScore or 0)
+    .. (rest and cmsgpack.pack(rest) or "")
+end
+
+local function stateIn(packed)
+  if not packed then return { waiting = 0, ready = 0, running = 0, holders = 0, head = nil } end
+  local waiting, ready, running, holders, head, headScore, standing, standingScore, at =
+    struct.unpack(LAYOUT, packed)
+  local state = {
+    waiting = waiting,
+    ready = ready,
+    running = running,
+    holders = holders,
+    head = head ~= "" and head or nil,
+    headScore = head ~= "" and headScore or nil,
+    standing = standing ~= "" and standing or nil,
+    standingScore = standing ~= "" and standingScore or nil,
+  }
+  if at > #packed then return state end
+  for name, value in pairs(cmsgpack.unpack(packed:sub(at))) do
+    state[name] = value
+  end
+  return state
+end
+
 function groups.load(channel, name)
   local group = channel.groups[name]
   if not group then
-    local packed = store.hget(channel.base .. "groups", name)
-    local state = packed and cmsgpack.unpack(packed)
-      or { waiting = 0, ready = 0, running = 0, holders = 0 }
-    group = { name = name, channel = channel, state = state, packed = packed, first = false,
-      line = channel.base .. "line:" .. name, size = state.waiting + state.running, window = false }
+    local packed = name ~= "-" and store.hget(channel.base .. "groups", name)
+    local state = name == "-" and channel.state.ungrouped or stateIn(packed)
+    group = {
+      name = name,
+      channel = channel,
+      state = state,
+      packed = packed,
+      line = channel.base .. "line:" .. name,
+      size = state.waiting + state.running,
+      first = false,
+      window = false,
+      at = nil,
+    }
     channel.groups[name] = group
   end
   channel.unsettled[name] = group
@@ -70,11 +121,13 @@ end
 function groups.save(group)
   local state, base = group.state, group.channel.base
   local size = state.waiting + state.running
-  if size ~= group.size and group.name ~= "-" then
-    store.zadd(base .. "sizes", group.name, size > 0 and -size)
+  local isKept = size > 0 or keepIfNeeded(group)
+  if group.name == "-" then return end
+  if size ~= group.size then
+    store.zadd(base .. "sizes", group.name, size > 0 and string.format("%d", -size))
   end
   group.size = size
-  local packed = (size > 0 or keepIfNeeded(group)) and cmsgpack.pack(state) or false
+  local packed = isKept and pack(state) or false
   if packed ~= group.packed then store.hset(base .. "groups", group.name, packed) end
   group.packed = packed
 end

@@ -5,8 +5,10 @@
 
 local request = require("base.request")
 
-local limits, byName = { loaded = {} }, {}
-request.usesLimits = true
+local limits, byName = {}, nil
+request.afresh(function()
+  limits.loaded, byName = {}, {}
+end)
 
 function limits.load(name)
   local limit = byName[name]
@@ -27,6 +29,7 @@ function limits.load(name)
       limit.isStirred = true
     end
   end
+  request.usesLimits = true
   byName[name], limits.loaded[#limits.loaded + 1] = limit, limit
   return limit
 end

@@ -1,14 +1,17 @@
--- Tasks' records, as JSON. Keys that differ only in their last character share a small hash, which
--- Redis packs tightly. That character is the record's field, and with a letter after it the field
--- of one of the task's values. A loaded record also has its `key`, `channel`, `hash` and `field`.
+-- Loads and saves tasks. A task's record is one field of its bucket, and with a letter after it
+-- that field is one of the task's values.
 
+local buckets = require("state.buckets")
 local channels = require("state.channels")
 local format = require("format")
+local records = require("state.records")
+local request = require("base.request")
 local store = require("base.store")
 
-local tasks, deleted = {}, {}
--- Each changed task has its JSON here, or true if that is yet to be made.
-local changed = {}
+local tasks, changed, deleted = {}, nil, nil
+request.afresh(function()
+  changed, deleted = {}, {}
+end)
 
 local ENDED = { succeeded = true, failed = true, cancelled = true }
 
@@ -19,22 +22,12 @@ function tasks.isWaiting(task)
   return not state or state == "delayed" or state == "held"
 end
 
-function tasks.address(channel, key)
-  local stem = key:sub(1, -2)
-  local hash = channel.hashes[stem] or channel.base .. "t:" .. stem
-  channel.hashes[stem] = hash
-  return hash, key:sub(-1)
-end
-
 function tasks.load(channel, key)
   local task = channel.tasks[key]
   if task ~= nil then return task or nil end
-  local hash, field = tasks.address(channel, key)
-  local json = store.hget(hash, field)
-  task = json and cjson.decode(json)
-  if task then
-    task.key, task.channel, task.hash, task.field = key, channel, hash, field
-  end
+  local bucket, field = buckets.of(channel, key)
+  local packed = buckets.read(bucket, field)
+  task = packed and records.unpack(packed, channel, key, bucket, field)
   channel.tasks[key] = task
   return task or nil
 end
@@ -48,52 +41,53 @@ function tasks.follow(link)
   return channel.hindrance ~= "newer" and tasks.load(channel, key) or nil
 end
 
-function tasks.touch(task) changed[task] = true end
+-- Call after any change. `save` is then true, or what `tasks.rest` has made since.
+function tasks.touch(task)
+  if not task.save then changed[#changed + 1] = task end
+  task.save = true
+end
 
 function tasks.create(channel, key, fields)
   -- An earlier task may have had this key until a moment ago.
   if channel.tasks[key] == false then tasks.purge() end
-  local hash, field = tasks.address(channel, key)
-  -- A table that has its size from the start need not grow field by field.
-  local task =
-    { key = key, channel = channel, hash = hash, field = field, addedAt = nil, arrival = nil }
+  local bucket, field = buckets.of(channel, key)
+  local task = { key = key, channel = channel, bucket = bucket, field = field, save = true }
   for name, value in pairs(fields) do
     task[name] = value
   end
-  channel.tasks[key], changed[task] = task, true
+  channel.tasks[key], changed[#changed + 1] = task, task
   return task
 end
 
-function tasks.json(task)
-  local json = changed[task]
-  if json and json ~= true then return json end
-  local key, channel, hash, field = task.key, task.channel, task.hash, task.field
-  task.key, task.channel, task.hash, task.field = nil, nil, nil, nil
-  local fresh = cjson.encode(task)
-  task.key, task.channel, task.hash, task.field = key, channel, hash, field
-  if json then changed[task] = fresh end
-  return fresh
+-- As `records.rest`, but made only once for a notice and the record.
+function tasks.rest(task)
+  if task.save == true then task.save = records.rest(task) end
+  return task.save or records.rest(task)
 end
 
 -- `part` is one of the format's letters. A text of false deletes the value.
-function tasks.setValue(task, part, text) store.hset(task.hash, task.field .. part, text) end
-
--- The arguments of the HMGET that reads these parts. By default it reads all that a worker needs.
-function tasks.valuesOf(task, parts)
-  local field = task.field
-  if not parts then
-    return {
-      task.hash,
-      field,
-      field .. format.DATA,
-      field .. format.LABEL,
-      field .. format.OPTIONS,
-      field .. format.PROGRESS,
-    }
+function tasks.setValue(task, part, text)
+  if not text then
+    buckets.flush(task.bucket)
+    return redis.call("HDEL", task.bucket.hash, task.field .. part)
   end
-  local arguments = { task.hash }
+  buckets.write(task.bucket, task.field .. part, text)
+  if part == format.DATA or part == format.OUTCOME then return end
+  -- A start need not look for the other values of a task that has none.
+  task.hasDetails = true
+  tasks.touch(task)
+end
+
+function tasks.getValue(task, part)
+  buckets.flush(task.bucket)
+  return redis.call("HGET", task.bucket.hash, task.field .. part)
+end
+
+-- The arguments of the HMGET that reads these parts. They may be added to those of `earlier`.
+function tasks.valuesOf(task, parts, earlier)
+  local arguments = earlier or { task.bucket.hash }
   for index = 1, #parts do
-    arguments[index + 1] = field .. parts:sub(index, index)
+    arguments[#arguments + 1] = task.field .. parts:sub(index, index)
   end
   return arguments
 end
@@ -104,20 +98,25 @@ function tasks.delete(task)
 end
 
 function tasks.save()
-  for task in pairs(changed) do
-    if task.channel.tasks[task.key] then store.hset(task.hash, task.field, tasks.json(task)) end
+  for index = 1, #changed do
+    local task = changed[index]
+    if task.channel.tasks[task.key] == task then
+      buckets.write(task.bucket, task.field, records.pack(task, tasks.rest(task)))
+    end
+    task.save = nil
   end
   changed = {}
+  buckets.flushAll()
 end
 
 -- It comes after the frames are sent, since those may need the values of a task that is deleted.
 function tasks.purge()
   if not deleted[1] then return end
+  buckets.flushAll()
   for _, task in ipairs(deleted) do
-    changed[task] = nil
-    store.hset(task.hash, task.field, false)
+    store.hset(task.bucket.hash, task.field, false)
     for part in (format.ALL_PARTS):gmatch(".") do
-      tasks.setValue(task, part, false)
+      store.hset(task.bucket.hash, task.field .. part, false)
     end
   end
   deleted = {}

@@ -1,0 +1,105 @@
+-- A lease is an entry of the stream `running`, which the consumer group has given to a worker.
+-- Redis thus records who has each running task, and how long ago it last said so. A few tasks that
+-- start together share a lease, and its id is their `run`. The id ends with their number, and the
+-- entry goes when that many have been released.
+
+local format = require("format")
+local request = require("base.request")
+local tasks = require("state.tasks")
+
+local leases = {}
+
+-- Listing the running tasks reads all of a lease's, even if only one still runs.
+local MOST_TASKS = 16
+
+-- Returns those of the ids that Redis still has.
+function leases.renew(channel, ids)
+  ids[#ids + 1] = "JUSTID"
+  return redis.call("XCLAIM", channel.stream, format.WORKERS, request.consumer, "0", unpack(ids))
+end
+
+local function record(channel, ids, keys)
+  if not channel.state.hasStream then
+    redis.call("XGROUP", "CREATE", channel.stream, format.WORKERS, "0", "MKSTREAM")
+    channel.state.hasStream = true
+  end
+  for index = 1, #ids do
+    redis.call("XADD", channel.stream, ids[index], "keys", keys[index])
+  end
+  ids[#ids + 1] = "FORCE"
+  leases.renew(channel, ids)
+end
+
+-- Gives each task its `run`. Returns Redis's error if it refuses, as when an ACL lacks a command.
+function leases.grant(channel, started)
+  local state, ids, lists = channel.state, {}, {}
+  for first = 1, #started, MOST_TASKS do
+    local count, keys = math.min(#started - first + 1, MOST_TASKS), {}
+    state.lastLease = math.max(request.micros, (state.lastLease or 0) + 1)
+    local id = string.format("%d-%d", state.lastLease, count)
+    for index = 1, count do
+      local task = started[first + index - 1]
+      keys[index], task.run = task.key, id
+    end
+    ids[#ids + 1], lists[#lists + 1] = id, table.concat(keys, " ")
+  end
+  state.runs = state.runs + #started
+  return select(2, pcall(record, channel, ids, lists))
+end
+
+function leases.release(channel, id)
+  local released = channel.released or {}
+  released[id], channel.released = (released[id] or 0) + 1, released
+  channel.state.runs = channel.state.runs - 1
+end
+
+function leases.delete(channel, ids)
+  redis.call("XACK", channel.stream, format.WORKERS, unpack(ids))
+  -- A deleted entry leaves a mark that slows every search, so an idle stream is emptied instead.
+  if channel.state.runs == 0 then return redis.call("XTRIM", channel.stream, "MAXLEN", "0") end
+  redis.call("XDEL", channel.stream, unpack(ids))
+end
+
+-- A hash counts the released tasks of each lease that has lost only some.
+local function isOver(channel, id, count)
+  local size = tonumber(id:sub(id:find("-", 1, true) + 1))
+  if count == size then return true end
+  local counts = channel.base .. "released"
+  return redis.call("HINCRBY", counts, id, count) >= size and redis.call("HDEL", counts, id)
+end
+
+-- Deletes the leases that have no task left.
+function leases.settle(channel)
+  if not channel.released then return end
+  local over = {}
+  for id, count in pairs(channel.released) do
+    if isOver(channel, id, count) then over[#over + 1] = id end
+  end
+  channel.released = false
+  -- An error would end the script halfway, and an entry that stays is only recovered later.
+  if over[1] then pcall(leases.delete, channel, over) end
+end
+
+-- Adds the entry's tasks that still run to `found`. With `after`, only those that follow that key.
+function leases.tasksIn(channel, entry, found, after)
+  for key in entry[2][2]:gmatch("%S+") do
+    local task = not after and tasks.load(channel, key)
+    if task and task.run == entry[1] then found[#found + 1] = task end
+    if key == after then after = nil end
+  end
+  return found
+end
+
+-- The running tasks in the order of their starts. `after` has a key as its `member`, and that
+-- task's run as its `score`.
+function leases.list(channel, count, after)
+  leases.settle(channel)
+  local found, from = {}, after and after.score or "-"
+  for _, entry in ipairs(redis.call("XRANGE", channel.stream, from, "+", "COUNT", count + 1)) do
+    if #found >= count then break end
+    leases.tasksIn(channel, entry, found, entry[1] == from and after.member)
+  end
+  return { unpack(found, 1, math.min(#found, count)) }
+end
+
+return leases

@@ -1,0 +1,96 @@
+/**
+ * Has Redis run the program of lua/. As a function it keeps its modules between requests, which
+ * halves the cost of a small one. It runs as a script where Redis has no functions, where an ACL
+ * forbids them, and while Redis is full.
+ */
+import { createHash } from "node:crypto";
+import type { Redis } from "ioredis";
+import { ignore } from "../../internal/time/waiting.js";
+import { ioredis } from "../connection/peers.js";
+import { script } from "./script.js";
+
+/** Its heading, items and results, and then its values. */
+export type Reply = [string, string, string, ...string[]];
+
+interface Scripted {
+  channelq(key: string, args: readonly string[]): Promise<string | Reply>;
+}
+
+const FAMILY = "channelq_";
+/** Each release has its own library, which Redis stores for good. Above this many, all are deleted. */
+const MOST_LIBRARIES = 4;
+
+/** With each of these, Redis has not run the function. */
+const NOT_LOADED = /^ERR Function not found/;
+const NOT_OFFERED = /^(ERR (unknown|unsupported) command|NOPERM\b.*\bfcall\b)/i;
+const FULL = /^OOM\b/;
+
+export class Program {
+  readonly #client: Redis;
+  readonly #key: string;
+  readonly #code = script();
+  readonly #name = FAMILY + createHash("sha256").update(this.#code).digest("hex").slice(0, 16);
+  #isFunction = true;
+
+  constructor(client: Redis, prefix: string) {
+    this.#client = client;
+    // The key never exists. By it a cluster knows the slot, and holds a request off while that moves.
+    this.#key = `${prefix}:@nothing`;
+    const lua = `${this.#code}return main(KEYS, ARGV, true)`;
+    client.defineCommand("channelq", { numberOfKeys: 1, lua });
+    // The next connection may be to another server.
+    client.on("ready", () => (this.#isFunction = true));
+  }
+
+  /** A text in place of a reply means that the request must be sent again. */
+  run(args: readonly string[]): Promise<string | Reply> {
+    return this.#isFunction ? this.#runFunction(args) : this.#runScript(args);
+  }
+
+  #runFunction(args: readonly string[]): Promise<string | Reply> {
+    const call = new (ioredis().Command)("fcall", [], { replyEncoding: "utf8" });
+    // The constructor would copy hundreds of arguments, slowly, in search of nested lists.
+    call.args = [this.#name, "1", this.#key].concat(args);
+    this.#client.sendCommand(call);
+    return (call.promise as Promise<string | Reply>).catch((error: unknown) =>
+      this.#recover(error, args),
+    );
+  }
+
+  #runScript(args: readonly string[]): Promise<string | Reply> {
+    return (this.#client as unknown as Scripted).channelq(this.#key, args);
+  }
+
+  async #recover(error: unknown, args: readonly string[]): Promise<string | Reply> {
+    const { message } = error as Error;
+    if (NOT_LOADED.test(message)) {
+      if (await this.#load()) return this.#runFunction(args);
+    } else if (NOT_OFFERED.test(message)) this.#isFunction = false;
+    else if (!FULL.test(message)) throw error;
+    return this.#runScript(args);
+  }
+
+  /** Resolves with whether Redis has the function now. */
+  async #load(): Promise<boolean> {
+    const name = this.#name;
+    const library = `#!lua name=${name}\n${this.#code}redis.register_function("${name}", main)`;
+    await this.#prune().catch(ignore);
+    try {
+      await this.#client.call("FUNCTION", "LOAD", "REPLACE", library);
+      return true;
+    } catch (error) {
+      const { name: kind, message } = error as Error;
+      if (kind !== "ReplyError") throw error;
+      this.#isFunction = FULL.test(message);
+      return false;
+    }
+  }
+
+  /** A release that is still in use loads its own again. */
+  async #prune(): Promise<void> {
+    const listed = await this.#client.call("FUNCTION", "LIST", "LIBRARYNAME", `${FAMILY}*`);
+    const names = new Set(JSON.stringify(listed).match(RegExp(`\\b${FAMILY}[\\da-f]{16}\\b`, "g")));
+    if (names.size < MOST_LIBRARIES) return;
+    for (const name of names) await this.#client.call("FUNCTION", "DELETE", name);
+  }
+}
