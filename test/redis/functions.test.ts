@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { expect } from "chai";
-import { echo, range, root } from "../support/index.js";
+import { echo, range, root, until } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { intercept, useCluster } from "./support.js";
 
@@ -92,6 +92,22 @@ describeWithRedis("the program as a Redis function", () => {
     await load(old[0]);
     await runOne();
     expect(await libraries()).to.have.members([own, "channelq_of_theirs"]);
+  });
+
+  it("is not sent with each request while Redis is too full to load it", async () => {
+    const channel = cluster.channel();
+    await channel.push(1);
+    await call("FUNCTION", "FLUSH");
+    await call("CONFIG", "SET", "maxmemory", 1);
+    try {
+      await call("CONFIG", "RESETSTAT");
+      for (let count = 0; count < 20; count++) await channel.stats();
+      const received = /total_net_input_bytes:(\d+)/.exec(await call("INFO", "stats"))[1];
+      expect(Number(received)).to.be.below(1e6);
+    } finally {
+      await call("CONFIG", "SET", "maxmemory", 0);
+    }
+    await until(async () => (await waysOf(() => channel.stats())).includes("fcall"));
   });
 
   it("keeps nothing of a request that an error has ended", async () => {

@@ -5,6 +5,7 @@
  */
 import { createHash } from "node:crypto";
 import type { Redis } from "ioredis";
+import { now } from "../../internal/time/clock.js";
 import { ignore } from "../../internal/time/waiting.js";
 import { ioredis } from "../connection/peers.js";
 import { script } from "./script.js";
@@ -19,6 +20,8 @@ interface Scripted {
 const FAMILY = "channelq_";
 /** Each release has its own library, which Redis stores for good. Above this many, all are deleted. */
 const MOST_LIBRARIES = 4;
+/** Milliseconds for which a full Redis gets only the script. Each try sends the request or the library in vain. */
+const PAUSE_WHILE_FULL = 1000;
 
 /** With each of these, Redis has not run the function. */
 const NOT_LOADED = /^ERR Function not found/;
@@ -30,7 +33,8 @@ export class Program {
   readonly #key: string;
   readonly #code = script();
   readonly #name = FAMILY + createHash("sha256").update(this.#code).digest("hex").slice(0, 16);
-  #isFunction = true;
+  /** On the monotonic clock: until when it runs as a script. */
+  #scriptUntil = -Infinity;
 
   constructor(client: Redis, prefix: string) {
     this.#client = client;
@@ -39,12 +43,12 @@ export class Program {
     const lua = `${this.#code}return main(KEYS, ARGV, true)`;
     client.defineCommand("channelq", { numberOfKeys: 1, lua });
     // The next connection may be to another server.
-    client.on("ready", () => (this.#isFunction = true));
+    client.on("ready", () => (this.#scriptUntil = -Infinity));
   }
 
   /** A text in place of a reply means that the request must be sent again. */
   run(args: readonly string[]): Promise<string | Reply> {
-    return this.#isFunction ? this.#runFunction(args) : this.#runScript(args);
+    return now() < this.#scriptUntil ? this.#runScript(args) : this.#runFunction(args);
   }
 
   #runFunction(args: readonly string[]): Promise<string | Reply> {
@@ -65,9 +69,13 @@ export class Program {
     const { message } = error as Error;
     if (NOT_LOADED.test(message)) {
       if (await this.#load()) return this.#runFunction(args);
-    } else if (NOT_OFFERED.test(message)) this.#isFunction = false;
-    else if (!FULL.test(message)) throw error;
+    } else if (NOT_OFFERED.test(message) || FULL.test(message)) this.#giveWay(message);
+    else throw error;
     return this.#runScript(args);
+  }
+
+  #giveWay(refusal: string): void {
+    this.#scriptUntil = FULL.test(refusal) ? now() + PAUSE_WHILE_FULL : Infinity;
   }
 
   /** Resolves with whether Redis has the function now. */
@@ -81,7 +89,7 @@ export class Program {
     } catch (error) {
       const { name: kind, message } = error as Error;
       if (kind !== "ReplyError") throw error;
-      this.#isFunction = FULL.test(message);
+      this.#giveWay(message);
       return false;
     }
   }
