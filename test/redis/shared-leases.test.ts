@@ -1,7 +1,8 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import { expect } from "chai";
 import { gate, range, until, untilAborted } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
-import { crash, useCluster } from "./support.js";
+import { crash, queueOf, useCluster } from "./support.js";
 
 describeWithRedis("tasks that share a lease", () => {
   const cluster = useCluster();
@@ -51,5 +52,16 @@ describeWithRedis("tasks that share a lease", () => {
     await cluster.channel({ concurrency: 40, handler: (n) => void ran.push(n) }).onIdle();
     expect(ran).to.deep.equal(running);
     expect(await cluster.key("released")).to.equal(undefined);
+  });
+
+  it("are recovered although deleting ended tasks takes the request's budget", async () => {
+    const handler = (n, context) => (n < 0 ? untilAborted(context) : undefined);
+    const channel = cluster.channel({ concurrency: 100, handler }, { retention: 1500 });
+    await Promise.all([channel.push(-1), ...range(1000).map((n) => channel.enqueue(n))]);
+    crash(channel);
+    await cluster.expireLeases();
+    await sleep(1500);
+    await queueOf(cluster.channel()).ask("tend", { runs: undefined });
+    expect(await cluster.server.call("XLEN", await cluster.key("running"))).to.equal(0);
   });
 });

@@ -45,6 +45,7 @@ function request.begin(args)
 
   -- One unit is the work of about one task. Together these keep a script to a few milliseconds.
   request.budget, request.starts, request.sweeps, request.bytes = 320, 256, 300, 4 * 2 ^ 20
+  request.recoveries = 300
 end
 
 -- Returns whether there was any budget left.

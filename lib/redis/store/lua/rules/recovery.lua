@@ -24,8 +24,8 @@ local function recoverFrom(channel, name, lease)
   local stream, group = channel.stream, format.WORKERS
   local expired = redis.call("XPENDING", stream, group, "IDLE", lease, "-", "+", AT_ONCE, name)
   for _, entry in ipairs(expired) do
-    if request.sweeps <= 0 then break end
-    request.sweeps = request.sweeps - recoverLease(channel, entry[1])
+    if request.recoveries <= 0 then break end
+    request.recoveries = request.recoveries - recoverLease(channel, entry[1])
   end
   leases.settle(channel)
   local oldest = redis.call("XPENDING", stream, group, "-", "+", 1, name)[1]
