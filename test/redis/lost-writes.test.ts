@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { held } from "../conformance/support.js";
-import { echo, gate, next, range } from "../support/index.js";
+import { echo, gate, next, range, until, untilAborted } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { useCluster } from "./support.js";
 
@@ -54,6 +54,29 @@ describeWithRedis("a Redis that has lost writes", () => {
     expect(await worker.get(result.id)).to.include({ state: "succeeded", attempt: 1 });
     expect(await worker.stats()).to.include({ succeeded: 1, waiting: 0, running: 0 });
     expect((await adder.push(2, { unique: "k" })).data).to.equal(2);
+  });
+
+  it("runs a task again whose end Redis has lost, while one that started with it goes on", async () => {
+    const [release, ran] = [gate(), []];
+    const worker = open({
+      concurrency: 2,
+      paused: true,
+      handler: (name, context) => (
+        ran.push(name),
+        name === "long" ? untilAborted(context) : release.opened
+      ),
+    });
+    await Promise.all([worker.push("long"), worker.push("short")]);
+    await worker.resume();
+    await until(() => ran.length === 2);
+    const rollBack = await snapshot();
+    release.open();
+    await next(worker, "success");
+    await rollBack();
+    await until(() => ran.length === 3);
+    await until(async () => (await worker.stats()).succeeded === 1);
+    expect(ran).to.deep.equal(["long", "short", "short"]);
+    expect(await worker.running).to.equal(1);
   });
 
   it("stays serial when Redis comes back empty", async () => {

@@ -145,7 +145,7 @@ export interface Operations {
   release: [Run, Nothing];
   report: [Run & { attempt?: number; timedOut?: boolean | undefined }, Nothing];
   tend: [
-    { runs: string[] | undefined; pipes: DeclaredPipe[] | undefined },
+    { runs: Record<string, string[]> | undefined; pipes: DeclaredPipe[] | undefined },
     { lost?: string[]; expiresIn?: number; owed?: string[] },
   ];
   pipe: [

@@ -179,9 +179,12 @@ export class Worker {
     const { queue, events } = this.#needs;
     if (!this.#isOpen || this.#isTending || this.#hasEnded) return;
     this.#isTending = true;
-    const runs = [...new Set([...this.#runs].flatMap(({ items }) => items.map(({ run }) => run)))];
+    const runs: Record<string, string[]> = {};
+    for (const { items } of this.#runs) {
+      for (const { run, task } of items) (runs[run] ??= []).push(task.key);
+    }
     const given = {
-      runs: runs.length > 0 ? runs : undefined,
+      runs: this.#hasRuns ? runs : undefined,
       pipes: this.pipes.declared,
       isUnheld: true,
     };

@@ -1,8 +1,8 @@
 -- A worker's heartbeat: renews its leases, and takes back the runs whose leases have expired.
--- given.runs: the ids of its runs
+-- given.runs: for the id of each of its leases, the keys of the tasks that it still has
 -- given.pipes: the pipes that it has, as rules/pipes.lua takes them
--- Answers with `lost`, the runs that it no longer has; `expiresIn`, the milliseconds until a lease
--- may expire; and `owed`, the names of the pipes that have results waiting.
+-- Answers with `lost`, the leases that it no longer has; `expiresIn`, the milliseconds until a
+-- lease may expire; and `owed`, the names of the pipes that have results waiting.
 
 local channels = require("state.channels")
 local keeping = require("rules.keeping")
@@ -14,13 +14,27 @@ local request = require("base.request")
 local LEAST_PIPE_WAIT = 60000
 local AT_ONCE = 1000
 
-local function renew(channel, ids)
-  local isKept, lost = {}, {}
+-- A worker has let go of a task whose end Redis has lost or refused. The lease will not expire for
+-- as long as another of its tasks runs.
+local function recoverDropped(channel, id, keys)
+  if request.recoveries <= 0 then return end
+  for _, task in ipairs(leases.dropped(channel, id, keys)) do
+    require("rules.returns").endRun(task, true)
+    request.recoveries = request.recoveries - 1
+  end
+end
+
+local function renew(channel, runs)
+  local ids, isKept, lost = {}, {}, {}
+  for id in pairs(runs) do
+    ids[#ids + 1] = id
+  end
   leases.settle(channel)
   for from = 1, channel.state.hasStream and #ids or 0, AT_ONCE do
     local some = { unpack(ids, from, math.min(from + AT_ONCE - 1, #ids)) }
     for _, id in ipairs(leases.renew(channel, some)) do
       isKept[id] = true
+      recoverDropped(channel, id, runs[id])
     end
   end
   for _, id in ipairs(ids) do

@@ -60,9 +60,11 @@ function leases.delete(channel, ids)
   redis.call("XDEL", channel.stream, unpack(ids))
 end
 
+local function sizeOf(id) return tonumber(id:sub(id:find("-", 1, true) + 1)) end
+
 -- A hash counts the released tasks of each lease that has lost only some.
 local function isOver(channel, id, count)
-  local size = tonumber(id:sub(id:find("-", 1, true) + 1))
+  local size = sizeOf(id)
   if count == size then return true end
   local counts = channel.base .. "released"
   return redis.call("HINCRBY", counts, id, count) >= size and redis.call("HDEL", counts, id)
@@ -88,6 +90,23 @@ function leases.tasksIn(channel, entry, found, after)
     if key == after then after = nil end
   end
   return found
+end
+
+-- The tasks that run under the lease although they are not among `keys`, which its worker has.
+-- Call after `settle`.
+function leases.dropped(channel, id, keys)
+  local absent, isHeld, dropped = sizeOf(id) - #keys, {}, {}
+  if absent == 0 or absent <= tonumber(redis.call("HGET", channel.base .. "released", id) or 0) then
+    return dropped
+  end
+  for _, key in ipairs(keys) do
+    isHeld[key] = true
+  end
+  local entry = redis.call("XRANGE", channel.stream, id, id)[1]
+  for _, task in ipairs(entry and leases.tasksIn(channel, entry, {}) or {}) do
+    if not isHeld[task.key] then dropped[#dropped + 1] = task end
+  end
+  return dropped
 end
 
 -- The running tasks in the order of their starts. `after` has a key as its `member`, and that
