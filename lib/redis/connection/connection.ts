@@ -85,16 +85,12 @@ export class Connection {
         // If the event loop was blocked, the answer may have come and be waiting to be read.
         setImmediate(giveUp);
       }, this.#deadline);
-      this.#insist(request, link, effort, giveUp).then(
-        (reply) => {
-          clearTimeout(timer);
-          resolve(reply);
-        },
-        (error: unknown) => {
-          clearTimeout(timer);
-          reject(error as Error);
-        },
-      );
+      const stopTimer = (): void => {
+        clearTimeout(timer);
+      };
+      const answer = this.#insist(request, link, effort, giveUp);
+      answer.then(stopTimer, stopTimer);
+      answer.then(resolve, reject);
     });
   }
 

@@ -18,15 +18,16 @@ interface Scripted {
 }
 
 const FAMILY = "channelq_";
-/** Each release has its own library, which Redis stores for good. Above this many, all are deleted. */
+/** Each release has its own library, which Redis stores for good. When there are this many, all are deleted. */
 const MOST_LIBRARIES = 4;
-/** Milliseconds for which a full Redis gets only the script. Each try sends the request or the library in vain. */
-const PAUSE_WHILE_FULL = 1000;
+/** Milliseconds for which a Redis that is full or busy gets only the script. Each try sends the request or the library in vain. */
+const PAUSE = 1000;
 
 /** With each of these, Redis has not run the function. */
 const NOT_LOADED = /^ERR Function not found/;
 const NOT_OFFERED = /^(ERR (unknown|unsupported) command|NOPERM\b.*\bfcall\b)/i;
 const FULL = /^OOM\b/;
+const PASSING = /^(OOM|BUSY|LOADING|MISCONF|NOREPLICAS)\b/;
 
 export class Program {
   readonly #client: Redis;
@@ -35,6 +36,7 @@ export class Program {
   readonly #name = FAMILY + createHash("sha256").update(this.#code).digest("hex").slice(0, 16);
   /** On the monotonic clock: until when it runs as a script. */
   #scriptUntil = -Infinity;
+  #hasPruned = false;
 
   constructor(client: Redis, prefix: string) {
     this.#client = client;
@@ -75,7 +77,7 @@ export class Program {
   }
 
   #giveWay(refusal: string): void {
-    this.#scriptUntil = FULL.test(refusal) ? now() + PAUSE_WHILE_FULL : Infinity;
+    this.#scriptUntil = PASSING.test(refusal) ? now() + PAUSE : Infinity;
   }
 
   /** Resolves with whether Redis has the function now. */
@@ -94,8 +96,10 @@ export class Program {
     }
   }
 
-  /** A release that is still in use loads its own again. */
+  /** A release that is still in use loads its own again. It prunes only once, or two could take turns. */
   async #prune(): Promise<void> {
+    if (this.#hasPruned) return;
+    this.#hasPruned = true;
     const listed = await this.#client.call("FUNCTION", "LIST", "LIBRARYNAME", `${FAMILY}*`);
     const names = new Set(JSON.stringify(listed).match(RegExp(`\\b${FAMILY}[\\da-f]{16}\\b`, "g")));
     if (names.size < MOST_LIBRARIES) return;

@@ -167,7 +167,7 @@ export class Session {
       for (const call of calls) call.onError(error);
       await this.#settleDoubt(argumentsOf(header, number, []), error as QueueError);
     } finally {
-      // This waits for all that the reply has set going, unless that needs I/O, and no longer.
+      // By then the promises that this reply has settled have run, and have made their next calls.
       process.nextTick(this.#send);
     }
   }

@@ -25,7 +25,7 @@ local function pick(channel, members)
     if not task or stampAt <= #packed then break end
     if task.bytes then request.bytes = request.bytes - task.bytes end
     picked[index] = { key = key, bucket = bucket, field = field, addedAt = addedAt, save = rest,
-      hasDetails = task.hasDetails, head = packed, run = true }
+      hasDetails = task.hasDetails, packed = packed, run = true }
   end
   return picked
 end

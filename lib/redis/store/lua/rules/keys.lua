@@ -58,9 +58,10 @@ function keys.claim(task)
   if task.id then store.hset(keys.liveIds(), task.id, tasks.linkTo(task)) end
 end
 
--- Returns whether no task had this unique key, not even one that has ended.
+-- Returns whether no task had this unique key, not even one that has ended. If Redis refuses the
+-- command, the call goes on to its operation, where an error fails only that call.
 function keys.claimIfFree(channel, unique, key)
-  return store.call("HSETNX", channel.base .. "keys", "u" .. unique, key) == 1
+  return select(2, pcall(store.call, "HSETNX", channel.base .. "keys", "u" .. unique, key)) == 1
 end
 
 -- For the unique key of a live task.

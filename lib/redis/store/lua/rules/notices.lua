@@ -73,7 +73,7 @@ end
 -- Most tasks start once, succeed, and are followed only by their adder. Their notices are only
 -- keys.
 local function tellBriefly(queue, task, event, value)
-  if not task.head and (task.adders or task.watchers or task.failures or task.stalls) then
+  if not task.packed and (task.adders or task.watchers or task.failures or task.stalls) then
     return false
   end
   local adder = task.bucket.adder

@@ -27,7 +27,7 @@ function order.nameIn(member) return member:sub(DIGITS + 1) end
 
 function order.rankIn(member) return tonumber(member:sub(1, DIGITS), 16) - MIDDLE end
 
-local function memberOf(task)
+local function entryOf(task)
   return string.format("%x", MIDDLE + (task.isReversed and -task.arrival or task.arrival))
     .. task.key
 end
@@ -55,10 +55,10 @@ function order.firstTaskOf(group)
   return group.first
 end
 
-function order.putAside(task, group) store.zadd(group.line, memberOf(task), ASIDE) end
+function order.putAside(task, group) store.zadd(group.line, entryOf(task), ASIDE) end
 
 function order.put(task, group)
-  local state, member, score = group.state, memberOf(task), scoreOf(task)
+  local state, member, score = group.state, entryOf(task), scoreOf(task)
   if task.channel.state.settings.order == "round-robin" then
     require("rules.turns").noteEntry(group, score)
   end
@@ -78,7 +78,7 @@ end
 
 function order.remove(task, group, isReady, isStarting)
   local state = group.state
-  local member = group.first == task and state.head or memberOf(task)
+  local member = group.first == task and state.head or entryOf(task)
   store.zadd(group.line, member, false)
   if not isReady then return end
   local wasFirst = state.head == member

@@ -41,7 +41,7 @@ function runs.start(task, group, batch)
   if task.due or task.attempt then
     task.due, task.timedOut, task.lostRun = nil, nil, nil
   end
-  -- It gets the id of its lease in `deliver`.
+  -- `run` is true until `deliver` makes it the id of a lease.
   task.state, task.run, task.worker, task.startedAt = "running", true, request.origin, request.now
   task.attempt = (task.failures or 0) + 1
   started[#started + 1], channel.started, channel.hadRunning = task, started, true
@@ -63,7 +63,7 @@ function runs.start(task, group, batch)
   end
 end
 
--- For simple tasks of one group, which have left its line. Each has the `head` of its record.
+-- For simple tasks of one group, which have left its line. Each has its record still `packed`.
 function runs.startAll(group, picked)
   local channel, count = group.channel, #picked
   local state, started = channel.state, channel.started
@@ -75,15 +75,15 @@ function runs.startAll(group, picked)
   end
 end
 
-local function stampHeads(started)
+local function stampPacked(started)
   local run, stamp
   for index = 1, #started do
     local task = started[index]
-    if not task.head then return end
+    if not task.packed then return end
     if task.run ~= run then
       run, stamp = task.run, records.stamp(request.now, 1, "running", nil, task.run, request.origin)
     end
-    buckets.put(task.bucket, task.field, task.head .. stamp)
+    buckets.put(task.bucket, task.field, task.packed .. stamp)
   end
 end
 
@@ -94,7 +94,7 @@ function runs.deliver(channel)
   if not started then return end
   channel.started = false
   local fault = leases.grant(channel, started)
-  stampHeads(started)
+  stampPacked(started)
   if not fault then return notices.tellOfStarts(channel, started) end
   for _, task in ipairs(started) do
     require("rules.returns").endRun(tasks.load(channel, task.key))

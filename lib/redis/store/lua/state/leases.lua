@@ -54,10 +54,13 @@ function leases.release(channel, id)
 end
 
 function leases.delete(channel, ids)
-  redis.call("XACK", channel.stream, format.WORKERS, unpack(ids))
   -- A deleted entry leaves a mark that slows every search, so an idle stream is emptied instead.
-  if channel.state.runs == 0 then return redis.call("XTRIM", channel.stream, "MAXLEN", "0") end
-  redis.call("XDEL", channel.stream, unpack(ids))
+  if channel.state.runs == 0 then
+    redis.call("XTRIM", channel.stream, "MAXLEN", "0")
+  else
+    redis.call("XDEL", channel.stream, unpack(ids))
+  end
+  redis.call("XACK", channel.stream, format.WORKERS, unpack(ids))
 end
 
 local function sizeOf(id) return tonumber(id:sub(id:find("-", 1, true) + 1)) end
