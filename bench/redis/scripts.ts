@@ -80,9 +80,12 @@ export async function longestScripts(url: string, count: number): Promise<Phase[
     const seconds = (performance.now() - start) / 1000;
     const entries = (await client.slowlog("GET", 1_000_000)) as SlowEntry[];
     const longest = entries
-      .filter(([, , , [name = ""]]) => /^eval/i.test(name))
+      .filter(([, , , [name = ""]]) => /^(eval|fcall)/i.test(name))
       .reduce((most, [, , microseconds]) => Math.max(most, microseconds / 1000), 0);
     phases.push({ title, seconds, longest });
+  }
+  if (count >= 100_000 && phases.every(({ longest }) => longest === 0)) {
+    throw new Error("SLOWLOG has shown no script at all, so they are not being recognised");
   }
   await client.quit();
   return phases;

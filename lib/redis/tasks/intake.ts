@@ -4,8 +4,10 @@ import { groupDiffers, idIsTaken, tooCostly } from "../../api/checks/task-option
 import { cancelled, ChannelClosedError, ChannelFullError } from "../../api/errors.js";
 import { breakerIsOpen } from "../../core/policy/breaker.js";
 import { Condition } from "../../internal/platform/condition.js";
+import { defer } from "../../internal/platform/promises.js";
 import { ignore } from "../../internal/time/waiting.js";
 import { readValue } from "../../stored/values/values.js";
+import type { Call } from "../store/calls.js";
 import { channelName, CONSTANTS, newRecord, unescape } from "../store/format.js";
 import type { Addition, Verdict } from "../store/operations.js";
 import type { Queue } from "../store/queue.js";
@@ -25,6 +27,37 @@ interface Needs {
   readonly lifetime: Lifetime;
   /** Resolves when the channel may have room. */
   readonly mayHaveRoom: () => Promise<unknown>;
+}
+
+type Settle = (call: Adding, answer: 0 | Verdict | { error: unknown }, time: number) => void;
+
+/** A class and not a literal, which V8 may take to allocating in old space, with all that it holds. */
+class Adding implements Call<"add"> {
+  readonly name = "add";
+  readonly given: Addition;
+  readonly texts: readonly string[];
+  brief: string | undefined;
+  isSent = false;
+
+  constructor(
+    readonly to: Queue,
+    readonly draft: Draft,
+    private readonly settle: Settle,
+    readonly resolve: (admission: Admission) => void,
+    readonly reject: (error: unknown) => void,
+  ) {
+    this.given = draft.given;
+    this.texts = draft.texts;
+    this.brief = briefOf(draft.given);
+  }
+
+  onAnswer(answer: 0 | Verdict, time: number): void {
+    this.settle(this, answer, time);
+  }
+
+  onError(error: unknown): void {
+    this.settle(this, { error }, 0);
+  }
 }
 
 /** The one way in: sends a draft, and turns the script's verdict into a task or an error. */
@@ -90,28 +123,24 @@ export class Intake {
 
   #send(draft: Draft): Promise<Admission> {
     const { queue } = this.#needs;
+    const { promise, resolve, reject } = defer<Admission>();
     this.#unanswered++;
-    return new Promise((resolve, reject) => {
-      const onError = (error: Error): void => {
-        this.#noteAnswer();
-        reject(error);
-      };
-      const onAnswer = (answer: 0 | Verdict, time: number): void => {
-        const refusal = answer === 0 ? undefined : refusalOf(queue.name, draft, answer);
-        if (refusal !== undefined) {
-          onError(refusal);
-          return;
-        }
-        this.#noteAnswer();
-        if (answer === 0) resolve(this.#accept(draft, time));
-        else if ("key" in answer) this.#join(draft, answer, resolve);
-        else resolve(answer.verdict as Admission);
-      };
-      const { given, texts } = draft;
-      const brief = briefOf(given);
-      queue.session.submit({ name: "add", to: queue, given, texts, brief, onAnswer, onError });
-    });
+    queue.session.submit(new Adding(queue, draft, this.#settle, resolve, reject));
+    return promise;
   }
+
+  readonly #settle: Settle = ({ draft, resolve, reject }, answer, time) => {
+    this.#noteAnswer();
+    if (answer === 0) {
+      resolve(this.#accept(draft, time));
+      return;
+    }
+    const refusal =
+      "error" in answer ? answer.error : refusalOf(this.#needs.queue.name, draft, answer);
+    if (refusal !== undefined) reject(refusal);
+    else if ("key" in answer) this.#join(draft, answer, resolve);
+    else resolve((answer as Verdict).verdict as Admission);
+  };
 
   #noteAnswer(): void {
     if (--this.#unanswered === 0) this.#allAnswered.announce();

@@ -9,18 +9,17 @@ import { afterDuties, type Outcome } from "../../stored/duties.js";
 import { isInterruption } from "../../stored/interruptions.js";
 import type { StoredTask } from "../../stored/types.js";
 import type { Values } from "../../stored/values/values.js";
-import type { Call } from "../store/calls.js";
 import { CONSTANTS } from "../store/format.js";
-import type { Given } from "../store/operations.js";
 import type { Announcer } from "../tasks/announcer.js";
 import type { Events } from "../tasks/events.js";
 import type { Limits } from "../tasks/limits.js";
-import type { Mirror, OnChange } from "../tasks/mirror.js";
+import type { Mirror } from "../tasks/mirror.js";
 import type { Tracker } from "../tasks/tracker.js";
 import { Attempt, type Caller, type Runner } from "./attempt.js";
 import { Children, type ChildrenNeeds } from "./children.js";
-import { outcomesOf, SUCCESS, type Judge, type Verdict } from "./judge.js";
-import type { Delivery, Pipes } from "./pipes.js";
+import { EndingCall, type Item } from "./ending.js";
+import { outcomesOf, type Judge } from "./judge.js";
+import type { Pipes } from "./pipes.js";
 
 export interface RunNeeds extends ChildrenNeeds {
   readonly tracker: Tracker;
@@ -39,19 +38,6 @@ export interface RunNeeds extends ChildrenNeeds {
   /** Redis has given one of its tasks to another run, or may. */
   readonly onLost: (task: Mirror) => void;
 }
-
-/** A task of the run, with the id under which Redis has granted it. */
-export interface Item {
-  readonly task: Mirror;
-  readonly run: string;
-  /** The progress that waits for the next request. */
-  report: Call<"report"> | undefined;
-  /** Its outcome, until that has been sent. */
-  verdict: (Verdict & Partial<Delivery>) | undefined;
-  onChange: OnChange | undefined;
-}
-
-const NO_TEXTS: readonly string[] = [];
 
 export class Run implements Caller, AttemptBackend {
   /** The only task, or those of the batch. The first holds the slot. */
@@ -73,8 +59,8 @@ export class Run implements Caller, AttemptBackend {
   #handovers: AbortController | undefined = undefined;
   #isLost = false;
   #hasOutcome = false;
-  #isFree = false;
-  #unanswered = 0;
+  /** Its calls that Redis has yet to answer, and one more until its function has returned. */
+  #unanswered = 1;
 
   constructor(needs: RunNeeds, items: readonly Item[]) {
     this.#needs = needs;
@@ -178,6 +164,10 @@ export class Run implements Caller, AttemptBackend {
     return this.#ownChildren().subtask(input, options, signal, this.#hasOutcome);
   }
 
+  noteAnswer(): void {
+    if (--this.#unanswered === 0) this.#needs.onDone(this);
+  }
+
   warn(error: unknown, warning: Error): void {
     this.#needs.events.warn(error, warning);
   }
@@ -256,8 +246,9 @@ export class Run implements Caller, AttemptBackend {
   /** Sends the outcomes. The slot goes with them, unless the function has yet to return. */
   #end(): void {
     const released = this.#attempt?.released();
-    for (const { task, onChange } of this.items) {
-      if (task.onRunChange === onChange) task.onRunChange = undefined;
+    for (const item of this.items) {
+      if (item.task.onRunChange === item.onChange) item.task.onRunChange = undefined;
+      item.onChange = undefined;
     }
     if (released !== undefined) {
       for (const item of this.items) if (item.verdict !== undefined) this.#send(item, true);
@@ -270,40 +261,13 @@ export class Run implements Caller, AttemptBackend {
     if (items.length > 1 && first.verdict !== undefined) this.#send(first, true);
     for (let index = 1; index < items.length; index++) this.#send(items[index] as Item, false);
     this.#send(first, false);
-    this.#isFree = true;
     this.#needs.onFree(this);
-    this.#noteAnswer(0);
+    this.noteAnswer();
   }
 
-  /** Has Redis store the task's outcome, or else only end its run. */
   #send(item: Item, isBusy: boolean): void {
-    const { queue, lifetime } = this.#needs;
-    const { task, run, verdict } = item;
-    const given: Given<"finish"> = { key: task.key, run };
-    let texts: readonly string[] = NO_TEXTS;
-    if (verdict !== undefined) {
-      const { ending, text = "", pipes, handovers } = verdict;
-      Object.assign(given, ending, pipes && { pipes, handovers }, isBusy && { isBusy });
-      texts = verdict.texts === undefined ? [text] : [text, ...verdict.texts];
-      task.sentResult = text;
-      item.verdict = undefined;
-    }
-    const name = verdict === undefined ? "release" : "finish";
-    const onAnswer = this.#noteAnswer.bind(this, 1, verdict?.toReport);
-    const onError = (error: unknown): void => {
-      const again = lifetime.persist(() => queue.ask(name, given, texts), error);
-      void again.catch(this.#needs.events.trouble).then(onAnswer);
-    };
     this.#unanswered++;
-    const isBrief = verdict?.ending === SUCCESS && verdict.pipes === undefined && !isBusy;
-    const brief = isBrief ? run : undefined;
-    queue.session.submit({ name, to: queue, given, texts, brief, onAnswer, onError });
-  }
-
-  #noteAnswer(count: number, toReport?: readonly unknown[]): void {
-    if (toReport !== undefined) for (const error of toReport) this.#needs.events.report(error);
-    this.#unanswered -= count;
-    if (this.#unanswered === 0 && this.#isFree) this.#needs.onDone(this);
+    this.#needs.queue.session.submit(new EndingCall(this.#needs, item, isBusy, this));
   }
 }
 

@@ -16,9 +16,10 @@ import type { Answer } from "../store/operations.js";
 import type { Mirror } from "../tasks/mirror.js";
 import type { Plans } from "../tasks/plans.js";
 import { createRunner } from "./attempt.js";
+import { Item } from "./ending.js";
 import { Judge } from "./judge.js";
 import { Pipes } from "./pipes.js";
-import { Run, type Item, type RunNeeds } from "./run.js";
+import { Run, type RunNeeds } from "./run.js";
 import type { Suspects } from "./suspects.js";
 
 /** Stands for no limit on its room, since JSON has no `Infinity`. */
@@ -146,13 +147,7 @@ export class Worker {
   /** Redis has started these tasks for this worker. */
   receive(tasks: readonly Mirror[]): void {
     for (const task of tasks) {
-      const item = {
-        task,
-        run: task.record.run as string,
-        report: undefined,
-        verdict: undefined,
-        onChange: undefined,
-      };
+      const item = new Item(task);
       const batch = task.record.leader === undefined ? undefined : this.#starting.at(-1);
       if (batch === undefined) this.#starting.push([item]);
       else batch.push(item);

@@ -1,0 +1,77 @@
+/** One task of a run, and the call by which Redis hears how that has ended. */
+import type { Call } from "../store/calls.js";
+import type { Given } from "../store/operations.js";
+import type { Queue } from "../store/queue.js";
+import type { Events } from "../tasks/events.js";
+import type { Lifetime } from "../tasks/lifetime.js";
+import type { Mirror, OnChange } from "../tasks/mirror.js";
+import { SUCCESS, type Verdict } from "./judge.js";
+import type { Delivery } from "./pipes.js";
+
+// These are classes, since V8 may take to allocating a literal in old space, with all that it holds.
+
+export class Item {
+  readonly task: Mirror;
+  /** The id of the lease under which Redis has granted it. */
+  readonly run: string;
+  /** The progress that waits for the next request. */
+  report: Call<"report"> | undefined = undefined;
+  /** Its outcome, until that has been sent. */
+  verdict: (Verdict & Partial<Delivery>) | undefined = undefined;
+  onChange: OnChange | undefined = undefined;
+
+  constructor(task: Mirror) {
+    this.task = task;
+    this.run = task.record.run as string;
+  }
+}
+
+interface Needs {
+  readonly queue: Queue;
+  readonly lifetime: Lifetime;
+  readonly events: Events;
+}
+
+const NO_TEXTS: readonly string[] = [];
+
+/** Has Redis store the item's outcome, or else only end its run. It goes on trying through an outage. */
+export class EndingCall implements Call<"finish" | "release"> {
+  readonly name: "finish" | "release";
+  readonly to: Queue;
+  readonly given: Given<"finish">;
+  readonly texts: readonly string[] = NO_TEXTS;
+  brief: string | undefined = undefined;
+  isSent = false;
+  readonly #needs: Needs;
+  readonly #sender: { noteAnswer(): void };
+  readonly #toReport: readonly unknown[] | undefined;
+
+  /** With `isBusy` the run goes on, since its function has yet to return. */
+  constructor(needs: Needs, item: Item, isBusy: boolean, sender: { noteAnswer(): void }) {
+    const { task, run, verdict } = item;
+    this.name = verdict === undefined ? "release" : "finish";
+    this.to = needs.queue;
+    this.given = { key: task.key, run };
+    this.#needs = needs;
+    this.#sender = sender;
+    this.#toReport = verdict?.toReport;
+    if (verdict === undefined) return;
+    const { ending, text = "", pipes, handovers } = verdict;
+    Object.assign(this.given, ending, pipes && { pipes, handovers }, isBusy && { isBusy });
+    this.texts = verdict.texts === undefined ? [text] : [text, ...verdict.texts];
+    if (ending === SUCCESS && pipes === undefined && !isBusy) this.brief = run;
+    task.sentResult = text;
+    item.verdict = undefined;
+  }
+
+  onAnswer(): void {
+    for (const error of this.#toReport ?? NO_TEXTS) this.#needs.events.report(error);
+    this.#sender.noteAnswer();
+  }
+
+  onError(error: unknown): void {
+    const { queue, lifetime, events } = this.#needs;
+    const again = lifetime.persist(() => queue.ask(this.name, this.given, this.texts), error);
+    void again.catch(events.trouble).then(this.onAnswer.bind(this));
+  }
+}
