@@ -15,7 +15,14 @@ const FLOORS = {
     ["api"],
     ["internal"],
   ],
-  "lib/core": [["flow", "observe"], ["policy"], ["scheduler"], ["order"], ["task", "schedule"]],
+  "lib/core": [
+    ["flow", "observe"],
+    ["policy"],
+    ["scheduler"],
+    ["order"],
+    ["task", "schedule"],
+    ["values"],
+  ],
   "lib/internal": [["peers", "time"], ["events"], ["collections", "platform", "queue-error.ts"]],
   "lib/redis": [
     ["index.ts"],

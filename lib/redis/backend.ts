@@ -6,7 +6,7 @@ import { withoutContext } from "../internal/platform/async-context.js";
 import { now } from "../internal/time/clock.js";
 import { atMost } from "../internal/time/waiting.js";
 import type { Backend, Counts, LimitBackend, OpenChannel } from "../stored/backend.js";
-import { Values } from "../stored/values/values.js";
+import { Values } from "../core/values/values.js";
 import { redisProbe } from "./admin/probe.js";
 import { RedisChannelBackend } from "./channel/channel.js";
 import { Heartbeat } from "./channel/heartbeat.js";

@@ -2,7 +2,7 @@ import { runInNewContext } from "node:vm";
 import { expect } from "chai";
 import { transformSync } from "esbuild";
 import ts from "typescript";
-import { Values } from "../../lib/stored/values/values.js";
+import { Values } from "../../lib/core/values/values.js";
 
 const withTypeScript = (source: string) => ts.transpile(source, { target: ts.ScriptTarget.ES2021 });
 const withEsbuild = (options) => (source: string) => transformSync(source, options).code;

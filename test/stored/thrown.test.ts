@@ -1,6 +1,6 @@
 import { runInNewContext } from "node:vm";
 import { expect } from "chai";
-import { decodeThrown, encodeThrown } from "../../lib/stored/thrown.js";
+import { decodeThrown, encodeThrown } from "../../lib/core/values/thrown.js";
 import { fail, range } from "../support/index.js";
 
 describe("a stored error", () => {

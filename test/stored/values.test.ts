@@ -3,7 +3,7 @@ import { runInNewContext } from "node:vm";
 import { expect } from "chai";
 import { ConfigError } from "channelq";
 import fc from "fast-check";
-import { readValue, Values } from "../../lib/stored/values/values.js";
+import { readValue, Values } from "../../lib/core/values/values.js";
 import { echo, fail, range, reasonOf } from "../support/index.js";
 import { everydayValues, plainValues, seed, SHOWN } from "./arbitrary.js";
 

@@ -5,7 +5,7 @@ import type { Schedules } from "../../core/schedule/schedules.js";
 import { now } from "../../internal/time/clock.js";
 import { LONGEST_TIMER } from "../../internal/time/source.js";
 import { sleep } from "../../internal/time/waiting.js";
-import type { Values } from "../../stored/values/values.js";
+import type { Values } from "../../core/values/values.js";
 import { checkEviction } from "../connection/eviction.js";
 import { migrate } from "../migration/migrate.js";
 import type { ManagerSettings, OwnSettings } from "../options/checks.js";

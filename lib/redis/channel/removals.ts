@@ -1,6 +1,6 @@
 import { pickToClear } from "../../api/checks/answers.js";
 import { about, QueueError } from "../../api/errors.js";
-import { encodeThrown } from "../../stored/thrown.js";
+import { encodeThrown } from "../../core/values/thrown.js";
 import type { StoredTask } from "../../stored/types.js";
 import type { Call } from "../store/calls.js";
 import type { Chores } from "../store/chores.js";

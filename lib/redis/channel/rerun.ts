@@ -1,5 +1,5 @@
 import { about, ChannelClosedError, ConfigError } from "../../api/errors.js";
-import { readValue } from "../../stored/values/values.js";
+import { readValue } from "../../core/values/values.js";
 import { limitOf, lookUp } from "../store/format.js";
 import type { Callers } from "../tasks/callers.js";
 import type { Intake } from "../tasks/intake.js";

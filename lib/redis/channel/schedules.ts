@@ -4,7 +4,7 @@ import { Deadlines } from "../../internal/time/deadlines.js";
 import { WallClock } from "../../internal/time/wall-clock.js";
 import { checkName } from "../../stored/checks.js";
 import { isPassing } from "../../stored/passing.js";
-import type { Values } from "../../stored/values/values.js";
+import type { Values } from "../../core/values/values.js";
 import { escape } from "../store/format.js";
 import type { Queue } from "../store/queue.js";
 import type { Callers } from "../tasks/callers.js";

@@ -2,7 +2,7 @@
 import { createHash, randomBytes } from "node:crypto";
 import type { Rate } from "../../api/options.js";
 import type { Stamp } from "../../core/task/observers.js";
-import { encodeThrown } from "../../stored/thrown.js";
+import { encodeThrown } from "../../core/values/thrown.js";
 
 /** The script has these too. */
 export const CONSTANTS = {

@@ -9,7 +9,7 @@ import type { TaskPromise } from "../../api/task.js";
 import { defer, markHandled, rejection } from "../../internal/platform/promises.js";
 import { unwatchSignal, watchSignal } from "../../internal/platform/signals.js";
 import { LONGEST_TIMER } from "../../internal/time/source.js";
-import { encodeThrown } from "../../stored/thrown.js";
+import { encodeThrown } from "../../core/values/thrown.js";
 import type { Queue } from "../store/queue.js";
 import type { Draft, Drafter, Source } from "./drafter.js";
 import type { Events } from "./events.js";

@@ -1,7 +1,7 @@
 import { replaces, type CheckedTaskOptions } from "../../api/checks/task-options.js";
 import type { Task } from "../../api/task.js";
 import type { Observers } from "../../core/task/observers.js";
-import type { Values } from "../../stored/values/values.js";
+import type { Values } from "../../core/values/values.js";
 import { checkTaskOptions } from "../options/checks.js";
 import { escape, lookUp, storedTime, type NewRecord } from "../store/format.js";
 import type { Addition } from "../store/operations.js";

@@ -6,7 +6,7 @@ import { breakerIsOpen } from "../../core/policy/breaker.js";
 import { Condition } from "../../internal/platform/condition.js";
 import { defer } from "../../internal/platform/promises.js";
 import { ignore } from "../../internal/time/waiting.js";
-import { readValue } from "../../stored/values/values.js";
+import { readValue } from "../../core/values/values.js";
 import type { Call } from "../store/calls.js";
 import { channelName, CONSTANTS, newRecord, unescape } from "../store/format.js";
 import type { Addition, Verdict } from "../store/operations.js";

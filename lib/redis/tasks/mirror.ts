@@ -3,9 +3,9 @@ import { about, cancelled, QueueError, TimeoutError, type ConfigError } from "..
 import type { Task, TaskState } from "../../api/task.js";
 import { plainCopy } from "../../core/task/plain-copy.js";
 import { TaskView, type TaskFacts } from "../../stored/task.js";
-import { decodeThrown } from "../../stored/thrown.js";
+import { decodeThrown } from "../../core/values/thrown.js";
 import type { StoredTask } from "../../stored/types.js";
-import { readValue } from "../../stored/values/values.js";
+import { readValue } from "../../core/values/values.js";
 import { unescape, type Label, type TaskOptions, type TaskRecord } from "../store/format.js";
 
 /** Given an error where the outcome will never be known here. */

@@ -2,7 +2,7 @@ import { isSet } from "../../api/checks/channel-options.js";
 import { about, ConfigError, tagged } from "../../api/errors.js";
 import { askPlans, hasPlans } from "../../core/policy/plans.js";
 import { sleep } from "../../internal/time/waiting.js";
-import { encodeThrown } from "../../stored/thrown.js";
+import { encodeThrown } from "../../core/values/thrown.js";
 import type { Call } from "../store/calls.js";
 import { groupOf } from "../store/format.js";
 import type { Addition } from "../store/operations.js";

@@ -1,5 +1,5 @@
 /** The keys that formats 1 and 3 derived, by which work that is repeated finds what it added then. */
-import { hasTags, readValue } from "../../stored/values/values.js";
+import { hasTags, readValue } from "../../core/values/values.js";
 import { channelName, derivedKey, type Label } from "../store/format.js";
 import type { Draft } from "../tasks/drafter.js";
 import type { Mirror } from "../tasks/mirror.js";

@@ -8,7 +8,7 @@ import { ContextFront, type AttemptBackend } from "../../stored/context.js";
 import { afterDuties, type Outcome } from "../../stored/duties.js";
 import { isInterruption } from "../../stored/interruptions.js";
 import type { StoredTask } from "../../stored/types.js";
-import type { Values } from "../../stored/values/values.js";
+import type { Values } from "../../core/values/values.js";
 import { CONSTANTS } from "../store/format.js";
 import type { Announcer } from "../tasks/announcer.js";
 import type { Events } from "../tasks/events.js";

@@ -12,7 +12,7 @@ import { outbox } from "../../internal/events/outbox.js";
 import { defer } from "../../internal/platform/promises.js";
 import { isThenable } from "../../internal/platform/realms.js";
 import { now } from "../../internal/time/clock.js";
-import { readValue } from "../../stored/values/values.js";
+import { readValue } from "../../core/values/values.js";
 import { Keeper } from "../state/keeper.js";
 import { asStored, type Packed, type FileTask } from "../tasks/record.js";
 import { copyOf, endedTask, type Copy } from "../tasks/rows.js";

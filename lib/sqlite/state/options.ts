@@ -1,5 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { readValue, Values } from "../../stored/values/values.js";
+import { readValue, Values } from "../../core/values/values.js";
 import type { Notes, Page } from "../journal/notes.js";
 
 export type Options = Readonly<Record<string, unknown>>;

@@ -1,6 +1,6 @@
 import type { QueueError } from "../../api/errors.js";
 import type { Hub } from "../../core/scheduler/hub.js";
-import { Values } from "../../stored/values/values.js";
+import { Values } from "../../core/values/values.js";
 import { failure } from "../file/errors.js";
 import { OwnedFile } from "../file/file.js";
 import { Journal } from "../journal/journal.js";

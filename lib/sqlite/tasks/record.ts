@@ -4,7 +4,7 @@ import { schedulerOf } from "../../core/scheduler/lifecycle.js";
 import type { Origin } from "../../core/task/origin.js";
 import { Stage, TaskRecord } from "../../core/task/record.js";
 import { TaskView } from "../../stored/task.js";
-import { readValue } from "../../stored/values/values.js";
+import { readValue } from "../../core/values/values.js";
 import type { SqliteTask } from "../options/types.js";
 
 /** A value as it is stored. It is read when it is first asked for. */

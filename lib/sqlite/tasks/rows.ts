@@ -5,8 +5,8 @@ import type { Stamp } from "../../core/task/observers.js";
 import { newOrigin, type Origin, type Owner } from "../../core/task/origin.js";
 import { Stage } from "../../core/task/record.js";
 import { emptyContext } from "../../internal/platform/async-context.js";
-import { decodeThrown, encodeThrown } from "../../stored/thrown.js";
-import { readValue, Values } from "../../stored/values/values.js";
+import { decodeThrown, encodeThrown } from "../../core/values/thrown.js";
+import { readValue, Values } from "../../core/values/values.js";
 import { fromCell, toCell } from "../file/schema.js";
 import { Packed, Storage, FileTask, type Payload } from "./record.js";
 

@@ -1,6 +1,6 @@
 /** Shortens stored errors, so that they fit in the room that a nearly full disk keeps for a task. */
 import { isError } from "../../internal/platform/realms.js";
-import { decodeThrown, encodeThrown } from "../../stored/thrown.js";
+import { decodeThrown, encodeThrown } from "../../core/values/thrown.js";
 
 /** In characters. An error that is longer even without its stacks is cut to its essentials. */
 const LONGEST_ERROR = 512;

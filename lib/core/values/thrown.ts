@@ -1,5 +1,5 @@
 /** What a task threw, or why it was cancelled, on its way to another process. */
-import { show } from "../api/checks/check.js";
+import { show } from "../../api/checks/check.js";
 import {
   CancelledError,
   ChannelClosedError,
@@ -7,11 +7,11 @@ import {
   ConfigError,
   QueueError,
   TimeoutError,
-} from "../api/errors.js";
-import { innerErrorsOf } from "../internal/platform/inner-errors.js";
-import { gettersOfError } from "../internal/platform/instances.js";
-import { isError } from "../internal/platform/realms.js";
-import { isJson } from "./values/values.js";
+} from "../../api/errors.js";
+import { innerErrorsOf } from "../../internal/platform/inner-errors.js";
+import { gettersOfError } from "../../internal/platform/instances.js";
+import { isError } from "../../internal/platform/realms.js";
+import { isJson } from "./values.js";
 
 type Thrown =
   | { value?: unknown }
