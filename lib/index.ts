@@ -16,6 +16,7 @@ export {
   ChannelClosedError,
   ChannelFullError,
   ConfigError,
+  NonRetryableError,
   QueueError,
   TimeoutError,
 } from "./api/errors.js";
@@ -37,6 +38,7 @@ export type {
   ChannelLimits,
   ChannelOptions,
   CloseOptions,
+  Duration,
   Key,
   LimitOptions,
   MapOptions,
@@ -48,4 +50,11 @@ export type {
   TaskOptions,
   WrapOptions,
 } from "./api/options.js";
+export type {
+  InvokeOptions,
+  StepContext,
+  StepOptions,
+  StepSummary,
+  WaitOptions,
+} from "./api/steps.js";
 export type { Context, Task, TaskFunction, TaskPromise, TaskState } from "./api/task.js";

@@ -77,6 +77,11 @@ export class ConfigError extends QueueError {
   }
 }
 
+/** Fails its task or step at once, whatever `retry` says. */
+export class NonRetryableError extends Error {
+  override name = "NonRetryableError";
+}
+
 /** Gives the error its subject's fields. */
 export function tagged<Kind extends QueueError>(error: Kind, { channel, id, name }: Subject): Kind {
   const fields: { channel?: string; taskId?: string; taskName?: string } = error;

@@ -25,4 +25,6 @@ export interface Page<Kind = Task> {
 export interface RerunOptions<Data = unknown> {
   /** In place of the old task's. */
   data?: Data | undefined;
+  /** Keeps none of the old task's steps, follow-ups and subtasks. Default false. */
+  fresh?: boolean | undefined;
 }

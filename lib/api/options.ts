@@ -4,6 +4,9 @@ export type Priority = "high" | "normal" | "low" | "tail" | number;
 /** An id, a group or a key. A finite number or a BigInt stands for its decimal string. */
 export type Key = string | number | bigint;
 
+/** A length of time: milliseconds, or text such as `"500ms"`, `"30s"`, `"10m"`, `"2h"` or `"3d"`. */
+export type Duration = number | `${number}${"ms" | "s" | "m" | "h" | "d"}`;
+
 /** No window of `interval` milliseconds, wherever it lies, holds more than `limit` starts. */
 export interface Rate {
   /** The most starts in one `interval`. A task counts as its `cost`. */

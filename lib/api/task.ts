@@ -1,7 +1,11 @@
 import type { TaskOptions } from "./options.js";
 
-/** A task is `"delayed"` during a delay or backoff. The last three states are final. */
-export type TaskState = "delayed" | "waiting" | "running" | "succeeded" | "failed" | "cancelled";
+/**
+ * A task is `"delayed"` during a delay or backoff, and `"suspended"` while its steps wait for a
+ * time, an event or a child. The last three states are final.
+ */
+export type TaskState =
+  "delayed" | "waiting" | "running" | "suspended" | "succeeded" | "failed" | "cancelled";
 
 /** A read-only, live view of one task. */
 export interface Task<Data = unknown, Result = unknown> {
