@@ -23,7 +23,7 @@ export {
 export type { Duplicate, QueueEvents } from "./api/events.js";
 export { byType, type TypedInput } from "./core/flow/by-type.js";
 export { callbackHandler, fromCallback, type Done } from "./core/flow/callbacks.js";
-export type { PipeOptions, PipeTarget } from "./api/pipe.js";
+export type { Failure, FailurePipeOptions, PipeOptions, PipeTarget } from "./api/pipe.js";
 export { Mailbox, type MailboxEvents, type MailboxOptions } from "./core/flow/mailbox.js";
 export { QueueManager, type ManagerOptions } from "./memory/manager.js";
 export type { ListOptions, Page, RerunOptions } from "./api/listing.js";

@@ -12,7 +12,7 @@ import type { Duplicate, QueueEvents } from "./events.js";
 import type { Explanation } from "./explanation.js";
 import type { ListOptions, Page, RerunOptions } from "./listing.js";
 import type * as options from "./options.js";
-import type { InputOf, PipeTarget } from "./pipe.js";
+import type { Failure, FailurePipeOptions, InputOf, PipeTarget } from "./pipe.js";
 import type { Schedule, ScheduleOptions, When } from "./schedule.js";
 import type { Context, Task, TaskPromise } from "./task.js";
 
@@ -69,7 +69,9 @@ export interface CommonBatchHandlerOptions<Data, Returned> extends CommonChannel
 export interface CommonTaskOptions extends Omit<options.TaskOptions, "retry"> {
   /** Each field overrides that of the channel's `retry`. Functions can't be stored. */
   retry?:
-    | (Pick<options.RetryOptions, "attempts" | "inOrder"> & { backoff?: number | undefined })
+    | (Pick<options.RetryOptions, "attempts" | "inOrder"> & {
+        backoff?: options.Duration | undefined;
+      })
     | number
     | undefined;
 }
@@ -261,6 +263,14 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   /** Resolves when `size` is below `capacity`, or the channel closes. It reserves no place. */
   onRoom(): Promise<void>;
   /** Makes each result the input of a task in `target`, and returns `target`. */
+  pipe<Target extends PipeTarget<never>>(
+    target: Target,
+    options: FailurePipeOptions<ManagedTask<Data, Result>, InputOf<Target>> & { map: object },
+  ): Target;
+  pipe<Target extends PipeTarget<Failure<Data>>>(
+    target: Target,
+    options: FailurePipeOptions<ManagedTask<Data, Result>> & { map?: undefined },
+  ): Target;
   pipe<Target extends PipeTarget<never>>(
     target: Target,
     options: PipeOptions<Data, Result, InputOf<Target>> & { map: object },

@@ -18,3 +18,23 @@ export interface PipeOptions<Data = unknown, Result = unknown, Output = unknown>
   filter?:
     ((result: Result, task: Task<Data, Result>) => boolean | PromiseLike<boolean>) | undefined;
 }
+
+/** What a pipe of failures passes on, unless it has a `map`. */
+export interface Failure<Data = unknown> {
+  /** The failed task's id. */
+  id: string;
+  /** Its input. */
+  data: Data;
+  /** Why it failed. */
+  error: unknown;
+}
+
+/** The options of a pipe that passes on failed tasks, in place of results. */
+export interface FailurePipeOptions<Failed = Task, Output = unknown> {
+  /** The pipe takes each task that fails for good. */
+  on: "failure";
+  /** Makes the target's input. A promise is awaited. Default: a `Failure`. */
+  map?: ((error: unknown, task: Failed) => Output | PromiseLike<Output>) | undefined;
+  /** Picks the failures to pass on. It sees them before `map`. A promise is awaited. */
+  filter?: ((error: unknown, task: Failed) => boolean | PromiseLike<boolean>) | undefined;
+}

@@ -23,7 +23,14 @@ import type { QueueEvents } from "../api/events.js";
 import type { Explanation } from "../api/explanation.js";
 import type { ListOptions, Page, RerunOptions } from "../api/listing.js";
 import type * as options from "../api/options.js";
-import { ACCEPTS, type InputOf, type PipeOptions, type PipeTarget } from "../api/pipe.js";
+import {
+  ACCEPTS,
+  type Failure,
+  type FailurePipeOptions,
+  type InputOf,
+  type PipeOptions,
+  type PipeTarget,
+} from "../api/pipe.js";
 import type { Schedule, ScheduleOptions, When } from "../api/schedule.js";
 import type { FunctionInput, Task, TaskFunction, TaskPromise } from "../api/task.js";
 import { all } from "../core/flow/all.js";
@@ -307,6 +314,14 @@ export class Channel<Input = TaskFunction, Result = unknown>
   }
 
   /** Makes each result the input of a task in `target`. A full target holds this channel back. */
+  pipe<Target extends PipeTarget<never>>(
+    target: Target,
+    options: FailurePipeOptions<Task<Input, Result>, InputOf<Target>> & { map: object },
+  ): Target;
+  pipe<Target extends PipeTarget<Failure<Input>>>(
+    target: Target,
+    options: FailurePipeOptions<Task<Input, Result>> & { map?: undefined },
+  ): Target;
   pipe<Target extends PipeTarget<never>>(
     target: Target,
     options: PipeOptions<Input, Result, InputOf<Target>> & { map: object },

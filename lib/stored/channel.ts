@@ -8,7 +8,13 @@ import { ConfigError } from "../api/errors.js";
 import type { Explanation } from "../api/explanation.js";
 import type { ListOptions, Page, RerunOptions } from "../api/listing.js";
 import type { Key, MapOptions, PauseOptions, Priority } from "../api/options.js";
-import { ACCEPTS, type InputOf, type PipeTarget } from "../api/pipe.js";
+import {
+  ACCEPTS,
+  type Failure,
+  type FailurePipeOptions,
+  type InputOf,
+  type PipeTarget,
+} from "../api/pipe.js";
 import type { Schedule, ScheduleOptions, When } from "../api/schedule.js";
 import type { TaskPromise } from "../api/task.js";
 import { checkPipeOptions, inletOf, inlets } from "../core/flow/inlet.js";
@@ -241,6 +247,14 @@ export class StoredChannel<
   }
 
   /** Makes each result the input of a task in `target`. A full target holds this channel back. */
+  pipe<Target extends PipeTarget<never>>(
+    target: Target,
+    options: FailurePipeOptions<types.StoredTask<Data, Result>, InputOf<Target>> & { map: object },
+  ): Target;
+  pipe<Target extends PipeTarget<Failure<Data>>>(
+    target: Target,
+    options: FailurePipeOptions<types.StoredTask<Data, Result>> & { map?: undefined },
+  ): Target;
   pipe<Target extends PipeTarget<never>>(
     target: Target,
     options: types.StoredPipeOptions<Data, Result, InputOf<Target>> & { map: object },

@@ -22,8 +22,8 @@ export type StoredBulkOptions = Pick<StoredTaskOptions, keyof core.BulkOptions>;
 
 /** The options of `close` and `remove`. */
 export interface StoredCloseOptions {
-  /** Milliseconds after which running tasks are aborted and put back. Default: no limit. */
-  timeout?: number | undefined;
+  /** The time after which running tasks are aborted and put back. Default: no limit. */
+  timeout?: core.Duration | undefined;
   /** Waiting tasks always stay in the store. */
   drain?: false | undefined;
   /** The `cause` of the abort. Default: a `ChannelClosedError`. */
