@@ -1,5 +1,7 @@
 import { inspect } from "node:util";
+import { isDate } from "node:util/types";
 import { ConfigError } from "../errors.js";
+import { readTime, TIME_FORMS } from "./time-text.js";
 import { unknownOption } from "./unknown-option.js";
 
 /** Returns the value to keep, or throws a `ConfigError` about `name`. */
@@ -47,10 +49,38 @@ export const countOrInfinity = number(
 );
 export const countOrZero = number("an integer, 0 or more", (n) => n >= 0 && Math.floor(n) === n);
 export const weight = number("a finite number, 0 or more", (n) => n >= 0 && n < Infinity);
-export const time = number("finite milliseconds, 0 or more", (n) => n >= 0 && n < Infinity);
-export const timeOrInfinity = number("milliseconds, 0 or more, or Infinity", (n) => n >= 0);
-export const period = number("finite milliseconds above 0", (n) => n > 0 && n < Infinity);
-export const periodOrInfinity = number("milliseconds above 0, or Infinity", (n) => n > 0);
+
+function timeOfText(text: string, name: string): number {
+  const time = readTime(text);
+  if (typeof time === "number") return time;
+  throw new ConfigError(
+    `Expected "${name}" to be a length of time, got ${show(text)}, which ${time.fault}. Give ${TIME_FORMS}`,
+  );
+}
+
+/** Checks a length of time, given as milliseconds or as text, and returns milliseconds. */
+export function duration(expected: string, test: (time: number) => boolean): Check<number> {
+  return (value, name) => {
+    const time = typeof value === "string" ? timeOfText(value, name) : value;
+    if (typeof time === "number" && test(time)) return time;
+    throw unexpected(name, expected, value);
+  };
+}
+
+export const time = duration("finite milliseconds, 0 or more", (n) => n >= 0 && n < Infinity);
+export const timeOrInfinity = duration("milliseconds, 0 or more, or Infinity", (n) => n >= 0);
+export const period = duration("finite milliseconds above 0", (n) => n > 0 && n < Infinity);
+export const periodOrInfinity = duration("milliseconds above 0, or Infinity", (n) => n > 0);
+
+export function timeBetween(least: number, most: number): Check<number> {
+  return duration(`milliseconds from ${least} to ${most}`, (n) => n >= least && n <= most);
+}
+
+const signedTime = duration("finite milliseconds or a valid Date", Number.isFinite);
+
+/** A delay is often a difference of two times, so a negative one means now, as a past `Date` does. */
+export const delay: Check<number | Date> = (value, name) =>
+  isDate(value) && !Number.isNaN(value.getTime()) ? value : Math.max(signedTime(value, name), 0);
 
 /** An id, a group or a key. Databases hand these out as numbers, which stand for their digits. */
 export const identifier: Check<string> = (value, name) => {

@@ -1,4 +1,3 @@
-import { isDate } from "node:util/types";
 import { ConfigError, tagged } from "../errors.js";
 import type { Rate, RetryOptions, TaskOptions } from "../options.js";
 import { checkRetry, type Settings } from "./channel-options.js";
@@ -32,13 +31,6 @@ export const checkPriority: check.Check<number> = (value, name) => {
   throw check.unexpected(name, `"high", "normal", "low", "tail" or a finite number`, value);
 };
 
-/** A delay is often a difference of two times, so a negative one means now, as a past `Date` does. */
-const checkDelay: check.Check<number | Date> = (value, name) => {
-  if (isDate(value) && !Number.isNaN(value.getTime())) return value;
-  if (Number.isFinite(value)) return Math.max(value as number, 0);
-  throw check.unexpected(name, "finite milliseconds or a valid Date", value);
-};
-
 export const TASK_CHECKS: check.Checks<TaskOptions> = {
   id: (id, name) => {
     if (id === "") throw check.unexpected(name, "a string that isn't empty", id);
@@ -57,7 +49,7 @@ export const TASK_CHECKS: check.Checks<TaskOptions> = {
   meta: check.anything,
   cost: check.weight,
   slots: check.count,
-  delay: checkDelay,
+  delay: check.delay,
   debounce: check.time,
   maxWait: check.timeOrInfinity,
   throttle: check.time,
