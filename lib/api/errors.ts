@@ -77,9 +77,23 @@ export class ConfigError extends QueueError {
   }
 }
 
-/** Fails its task or step at once, whatever `retry` says. */
+/** Every copy of the library has this same symbol, while each has a class of its own. */
+const NON_RETRYABLE = Symbol.for("channelq.nonRetryable");
+
+/** Fails its task or step at once, whatever `retry` says. So does an error of a subclass. */
 export class NonRetryableError extends Error {
-  override name = "NonRetryableError";
+  static {
+    // The name is on the prototype, since a field would hide a subclass's getter or inherited name.
+    Object.defineProperties(this.prototype, {
+      name: { value: "NonRetryableError", writable: true, configurable: true },
+      [NON_RETRYABLE]: { value: true },
+    });
+  }
+}
+
+/** Unlike `instanceof`, this also knows the errors of another copy of the library. */
+export function isNonRetryable(error: unknown): boolean {
+  return typeof error === "object" && error !== null && NON_RETRYABLE in error;
 }
 
 /** Gives the error its subject's fields. */

@@ -4,17 +4,21 @@
  * value are listed beside it: one clone keeps identities, so the receiver can mend them in place.
  */
 import { show } from "../api/checks/check.js";
-import { QueueError } from "../api/errors.js";
+import { isNonRetryable, NonRetryableError, QueueError } from "../api/errors.js";
 import { gettersOfError } from "../internal/platform/instances.js";
 import { isError } from "../internal/platform/realms.js";
 import { toBytes } from "./cloning.js";
 import { survey } from "./survey.js";
 import type { Runtime } from "./types.js";
 
+/** Another library's class may have the same name as one of these, and must not pass for it. */
+const OURS: readonly unknown[] = [NonRetryableError, QueueError];
+
 /** The classes that both sides have. */
 const CLASSES = [
   AggregateError,
   EvalError,
+  NonRetryableError,
   QueueError,
   RangeError,
   ReferenceError,
@@ -75,10 +79,11 @@ function packError(value: Error, seen: Seen): PackedError {
 
 /** Built-in classes go by name, since each realm has its own. */
 function classIndexOf(error: Error): number {
+  if (isNonRetryable(error)) return CLASSES.indexOf(NonRetryableError);
   if (error instanceof QueueError) return CLASSES.indexOf(QueueError);
   for (let link: unknown = error; (link = Object.getPrototypeOf(link)) !== null;) {
     const name = (link as { constructor?: { name?: unknown } }).constructor?.name;
-    const index = CLASSES.findIndex((known) => known !== QueueError && known.name === name);
+    const index = CLASSES.findIndex((known) => !OURS.includes(known) && known.name === name);
     if (index !== -1) return index;
   }
   return -1;

@@ -1,10 +1,12 @@
 import { lateAnswer } from "../../api/checks/answers.js";
-import { unexpected } from "../../api/checks/check.js";
-import type { ConfigError } from "../../api/errors.js";
+import { duration } from "../../api/checks/check.js";
+import { isNonRetryable, type ConfigError } from "../../api/errors.js";
 import type { RetryOptions } from "../../api/options.js";
 
 const FIRST_BACKOFF = 100;
 const LONGEST_BACKOFF = 30_000;
+
+const checkAnswer = duration("milliseconds, or undefined for the default", () => true);
 
 /** A failed attempt. */
 export interface Setback {
@@ -20,7 +22,8 @@ export interface Setback {
  * Milliseconds from a failed attempt to the next, or undefined if there should be none.
  * Throws what `when` or `backoff` throws.
  */
-export function retryDelay(retry: RetryOptions, setback: Setback): number | undefined {
+export function retryDelay(retry: RetryOptions<number>, setback: Setback): number | undefined {
+  if (isNonRetryable(setback.error)) return undefined;
   const { attempts, when, backoff } = retry;
   if (setback.attempt >= attempts || (when !== undefined && !isWanted(when, setback)))
     return undefined;
@@ -41,12 +44,16 @@ function ask(
   { attempt, error, warn }: Setback,
 ): number | undefined {
   const answer = backoff(attempt, error) ?? NaN;
-  if (typeof answer === "number") return answer < Infinity ? Math.max(answer, 0) : undefined;
-  warn(
-    lateAnswer(answer, "retry.backoff", "the default backoff is used") ??
-      unexpected("retry.backoff()", "milliseconds, or undefined for the default", answer),
-  );
-  return undefined;
+  try {
+    const time = checkAnswer(answer, "retry.backoff()");
+    return time < Infinity ? Math.max(time, 0) : undefined;
+  } catch (refusal) {
+    warn(
+      lateAnswer(answer, "retry.backoff", "the default backoff is used") ??
+        (refusal as ConfigError),
+    );
+    return undefined;
+  }
 }
 
 function defaultBackoff({ attempt, jitter }: Setback): number {

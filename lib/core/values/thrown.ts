@@ -5,6 +5,8 @@ import {
   ChannelClosedError,
   ChannelFullError,
   ConfigError,
+  isNonRetryable,
+  NonRetryableError,
   QueueError,
   TimeoutError,
 } from "../../api/errors.js";
@@ -22,6 +24,8 @@ type Thrown =
       fields: object;
       cause?: Thrown;
       errors?: Thrown[];
+      /** The name can't tell, since a subclass of `NonRetryableError` has its own. */
+      nonRetryable?: true;
     };
 
 /** How many levels of causes and inner errors are kept. */
@@ -85,6 +89,7 @@ function flatten(thrown: unknown, levelsLeft: number, budget: Budget): Thrown {
     cause:
       cause === undefined || levelsLeft === 0 ? undefined : flatten(cause, levelsLeft - 1, budget),
     errors: errors && flattenAll(errors, levelsLeft, budget),
+    nonRetryable: isNonRetryable(thrown) || undefined,
   };
 }
 
@@ -110,7 +115,7 @@ function valuesOfGetters(error: Error): [string, unknown][] {
 
 function revive(thrown: Thrown): unknown {
   if (!("message" in thrown)) return thrown.value;
-  const { name, message, stack, fields, cause, errors } = thrown;
+  const { name, message, stack, fields, cause, errors, nonRetryable } = thrown;
   const options = cause && { cause: revive(cause) };
   const error =
     errors === undefined
@@ -119,7 +124,8 @@ function revive(thrown: Thrown): unknown {
   const known = CLASSES.get(name);
   // Another library's "TimeoutError" must not pass for ours.
   const isOurs = String((fields as { code?: unknown }).code).startsWith("ERR_QUEUE_");
-  if (known && (isOurs || name in BUILT_IN)) Object.setPrototypeOf(error, known.prototype);
+  if (nonRetryable) Object.setPrototypeOf(error, NonRetryableError.prototype);
+  else if (known && (isOurs || name in BUILT_IN)) Object.setPrototypeOf(error, known.prototype);
   Object.defineProperty(error, "name", { value: name, writable: true, configurable: true });
   Object.defineProperties(error, Object.getOwnPropertyDescriptors(fields));
   error.stack = stack;
