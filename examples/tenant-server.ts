@@ -6,7 +6,7 @@ import { serve, type Loopback } from "./loopback.js";
 const JITTER = 30;
 
 /** An API that answers 429 to a tenant who passes `limit` requests in any `interval`. */
-export function serveTenants({ limit, interval }: Rate): Promise<Loopback> {
+export function serveTenants({ limit, interval }: Rate<number>): Promise<Loopback> {
   const arrivals = new Map<string, number[]>();
   return serve(async (request, response) => {
     await sleep(Math.random() * JITTER);

@@ -7,12 +7,12 @@ export type Key = string | number | bigint;
 /** A length of time: milliseconds, or text such as `"500ms"`, `"30s"`, `"10m"`, `"2h"` or `"3d"`. */
 export type Duration = number | `${number}${"ms" | "s" | "m" | "h" | "d"}`;
 
-/** No window of `interval` milliseconds, wherever it lies, holds more than `limit` starts. */
-export interface Rate {
+/** No window of `interval`, wherever it lies, holds more than `limit` starts. */
+export interface Rate<Time extends Duration = Duration> {
   /** The most starts in one `interval`. A task counts as its `cost`. */
   limit: number;
-  /** In milliseconds. */
-  interval: number;
+  /** The length of the window. */
+  interval: Time;
   /** Makes it a token bucket instead: it holds this many, starts full, and refills evenly. */
   burst?: number | undefined;
 }
@@ -40,15 +40,15 @@ export interface AdaptiveOptions {
 }
 
 /** Which failed attempts are tried again, how often and when. */
-export interface RetryOptions {
+export interface RetryOptions<Time extends Duration = Duration> {
   /** The total, the first attempt included. May be `Infinity`. */
   attempts: number;
   /**
-   * Milliseconds before the next attempt; a function gets the number of the one that failed.
+   * The time before the next attempt; a function gets the number of the one that failed.
    * A negative answer is 0; `undefined`, `NaN` or `Infinity` means the default.
    * Default: 100 ms, doubled each time up to 30 s, of which a random 50–100% is used.
    */
-  backoff?: number | ((attempt: number, error: unknown) => number | undefined) | undefined;
+  backoff?: Time | ((attempt: number, error: unknown) => Duration | undefined) | undefined;
   /** Picks the errors to retry, at once: a promise counts as no. Default: all, run timeouts too. */
   when?: ((error: unknown) => boolean) | undefined;
   /**
@@ -59,11 +59,11 @@ export interface RetryOptions {
 }
 
 /** When failures pause a channel, and how it resumes. */
-export interface BreakerOptions {
+export interface BreakerOptions<Time extends Duration = Duration> {
   /** The channel pauses after this many failed tasks in a row. */
   failures: number;
-  /** Milliseconds until one task probes. Default: the channel waits for `resume()`. */
-  cooldown?: number | undefined;
+  /** The time until one task probes. Default: the channel waits for `resume()`. */
+  cooldown?: Time | undefined;
   /** Picks the failures that count, at once. The others count as successes. Default: all. */
   when?: ((error: unknown) => boolean) | undefined;
   /** Whether it counts each task once its retries are used up (default), or each attempt. */
@@ -75,18 +75,18 @@ export interface BreakerOptions {
 }
 
 /** When a batch starts, and how large it may be. */
-export interface BatchOptions {
+export interface BatchOptions<Time extends Duration = Duration> {
   /** The most items in one call. A batch starts as soon as this many wait. */
   size: number;
-  /** Starts once the oldest item has waited this many milliseconds. Default 0; none with `quiet`. */
-  wait?: number | undefined;
-  /** Starts once no item has come for this many milliseconds. */
-  quiet?: number | undefined;
+  /** Starts once the oldest item has waited this long. Default 0; none with `quiet`. */
+  wait?: Time | undefined;
+  /** Starts once no item has come for this long. */
+  quiet?: Time | undefined;
   /** No batch mixes groups, and each group fills its own. Default false. */
   byGroup?: boolean | undefined;
 }
 
-/** The options that `configure` can change on a live channel. Times are milliseconds. */
+/** The options that `configure` can change on a live channel. */
 export interface ChannelLimits {
   /** How many tasks run at once: a positive integer or `Infinity`. Default 1. */
   concurrency?: number | undefined;
@@ -103,15 +103,15 @@ export interface ChannelLimits {
   /** Default false. */
   paused?: boolean | undefined;
   /** A limit on one attempt's run. */
-  timeout?: number | undefined;
+  timeout?: Duration | undefined;
   /** A limit on the wait for the first start, counted from the end of any delay. 0 is now or never. */
-  waitTimeout?: number | undefined;
+  waitTimeout?: Duration | undefined;
   /**
    * How long a timed-out function keeps its slot. Default: `Infinity` where the task's channel,
    * group, `stack` key or shared limit runs one task at a time, or lanes are exclusive, and
    * otherwise 1000.
    */
-  abortGrace?: number | undefined;
+  abortGrace?: Duration | undefined;
   /** How many ended tasks `get` still finds. Default 0. */
   history?: number | undefined;
   /** How many of the newest failed tasks are kept, beyond `history` or `retention`. Default 0 in memory, and all on a store. */
@@ -121,9 +121,9 @@ export interface ChannelLimits {
   /** The same, for each `group`. Tasks without a group are not limited. */
   groupRate?: ByGroup<Rate | readonly Rate[]> | undefined;
   /** The least time from one task's end to the next start in that slot. */
-  gap?: number | undefined;
+  gap?: Duration | undefined;
   /** Each task becomes due at the next multiple of this, so those of one slot start together. */
-  tick?: number | undefined;
+  tick?: Duration | undefined;
   /** A number is the `attempts`. */
   retry?: RetryOptions | number | undefined;
   /** Pauses the channel after repeated failures. Default: none. */
@@ -144,7 +144,7 @@ export interface ChannelOptions extends ChannelLimits {
   keepResult?: boolean | undefined;
 }
 
-/** What `channel.options` gives: every option, in its full form. `Infinity` is no limit. */
+/** What `channel.options` gives: every option, in its full form, with times in milliseconds. `Infinity` is no limit. */
 export interface OptionsInForce {
   /** The most slots, as set. What `adaptive` has found is in `channel.concurrency`. */
   readonly concurrency: number;
@@ -177,28 +177,29 @@ export interface OptionsInForce {
   /** Whether each task runs in the `AsyncLocalStorage` context of the call that added it. */
   readonly asyncContext: boolean;
   /** An array where there are several. */
-  readonly rate: Readonly<Rate> | readonly Readonly<Rate>[] | undefined;
+  readonly rate: Readonly<Rate<number>> | readonly Readonly<Rate<number>>[] | undefined;
   /** The limit on one `group`'s starts, or the function that gives it. */
-  readonly groupRate: ByGroup<Readonly<Rate> | readonly Readonly<Rate>[]> | undefined;
+  readonly groupRate:
+    ByGroup<Readonly<Rate<number>> | readonly Readonly<Rate<number>>[]> | undefined;
   /** The least milliseconds from one task's end to the next start in that slot; 0 for none. */
   readonly gap: number;
   /** Each task becomes due at the next multiple of this many milliseconds. */
   readonly tick: number | undefined;
   /** An object, even if it was given as a number of attempts. */
-  readonly retry: Readonly<RetryOptions> | undefined;
+  readonly retry: Readonly<RetryOptions<number>> | undefined;
   /** When failures pause the channel; undefined if they never do. */
-  readonly breaker: Readonly<BreakerOptions> | undefined;
+  readonly breaker: Readonly<BreakerOptions<number>> | undefined;
   /** The cap on `size`: waiting and delayed tasks, not running ones. */
   readonly capacity: number;
   /** What gives way at `capacity`: the newcomer, or the oldest of the lowest lane. */
   readonly overflow: "reject" | "drop-oldest";
   /** When a batch starts, and how large it may be; undefined where tasks run singly. */
-  readonly batch: Readonly<BatchOptions> | undefined;
+  readonly batch: Readonly<BatchOptions<number>> | undefined;
   /** Undefined where the channel takes functions or, on a file or Redis, only adds tasks. */
   readonly handler: ((input: never, context: never) => unknown) | undefined;
 }
 
-/** Times are milliseconds. */
+/** The options of one task. */
 export interface TaskOptions {
   /** Must not be the id of a live task of this manager. Default: generated. */
   id?: Key | undefined;
@@ -220,9 +221,9 @@ export interface TaskOptions {
   /** Rejects this caller. The task is cancelled when its last caller has left. */
   signal?: AbortSignal | null | undefined;
   /** Overrides the channel's; `Infinity` lifts it. */
-  timeout?: number | undefined;
+  timeout?: Duration | undefined;
   /** Overrides the channel's; `Infinity` lifts it. */
-  waitTimeout?: number | undefined;
+  waitTimeout?: Duration | undefined;
   /** Carried to events. */
   name?: string | undefined;
   /** Carried to events. */
@@ -232,13 +233,13 @@ export interface TaskOptions {
   /** How much of `concurrency` it takes. Default 1. */
   slots?: number | undefined;
   /** Not before this time from now, or until the wall clock shows this date. A past time is now. */
-  delay?: number | Date | undefined;
+  delay?: Duration | Date | undefined;
   /** With `stack`: starts after this much quiet, with the newest input. */
-  debounce?: number | undefined;
+  debounce?: Duration | undefined;
   /** With `debounce`: starts this long after the first call at the latest. */
-  maxWait?: number | undefined;
+  maxWait?: Duration | undefined;
   /** With `unique`: the key and its outcome are also held this long from the start. */
-  throttle?: number | undefined;
+  throttle?: Duration | undefined;
   /** Its own `attempts`, alone or in an object. The other fields default to the channel's. */
   retry?: RetryOptions | number | undefined;
 }
@@ -268,14 +269,14 @@ export interface MapOptions extends BulkOptions {
 
 /** The options of `pause`. By default it lasts until `resume`. */
 export interface PauseOptions {
-  /** Resumes after this many milliseconds. It never shortens a pause that is already on. */
-  for?: number | undefined;
+  /** Resumes after this long. It never shortens a pause that is already on. */
+  for?: Duration | undefined;
 }
 
 /** The options of `close` and `remove`. */
-export interface CloseOptions {
-  /** Milliseconds after which all that is left is cancelled. Default: no limit. */
-  timeout?: number | undefined;
+export interface CloseOptions<Time extends Duration = Duration> {
+  /** The time after which all that is left is cancelled. Default: no limit. */
+  timeout?: Time | undefined;
   /** False cancels the waiting tasks and lets only the running ones finish. Default true. */
   drain?: boolean | undefined;
   /** The `cause` that cancelled tasks get. Default: a `ChannelClosedError`. */

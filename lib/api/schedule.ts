@@ -1,4 +1,4 @@
-import type { TaskOptions } from "./options.js";
+import type { Duration, TaskOptions } from "./options.js";
 
 /** Times of the wall clock, such as those of `cron`. */
 export interface Recurrence {
@@ -6,11 +6,11 @@ export interface Recurrence {
   next(after: Date): Date | null;
 }
 
-/** `every` is each multiple of that many milliseconds since the epoch. */
+/** `every` is each multiple of that time since the epoch. */
 export type When =
   | {
-      /** Milliseconds between occurrences, counted from the epoch and not from now. */
-      readonly every: number;
+      /** The time between occurrences, counted from the epoch and not from now. */
+      readonly every: Duration;
     }
   | Recurrence;
 
@@ -18,8 +18,11 @@ export type When =
 export type ScheduleOptions<Options = TaskOptions> = Omit<Options, "id" | "delay"> & {
   /** Whether an occurrence makes a task while the last one's is live. Default false. */
   overlap?: boolean | undefined;
-  /** Whether occurrences that were missed in sleep or downtime give one task. Default true. */
-  catchUp?: boolean | undefined;
+  /**
+   * Whether occurrences that were missed in sleep or downtime give one task. Default true.
+   * A time is the most that the latest of them may be late, and still give it.
+   */
+  catchUp?: boolean | Duration | undefined;
 };
 
 /** A schedule that `channel.schedule` has declared. */

@@ -119,7 +119,7 @@ export interface LimitView extends ChannelName {
   running: number;
   /** Null for no limit. */
   concurrency: number | null;
-  rate: Rate[];
+  rate: Rate<number>[];
   hasRoom: boolean;
   isPaused: boolean;
 }

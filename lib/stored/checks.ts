@@ -40,7 +40,7 @@ export function unavailable(name: string, store: string, instead: string): Confi
   return new ConfigError(`"${name}" is not available on ${store}: ${instead}`);
 }
 
-export function checkCloseOptions(given: unknown, store: string): CloseOptions {
+export function checkCloseOptions(given: unknown, store: string): CloseOptions<number> {
   const options = core.checkCloseOptions(given === undefined ? {} : given);
   if (options.drain !== true) return options;
   throw unavailable("drain", store, "waiting tasks stay stored; await onIdle() first");

@@ -3,26 +3,24 @@ import { isAbsolute } from "node:path";
 import { pathToFileURL } from "node:url";
 import {
   count,
-  expecting,
   fields,
   oneOf,
   periodOrInfinity,
+  timeBetween,
   unexpected,
 } from "../api/checks/check.js";
 import { handlerResources } from "../memory/handler-resources.js";
+import type { Settings } from "./launch.js";
 import { checkTinypool } from "./peers.js";
 import type { WorkerHandler, WorkerOptions } from "./types.js";
 import { Workers } from "./workers.js";
 
 const LONGEST_TIMER = 2 ** 31 - 1;
 
-const checkOptions = fields<WorkerOptions>({
+const checkOptions = fields<Partial<Settings>>({
   runtime: oneOf("thread", "process"),
   size: count,
-  idleTimeout: expecting(
-    `milliseconds from 0 to ${LONGEST_TIMER}`,
-    (value) => typeof value === "number" && value >= 0 && value <= LONGEST_TIMER,
-  ),
+  idleTimeout: timeBetween(0, LONGEST_TIMER),
   loadTimeout: periodOrInfinity,
   maxHeapMb: count,
 });

@@ -5,7 +5,13 @@ import { QueueError } from "../api/errors.js";
 import { here, ownRequire } from "../internal/peers/installed.js";
 import type { WorkerOptions } from "./types.js";
 
-export type Settings = WorkerOptions & Required<Omit<WorkerOptions, "maxHeapMb">>;
+/** The options, checked and with the defaults filled in. Times are milliseconds. */
+export interface Settings extends WorkerOptions {
+  runtime: NonNullable<WorkerOptions["runtime"]>;
+  size: number;
+  idleTimeout: number;
+  loadTimeout: number;
+}
 
 /** Flags that say what the parent runs, or that would have a child wait for a debugger. */
 const PARENT_ONLY = /^(-e|-p|-pe|--(eval|print|input-type|(inspect|test|watch)[\w-]*))(=|$)/;

@@ -67,6 +67,23 @@ describe("a schedule on a file", () => {
     expect([afterStop.dues, afterDowntime.dues]).to.eql([[], [140]]);
   });
 
+  for (const [catchUp, expected] of [
+    ["10ms", [100]],
+    ["9ms", []],
+  ] as const) {
+    it(`gives ${expected.length} tasks 10 ms late after downtime, with a catchUp of ${catchUp}`, async () => {
+      start();
+      await pass(20);
+      await file.close();
+      clock.setWallClock(110);
+      const [channel, dues] = [file.channel({ handler() {} }), []];
+      channel.on("run", ({ dueAt }) => dues.push(dueAt));
+      channel.schedule("s", { every: "20ms" }, 1, { catchUp });
+      await pass(0);
+      expect(dues).to.eql(expected);
+    });
+  }
+
   it("repeats no occurrence when it is stopped and declared again under a clock set back", async () => {
     const { channel, dues, schedule } = start();
     await pass(40);

@@ -341,7 +341,7 @@ describe("loadTimeout", () => {
   const workers = useWorkers("thread");
 
   it("is above 0", () => {
-    for (const loadTimeout of [0, -1, NaN, "1s" as never]) {
+    for (const loadTimeout of [0, -1, NaN, "1" as never]) {
       expect(() => workerHandler(JOBS, { loadTimeout })).to.throw(ConfigError, '"loadTimeout"');
     }
   });

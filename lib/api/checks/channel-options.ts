@@ -6,7 +6,6 @@ import type {
   BreakerOptions,
   ChannelOptions,
   CloseOptions,
-  PauseOptions,
   Rate,
   RetryOptions,
 } from "../options.js";
@@ -34,15 +33,15 @@ export interface Settings {
   readonly keepFailed: number;
   readonly keepResult: boolean;
   readonly asyncContext: boolean;
-  readonly rate: readonly Rate[];
-  readonly groupRate: readonly Rate[] | Plan;
+  readonly rate: readonly Rate<number>[];
+  readonly groupRate: readonly Rate<number>[] | Plan;
   readonly gap: number;
   readonly tick: number | undefined;
-  readonly retry: RetryOptions | undefined;
-  readonly breaker: BreakerOptions | undefined;
+  readonly retry: RetryOptions<number> | undefined;
+  readonly breaker: BreakerOptions<number> | undefined;
   readonly capacity: number;
   readonly overflow: NonNullable<ChannelOptions["overflow"]>;
-  readonly batch: BatchOptions | undefined;
+  readonly batch: BatchOptions<number> | undefined;
 }
 
 export const DEFAULT_SETTINGS: Settings = {
@@ -75,17 +74,17 @@ export const DEFAULT_SETTINGS: Settings = {
 
 export const DEFAULT_GRACE = 1000;
 
-const rate = check.fields<Rate>(
+const rate = check.fields<Rate<number>>(
   { limit: check.count, interval: check.period, burst: check.count },
   ["limit", "interval"],
 );
 
-export const checkRates: check.Check<Rate[]> = (value, name) =>
+export const checkRates: check.Check<Rate<number>[]> = (value, name) =>
   Array.isArray(value) && value.length > 0
     ? Array.from(value, (each, index) => rate(each, `${name}[${index}]`))
     : [rate(value, name)];
 
-const retryFields = check.fields<RetryOptions>(
+const retryFields = check.fields<RetryOptions<number>>(
   {
     attempts: check.countOrInfinity,
     backoff: (value, name) => (typeof value === "function" ? value : check.time(value, name)),
@@ -95,7 +94,7 @@ const retryFields = check.fields<RetryOptions>(
   ["attempts"],
 );
 
-export const checkRetry: check.Check<RetryOptions> = (value, name) => {
+export const checkRetry: check.Check<RetryOptions<number>> = (value, name) => {
   if (typeof value === "number") return { attempts: check.countOrInfinity(value, name) };
   if (typeof value === "object" && value !== null) return retryFields(value, name);
   const expected = "a number of attempts (1 for no retry), or an object such as { attempts: 3 }";
@@ -111,7 +110,7 @@ const names: check.Check<string[]> = (value, name) => {
   return [...new Set(Array.from(value, (each, index) => check.string(each, `${name}[${index}]`)))];
 };
 
-const breakerFields = check.fields<BreakerOptions>(
+const breakerFields = check.fields<BreakerOptions<number>>(
   {
     failures: check.count,
     cooldown: check.timeOrInfinity,
@@ -123,7 +122,7 @@ const breakerFields = check.fields<BreakerOptions>(
   ["failures"],
 );
 
-const breaker: check.Check<BreakerOptions> = (value, name) => {
+const breaker: check.Check<BreakerOptions<number>> = (value, name) => {
   const options = breakerFields(value, name);
   const { failures, within = failures } = options;
   if (within >= failures) return options;
@@ -155,7 +154,7 @@ export const checkChannelOptions = check.fields<Partial<Settings>>({
   breaker,
   capacity: check.countOrInfinity,
   overflow: check.oneOf("reject", "drop-oldest"),
-  batch: check.fields<BatchOptions>(
+  batch: check.fields<BatchOptions<number>>(
     {
       size: check.countOrInfinity,
       wait: check.timeOrInfinity,
@@ -173,9 +172,9 @@ export const checkLimitOptions = check.fields<Partial<LimitSettings>>({
   rate: checkRates,
 });
 
-export const checkPauseOptions = check.fields<PauseOptions>({ for: check.timeOrInfinity });
+export const checkPauseOptions = check.fields<{ for?: number }>({ for: check.timeOrInfinity });
 
-export const checkCloseOptions = check.fields<CloseOptions>({
+export const checkCloseOptions = check.fields<CloseOptions<number>>({
   timeout: check.timeOrInfinity,
   drain: check.boolean,
   reason: check.anything,
@@ -208,11 +207,11 @@ export function completeRetry(
 }
 
 /** Whether a limit is on, for some group at least. */
-export function isSet(limit: number | readonly Rate[] | Plan): boolean {
+export function isSet(limit: number | readonly Rate<number>[] | Plan): boolean {
   return typeof limit === "object" ? limit.length > 0 : limit !== Infinity;
 }
 
-function checkBatch(batch: BatchOptions, settings: Settings): void {
+function checkBatch(batch: BatchOptions<number>, settings: Settings): void {
   if (settings.handler === undefined) {
     throw new ConfigError(`"batch" needs a "handler" that takes the items`);
   }

@@ -13,7 +13,13 @@ export interface CheckedTaskOptions extends TaskOptions {
   stack?: string | undefined;
   priority?: number | undefined;
   signal?: AbortSignal | undefined;
-  retry?: RetryOptions | undefined;
+  timeout?: number | undefined;
+  waitTimeout?: number | undefined;
+  delay?: number | Date | undefined;
+  debounce?: number | undefined;
+  maxWait?: number | undefined;
+  throttle?: number | undefined;
+  retry?: RetryOptions<number> | undefined;
   /** Set for a rerun, which leaves the delay of a newer task that it joins as it is. */
   [KEEPS_DELAY]?: true | undefined;
 }

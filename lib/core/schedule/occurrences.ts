@@ -8,7 +8,8 @@ export type After = (time: number) => number;
 /** The last moment that a `Date` can hold. */
 const END_OF_TIME = 8.64e15;
 
-const checkEvery = check.fields<{ every: number }>({ every: check.count }, ["every"]);
+const wholeTime = check.duration("whole milliseconds above 0", (n) => Number.isInteger(n) && n > 0);
+const checkEvery = check.fields<{ every: number }>({ every: wholeTime }, ["every"]);
 
 export function checkWhen(when: unknown): After {
   if (typeof (when as Partial<Recurrence> | null | undefined)?.next === "function") {

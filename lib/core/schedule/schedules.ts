@@ -9,12 +9,17 @@ import { checkWhen } from "./occurrences.js";
 import { Ticker } from "./ticker.js";
 import type { ScheduleHost } from "./types.js";
 
-const checkOptions = check.fields<CheckedTaskOptions & { overlap?: boolean; catchUp?: boolean }>({
+/** No timer is exactly on time, so a limit of 0 would drop occurrences at random. */
+const lateness = check.duration("true, false or a time above 0", (time) => time > 0);
+
+const checkOptions = check.fields<
+  CheckedTaskOptions & { overlap?: boolean; catchUp?: boolean | number }
+>({
   ...TASK_CHECKS,
   id: check.refused("schedule", "every task would share it"),
   delay: check.refused("schedule", "each task is due at its occurrence"),
   overlap: check.boolean,
-  catchUp: check.boolean,
+  catchUp: (value, name) => (typeof value === "boolean" ? value : lateness(value, name)),
 });
 
 /** The schedules that this process has declared on one channel, of any manager. */

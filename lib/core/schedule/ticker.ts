@@ -19,7 +19,8 @@ interface Needs extends Occurrences {
   readonly host: ScheduleHost;
   readonly name: string;
   readonly after: After;
-  readonly catchUp: boolean;
+  /** A number is the most milliseconds by which an occurrence may be late. */
+  readonly catchUp: boolean | number;
   readonly onEnd: () => void;
 }
 
@@ -100,12 +101,12 @@ export class Ticker {
     this.#lookFrom(since);
     if (this.#isStopped) return;
     this.#last = await last(since, this.next);
-    this.#lookFrom(catchUp ? this.#last : since);
+    this.#lookFrom(catchUp === false ? since : this.#last);
     this.#wake();
   }
 
   #review(): void {
-    const { host, after, catchUp } = this.#needs;
+    const { host, after } = this.#needs;
     const { time } = host;
     const awaited = this.next;
     if (time < awaited) {
@@ -114,9 +115,16 @@ export class Ticker {
       const [latest, next] = this.#ask(() => around(after, awaited, time)) ?? [awaited, Infinity];
       this.#from = this.#last = latest;
       this.next = next;
-      if (catchUp || (latest === awaited && time - latest <= LONGEST_LATENESS)) this.#claim(latest);
+      if (this.#isWorthRunning(time - latest, latest === awaited)) this.#claim(latest);
     }
     this.#sleep();
+  }
+
+  /** `isAlone` says that no other occurrence has passed since the last look. */
+  #isWorthRunning(lateness: number, isAlone: boolean): boolean {
+    const { catchUp } = this.#needs;
+    if (typeof catchUp === "number") return lateness <= catchUp;
+    return catchUp || (isAlone && lateness <= LONGEST_LATENESS);
   }
 
   #clockWentBack(time: number): void {

@@ -30,8 +30,11 @@ export interface OwnSettings extends Settings {
   readonly setsPaused?: boolean;
 }
 
+type TimeOption = "requestTimeout" | "retention" | "lockDuration";
+
 export type ManagerSettings = Address &
-  Required<Omit<RedisManagerOptions, "defaults" | keyof Address>> & { defaults: OwnSettings };
+  Required<Omit<RedisManagerOptions, "defaults" | TimeOption | keyof Address>> &
+  Record<TimeOption, number> & { defaults: OwnSettings };
 
 export const TITLE = "Redis";
 export const ON_A_FILE = "it works in memory, and on a file with channelq/sqlite";
@@ -139,12 +142,6 @@ export const ADDER_DEFAULTS: Settings = {
   localConcurrency: Infinity,
 };
 
-const between = (least: number, most: number): check.Check =>
-  check.expecting(
-    `milliseconds from ${least} to ${most}`,
-    (value) => typeof value === "number" && value >= least && value <= most,
-  );
-
 const checkManager = check.fields<Partial<ManagerSettings>>({
   ...ADDRESS_CHECKS,
   prefix: (text, name) => {
@@ -152,10 +149,10 @@ const checkManager = check.fields<Partial<ManagerSettings>>({
     return checkName(text, name);
   },
   defaults: checkChannelOptions,
-  requestTimeout: between(1, 1e9),
-  retention: between(1, 1e12),
+  requestTimeout: check.timeBetween(1, 1e9),
+  retention: check.timeBetween(1, 1e12),
   maxPayload: check.count,
-  lockDuration: between(100, 1e9),
+  lockDuration: check.timeBetween(100, 1e9),
   maxStalls: check.countOrZero,
 });
 

@@ -1,6 +1,6 @@
 import type { RedisOptions } from "ioredis";
 import type { CommonLimits, HandlerContext } from "../../api/manager.js";
-import type { BatchOptions, ChannelOptions, OptionsInForce } from "../../api/options.js";
+import type { BatchOptions, ChannelOptions, Duration, OptionsInForce } from "../../api/options.js";
 import type { StoredContext } from "../../stored/types.js";
 
 export type {
@@ -23,7 +23,7 @@ export interface ClusterNode {
   port: number;
 }
 
-/** One of `url`, `connection` and `cluster` is needed. Times are milliseconds. */
+/** One of `url`, `connection` and `cluster` is needed. */
 export interface RedisManagerOptions {
   /** `redis://[user:password@]host:port[/database]`, or `rediss://` for TLS. */
   url?: string | undefined;
@@ -35,14 +35,14 @@ export interface RedisManagerOptions {
   prefix?: string | undefined;
   /** Options for every channel that has a handler, unless it has its own. */
   defaults?: RedisChannelOptions | undefined;
-  /** A request to Redis fails after this long without an answer. Default 5,000. */
-  requestTimeout?: number | undefined;
-  /** How long a succeeded or cancelled task is kept. Default 3,600,000: an hour. */
-  retention?: number | undefined;
+  /** A request to Redis fails after this long without an answer. Default `"5s"`. */
+  requestTimeout?: Duration | undefined;
+  /** How long a succeeded or cancelled task is kept. Default `"1h"`. */
+  retention?: Duration | undefined;
   /** The most bytes of JSON in a task's data, meta, progress or result. Default 1 MiB. */
   maxPayload?: number | undefined;
-  /** A worker that is silent for this long loses its tasks to others. Default 10,000. */
-  lockDuration?: number | undefined;
+  /** A worker that is silent for this long loses its tasks to others. Default `"10s"`. */
+  lockDuration?: Duration | undefined;
   /** A task fails once it has lost its worker more often than this. Default 10. */
   maxStalls?: number | undefined;
 }

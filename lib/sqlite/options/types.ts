@@ -14,14 +14,14 @@ export type {
   StoredTaskOptions as SqliteTaskOptions,
 } from "../../stored/types.js";
 
-/** Times are milliseconds. */
+/** The options of a manager that keeps its tasks in a file. */
 export interface SqliteManagerOptions {
   /** The database file. It is made, with its folders, if it doesn't exist. */
   path: string | URL;
   /** Options for every channel that has a handler, unless it has its own. */
   defaults?: core.ChannelOptions | undefined;
-  /** How long a succeeded or cancelled task is kept. Default 3,600,000: an hour. */
-  retention?: number | undefined;
+  /** How long a succeeded or cancelled task is kept. Default `"1h"`. */
+  retention?: core.Duration | undefined;
   /** The most bytes of JSON in a task's data, meta, progress or result. Default 1 MiB. */
   maxPayload?: number | undefined;
   /** A task fails once more crashes than this have interrupted it. Default 10. */

@@ -78,6 +78,18 @@ describe("a schedule in memory", () => {
     expect(runs).to.deep.equal(["1@1"]);
   });
 
+  it("makes up for the latest occurrence only within the time that catchUp gives", async () => {
+    const [patient, strict] = [hourly({ catchUp: "31m" }), hourly({ catchUp: 29 * MINUTE })];
+    clock.setWallClock(5.5 * HOUR);
+    await clock.tick(HOUR);
+    expect([patient.runs, strict.runs]).to.deep.equal([["5@5", "6@6"], ["6@6"]]);
+  });
+
+  it("refuses a catchUp that no timer could keep to, and a part of a millisecond", () => {
+    expect(() => hourly({ catchUp: 0 })).to.throw(ConfigError, "true, false or a time above 0");
+    expect(() => scheduled({ every: "1.5ms" })).to.throw(ConfigError, "whole milliseconds");
+  });
+
   it("finds the end of a long gap in a few steps", async () => {
     let asked = 0;
     const { runs } = scheduled({ next: (after) => (asked++, new Date(after - (after % 7) + 7)) });

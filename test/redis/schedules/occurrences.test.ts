@@ -187,14 +187,18 @@ describeWithRedis("a schedule's occurrences", () => {
     expect(await next(channel, "queue")).to.include({ dueAt: soon });
   });
 
-  for (const catchUp of [true, false]) {
-    it(`give ${catchUp ? "one task" : "none"} for downtime before its first occurrence`, async () => {
+  for (const [catchUp, givesOne] of [
+    [true, true],
+    [false, false],
+    ["1h", true],
+  ] as const) {
+    it(`give ${givesOne ? "one task" : "none"} for downtime before its first occurrence, with catchUp ${catchUp}`, async () => {
       const server = await hosting.server();
       const missed = await declareOnce(server);
       const [channel, soon] = [open(server), Date.now() + 500];
       channel.schedule("s", at(missed, missed + 1, soon), 0, { catchUp, overlap: true });
       await until(async () => (await duesOf(channel)).includes(soon));
-      expect(await duesOf(channel)).to.deep.equal(catchUp ? [missed + 1, soon] : [soon]);
+      expect(await duesOf(channel)).to.deep.equal(givesOne ? [missed + 1, soon] : [soon]);
     });
   }
 

@@ -1,0 +1,4 @@
+import { nonRetryable } from "./non-retryable.js";
+import { times } from "./times.js";
+
+export const ADDITIONS = [times, nonRetryable];
