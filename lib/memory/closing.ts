@@ -46,7 +46,7 @@ export class Closing extends ChannelPolicy<Scheduler> implements Policy {
   #reason: unknown = undefined;
 
   /** A later call can only make closing stricter. `time` lets channels share one deadline. */
-  close(options: CloseOptions, time: number): Promise<{ unfinished: TaskRecord[] }> {
+  close(options: CloseOptions<number>, time: number): Promise<{ unfinished: TaskRecord[] }> {
     const { scheduler } = this;
     this.#result ??= this.#begin();
     if (scheduler.closure === "closed") return this.#result;

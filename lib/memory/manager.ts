@@ -70,7 +70,7 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   /** A channel made before this moment starts paused. */
   #pausedUntil = -Infinity;
   /** Kept for channels that are made after them. */
-  readonly #closeCalls: { options: CloseOptions; time: number }[] = [];
+  readonly #closeCalls: { options: CloseOptions<number>; time: number }[] = [];
   readonly #closings = new Map<Scheduler, Promise<{ unfinished: TaskRecord[] }>>();
 
   constructor(options: ManagerOptions = {}) {

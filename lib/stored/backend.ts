@@ -109,7 +109,7 @@ export interface ChannelBackend extends Printable {
   /** Undefined removes all pipes. */
   unpipe(target: Inlet | undefined): void;
   /** Resolves with the tasks that it aborted and put back. */
-  close(options: CloseOptions): Promise<StoredTask[]>;
+  close(options: CloseOptions<number>): Promise<StoredTask[]>;
 }
 
 interface Pausable extends Printable {

@@ -1,3 +1,4 @@
+import type { Duration } from "../api/options.js";
 import type { Context } from "../api/task.js";
 
 export type Runtime = "thread" | "process";
@@ -8,13 +9,13 @@ export interface WorkerOptions {
   runtime?: Runtime;
   /** The most workers at a time. Each starts when a task needs it. Default: the number of cores. */
   size?: number;
-  /** Milliseconds without a task after which a worker ends. Default: 10,000. */
-  idleTimeout?: number;
+  /** The time without a task after which a worker ends. Default: `"10s"`. */
+  idleTimeout?: Duration;
   /**
-   * Milliseconds that a worker may take to start and import the module, or `Infinity`. That time is
-   * no part of a task's `timeout`. Default: 60,000.
+   * The time that a worker may take to start and import the module, or `Infinity`. That time is
+   * no part of a task's `timeout`. Default: `"60s"`.
    */
-  loadTimeout?: number;
+  loadTimeout?: Duration;
   /** A cap on each worker's JavaScript heap, in MiB. Buffers don't count. Default: Node's. */
   maxHeapMb?: number;
 }

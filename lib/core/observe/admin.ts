@@ -12,7 +12,7 @@ export interface LimitSummary {
   name: string;
   running: number;
   concurrency: number;
-  rate: readonly Rate[];
+  rate: readonly Rate<number>[];
   /** How many tasks it would let start now. */
   available: number;
   isPaused: boolean;

@@ -5,11 +5,11 @@ import { meterFor, type Meter } from "./meters.js";
 
 /** What may start under a set of rates. */
 export class Allowance {
-  readonly rates: readonly Rate[];
+  readonly rates: readonly Rate<number>[];
   readonly meters: readonly Meter[];
 
   /** `earlier` passes on its starts, so that changing the rates gives no fresh burst. */
-  constructor(rates: readonly Rate[], earlier?: Allowance) {
+  constructor(rates: readonly Rate<number>[], earlier?: Allowance) {
     this.rates = rates;
     this.meters = rates.map((rate) => {
       const meter = meterFor(rate);
@@ -43,7 +43,7 @@ export class Allowance {
   }
 
   /** The meter of the same rate; or else, of those of its kind if there are any, the longest. */
-  #forerunnerOf(rate: Rate): Meter | undefined {
+  #forerunnerOf(rate: Rate<number>): Meter | undefined {
     const ofItsKind = this.meters.filter((each) => !each.rate.burst === !rate.burst);
     const same = rate.burst
       ? ofItsKind.find((each) => isDeepStrictEqual(each.rate, rate))

@@ -19,8 +19,8 @@ export class Batch extends ChannelPolicy implements Policy {
   #isByGroup = false;
   #isFilling = false;
 
-  get #options(): BatchOptions {
-    return this.scheduler.settings.batch as BatchOptions;
+  get #options(): BatchOptions<number> {
+    return this.scheduler.settings.batch as BatchOptions<number>;
   }
 
   configured(): void {

@@ -36,7 +36,7 @@ export class GroupRate extends ChannelPolicy implements Policy {
   }
 
   /** Under the group's present rates, which may have changed since its last start. */
-  #allowanceOf(group: string, given?: readonly Rate[]): Allowance | undefined {
+  #allowanceOf(group: string, given?: readonly Rate<number>[]): Allowance | undefined {
     const earlier = this.allowances.get(group);
     if (earlier === undefined) return undefined;
     const rates = given ?? limitsOf(this.scheduler, group).groupRate;
@@ -47,8 +47,8 @@ export class GroupRate extends ChannelPolicy implements Policy {
   }
 }
 
-function areSame(some: readonly Rate[], others: readonly Rate[]): boolean {
-  const isSame = ({ limit, interval, burst }: Rate, index: number): boolean => {
+function areSame(some: readonly Rate<number>[], others: readonly Rate<number>[]): boolean {
+  const isSame = ({ limit, interval, burst }: Rate<number>, index: number): boolean => {
     const other = others[index];
     return limit === other?.limit && interval === other.interval && burst === other.burst;
   };

@@ -11,7 +11,7 @@ export interface Start {
 
 /** Keeps count for one rate. */
 export interface Meter {
-  readonly rate: Rate;
+  readonly rate: Rate<number>;
   /** When it will have forgotten every start. */
   readonly expiresAt: number;
   record(start: Start): void;
@@ -25,17 +25,17 @@ export interface Meter {
   inherit(spent: readonly Start[], time: number): void;
 }
 
-export function meterFor(rate: Rate): Meter {
+export function meterFor(rate: Rate<number>): Meter {
   return rate.burst === undefined ? new Window(rate) : new Bucket(rate, rate.burst);
 }
 
 /** The starts within one sliding window. A counter for each fixed period would allow bursts. */
 class Window implements Meter {
-  readonly rate: Rate;
+  readonly rate: Rate<number>;
   readonly #starts = new Fifo<Start>();
   #used = 0;
 
-  constructor(rate: Rate) {
+  constructor(rate: Rate<number>) {
     this.rate = rate;
   }
 
@@ -83,12 +83,12 @@ class Window implements Meter {
 
 /** A token bucket. It counts from when it was last full, since sums of large times would drift. */
 class Bucket implements Meter {
-  readonly rate: Rate;
+  readonly rate: Rate<number>;
   readonly #burst: number;
   #fullAt = -Infinity;
   #taken = 0;
 
-  constructor(rate: Rate, burst: number) {
+  constructor(rate: Rate<number>, burst: number) {
     this.rate = rate;
     this.#burst = burst;
   }

@@ -14,7 +14,7 @@ import { ChannelPolicy } from "./channel-policy.js";
 /** What holds for one group. */
 export interface GroupLimits {
   readonly groupConcurrency: number;
-  readonly groupRate: readonly Rate[];
+  readonly groupRate: readonly Rate<number>[];
   readonly groupCapacity: number;
 }
 

@@ -12,7 +12,7 @@ import { RetryHold } from "./retry-hold.js";
 interface Plan {
   readonly error: unknown;
   readonly number: number;
-  readonly override: RetryOptions | undefined;
+  readonly override: RetryOptions<number> | undefined;
   readonly at: number;
   readonly jitter: number;
   readonly delay: number | undefined;
@@ -49,12 +49,12 @@ export class Retry extends ChannelPolicy implements Policy {
     this.#keepPlace(task, this.#optionsOf(task).inOrder);
   }
 
-  #optionsOf({ origin }: TaskRecord): RetryOptions {
+  #optionsOf({ origin }: TaskRecord): RetryOptions<number> {
     return { attempts: 1, ...this.scheduler.settings.retry, ...origin.options.retry };
   }
 
   #delay(
-    retry: RetryOptions,
+    retry: RetryOptions<number>,
     task: TaskRecord,
     error: unknown,
     jitter: number,

@@ -176,7 +176,7 @@ export class RedisChannelBackend implements ChannelBackend {
     if (inlet === undefined || target !== undefined) this.parts.pipes?.remove(target);
   }
 
-  async close(options: CloseOptions): Promise<StoredTask[]> {
+  async close(options: CloseOptions<number>): Promise<StoredTask[]> {
     return (await this.closing.close(options)).map(viewOf);
   }
 

@@ -28,7 +28,7 @@ export class Closing {
   }
 
   /** A later call may shorten the wait. */
-  close({ timeout = Infinity, reason }: CloseOptions): Promise<Mirror[]> {
+  close({ timeout = Infinity, reason }: CloseOptions<number>): Promise<Mirror[]> {
     const { queue, lifetime, schedules, activity } = this.#parts;
     lifetime.isClosed = true;
     schedules.stop();

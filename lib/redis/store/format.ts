@@ -51,7 +51,7 @@ export interface TaskRecord extends NewRecord {
   /** Says what the outcome is, where that is not simply the result or the error. */
   cause?: "cancel" | "wait" | "stalls" | "cost" | "unstorable";
   /** For the cause "cost": the rates that it could never fit. */
-  rates?: Rate[];
+  rates?: Rate<number>[];
   /** The id of its run, and the manager that has that, until its function has returned. */
   run?: string | undefined;
   worker?: string | undefined;

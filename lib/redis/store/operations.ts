@@ -60,7 +60,7 @@ export type Verdict =
   | { verdict: "full" | "groupFull"; capacity: number }
   | { verdict: "idTaken"; queue: string }
   | { verdict: "otherGroup"; group?: string }
-  | { verdict: "costly"; rates: Rate[]; limit?: string };
+  | { verdict: "costly"; rates: Rate<number>[]; limit?: string };
 
 export interface Run {
   key: string;
@@ -182,7 +182,7 @@ export interface Operations {
       running: number;
       available?: number;
       isPaused: boolean;
-      settings: { concurrency?: number; rate?: Rate[] };
+      settings: { concurrency?: number; rate?: Rate<number>[] };
     },
   ];
   schedule: [

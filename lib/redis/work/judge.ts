@@ -52,7 +52,7 @@ export class Judge {
     return limitOf(task.options.timeout) ?? this.#needs.limits.own.timeout;
   }
 
-  retryOf(task: Mirror): RetryOptions {
+  retryOf(task: Mirror): RetryOptions<number> {
     const retry = { ...this.#needs.limits.own.retry, ...task.options.retry };
     return { ...retry, attempts: limitOf(retry.attempts) ?? 1 };
   }

@@ -194,7 +194,7 @@ export class FileChannel implements ChannelBackend {
     this.parts.scheduler.policies.find(Pipes)?.remove(target);
   }
 
-  close(options: CloseOptions): Promise<StoredTask[]> {
+  close(options: CloseOptions<number>): Promise<StoredTask[]> {
     this.schedules.stop();
     const unfinished = this.parts.scheduler.policies.use(Closing).close(options);
     outbox.flush();

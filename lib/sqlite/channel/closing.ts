@@ -49,7 +49,7 @@ export class Closing extends Keeper implements Policy {
   }
 
   /** A later call can only make closing stricter. */
-  close({ timeout = Infinity, reason }: CloseOptions): Promise<SqliteTask[]> {
+  close({ timeout = Infinity, reason }: CloseOptions<number>): Promise<SqliteTask[]> {
     const { scheduler } = this;
     const { deadlines, policies, hub } = scheduler;
     this.#result ??= this.#begin();

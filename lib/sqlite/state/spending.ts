@@ -8,7 +8,7 @@ import type { Notes, Page } from "../journal/notes.js";
 import type { Serials } from "../journal/serials.js";
 
 /** For each rate: a bucket with what it lacked at some time, or a window, whose starts are apart. */
-type Meters = { rate: Rate; lack?: Start | undefined }[];
+type Meters = { rate: Rate<number>; lack?: Start | undefined }[];
 
 /** What the rates of one channel, or of one shared limit, have spent. A key tells its rates apart. */
 export class Spending {
@@ -65,6 +65,6 @@ function metersOf({ meters }: Allowance): Meters {
 }
 
 /** What is left of it under the rates that the code now gives. */
-export function under(rates: readonly Rate[], stored: Allowance | undefined): Allowance {
+export function under(rates: readonly Rate<number>[], stored: Allowance | undefined): Allowance {
   return stored && isDeepStrictEqual(stored.rates, rates) ? stored : new Allowance(rates, stored);
 }

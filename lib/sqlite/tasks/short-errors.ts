@@ -1,4 +1,5 @@
 /** Shortens stored errors, so that they fit in the room that a nearly full disk keeps for a task. */
+import { isNonRetryable, NonRetryableError } from "../../api/errors.js";
 import { isError } from "../../internal/platform/realms.js";
 import { decodeThrown, encodeThrown } from "../../core/values/thrown.js";
 
@@ -15,7 +16,8 @@ export function shortenError(encoded: string): string {
   const thrown = decodeThrown(withoutStacks);
   if (!isError(thrown)) return encodeThrown(JSON.stringify(thrown).slice(0, LONGEST_MESSAGE));
   const { name, message, code } = thrown as Error & { code?: unknown };
-  const error = new Error(message.slice(0, LONGEST_MESSAGE));
+  const Kind = isNonRetryable(thrown) ? NonRetryableError : Error;
+  const error = new Kind(message.slice(0, LONGEST_MESSAGE));
   return encodeThrown(Object.assign(error, { name, code, stack: name }));
 }
 
