@@ -17,6 +17,7 @@ const FLOORS = {
   ],
   "lib/core": [
     ["flow", "observe"],
+    ["steps"],
     ["policy"],
     ["scheduler"],
     ["order"],

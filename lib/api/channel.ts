@@ -44,6 +44,8 @@ export interface ChannelStats {
   waiting: number;
   /** Slots taken. */
   running: number;
+  /** Tasks whose steps wait for a time, an event or a child. They are no part of `waiting`. */
+  suspended: number;
   /** Tasks that have succeeded. */
   succeeded: number;
   /** Tasks that have failed with no retry left. */

@@ -14,11 +14,13 @@ export interface Duplicate<Data = unknown> {
 export interface QueueEvents<Data, Result, Source> {
   /** A task was accepted. */
   queue: [task: Task<Data, Result>];
-  /** An attempt starts. */
+  /** An attempt starts, or resumes after a suspension. */
   run: [task: Task<Data, Result>];
+  /** The task has given up its slot, until one of its steps can go on. */
+  suspend: [task: Task<Data, Result>];
   /** The task called `ctx.progress`; the value is `task.progress`. */
   progress: [task: Task<Data, Result>];
-  /** An attempt failed with `task.error`, and another will follow. */
+  /** An attempt or a step failed with `task.error`, and another will follow. */
   retry: [task: Task<Data, Result>];
   /** The task's function ignored its timeout for `abortGrace`, and its slot was freed. */
   abandon: [task: Task<Data, Result>];

@@ -14,9 +14,14 @@ export interface Explanation {
     | "batch"
     | "downstream"
     | "concurrency"
-    | "turn";
+    | "turn"
+    | "sleep"
+    | "event"
+    | "child";
   /** A plain sentence. */
   message: string;
+  /** For a suspended task: the name of the call that it waits in. */
+  step?: string;
   /** When this obstacle lifts by itself, in milliseconds since the epoch. Others may follow. */
   until?: number;
   /** The ids of the tasks in its way: at most the first 100. */

@@ -14,6 +14,7 @@ import type { ListOptions, Page, RerunOptions } from "./listing.js";
 import type * as options from "./options.js";
 import type { Failure, FailurePipeOptions, InputOf, PipeTarget } from "./pipe.js";
 import type { Schedule, ScheduleOptions, When } from "./schedule.js";
+import type { StepSummary } from "./steps.js";
 import type { Context, Task, TaskPromise } from "./task.js";
 
 type Awaitable<Value> = Value | Promise<Value>;
@@ -120,7 +121,7 @@ export type Promised<Members> = {
 
 /** The core's events, with another kind of task. */
 export type EventsOf<Data, Result, Source, Kind> = Record<
-  "queue" | "run" | "progress" | "retry" | "abandon" | "timeout" | "failure" | "cancel" | "done",
+  "queue" | "run" | "suspend" | "progress" | "retry" | "abandon" | "timeout" | "failure" | "cancel" | "done",
   [task: Kind]
 > &
   Pick<
@@ -241,6 +242,10 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
     id: options.Key,
     options?: RerunOptions<Data>,
   ): Awaitable<ManagedTask<Data, Result> | undefined>;
+  /** Brings an event to a task's `ctx.waitFor`. Gives whether a live task took it. */
+  send(id: options.Key, event: string, value?: unknown): Awaitable<boolean>;
+  /** A task's steps, in the order of their first calls. Undefined if there is no such task. */
+  steps(id: options.Key): Awaitable<StepSummary[] | undefined>;
   /** Drops an ended task. Gives whether it was kept. */
   forget(id: options.Key): Awaitable<boolean>;
   /** Adds a task at each occurrence, until it is stopped or the channel closes. */

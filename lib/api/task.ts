@@ -1,4 +1,5 @@
 import type { TaskOptions } from "./options.js";
+import type { StepCalls } from "./steps.js";
 
 /**
  * A task is `"delayed"` during a delay or backoff, and `"suspended"` while its steps wait for a
@@ -49,7 +50,7 @@ export interface Task<Data = unknown, Result = unknown> {
   readonly result: Result | undefined;
   /** Why the task failed or was cancelled; while it waits for a retry, why the attempt failed. */
   readonly error: unknown;
-  /** The task that added it as a follow-up or subtask. */
+  /** The task that added it as a follow-up, a subtask or a child of `invoke`. */
   readonly parentId: string | undefined;
   /** Returns whether this call ended the task. */
   cancel(reason?: unknown): boolean;
@@ -83,7 +84,7 @@ type Elsewhere = TaskOptions & {
 };
 
 /** What a running attempt is given. Its members work when destructured. */
-export interface Context<Input = unknown> {
+export interface Context<Input = unknown> extends StepCalls {
   /** The task's id. */
   readonly id: string;
   /** The task's `name` option. */
@@ -94,7 +95,7 @@ export interface Context<Input = unknown> {
   readonly meta?: unknown;
   /** The number of this attempt, from 1. */
   readonly attempt: number;
-  /** Aborts when the task is cancelled or the attempt times out. */
+  /** Aborts when the task is cancelled or suspended, or the attempt times out. */
   readonly signal: AbortSignal;
   /** Sets `task.progress` and emits `progress`. */
   progress(this: void, value: unknown): void;

@@ -17,6 +17,7 @@ import {
 import * as check from "../api/checks/check.js";
 import { optionsInForce } from "../api/checks/in-force.js";
 import { checkQuery } from "../api/checks/listing.js";
+import { checkStepName } from "../api/checks/steps.js";
 import { checkPriority, checkTaskOptions } from "../api/checks/task-options.js";
 import { ConfigError } from "../api/errors.js";
 import type { QueueEvents } from "../api/events.js";
@@ -32,6 +33,7 @@ import {
   type PipeTarget,
 } from "../api/pipe.js";
 import type { Schedule, ScheduleOptions, When } from "../api/schedule.js";
+import type { StepSummary } from "../api/steps.js";
 import type { FunctionInput, Task, TaskFunction, TaskPromise } from "../api/task.js";
 import { all } from "../core/flow/all.js";
 import { checkPipeOptions, inletOf, inlets } from "../core/flow/inlet.js";
@@ -49,6 +51,7 @@ import { Steps } from "../core/policy/steps.js";
 import { Hub } from "../core/scheduler/hub.js";
 import { enqueue, push } from "../core/scheduler/intake.js";
 import { Scheduler } from "../core/scheduler/scheduler.js";
+import { send, stepsOf } from "../core/steps/local/verbs.js";
 import type { TaskRecord } from "../core/task/record.js";
 import { outbox } from "../internal/events/outbox.js";
 import { INSPECT, summary } from "../internal/platform/printing.js";
@@ -90,7 +93,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
 
   /** Waiting and delayed tasks. */
   get size(): number {
-    return this.#scheduler.backlog.size;
+    return this.#scheduler.waiting;
   }
 
   /** Slots taken. A batch takes one, and so do a parent and the subtask that borrows from it. */
@@ -206,9 +209,23 @@ export class Channel<Input = TaskFunction, Result = unknown>
     return rerun(this.#scheduler, this.#find(id), options) as Task<Input, Result> | undefined;
   }
 
-  /** Why a waiting task is not running; undefined for any other. */
+  /** Why a waiting or suspended task is not running; undefined for any other. */
   explain(id: options.Key): Explanation | undefined {
     return explain(this.#live(id));
+  }
+
+  /** Brings an event to a task's `ctx.waitFor`. Returns whether a live task took it. */
+  send(id: options.Key, event: string, value?: unknown): boolean {
+    checkStepName(event, "event");
+    const task = this.#live(id);
+    if (task !== undefined) send(task, event, value);
+    return task !== undefined;
+  }
+
+  /** A task's steps, in the order of their first calls. Undefined if there is no such task. */
+  steps(id: options.Key): StepSummary[] | undefined {
+    const task = this.#find(id);
+    return task && stepsOf(task);
   }
 
   /** Drops an ended task. Returns whether it was kept. */

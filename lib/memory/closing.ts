@@ -69,9 +69,10 @@ export class Closing extends ChannelPolicy<Scheduler> implements Policy {
   }
 
   pauseChanged(): void {
-    const { backlog, hooks } = this.scheduler;
+    const { backlog, hooks, suspensions } = this.scheduler;
     // The copy leaves a failed probe's retry to `placed`, so that its `retry` event shows its error.
     if (this.#isShedding || hooks.pausesTask) this.#shedSoon([...backlog]);
+    if (suspensions.size > 0) this.#shedSoon(suspensions.list(undefined, Infinity));
   }
 
   /** An open breaker may have lost its `cooldown`. */
@@ -81,6 +82,10 @@ export class Closing extends ChannelPolicy<Scheduler> implements Policy {
 
   placed(task: TaskRecord): void {
     if (this.#isShedding || this.#isStranded(task)) this.#shedSoon([task]);
+  }
+
+  suspended(task: TaskRecord): void {
+    this.#shedSoon([task]);
   }
 
   get #isShedding(): boolean {
@@ -101,13 +106,16 @@ export class Closing extends ChannelPolicy<Scheduler> implements Policy {
 
   #mustGo(task: TaskRecord): boolean {
     if (this.#hasExpired || this.#isStranded(task)) return true;
+    // Whoever would send the event may be the one who is closing the channel.
+    if (task.suspension?.events !== undefined) return true;
     // Under `drain: false` running tasks may finish, and they can't without their subtasks.
     return !this.#drains && task.details.awaiters?.some((parent) => parent.isLive) !== true;
   }
 
   #shedSoon(candidates: readonly TaskRecord[]): void {
     outbox.post(() => {
-      this.#cancel(candidates.filter((task) => task.isInBacklog && this.#mustGo(task)));
+      const waiting = candidates.filter((task) => task.isInBacklog || task.suspension);
+      this.#cancel(waiting.filter((task) => this.#mustGo(task)));
     });
   }
 

@@ -4,6 +4,7 @@ import { History } from "../core/policy/history.js";
 import { UniqueKeys } from "../core/policy/unique-keys.js";
 import { admit } from "../core/scheduler/intake.js";
 import type { Scheduler } from "../core/scheduler/scheduler.js";
+import { inherit } from "../core/steps/local/verbs.js";
 import { addCaller } from "../core/task/callers.js";
 import { Stage, type TaskRecord } from "../core/task/record.js";
 import { outbox } from "../internal/events/outbox.js";
@@ -28,8 +29,8 @@ export function rerun(
   given: unknown,
   isHeard: boolean = false,
 ): TaskRecord | undefined {
-  const { policies, settings, hooks } = scheduler;
-  const { data } = checkRerunOptions(given);
+  const { policies, settings, hooks, registry } = scheduler;
+  const { data, fresh = false } = checkRerunOptions(given);
   if (old?.stage !== Stage.Failed && old?.stage !== Stage.Cancelled) return undefined;
   const options = checkTaskPairs({ ...old.origin.options, meta: old.meta, ...LEFT_OUT }, settings);
   if (hooks.joins?.(options)?.hasEnded === false) {
@@ -38,8 +39,10 @@ export function rerun(
   }
   const add = (): TaskRecord => admit(scheduler, data === undefined ? old.data : data, options);
   const { unique } = options;
+  const { lastSerial } = registry;
   // Or the call would share the very failure that it is to mend.
   const task = unique === undefined ? add() : policies.use(UniqueKeys).pastThrottle(unique, add);
+  if (!fresh && task.serial > lastSerial) inherit(task, old);
   if (isHeard) addCaller(task, { reject: ignore });
   policies.find(History)?.forget(old.id);
   outbox.flush();

@@ -5,6 +5,7 @@ export function sumStats(byName: (readonly [string, ChannelStats])[]): ManagerSt
   const totals = {
     waiting: 0,
     running: 0,
+    suspended: 0,
     succeeded: 0,
     failed: 0,
     cancelled: 0,

@@ -26,6 +26,8 @@ import { WaitTimeout } from "../core/policy/wait-timeout.js";
 import type { PolicyClass } from "../core/scheduler/policies.js";
 import type { PolicyHost, Wiring } from "../core/scheduler/policy-host.js";
 import type { Policy } from "../core/scheduler/policy.js";
+import { addFollowUp, addSubtask } from "../core/steps/local/children.js";
+import { replayOf } from "../core/steps/local/host.js";
 
 const waitPolicy = (limit: number): PolicyClass<PolicyHost> =>
   limit === 0 ? NowOrNever : WaitTimeout;
@@ -66,4 +68,6 @@ export const wiring: Wiring = {
   subtask(policies) {
     policies.use(Loans);
   },
+
+  calls: { followUp: addFollowUp, subtask: addSubtask, steps: replayOf },
 };

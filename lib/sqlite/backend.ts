@@ -13,6 +13,7 @@ import { managerIsClosed } from "../stored/manager.js";
 import { FileChannel } from "./channel/channel.js";
 import { isAnyWindingDown } from "./channel/closing.js";
 import { attachCallers, detachCallers } from "./channel/guest-callers.js";
+import { FileLedgers } from "./channel/ledgers.js";
 import { FileLimits } from "./channel/limits.js";
 import { Parts } from "./channel/parts.js";
 import { fileProbe } from "./channel/probe.js";
@@ -44,6 +45,7 @@ export class FileBackend implements Backend {
       this.#warn(fault, manager.channels);
     });
     try {
+      new FileLedgers(hub);
       this.#unopened = new Unopened(hub, {
         openGuest: this.#openGuest.bind(this),
         dropGuests: this.#dropGuests.bind(this),

@@ -11,9 +11,10 @@ import type { ChannelStats, GroupSummary } from "../api/channel.js";
 import type { LimitSettings } from "../api/checks/channel-options.js";
 import type { Query } from "../api/checks/listing.js";
 import type { Explanation } from "../api/explanation.js";
-import type { Page } from "../api/listing.js";
+import type { Page, RerunOptions } from "../api/listing.js";
 import type { CloseOptions } from "../api/options.js";
 import type { PipeOptions } from "../api/pipe.js";
+import type { StepSummary } from "../api/steps.js";
 import type { TaskPromise } from "../api/task.js";
 import type { Inlet } from "../core/flow/inlet.js";
 import type { Probe } from "../core/observe/probes.js";
@@ -83,14 +84,15 @@ export interface ChannelBackend extends Printable {
     inputs: Iterable<unknown> | AsyncIterable<unknown>,
     options: unknown,
   ): AsyncIterableIterator<unknown>;
-  /** `data` is undefined to keep the old task's. */
-  rerun(id: string, data: unknown): Promise<StoredTask | undefined>;
+  rerun(id: string, options: RerunOptions): Promise<StoredTask | undefined>;
+  send(id: string, event: string, value: unknown): Promise<boolean>;
 
   counts(): Promise<Counts>;
   get(id: string): Promise<StoredTask | undefined>;
   list(query: Query): Promise<Page<StoredTask>>;
   waiting(): Promise<StoredTask[]>;
   explain(id: string): Promise<Explanation | undefined>;
+  steps(id: string): Promise<StepSummary[] | undefined>;
   until(calm: Calm): Promise<void>;
 
   cancel(id: string, reason: unknown): Promise<boolean>;

@@ -3,6 +3,7 @@ import { EventEmitter } from "eventemitter3";
 import type { ChannelStats, GroupSummary } from "../api/channel.js";
 import * as check from "../api/checks/check.js";
 import { checkQuery, checkRerunOptions } from "../api/checks/listing.js";
+import { checkStepName } from "../api/checks/steps.js";
 import { checkPriority } from "../api/checks/task-options.js";
 import { ConfigError } from "../api/errors.js";
 import type { Explanation } from "../api/explanation.js";
@@ -16,6 +17,7 @@ import {
   type PipeTarget,
 } from "../api/pipe.js";
 import type { Schedule, ScheduleOptions, When } from "../api/schedule.js";
+import type { StepSummary } from "../api/steps.js";
 import type { TaskPromise } from "../api/task.js";
 import { checkPipeOptions, inletOf, inlets } from "../core/flow/inlet.js";
 import { INSPECT } from "../internal/platform/printing.js";
@@ -160,13 +162,23 @@ export class StoredChannel<
     id: Key,
     options: RerunOptions<Data> = {},
   ): Promise<types.StoredTask<Data, Result> | undefined> {
-    const task = this.#backend.rerun(checkId(id), checkRerunOptions(options).data);
+    const task = this.#backend.rerun(checkId(id), checkRerunOptions(options));
     return task as Promise<types.StoredTask<Data, Result> | undefined>;
   }
 
-  /** Why a waiting task is not running; undefined for any other. */
+  /** Why a waiting or suspended task is not running; undefined for any other. */
   explain(id: Key): Promise<Explanation | undefined> {
     return this.#backend.explain(checkId(id));
+  }
+
+  /** Brings an event to a task's `ctx.waitFor`. Resolves with whether a live task took it. */
+  send(id: Key, event: string, value?: unknown): Promise<boolean> {
+    return this.#backend.send(checkId(id), checkStepName(event, "event"), value);
+  }
+
+  /** A task's steps, in the order of their first calls. Undefined if there is no such task. */
+  steps(id: Key): Promise<StepSummary[] | undefined> {
+    return this.#backend.steps(checkId(id));
   }
 
   /** Deletes an ended task. Resolves with whether it was kept. */

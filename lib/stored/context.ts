@@ -1,4 +1,5 @@
 import type { InspectOptions } from "node:util";
+import type { StepCalls } from "../api/steps.js";
 import type { Task, TaskPromise } from "../api/task.js";
 import type { AttemptContext } from "../core/scheduler/context.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../core/task/late-errors.js";
@@ -15,6 +16,8 @@ export interface AttemptBackend {
   progress(value: unknown): void;
   followUp(input: unknown, options: unknown): Promise<StoredTask>;
   subtask(input: unknown, options: unknown): TaskPromise<unknown>;
+  /** They are made at their first use. */
+  steps(): StepCalls;
   /** `error` goes to the listeners, and `warning` to the process if there are none. */
   warn(error: unknown, warning: Error): void;
 }
@@ -69,6 +72,22 @@ export class ContextFront implements StoredContext, HearsLate, Timed, Warns {
 
   get subtask(): StoredContext["subtask"] {
     return this.#backend.subtask.bind(this.#backend) as StoredContext["subtask"];
+  }
+
+  get step(): StepCalls["step"] {
+    return this.#backend.steps().step;
+  }
+
+  get sleep(): StepCalls["sleep"] {
+    return this.#backend.steps().sleep;
+  }
+
+  get waitFor(): StepCalls["waitFor"] {
+    return this.#backend.steps().waitFor;
+  }
+
+  get invoke(): StepCalls["invoke"] {
+    return this.#backend.steps().invoke;
   }
 
   [REPORT_LATE](error: unknown): void {

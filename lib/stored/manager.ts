@@ -29,7 +29,7 @@ export function managerIsClosed(): QueueError {
 /** A live task comes before any that has ended. */
 function recency(task: StoredTask | undefined): number {
   if (task === undefined) return -Infinity;
-  return ["delayed", "waiting", "running"].includes(task.state) ? Infinity : (task.addedAt ?? 0);
+  return ["succeeded", "failed", "cancelled"].includes(task.state) ? (task.addedAt ?? 0) : Infinity;
 }
 
 /** The verbs of a manager whose tasks are stored. Each asks the channels that it has opened. */

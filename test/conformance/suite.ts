@@ -1,3 +1,4 @@
+import { ADDITIONS } from "./additions.js";
 import { batches } from "./batches.js";
 import { breaker } from "./breaker.js";
 import { buckets } from "./buckets.js";
@@ -109,7 +110,7 @@ export function conform(
   const traits = { isStored, isRedis, hasTwin };
   for (const part of [...FLOW_CONTROL, ...more]) part(open, traits);
   if (hasTwin) return;
-  for (const part of BASICS) part(open, traits);
+  for (const part of [...BASICS, ...ADDITIONS]) part(open, traits);
   for (const part of [listing, reruns, forgetting, schedules]) {
     part((name, options) => open(name, { ...keeping, ...options }), traits);
   }

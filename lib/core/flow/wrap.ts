@@ -7,7 +7,7 @@ import {
 import type { TaskPromise } from "../../api/task.js";
 import { enqueue } from "../scheduler/intake.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
-import { keyOfCall } from "./call-key.js";
+import { keyOfCall } from "../values/call-key.js";
 
 type AnyFunction = (this: unknown, ...args: unknown[]) => unknown;
 

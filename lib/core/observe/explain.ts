@@ -7,6 +7,7 @@ import type { Obstacle } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { findInLineage } from "../task/family.js";
 import type { TaskRecord } from "../task/record.js";
+import { explainWait } from "../task/suspension.js";
 
 const MOST_BLOCKERS = 100;
 
@@ -30,6 +31,7 @@ const TURN: Obstacle = { reason: "turn", why: "its turn has not come yet" };
 
 /** Asks the gates that the dispatcher asks, so the answer can't drift from what happens. */
 export function explain(task: TaskRecord | undefined): Explanation | undefined {
+  if (task?.suspension !== undefined) return explainWait(task.suspension);
   if (!task?.isInBacklog) return undefined;
   const { reason, why, until = Infinity, blockers } = obstaclesOf(task).reduce(foremost);
   const explanation: Explanation = { reason, message: `The task waits because ${why}.` };

@@ -25,6 +25,7 @@ export class Listing extends ChannelPolicy<Scheduler> implements Policy {
   page(query: Query): Page<TaskRecord> {
     const { state } = query;
     if (state === "delayed") return onlyGroup(this.#delayed(query), query);
+    if (state === "suspended") return onlyGroup(this.#suspended(query), query);
     const isLive = state === "waiting" || state === "running";
     return onlyGroup(isLive ? this.#live(query) : this.#ended(query), query);
   }
@@ -45,6 +46,15 @@ export class Listing extends ChannelPolicy<Scheduler> implements Policy {
     const tasks = this.scheduler.backlog.delayed(at === undefined ? at : { at, serial }, limit + 1);
     const due = tasks.splice(limit)[0]?.details.due;
     return { tasks, next: due && cursorOf(state, due.at, due.serial) };
+  }
+
+  #suspended(query: Query): Page<TaskRecord> {
+    const { state, limit } = query;
+    const [time, serial] = partsOf(query, /^(\d*)_(\d+)$/) ?? [];
+    const place = { until: time ? Number(time) : undefined, serial: Number(serial) };
+    const tasks = this.scheduler.suspensions.list(serial ? place : undefined, limit + 1);
+    const [next] = tasks.splice(limit);
+    return { tasks, next: next && cursorOf(state, next.suspension?.until ?? "", next.serial) };
   }
 
   #ended(query: Query): Page<TaskRecord> {

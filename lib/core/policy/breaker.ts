@@ -109,6 +109,11 @@ export class Breaker extends ChannelPolicy implements Policy {
     else this.#excused.add(task);
   }
 
+  /** A probe that suspends has decided nothing, so another task may probe. */
+  suspended(task: TaskRecord): void {
+    if (task === this.#probe) this.#probe = undefined;
+  }
+
   ended(task: TaskRecord, attempt: Attempt | undefined): void {
     const { stage } = task;
     if (task === this.#probe) {

@@ -25,7 +25,7 @@ export class Capacity extends ChannelPolicy implements Policy {
   }
 
   placed({ details }: TaskRecord): void {
-    if (details.failure === undefined) this.room.isPromised = false;
+    if (!details.hasRunBefore && !details.awaitsRoom) this.room.isPromised = false;
     if (this.scheduler.isFull) this.scheduler.noteFull();
   }
 

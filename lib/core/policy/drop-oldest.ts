@@ -18,9 +18,10 @@ export class DropOldest extends ChannelPolicy implements Policy {
   /** What the arriving task overflows. A group comes first: making room in it makes room in both. */
   #overflow: "group" | "channel" | undefined = undefined;
 
-  arriving({ group }: TaskRecord): void {
+  arriving({ group, details }: TaskRecord): void {
     const { policies } = this.scheduler;
-    if (policies.find(GroupCapacity)?.isFull(group)) this.#overflow = "group";
+    if (details.awaitsRoom) this.#overflow = undefined;
+    else if (policies.find(GroupCapacity)?.isFull(group)) this.#overflow = "group";
     else this.#overflow = policies.find(Capacity)?.overflows ? "channel" : undefined;
   }
 
@@ -43,6 +44,7 @@ export class DropOldest extends ChannelPolicy implements Policy {
   }
 
   placed(task: TaskRecord): void {
+    if (task.details.hadStarted || task.details.awaitsRoom) return;
     this.#nextToDrop.put(task);
     if (this.#byGroup === undefined || task.group === undefined) return;
     const ofGroup = this.#byGroup.get(task.group) ?? new SortedSet(dropsBefore);

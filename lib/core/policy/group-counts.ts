@@ -40,7 +40,7 @@ export class GroupCounts extends ChannelPolicy implements Policy {
   }
 
   placed(task: TaskRecord): void {
-    this.#change(task.group, ({ waiting }) => waiting.add(task));
+    if (!task.details.awaitsRoom) this.#change(task.group, ({ waiting }) => waiting.add(task));
   }
 
   left(task: TaskRecord): void {

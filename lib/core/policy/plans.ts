@@ -38,6 +38,10 @@ export function limitsOf(scheduler: PolicyHost, group: string): GroupLimits {
   return scheduler.policies.find(Plans)?.of(group) ?? (scheduler.settings as GroupLimits);
 }
 
+export function hasSerialGroup(scheduler: PolicyHost, { group }: TaskRecord): boolean {
+  return group !== undefined && limitsOf(scheduler, group).groupConcurrency === 1;
+}
+
 /** The group limits as functions. It keeps their answers for each group that has a live task. */
 export class Plans extends ChannelPolicy implements Policy {
   readonly #groups = new Map<string, Entry>();

@@ -10,7 +10,10 @@ import { byRank, UnpausedHolders } from "./unpaused-holders.js";
 /** A group's name, or undefined for the whole channel. */
 type Scope = string | undefined;
 
-/** `retry.inOrder`: from a task's failure to its next start, nothing later in its scope starts. */
+/**
+ * `retry.inOrder`: from a task's failure to its next start, nothing later in its scope starts. A
+ * suspended task holds its serial group in the same way.
+ */
 export class RetryHold extends ChannelPolicy implements Policy {
   /** A scope stays, empty, until its last holder has started: a retried batch takes no newcomer. */
   readonly #holders = new Map<Scope, SortedSet<TaskRecord>>();
@@ -57,7 +60,10 @@ export class RetryHold extends ChannelPolicy implements Policy {
     this.ended(task);
   }
 
-  ended({ group }: TaskRecord): void {
+  ended(task: TaskRecord): void {
+    const { group } = task;
+    // A suspended holder is not in the backlog, and so has never left that.
+    if (task.hasEnded) this.left(task);
     this.#isRetrying = false;
     if (this.#holders.size === 0) return;
     if (group !== undefined && this.#holders.has(group)) this.scheduler.backlog.unblockGroup(group);
@@ -74,9 +80,10 @@ export class RetryHold extends ChannelPolicy implements Policy {
         ? this.#firstUnpaused(scope, holders, task)
         : (this.#firstSibling(holders, lender) ?? task);
     if (first === task) return undefined;
+    const isAsleep = first?.suspension !== undefined && first.suspension.reason !== "backoff";
     return {
-      reason: "backoff",
-      why: "an earlier task is being retried, and nothing may overtake it",
+      reason: isAsleep ? "group" : "backoff",
+      why: `an earlier task is ${isAsleep ? "suspended" : "being retried"}, and nothing may overtake it`,
       blockers: () => (first === undefined ? [] : [first]),
     };
   }

@@ -1,12 +1,13 @@
 import { about, type ConfigError } from "../../api/errors.js";
 import type { RetryOptions } from "../../api/options.js";
 import { now } from "../../internal/time/clock.js";
+import type { PolicyHost } from "../scheduler/policy-host.js";
 import type { Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { retryDelay } from "./backoff.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import { limitsOf } from "./plans.js";
+import { hasSerialGroup } from "./plans.js";
 import { RetryHold } from "./retry-hold.js";
 
 interface Plan {
@@ -34,7 +35,7 @@ export class Retry extends ChannelPolicy implements Policy {
       if (attempt.extras?.batch !== undefined) this.#plans.set(attempt, plan);
     }
     if (plan.delay === undefined || task.hasEnded) return undefined;
-    this.#keepPlace(task, retry.inOrder);
+    keepPlace(this.scheduler, task, retry.inOrder);
     return plan.at + plan.delay;
   }
 
@@ -46,7 +47,7 @@ export class Retry extends ChannelPolicy implements Policy {
   /** A task that is restored in its backoff holds its place again. */
   arriving(task: TaskRecord): void {
     if (task.details.failure === undefined) return;
-    this.#keepPlace(task, this.#optionsOf(task).inOrder);
+    keepPlace(this.scheduler, task, this.#optionsOf(task).inOrder);
   }
 
   #optionsOf({ origin }: TaskRecord): RetryOptions<number> {
@@ -70,19 +71,23 @@ export class Retry extends ChannelPolicy implements Policy {
       return undefined;
     }
   }
+}
 
-  #keepPlace(task: TaskRecord, inOrder: boolean | undefined): void {
-    const { settings, policies } = this.scheduler;
-    const details = task.ownDetails();
-    const hasSerialGroup =
-      task.group !== undefined && limitsOf(this.scheduler, task.group).groupConcurrency === 1;
-    if (inOrder ?? (hasSerialGroup || settings.concurrency === 1)) {
-      details.pin = hasSerialGroup ? "group" : "channel";
-      policies.use(RetryHold).hold(task, hasSerialGroup ? task.group : undefined);
-    }
-    // Behind tasks that the pause stops, a stepped task would never finish.
-    if (details.runsPaused && policies.pauses && details.pin !== "channel") {
-      details.pin = details.pin === "group" ? "step" : "loose step";
-    }
+/** Lets nothing overtake a task that is to start again, where `inOrder` or its default says so. */
+export function keepPlace(
+  scheduler: PolicyHost,
+  task: TaskRecord,
+  inOrder: boolean | undefined,
+): void {
+  const { settings, policies } = scheduler;
+  const details = task.ownDetails();
+  const isInGroup = hasSerialGroup(scheduler, task);
+  if (inOrder ?? (isInGroup || settings.concurrency === 1)) {
+    details.pin = isInGroup ? "group" : "channel";
+    policies.use(RetryHold).hold(task, isInGroup ? task.group : undefined);
+  }
+  // Behind tasks that the pause stops, a stepped task would never finish.
+  if (details.runsPaused && policies.pauses && details.pin !== "channel") {
+    details.pin = details.pin === "group" ? "step" : "loose step";
   }
 }

@@ -47,7 +47,8 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
 
   taken(task: TaskRecord): void {
     const { unique, throttle } = task.origin.options;
-    if (unique === undefined || throttle === undefined || task.attempt > 1) return;
+    if (unique === undefined || throttle === undefined) return;
+    if (task.attempt > 1 || task.details.hadStarted) return;
     this.throttled.set(unique, task, now() + throttle);
   }
 

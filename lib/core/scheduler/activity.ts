@@ -77,6 +77,10 @@ export class Activity {
   /** A task is entering the empty backlog. */
   noteArrival(): void {
     this.#wasEmpty = false;
+    this.noteBusy();
+  }
+
+  noteBusy(): void {
     if (!this.#wasIdle) return;
     this.#wasIdle = false;
     this.#scheduler.hub.noteBusy(this.#scheduler);

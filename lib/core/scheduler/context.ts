@@ -9,7 +9,7 @@ import type { TaskRecord } from "../task/record.js";
 import { STOP_CLOCK, type Timed } from "../task/run-clock.js";
 import { WARNER, type Warn, type Warns } from "../task/warner.js";
 import { schedulerOf } from "./lifecycle.js";
-import { addFollowUp, addSubtask } from "./offspring.js";
+import type { Wiring } from "./policy-host.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** The context that gave out each signal. Only a program that calls `traceSignals` pays for it. */
@@ -31,6 +31,10 @@ export class AttemptContext implements Context, HearsLate, Timed, Warns {
 
   static schedulerOf({ task }: AttemptContext): Scheduler {
     return schedulerOf(task);
+  }
+
+  static attemptOf(context: AttemptContext): Attempt {
+    return context.keep();
   }
 
   /** Fixed here: the task's own count moves on if this attempt is abandoned and retried. */
@@ -70,6 +74,8 @@ export class AttemptContext implements Context, HearsLate, Timed, Warns {
   get progress(): (value: unknown) => void {
     const attempt = this.keep();
     return (value) => {
+      const { steps } = attempt.ownExtras();
+      if (steps?.isSuspended) steps.noteStray();
       attempt.noteProgress();
       for (const task of attempt.runningTasks) {
         task.ownDetails().progress = value;
@@ -82,11 +88,27 @@ export class AttemptContext implements Context, HearsLate, Timed, Warns {
   }
 
   get followUp(): Context["followUp"] {
-    return addFollowUp.bind(undefined, this.keep()) as Context["followUp"];
+    return this.calls.followUp.bind(undefined, this.keep()) as Context["followUp"];
   }
 
   get subtask(): Context["subtask"] {
-    return addSubtask.bind(undefined, this.keep());
+    return this.calls.subtask.bind(undefined, this.keep()) as Context["subtask"];
+  }
+
+  get step(): Context["step"] {
+    return this.calls.steps(this.keep()).step;
+  }
+
+  get sleep(): Context["sleep"] {
+    return this.calls.steps(this.keep()).sleep;
+  }
+
+  get waitFor(): Context["waitFor"] {
+    return this.calls.steps(this.keep()).waitFor;
+  }
+
+  get invoke(): Context["invoke"] {
+    return this.calls.steps(this.keep()).invoke;
   }
 
   [REPORT_LATE](error: unknown): void {
@@ -114,6 +136,10 @@ export class AttemptContext implements Context, HearsLate, Timed, Warns {
 
   [INSPECT](depth: number | null, options: InspectOptions): string {
     return summary("Context", this.toJSON(), depth, options);
+  }
+
+  private get calls(): Wiring["calls"] {
+    return schedulerOf(this.task).hub.wiring.calls;
   }
 
   /** The attempt, kept from reuse; or a stand-in, if the context has outlived it and it was reused. */

@@ -19,6 +19,8 @@ export interface Source extends Provenance {
   readonly doomed?: { readonly reason: unknown } | undefined;
   /** The refusal for a call whose wait could never end. It is given the task to join, if any. */
   readonly deadlock?: (joined: TaskRecord | undefined) => QueueError | undefined;
+  /** For a child of `invoke`, which no policy refuses: whether it must wait for room. */
+  readonly lacksRoom?: () => boolean;
   /** The signal for a call that joins a live task and has none of its own. */
   readonly joinSignal?: () => AbortSignal;
   /** Called with the task that was made or joined, before anything can end it. */
@@ -96,9 +98,10 @@ export function admit(
     if (doomed === undefined) fault = hooks.faults?.(options);
   }
   const isQueued = doomed === undefined && fault === undefined;
-  const refusal = isQueued
-    ? (hooks.refuses?.(options, source) ?? source?.deadlock?.(undefined))
-    : undefined;
+  const refusal =
+    isQueued && source?.lacksRoom === undefined
+      ? (hooks.refuses?.(options, source) ?? source?.deadlock?.(undefined))
+      : undefined;
   if (refusal !== undefined) throw refusal;
 
   const origin = originOf(scheduler, options, source);
@@ -114,6 +117,7 @@ export function admit(
   const dueAt = options?.delay === undefined ? undefined : noteDelay(task, options.delay);
   scheduler.events.announce("queue", task);
   if (isQueued) {
+    if (source?.lacksRoom?.()) task.ownDetails().awaitsRoom = true;
     hub.registry.add(task);
     hooks.arriving?.(task, dueAt);
     scheduler.backlog.add(task, hooks.defers?.(task) ?? dueAt);

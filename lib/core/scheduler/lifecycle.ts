@@ -3,7 +3,8 @@
  *
  *   new ─▶ backlog (delayed, held, ready) ─▶ running ─▶ succeeded | failed | cancelled
  *             ▲                                 │
- *             └───────────── retry ─────────────┘
+ *             ├───────────── retry ─────────────┤
+ *             └─────────── suspended ◀──────────┘
  *
  * These functions only post to the outbox. Whoever began the change flushes it.
  */
@@ -13,6 +14,7 @@ import { Cancellation } from "../task/cancellation.js";
 import { NO_DETAILS } from "../task/details.js";
 import { leaveFamily } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
+import type { Wait } from "../task/suspension.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** A task knows its scheduler only as its `Owner`. */
@@ -31,6 +33,8 @@ export function take(task: TaskRecord, attempt: Attempt): void {
   if (details.failure !== undefined) {
     details.attempt++;
     details.failure = details.pin = undefined;
+  } else if (details.hadStarted) {
+    details.pin = undefined;
   }
   scheduler.hooks.taken?.(task);
 }
@@ -51,7 +55,8 @@ export function fail(task: TaskRecord, error: unknown): void {
 export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown): void {
   const scheduler = schedulerOf(task);
   scheduler.hooks.attemptFailed?.(task, attempt, error);
-  const dueAt = task.runner && scheduler.hooks.planRetry?.(task, attempt, error);
+  const mayRetry = task.runner !== undefined && attempt.extras?.steps?.isFinal(error) !== true;
+  const dueAt = mayRetry ? scheduler.hooks.planRetry?.(task, attempt, error) : undefined;
   // Both call users' functions, and they may have cancelled the task.
   if (task.hasEnded) return;
   if (dueAt === undefined) {
@@ -66,6 +71,13 @@ export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown):
   task.stage = Stage.New;
   task.link = undefined;
   scheduler.backlog.add(task, dueAt);
+}
+
+/** From running. Its `Suspensions` put it back in the backlog. */
+export function suspend(task: TaskRecord, wait: Wait): void {
+  const { suspensions, events } = schedulerOf(task);
+  suspensions.add(task, wait);
+  events.announce("suspend", task);
 }
 
 /** Cancels those of `tasks` that are live, and all their live descendants. Returns them all. */
@@ -101,6 +113,7 @@ function end(
   const { events, hooks, registry } = scheduler;
   const attempt = task.stage === Stage.Running ? (task.link as Attempt) : undefined;
   if (attempt === undefined && task.isInBacklog) scheduler.backlog.remove(task, false);
+  else if (task.stage === Stage.Suspended) scheduler.suspensions.remove(task);
   task.stage = stage;
   task.link = outcome;
 

@@ -1,16 +1,15 @@
-/** `ctx.followUp` and `ctx.subtask`. */
+/** Checks the calls by which a running task adds others, and ties each new task to its parent. */
 import { fields, string, unexpected } from "../../api/checks/check.js";
 import {
   checkTaskPairs,
   TASK_CHECKS,
   type CheckedTaskOptions,
 } from "../../api/checks/task-options.js";
-import type { TaskPromise } from "../../api/task.js";
 import type { Attempt } from "../task/attempt.js";
 import { adopt, awaitFrom, borrowersIn, lendersIn, lineageOf } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { deadlockOfJoined, deadlockOfNew } from "./deadlock.js";
-import { enqueue, push, type Source } from "./intake.js";
+import type { Source } from "./intake.js";
 import { schedulerOf } from "./lifecycle.js";
 import type { Scheduler } from "./scheduler.js";
 
@@ -24,16 +23,6 @@ export interface Birth {
   readonly scheduler: Scheduler;
   readonly options: CheckedTaskOptions;
   readonly source: Source;
-}
-
-export function addFollowUp(parent: Attempt, input: unknown, given?: unknown): TaskRecord {
-  const { scheduler, options, source } = planFollowUp(parent, given);
-  return push(scheduler, input, options, source);
-}
-
-export function addSubtask(parent: Attempt, input: unknown, given?: unknown): TaskPromise<unknown> {
-  const { scheduler, options, source } = planSubtask(parent, given);
-  return enqueue(scheduler, input, options, source);
 }
 
 export function planFollowUp(parent: Attempt, given: unknown): Birth {
@@ -89,6 +78,8 @@ function lendToSubtasksOf(joined: TaskRecord, joiner: Attempt): void {
 }
 
 function resolve(parent: Attempt, given: unknown = {}): Omit<Birth, "source"> {
+  const { steps } = parent.ownExtras();
+  if (steps?.isSuspended) throw steps.noteStray();
   const options = checkFields(given);
   const home = schedulerOf(parent.task);
   const scheduler = options.channel === undefined ? home : home.hub.schedulers.get(options.channel);

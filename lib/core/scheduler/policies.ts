@@ -36,6 +36,7 @@ export class Policies<Host> {
     taken: undefined,
     started: undefined,
     progressed: undefined,
+    suspended: undefined,
     handoverRetried: undefined,
     ended: undefined,
     gone: undefined,

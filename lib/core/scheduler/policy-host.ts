@@ -1,5 +1,6 @@
 import type { Settings } from "../../api/checks/channel-options.js";
 import type { CheckedTaskOptions } from "../../api/checks/task-options.js";
+import type { StepCalls } from "../../api/steps.js";
 import type { Deadlines } from "../../internal/time/deadlines.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
@@ -22,6 +23,8 @@ export interface PolicyHost {
   /** The present limit on slots. `configure` sets it to that of the settings. */
   concurrency: number;
   readonly slotsTaken: number;
+  /** How many tasks of the backlog don't count as waiting yet. */
+  awaitingRoom: number;
   /** Those that have neither returned nor been abandoned. */
   readonly attempts: Iterable<Attempt>;
   readonly backlog: Iterable<TaskRecord> & Readonly<Pick<Backlog, BacklogVerb>>;
@@ -35,7 +38,7 @@ export interface PolicyHost {
 
   /** The one instance of this class that the manager's channels share. */
   shared<Kind>(kind: new () => Kind): Kind;
-  /** Running tasks, then waiting ones. Nothing may change during the iteration. */
+  /** Running tasks, then waiting and suspended ones. Nothing may change during the iteration. */
   liveTasks(): Iterable<TaskRecord>;
   /** The tasks whose functions take up slots, including those that have already ended. */
   slotHolders(): TaskRecord[];
@@ -64,4 +67,10 @@ export interface Wiring {
   task(policies: PolicyHost["policies"], options: CheckedTaskOptions): void;
   /** For a task that an attempt of its own channel awaits. */
   subtask(policies: PolicyHost["policies"]): void;
+  /** The members of a context that use the task's ledger. */
+  readonly calls: {
+    followUp(this: void, parent: Attempt, input: unknown, options?: unknown): TaskRecord;
+    subtask(this: void, parent: Attempt, input: unknown, options?: unknown): Promise<unknown>;
+    steps(this: void, attempt: Attempt): StepCalls;
+  };
 }

@@ -143,6 +143,8 @@ export interface Policy {
   taken?(task: TaskRecord): void;
   started?(attempt: Attempt, lender: Attempt | undefined): void;
   progressed?(task: TaskRecord): void;
+  /** A task has been suspended, or is now to resume sooner. */
+  suspended?(task: TaskRecord): void;
   /** A running task has begun or ended a backoff, to repeat the handover of its result. */
   handoverRetried?(task: TaskRecord): void;
   /** `attempt` is the one that it was running in, if any. */

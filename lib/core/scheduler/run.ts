@@ -11,6 +11,7 @@ import type { Stamped } from "../task/observers.js";
 import type { TaskRecord } from "../task/record.js";
 import { SlotShare } from "../task/slot-share.js";
 import { subjectOfAll } from "../task/subject.js";
+import type { StepRun } from "../task/suspension.js";
 import { AttemptContext } from "./context.js";
 import { cancel, schedulerOf, succeed, take } from "./lifecycle.js";
 import { isSerial } from "./locks.js";
@@ -114,22 +115,61 @@ export function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
 function onReturn(this: Attempt, value: unknown): void {
   const { task, extras } = this;
   const { hooks, dispatcher } = schedulerOf(task);
-  if (this.phase === Phase.Live) {
+  const isLive = this.phase === Phase.Live;
+  const stepsInFlight = extras?.steps && noteReturnTo(extras.steps, isLive);
+  if (isLive) {
     conclude(this);
     if (extras?.batch !== undefined) handOut(this, extras.batch, value);
     else if (hooks.takesResult?.(task, value) === undefined) succeed(task, value);
   }
-  release(this);
+  if (stepsInFlight === undefined) release(this);
+  else releaseAfter(this, stepsInFlight);
   dispatcher.refill(this);
 }
 
 function onThrow(this: Attempt, error: unknown): void {
+  const stepsInFlight = this.extras?.steps && noteReturnTo(this.extras.steps, false);
   if (this.isLive) {
     conclude(this);
     failAll(this, error);
   }
-  release(this);
+  if (stepsInFlight === undefined) release(this);
+  else releaseAfter(this, stepsInFlight);
   schedulerOf(this.task).dispatcher.run();
+}
+
+/** Gives what the attempt's release must wait for. That of a suspended one has been made already. */
+function noteReturnTo(steps: StepRun, hasSucceeded: boolean): Promise<void> | undefined {
+  if (!steps.isSuspended) return steps.noteReturn(hasSucceeded);
+  steps.noteStray();
+  return new Promise(() => undefined);
+}
+
+/** A retry must not start a step again while that is still running. */
+function releaseAfter(attempt: Attempt, stepsInFlight: Promise<void>): void {
+  void stepsInFlight.then(() => {
+    release(attempt);
+    schedulerOf(attempt.task).dispatcher.run();
+  });
+}
+
+/** Frees the slot of a suspended attempt, whose function will never return. */
+export function letGo(attempt: Attempt, cause: { readonly error: unknown }): void {
+  attempt.abort(cause);
+  release(attempt);
+}
+
+/** Fails a task for good, whatever its stage. It is a whole state change. */
+export function failStray(task: TaskRecord, error: Error): void {
+  const scheduler = schedulerOf(task);
+  const { runner } = task;
+  if (task.hasEnded || scheduler.closure === "closed") return;
+  if (runner?.isLive) {
+    runner.abort({ error });
+    conclude(runner);
+  }
+  scheduler.fail(task, error);
+  outbox.flush();
 }
 
 function conclude(attempt: Attempt): void {

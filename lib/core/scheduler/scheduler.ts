@@ -20,6 +20,7 @@ import { cancel, fail, take } from "./lifecycle.js";
 import { Policies } from "./policies.js";
 import type { PolicyHost } from "./policy-host.js";
 import type { Hooks, Obstacle } from "./policy.js";
+import { Suspensions } from "./suspensions.js";
 import { Watchdog } from "./watchdog.js";
 
 /** The inside of one channel: its parts, and the state that they share. */
@@ -39,6 +40,7 @@ export class Scheduler implements Owner, PolicyHost {
   readonly watchdog: Watchdog = new Watchdog(this);
   readonly exitWatch: ExitWatch = new ExitWatch(this);
   readonly backlog: Backlog;
+  readonly suspensions: Suspensions;
   /** That of the latest task that was given nothing, for the next to share. */
   plainOrigin: Origin = newOrigin(this);
   /** Those that have neither returned nor been abandoned. */
@@ -47,6 +49,7 @@ export class Scheduler implements Owner, PolicyHost {
   readonly finishing = new Set<TaskRecord>();
   /** Fewer than the attempts while subtasks borrow. */
   slotsTaken = 0;
+  awaitingRoom = 0;
   /** Abandoned functions that have yet to return. Some never will, so they are only counted. */
   abandoned = 0;
   /** The channels that pipe into this one. */
@@ -68,16 +71,22 @@ export class Scheduler implements Owner, PolicyHost {
     this.concurrency = settings.concurrency;
     this.events = new Announcer(channel, hub.manager, hub.observers);
     this.backlog = new Backlog(this, hub.wallClock);
+    this.suspensions = new Suspensions(this, hub.wallClock);
     hub.wiring.channel(this.policies, settings);
     this.backlog.configured();
   }
 
   get isIdle(): boolean {
-    return this.backlog.size === 0 && this.slotsTaken === 0 && this.handovers === 0;
+    return this.backlog.size + this.slotsTaken + this.handovers + this.suspensions.size === 0;
+  }
+
+  /** The channel's `size`. */
+  get waiting(): number {
+    return this.backlog.size - this.awaitingRoom;
   }
 
   get isFull(): boolean {
-    return this.backlog.size >= this.settings.capacity;
+    return this.waiting >= this.settings.capacity;
   }
 
   get isClosed(): boolean {
@@ -85,7 +94,8 @@ export class Scheduler implements Owner, PolicyHost {
   }
 
   stats(): ChannelStats {
-    return { waiting: this.backlog.size, running: this.slotsTaken, ...this.counts };
+    const { waiting, slotsTaken: running, suspensions, counts } = this;
+    return { waiting, running, suspended: suspensions.size, ...counts };
   }
 
   configure(settings: Settings): void {
@@ -134,6 +144,7 @@ export class Scheduler implements Owner, PolicyHost {
   *liveTasks(): Generator<TaskRecord, undefined> {
     yield* this.runningTasks();
     yield* this.backlog;
+    yield* this.suspensions.list(undefined, Infinity);
   }
 
   passes(obstacle: Obstacle | undefined): boolean {

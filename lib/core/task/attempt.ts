@@ -3,6 +3,7 @@ import { now } from "../../internal/time/clock.js";
 import type { Deadline, Deadlines } from "../../internal/time/deadlines.js";
 import type { TaskRecord } from "./record.js";
 import type { SlotShare } from "./slot-share.js";
+import type { StepRun } from "./suspension.js";
 
 export const enum Phase {
   /** Its outcome will count. */
@@ -39,6 +40,10 @@ class Extras {
   startPriority: number | undefined = undefined;
   /** Set once its slot has been lent or borrowed. */
   share: SlotShare | undefined = undefined;
+  /** Set once its function has used steps. */
+  steps: StepRun | undefined = undefined;
+  /** How many of its follow-ups and subtasks a store has yet to answer. */
+  answersDue = 0;
 }
 
 /**
@@ -123,15 +128,16 @@ export class Attempt {
     };
   }
 
-  /** `cause.error` is read only if there is a signal to give it to. */
+  /** `cause.error` is read only if there is a signal or a step to give it to. */
   abort(cause: { readonly error: unknown }): void {
     this.phase = Phase.Over;
     const extras = this.ownExtras();
     extras.aborted = cause;
-    const { controller } = extras;
-    if (controller === undefined) return;
+    const { controller, steps } = extras;
+    if (controller === undefined && (steps?.isSuspended ?? true)) return;
     outbox.post(() => {
-      controller.abort(cause.error);
+      steps?.abort(cause.error);
+      controller?.abort(cause.error);
     });
   }
 }

@@ -10,7 +10,7 @@ import type { TaskRecord } from "./record.js";
 export class Details {
   attempt = 1;
   progress: unknown = undefined;
-  /** It was restored, and had started before. */
+  /** It was restored or has resumed, and had started before. */
   hadStarted = false;
   stamp: Stamp | undefined = undefined;
   /** In milliseconds since the epoch. */
@@ -50,7 +50,16 @@ export class Details {
   /** The attempts that await it as a subtask. */
   awaiters: Attempt[] | undefined = undefined;
 
-  /** Of a task that waits: whether it does so again, after a failure or a crash. */
+  /** In memory: what it has done. Only lib/core/steps reads this and the next. */
+  ledger: object | undefined = undefined;
+  /** For a child of `invoke`: the keys and groups that the tasks which wait for it hold. */
+  holds: readonly unknown[] | undefined = undefined;
+  /** Such a child is in the backlog, but its channel or its group is yet to have room for it. */
+  awaitsRoom = false;
+  /** Set while a step's `retry` event is delivered. */
+  stepFailure: { readonly error: unknown } | undefined = undefined;
+
+  /** Of a task that waits: whether it does so again, after a failure, a crash or a suspension. */
   get hasRunBefore(): boolean {
     return this.failure !== undefined || this.hadStarted;
   }

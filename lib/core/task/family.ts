@@ -35,6 +35,7 @@ export function leaveFamily(task: TaskRecord): void {
   for (const awaiter of awaiters ?? []) {
     awaiter.extras?.joined?.delete(task);
     awaiter.noteProgress();
+    awaiter.extras?.steps?.review();
   }
   details.ancestor = details.descendants = details.awaiters = undefined;
   ancestor?.details.descendants?.delete(task);

@@ -15,6 +15,13 @@ export interface Stamped {
   readonly stamp: Stamp | undefined;
 }
 
+/** One try of a step. */
+export interface StepTry {
+  readonly task: Task;
+  readonly name: string;
+  readonly attempt: number;
+}
+
 /**
  * Watches a manager without being a listener. It is called inside state changes, so it must not
  * throw or call the manager.
@@ -24,6 +31,8 @@ export interface Observer {
   stamp?(channel: string, from: Task | undefined): Stamp | undefined;
   /** Wraps one attempt: of one task, or of a batch. It must return what `call` returns. */
   around?(items: readonly Stamped[], call: () => unknown): unknown;
+  /** The same for one try of a step. */
+  step?(step: StepTry, call: () => unknown): unknown;
   /** Each task event of work done in this process, as it happens. */
   event?(name: EventName, task: Task): void;
   /** With a store: this process is done with the task's attempt, which may have had no event here. */
@@ -55,6 +64,12 @@ export class Observers implements Required<Observer> {
   around(items: readonly Stamped[], call: () => unknown): unknown {
     const wrap = (inner: () => unknown, observer: Observer): (() => unknown) =>
       observer.around?.bind(observer, items, inner) ?? inner;
+    return this.#all.reduce(wrap, call)();
+  }
+
+  step(step: StepTry, call: () => unknown): unknown {
+    const wrap = (inner: () => unknown, observer: Observer): (() => unknown) =>
+      observer.step?.bind(observer, step, inner) ?? inner;
     return this.#all.reduce(wrap, call)();
   }
 

@@ -7,9 +7,12 @@ import { Details, NO_DETAILS } from "./details.js";
 import { isPlain, newOrigin, type Origin, type Owner } from "./origin.js";
 import { plainCopy } from "./plain-copy.js";
 import { subjectOf } from "./subject.js";
+import type { Wait } from "./suspension.js";
 
 /** Where a task is. The order matters: backlog, then running, then ended. */
 export const enum Stage {
+  /** Outside the backlog, until one of its steps can go on. */
+  Suspended,
   New,
   /** In the backlog until a time. */
   Delayed,
@@ -24,6 +27,7 @@ export const enum Stage {
 }
 
 const STATES: Record<Stage, TaskState> = {
+  [Stage.Suspended]: "suspended",
   [Stage.New]: "waiting",
   [Stage.Delayed]: "delayed",
   [Stage.Held]: "waiting",
@@ -45,7 +49,7 @@ export class TaskRecord implements Task {
   readonly rank: number;
   stage: Stage = Stage.New;
   next: TaskRecord | undefined = undefined;
-  /** By stage: the task before it in the backlog, its attempt, or its outcome. */
+  /** By stage: the task before it in the backlog, its wait, its attempt, or its outcome. */
   link: unknown = undefined;
   /** Shared by every caller without a signal. Only an `AwaitableTask` has room for these two. */
   declare promise: TaskPromise<unknown> | undefined;
@@ -68,6 +72,10 @@ export class TaskRecord implements Task {
 
   get runner(): Attempt | undefined {
     return this.stage === Stage.Running ? (this.link as Attempt) : undefined;
+  }
+
+  get suspension(): Wait | undefined {
+    return this.stage === Stage.Suspended ? (this.link as Wait) : undefined;
   }
 
   get owner(): Owner {
@@ -202,10 +210,11 @@ export class TaskRecord implements Task {
   }
 
   get error(): unknown {
+    const { failure, stepFailure } = this.details;
     // By its stage first, since `instanceof` throws for some of what a task may throw.
     if (this.stage === Stage.Cancelled && this.link instanceof Cancellation)
       this.link = this.link.errorFor(subjectOf(this));
-    return this.stage >= Stage.Failed ? this.link : this.details.failure?.error;
+    return this.stage >= Stage.Failed ? this.link : (failure ?? stepFailure)?.error;
   }
 
   get parentId(): string | undefined {

@@ -10,6 +10,22 @@ export function momentOf(epochTime: number): number {
   return epochTime - Date.now() + now();
 }
 
+/** For each fake clock that leaves `Date` alone: how far the date is ahead of `now`. */
+const leads = new WeakMap<object, number>();
+
+/** `Date.now()`, but that it follows fake timers also where those leave `Date` alone. */
+export function epochTime(): number {
+  const source = timeSource();
+  if (source.wallChecks > 0) return Date.now();
+  if (!leads.has(source)) leads.set(source, Date.now() - now());
+  return Math.round(now() + (leads.get(source) ?? 0));
+}
+
+/** `momentOf` for a time of `epochTime`. */
+export function momentOfEpoch(time: number): number {
+  return time - epochTime() + now();
+}
+
 /** Notices that the wall clock was set, or that the machine slept. Nothing reports either. */
 export class WallClock {
   readonly #deadlines: Deadlines;

@@ -7,6 +7,7 @@ import { outbox } from "../../internal/events/outbox.js";
 import type { SqliteTask } from "../options/types.js";
 import { asStored, type FileTask } from "../tasks/record.js";
 import { isAnyWindingDown } from "./closing.js";
+import { stays } from "./gate.js";
 import { LATE_ADD } from "./packing.js";
 import type { Parts } from "./parts.js";
 
@@ -38,7 +39,7 @@ export function enqueue(
   }
   const outcome = callers.outcomeOf(task, options?.signal);
   // A closed channel starts nothing, so the task stays in the file like those that waited before.
-  if (scheduler.isClosed && task.isInBacklog) callers.dismiss(({ promise }) => promise === outcome);
+  if (scheduler.isClosed && stays(task)) callers.dismiss(({ promise }) => promise === outcome);
   outbox.flush();
   return outcome;
 }

@@ -7,6 +7,7 @@ import { defer, markHandled } from "../../internal/platform/promises.js";
 import { Keeper } from "../state/keeper.js";
 import { Suspects } from "../state/suspects.js";
 import type { FileTask } from "../tasks/record.js";
+import { hasTasksLeft } from "./gate.js";
 
 /** A promise that closing may leave without an answer. */
 export interface Wait {
@@ -27,6 +28,16 @@ export interface TaskWait extends Wait {
   readonly resolve: (result: unknown) => void;
 }
 
+/** Keeps the attempt from suspending until the returned function is called. */
+export function expectAnswer(attempt: Attempt): () => void {
+  const extras = attempt.ownExtras();
+  extras.answersDue++;
+  return () => {
+    extras.answersDue--;
+    extras.steps?.review();
+  };
+}
+
 /** Those who wait for one channel. Each hears of an outcome once that is committed. */
 export class Callers extends Keeper implements Policy {
   /** It is among the policies only to be found from its scheduler. */
@@ -35,7 +46,13 @@ export class Callers extends Keeper implements Policy {
 
   outcomeOf(task: FileTask, signal?: AbortSignal, parent?: Attempt): TaskPromise<unknown> {
     const { promise, resolve, reject } = defer<unknown>();
-    this.watch({ task, parent, signal, promise, resolve, reject });
+    const noteAnswer = parent && expectAnswer(parent);
+    const answering = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
+      settle(outcome);
+      noteAnswer?.();
+    };
+    const own = parent ? { resolve: answering(resolve), reject: answering(reject) } : undefined;
+    this.watch({ task, parent, signal, promise, resolve, reject, ...own });
     return withId(promise, task.id);
   }
 
@@ -75,9 +92,9 @@ export class Callers extends Keeper implements Policy {
       this.#fail(wait, error, false);
     };
     inner.then(this.#answer.bind(this, wait, resolve as (value: unknown) => void), onError);
-    const { isClosed, backlog, policies } = this.scheduler;
+    const { isClosed, policies } = this.scheduler;
     if (isBulk) policies.find(Suspects)?.noteAwaited(undefined);
-    if (isBulk && isClosed && backlog.size > 0) this.dismiss((each) => each === wait);
+    if (isBulk && isClosed && hasTasksLeft(this.scheduler)) this.dismiss((each) => each === wait);
     return promise;
   }
 

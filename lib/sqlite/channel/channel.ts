@@ -2,15 +2,17 @@ import type { InspectOptions } from "node:util";
 import type { GroupSummary } from "../../api/channel.js";
 import { checkChannelOptions } from "../../api/checks/channel-options.js";
 import type { Query } from "../../api/checks/listing.js";
-import { ChannelClosedError } from "../../api/errors.js";
+import { ChannelClosedError, ConfigError } from "../../api/errors.js";
 import type { Explanation } from "../../api/explanation.js";
-import type { Page } from "../../api/listing.js";
+import type { Page, RerunOptions } from "../../api/listing.js";
 import type { BulkOptions, CloseOptions, MapOptions } from "../../api/options.js";
 import type { PipeOptions } from "../../api/pipe.js";
+import type { StepSummary } from "../../api/steps.js";
 import type { Task, TaskPromise } from "../../api/task.js";
 import type { Inlet } from "../../core/flow/inlet.js";
 import { Pipes } from "../../core/flow/pipes.js";
 import type { Schedules } from "../../core/schedule/schedules.js";
+import { stepsOf } from "../../core/steps/local/verbs.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { INSPECT } from "../../internal/platform/printing.js";
 import { rejection } from "../../internal/platform/promises.js";
@@ -83,10 +85,25 @@ export class FileChannel implements ChannelBackend {
     return relayResults(this.parts, this.parts.inner.map(inputs, options as MapOptions));
   }
 
-  rerun(id: string, given: unknown): Promise<StoredTask | undefined> {
+  rerun(id: string, options: RerunOptions): Promise<StoredTask | undefined> {
     const { ended, store } = this.parts;
-    const data = store.values.copy(given, "data");
-    return this.parts.read(() => ended.rerun(id, { data }));
+    const data = store.values.copy(options.data, "data");
+    return this.parts.read(() => ended.rerun(id, { ...options, data }));
+  }
+
+  send(id: string, event: string, value: unknown): Promise<boolean> {
+    try {
+      return this.parts.change(() => this.parts.inner.send(id, event, value));
+    } catch (error) {
+      // As for an add, a mistake in the call throws, and a lack of room rejects.
+      if (error instanceof ConfigError) throw error;
+      return rejection(error);
+    }
+  }
+
+  async steps(id: string): Promise<StepSummary[] | undefined> {
+    const task = await this.parts.read(() => this.parts.ended.record(id));
+    return task && stepsOf(task);
   }
 
   counts(): Promise<Counts> {

@@ -20,7 +20,7 @@ import type { SqliteTask } from "../options/types.js";
 import { Keeper } from "../state/keeper.js";
 import { asStored, type FileTask } from "../tasks/record.js";
 import { Callers, type Wait } from "./callers.js";
-import { Gate } from "./gate.js";
+import { Gate, hasTasksLeft, stays } from "./gate.js";
 import { Piping } from "./piping.js";
 
 const handedBack = new WeakSet<Attempt>();
@@ -76,6 +76,10 @@ export class Closing extends Keeper implements Policy {
     if (details.hasRunBefore) this.#dismissCallers();
   }
 
+  suspended(): void {
+    this.#dismissCallers();
+  }
+
   /** A pipe's `map` may have waited for a task that stays in the file, as a handler may. */
   attemptFailed(task: TaskRecord, attempt: Attempt, error: unknown): void {
     const { isClosed, finishing } = this.scheduler;
@@ -92,7 +96,6 @@ export class Closing extends Keeper implements Policy {
     const parents = tasks.flatMap(({ details }) => details.awaiters ?? []);
     for (const task of tasks) {
       policies.find(Pipes)?.giveUp(task);
-      this.store.broods.interrupted(task);
       Object.assign(task.ownDetails(), {
         pin: "interrupted",
         hadStarted: true,
@@ -116,10 +119,10 @@ export class Closing extends Keeper implements Policy {
 
   /** Nothing that waits will start, and a running task may be waiting for it. */
   #dismissCallers(): void {
-    const { backlog, policies } = this.scheduler;
+    const { scheduler } = this;
     const isInVain = ({ task, parent, isBulk = false }: Wait): boolean =>
-      task === undefined ? isBulk && backlog.size > 0 : task.isInBacklog && parent === undefined;
-    policies.use(Callers).dismiss(isInVain);
+      task === undefined ? isBulk && hasTasksLeft(scheduler) : stays(task) && parent === undefined;
+    scheduler.policies.use(Callers).dismiss(isInVain);
   }
 
   readonly #expire = (): void => {
@@ -154,7 +157,7 @@ export class Closing extends Keeper implements Policy {
     policies.use(Gate).isShut = true;
     deadlines.clear(this.#deadline);
     policies.use(Gate).rested();
-    policies.use(Callers).dismiss(({ task }) => task !== undefined || scheduler.backlog.size > 0);
+    policies.use(Callers).dismiss(({ task }) => task !== undefined || hasTasksLeft(scheduler));
     stopWatching([...scheduler.hub.schedulers.values()]);
     outbox.flush();
     await this.#cleanedUp();

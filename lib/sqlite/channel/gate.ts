@@ -2,6 +2,7 @@ import type { Explanation } from "../../api/explanation.js";
 import { explain } from "../../core/observe/explain.js";
 import { schedulerOf } from "../../core/scheduler/lifecycle.js";
 import type { Obstacle, Policy, Shortcut } from "../../core/scheduler/policy.js";
+import type { Scheduler } from "../../core/scheduler/scheduler.js";
 import type { Attempt } from "../../core/task/attempt.js";
 import { Stage, type TaskRecord } from "../../core/task/record.js";
 import { Keeper } from "../state/keeper.js";
@@ -12,6 +13,15 @@ export const NO_HANDLER = (): undefined => undefined;
 const ONLY_ADDS: Obstacle = { reason: "paused", why: "its channel is without a handler" };
 const OPENING: Obstacle = { reason: "turn", why: "its channel has just opened", isBrief: true };
 const CLOSED: Obstacle = { reason: "paused", why: "its channel is closed" };
+
+/** Whether the task would stay in the file if its channel closed now. */
+export function stays(task: TaskRecord): boolean {
+  return task.isInBacklog || task.suspension !== undefined;
+}
+
+export function hasTasksLeft({ backlog, suspensions }: Scheduler): boolean {
+  return backlog.size + suspensions.size > 0;
+}
 
 const isAwaited = ({ details }: TaskRecord): boolean =>
   details.awaiters?.some((parent) => parent.isLive) === true;
@@ -77,13 +87,13 @@ export class Gate extends Keeper implements Policy {
   }
 
   #isStuck(task: TaskRecord, { reason, blockedBy = [] }: Explanation): boolean {
-    if (reason === "paused" || reason === "breaker") return true;
+    if (reason === "paused" || reason === "breaker" || task.suspension) return true;
     if (reason === "limit" && this.scheduler.hooks.pausesTask?.(task)) return true;
     // A retry that nothing may overtake, or that has its key, stays in the file.
-    const stays = (id: string): boolean => {
+    const isStaying = (id: string): boolean => {
       const other = this.scheduler.registry.get(id);
-      return other?.isInBacklog === true && !isAwaited(other);
+      return other !== undefined && stays(other) && !isAwaited(other);
     };
-    return this.scheduler.isClosed && reason !== "turn" && blockedBy.some(stays);
+    return this.scheduler.isClosed && reason !== "turn" && blockedBy.some(isStaying);
   }
 }

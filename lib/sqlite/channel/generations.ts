@@ -1,4 +1,5 @@
 import type { Obstacle, Policy } from "../../core/scheduler/policy.js";
+import { Ledgers } from "../../core/steps/local/ledgers.js";
 import type { TaskRecord } from "../../core/task/record.js";
 import { Keeper } from "../state/keeper.js";
 import { asStored } from "../tasks/record.js";
@@ -16,20 +17,26 @@ export class Generations extends Keeper implements Policy {
 
   taken(task: TaskRecord): void {
     this.#hasParent ||= isParent(task);
-    this.#hasChild ||= this.store.broods.has(task.serial);
+    this.#hasChild ||= this.#isSubtask(task);
   }
 
   blocks(task: TaskRecord): Obstacle | undefined {
     const mixes =
-      (this.#hasParent && this.store.broods.has(task.serial)) || (this.#hasChild && isParent(task));
+      (this.#hasParent && this.#isSubtask(task)) || (this.#hasChild && isParent(task));
     return mixes ? APART : undefined;
   }
 
   started(): void {
     this.#hasParent = this.#hasChild = false;
   }
+
+  /** Format 1 didn't say which kind of call had joined a task, so any joined one counts. */
+  #isSubtask(task: TaskRecord): boolean {
+    const links = this.scheduler.shared(Ledgers).linksOf(task);
+    return links.some(({ kind, isOwn }) => kind === "subtask" || !isOwn);
+  }
 }
 
 function isParent(task: TaskRecord): boolean {
-  return asStored(task).course?.brood !== undefined;
+  return asStored(task).course?.ledger !== undefined;
 }

@@ -20,7 +20,7 @@ interface Ties {
 /** Call before the guest lets go of its tasks. Its callers are then nobody's until they are attached. */
 export function detachCallers(guest: Scheduler): Ties[] {
   const ties = new Map<unknown, Ties>();
-  for (const task of guest.backlog) {
+  for (const task of guest.liveTasks()) {
     const { callers, interested, awaiters = [] } = task.details;
     if (callers === undefined) continue;
     const followUpSignals = [...callers].flatMap(({ recipient, signal }) =>

@@ -24,7 +24,6 @@ export function storedHandler(handler: Handler, store: Store): Handler {
     const attempt = first.runner as Attempt;
     const scheduler = schedulerOf(first);
     const context = contextFor(attempt);
-    store.broods.inherit(attempt);
     const restartClock = attempt.stopClock(scheduler.deadlines);
     // Until a hook is on, what follows an `await` shares one resource with every other task.
     const scope = scopeOf(scheduler.settings.asyncContext ? capture() : emptyContext());
@@ -56,7 +55,7 @@ function dataOf({ payload }: FileTask): unknown {
 }
 
 /** Resolves with false if the attempt has ended meanwhile, or its channel has begun to close. */
-async function whenWritable({ journal }: Store, attempt: Attempt): Promise<boolean> {
+export async function whenWritable({ journal }: Store, attempt: Attempt): Promise<boolean> {
   try {
     await journal.committed(() => !attempt.isLive || schedulerOf(attempt.task).isClosed);
     return true;
@@ -66,7 +65,7 @@ async function whenWritable({ journal }: Store, attempt: Attempt): Promise<boole
   }
 }
 
-function handBack(attempt: Attempt): void {
+export function handBack(attempt: Attempt): void {
   schedulerOf(attempt.task).policies.use(Closing).handBack(attempt);
   outbox.flush();
 }

@@ -4,6 +4,7 @@ import { GroupPause } from "../../core/policy/group-pause.js";
 import type { Schedules } from "../../core/schedule/schedules.js";
 import type { Hub } from "../../core/scheduler/hub.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
+import { Bookkeeping } from "../../core/steps/local/bookkeeping.js";
 import { failureWarners } from "../../core/task/callers.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { rejection } from "../../internal/platform/promises.js";
@@ -26,7 +27,7 @@ import { Callers } from "./callers.js";
 import { watchIfAnyCloses } from "./closing.js";
 import { Declaring } from "./declaring.js";
 import { Ended } from "./ended.js";
-import { Gate, NO_HANDLER } from "./gate.js";
+import { Gate, hasTasksLeft, NO_HANDLER } from "./gate.js";
 import { Generations } from "./generations.js";
 import { storedHandler } from "./handling.js";
 import { Packing } from "./packing.js";
@@ -102,10 +103,10 @@ export class Parts {
     return this.read(() => this.callers.relay(reach()));
   }
 
-  /** The same for one that needs an empty backlog, which a closed channel's never becomes. */
+  /** The same for one that needs the tasks to be worked off, which a closed channel's never are. */
   untilDrained(reach: () => Promise<void>): Promise<void> {
-    const { gate, inner } = this;
-    if (gate.isShut && inner.size > 0) return rejection(new ChannelClosedError(inner.name));
+    const { gate, inner, scheduler } = this;
+    if (gate.isShut && hasTasksLeft(scheduler)) return rejection(new ChannelClosedError(inner.name));
     this.scheduler.policies.find(Suspects)?.noteDrainAwaited();
     return this.until(reach);
   }
@@ -155,6 +156,7 @@ export class Parts {
     const unfit = restoreTasks(scheduler);
     // Only now, since restoring changes nothing that the file doesn't have.
     policies.use(Recorder);
+    policies.use(Bookkeeping);
     if (settings.batch !== undefined) policies.use(Generations);
     policies.use(Rates).restore();
     policies.use(Throttles).restore();

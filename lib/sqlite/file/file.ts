@@ -9,6 +9,7 @@ import { Lock } from "./lock.js";
 import { LogSync } from "./log-sync.js";
 import { LogWatch } from "./log-watch.js";
 import { SCHEMA } from "./schema.js";
+import { upgrade } from "./upgrade.js";
 
 /** A commit writes a page of each table and index that it touches, so half the usual is faster. */
 const PAGE_SIZE = 2048;
@@ -102,8 +103,8 @@ function setUp(database: Database, sync: ManagerSettings["sync"]): void {
   database.exec("PRAGMA journal_mode = WAL");
   // SQLite syncs its checkpoints, and `LogSync` the commits. On macOS only fullfsync reaches the disk.
   database.exec(`PRAGMA synchronous = NORMAL; PRAGMA fullfsync = ${String(sync === "full")}`);
-  // The first read makes the log.
-  isBlank(database);
+  // It reads the file in any case, and the first read makes the log.
+  upgrade(database);
   // From here on, waiting would block the event loop. The journal tries a commit again instead.
   database.waitForLocks(0);
 }

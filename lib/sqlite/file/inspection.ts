@@ -63,13 +63,14 @@ function checkFormat(format: number, path: string): void {
 function checkContent(database: Database, path: string): void {
   if (isBlank(database)) return;
   // The log may have a later header than the file.
-  checkFormat(database.pragma("user_version"), path);
+  const format = database.pragma("user_version");
+  checkFormat(format, path);
   const [{ quick_check: finding = "" } = {}] = database.all<{ quick_check?: string }>(
     "PRAGMA quick_check(1)",
   );
   if (finding !== "ok") throw damage(path, finding.split("\n").at(-1) ?? "");
   const tables = database.all<{ name: string }>("SELECT name FROM sqlite_schema");
-  for (const table of ["tasks", "payloads", "notes"]) {
+  for (const table of ["tasks", "payloads", "notes", ...(format > 1 ? ["steps"] : [])]) {
     if (!tables.some(({ name }) => name === table)) throw damage(path, `it has no table ${table}`);
   }
   const [unreadable] = database.all<{ name: string }>(FIRST_UNREADABLE);

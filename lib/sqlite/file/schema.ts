@@ -1,7 +1,25 @@
 /** The stored format, which contributing/architecture-sqlite.md describes. Later releases must read it. */
-export const FORMAT = 1;
+export const FORMAT = 2;
 /** "chnq", in the file's header. */
 export const APPLICATION_ID = 0x63686e71;
+
+const IS_UNHELD = `old.ledger IS NOT NULL AND NOT EXISTS (SELECT 1 FROM tasks WHERE ledger = old.ledger)`;
+const DELETE_STEPS = `DELETE FROM steps WHERE ledger = old.ledger`;
+
+/** What format 2 has added to format 1. */
+export const STEPS_SCHEMA = `
+  ALTER TABLE tasks ADD COLUMN ledger INTEGER;
+  CREATE INDEX ledgers ON tasks (ledger) WHERE ledger IS NOT NULL;
+
+  CREATE TABLE steps (
+    ledger INTEGER NOT NULL,
+    key TEXT NOT NULL,
+    value TEXT NOT NULL,
+    PRIMARY KEY (ledger, key)
+  ) WITHOUT ROWID;
+  CREATE TRIGGER forgetSteps AFTER DELETE ON tasks WHEN ${IS_UNHELD} BEGIN ${DELETE_STEPS}; END;
+  CREATE TRIGGER dropSteps AFTER UPDATE OF ledger ON tasks WHEN ${IS_UNHELD} BEGIN ${DELETE_STEPS}; END;
+`;
 
 export const SCHEMA = `
   CREATE TABLE tasks (
@@ -36,6 +54,7 @@ export const SCHEMA = `
   ) WITHOUT ROWID;
   CREATE INDEX expiring ON notes (expiresAt) WHERE expiresAt IS NOT NULL;
 
+  ${STEPS_SCHEMA}
   PRAGMA application_id = ${APPLICATION_ID};
   PRAGMA user_version = ${FORMAT};
 `;

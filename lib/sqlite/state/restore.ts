@@ -1,14 +1,19 @@
 /** Moves a channel's live tasks from the file into its scheduler, and out again. */
 import { RetryHold } from "../../core/policy/retry-hold.js";
+import { WaitingForRoom } from "../../core/policy/waiting-for-room.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
+import { noteInvoked } from "../../core/steps/local/children.js";
+import { Ledgers } from "../../core/steps/local/ledgers.js";
 import { ownerOf } from "../../core/task/family.js";
 import { Stage } from "../../core/task/record.js";
+import type { Wait } from "../../core/task/suspension.js";
 import { emptyContext } from "../../internal/platform/async-context.js";
 import { unwatchSignal } from "../../internal/platform/signals.js";
 import { now } from "../../internal/time/clock.js";
+import { epochTime } from "../../internal/time/wall-clock.js";
 import { fromEpoch, fromPast } from "../journal/epoch.js";
 import type { FileTask } from "../tasks/record.js";
-import { liveTask } from "../tasks/rows.js";
+import { liveTask, waitIn, wasInterrupted } from "../tasks/rows.js";
 import { Store } from "./store.js";
 import { isSuspect, Suspects } from "./suspects.js";
 
@@ -25,8 +30,9 @@ export interface Unfit {
 
 /** Past every refusal, and without an event. The caller flushes. */
 export function restoreTasks(scheduler: Scheduler): Unfit {
-  const { table, families, broods, settings: managerSettings } = Store.of(scheduler);
+  const { table, families, settings: managerSettings } = Store.of(scheduler);
   const { settings } = scheduler;
+  const ledgers = scheduler.shared(Ledgers);
   const interrupted: FileTask[] = [];
   const doomed: FileTask[] = [];
   // Each has had its `tick` already.
@@ -34,10 +40,11 @@ export function restoreTasks(scheduler: Scheduler): Unfit {
   for (const row of table.live(scheduler.name)) {
     // Its caller's context ended with that process, and the present one may be another request's.
     const task = liveTask(scheduler, row, settings.asyncContext ? emptyContext() : undefined);
-    place(scheduler, task);
+    place(scheduler, task, waitIn(row));
     families.restored(task);
-    broods.restored(task);
-    if (row.state !== "waiting") interrupted.push(task);
+    ledgers.notePresence(task, true);
+    if (ledgers.linksOf(task).some(({ kind }) => kind === "child")) noteInvoked(task);
+    if (wasInterrupted(row)) interrupted.push(task);
     if (families.isDoomed(task)) doomed.push(task);
   }
   scheduler.settings = settings;
@@ -51,12 +58,13 @@ export function restoreTasks(scheduler: Scheduler): Unfit {
   return { stalled, doomed };
 }
 
-/** Lets go of every waiting task, and of its timers. They live on in the file. */
+/** Lets go of every waiting and suspended task, and of its timers. They live on in the file. */
 export function evictTasks(scheduler: Scheduler): void {
-  const { backlog, registry } = scheduler;
-  const { families, broods } = Store.of(scheduler);
-  for (const task of [...backlog] as FileTask[]) {
-    backlog.remove(task, false);
+  const { backlog, suspensions, registry } = scheduler;
+  const { families } = Store.of(scheduler);
+  for (const task of [...backlog, ...suspensions.list(undefined, Infinity)] as FileTask[]) {
+    if (task.isInBacklog) backlog.remove(task, false);
+    else suspensions.remove(task);
     task.stage = Stage.New;
     registry.delete(task);
     for (const { signal, onAbort } of task.details.callers ?? []) {
@@ -64,25 +72,42 @@ export function evictTasks(scheduler: Scheduler): void {
     }
     ownerOf(task)?.extras?.subtasks?.delete(task);
     families.left(task);
-    broods.left(task);
+    scheduler.shared(Ledgers).notePresence(task, false);
   }
   scheduler.dispatcher.setAlarm(undefined);
   scheduler.hub.noteIdle(scheduler);
 }
 
-function place(scheduler: Scheduler, task: FileTask): void {
+function place(scheduler: Scheduler, task: FileTask, wait: Wait | undefined): void {
   const { hub, policies, registry, hooks, backlog } = scheduler;
   const { options, details } = task.origin;
   hub.wiring.task(policies, options);
+  if (details.awaitsRoom) policies.use(WaitingForRoom);
+  if (details.pin === "group" || details.pin === "channel") {
+    policies.use(RetryHold).hold(task, details.pin === "group" ? task.group : undefined);
+  }
   if (options.id !== undefined) registry.reserve(options.id);
   registry.add(task);
   if (hooks.arriving !== undefined) {
     const ownDelay = details.dueAt === undefined ? undefined : delayEnd(task, details.dueAt);
     hooks.arriving(task, ownDelay, fromPast(task.addedAt));
   }
+  if (wait !== undefined) {
+    suspendAgain(scheduler, task, wait);
+    return;
+  }
   const until = task.course?.delayedUntil;
   backlog.add(task, until === undefined ? undefined : delayEnd(task, until));
   if (task.details.waitDeadline !== undefined) shortenWait(scheduler, task);
+}
+
+/** Its time may have come, or a child may have ended, while its channel wasn't open. */
+function suspendAgain(scheduler: Scheduler, task: FileTask, wait: Wait): void {
+  const ledgers = scheduler.shared(Ledgers);
+  const { until = Infinity, children = 0 } = wait;
+  const hasNews = children > 0 && ledgers.countInvoked(ledgers.store.ledgerOf(task)) < children;
+  scheduler.suspensions.add(task, wait);
+  if (hasNews || until <= epochTime()) scheduler.suspensions.wake(task, undefined);
 }
 
 /** A `Date` follows the wall clock, so the scheduler's own must not hold it too. */

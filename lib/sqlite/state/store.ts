@@ -9,9 +9,9 @@ import { Serials } from "../journal/serials.js";
 import type { ManagerSettings } from "../options/checks.js";
 import { Retention } from "../tasks/retention.js";
 import { Space } from "../tasks/space.js";
+import { StepTable } from "../tasks/steps.js";
 import { TaskTable } from "../tasks/table.js";
 import { TaskWriter } from "../tasks/writer.js";
-import { Broods } from "./broods.js";
 import { Families } from "./families.js";
 
 const stores = new WeakMap<Hub, Store>();
@@ -26,10 +26,10 @@ export class Store {
   readonly serials: Serials;
   readonly space: Space;
   readonly table: TaskTable;
+  readonly steps: StepTable;
   readonly retention: Retention;
   readonly writer: TaskWriter;
   readonly families: Families;
-  readonly broods: Broods;
 
   constructor(hub: Hub, settings: ManagerSettings, warn: (fault: QueueError) => void) {
     const { deadlines, registry, schedulers } = hub;
@@ -46,10 +46,10 @@ export class Store {
       const notes = (this.notes = new Notes(database, journal));
       this.serials = new Serials(registry, notes);
       this.table = new TaskTable(file, space);
+      this.steps = new StepTable(file);
       this.families = new Families(notes);
       this.retention = new Retention({ database, journal, notes, deadlines, space, ...settings });
       this.writer = new TaskWriter(this);
-      this.broods = new Broods(this);
       space.open();
     } catch (error) {
       journal.close();

@@ -121,6 +121,10 @@ export class Suspects extends Keeper implements Policy {
     this.#endTurn(task);
   }
 
+  suspended(task: TaskRecord): void {
+    this.#endTurn(task);
+  }
+
   ended(task: TaskRecord): void {
     if (this.#remove(task)) this.#replenish();
     this.placed(task);

@@ -14,7 +14,8 @@ export const OLDEST = `
 const SIZE = ["data", "meta", "outcome", "details"]
   .map((column) => `coalesce(octet_length(${column}), 0)`)
   .join(" + ");
-const SIZES = `SELECT endedAt, ${SIZE} AS size FROM tasks LEFT JOIN payloads USING (serial) ${OLDEST}`;
+const STEPS = `SELECT coalesce(sum(octet_length(value)), 0) FROM steps WHERE ledger = tasks.ledger`;
+const SIZES = `SELECT endedAt, ${SIZE} + (${STEPS}) AS size FROM tasks LEFT JOIN payloads USING (serial) ${OLDEST}`;
 const DELETE = `DELETE FROM tasks WHERE serial IN (SELECT serial FROM tasks ${OLDEST})`;
 const FIRST_END_SERIAL = `SELECT endSerial FROM tasks ${OLDEST}`;
 const CHANNELS = `SELECT channel FROM tasks INDEXED BY ended WHERE endSerial IS NOT NULL`;

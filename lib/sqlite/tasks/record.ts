@@ -69,8 +69,8 @@ export class Course {
   endSerial: number | undefined = undefined;
   /** How many crashes have interrupted it. */
   stalls = 0;
-  /** Names the offspring of its present attempt. */
-  brood: number | undefined = undefined;
+  /** The id of its ledger in the table `steps`. */
+  ledger: number | undefined = undefined;
 }
 
 /**
@@ -175,7 +175,7 @@ export class FileTask extends TaskRecord {
     let view = this.held instanceof FileView ? this.held : this.held?.deref();
     if (view === undefined) {
       view = new FileView(this, this.home.payloadOf(this.serial));
-      this.held = this.isInBacklog ? new WeakRef(view) : view;
+      this.held = this.isInBacklog || this.suspension ? new WeakRef(view) : view;
     }
     return view;
   }

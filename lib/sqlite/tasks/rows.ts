@@ -4,6 +4,7 @@ import { NO_DETAILS } from "../../core/task/details.js";
 import type { Stamp } from "../../core/task/observers.js";
 import { newOrigin, type Origin, type Owner } from "../../core/task/origin.js";
 import { Stage } from "../../core/task/record.js";
+import type { Wait } from "../../core/task/suspension.js";
 import { emptyContext } from "../../internal/platform/async-context.js";
 import { decodeThrown, encodeThrown } from "../../core/values/thrown.js";
 import { readValue, Values } from "../../core/values/values.js";
@@ -12,12 +13,12 @@ import { Packed, Storage, FileTask, type Payload } from "./record.js";
 
 export type EndedState = keyof typeof ENDED;
 
-/** Of the table `tasks`, but for the channel. One that is read as live has none of the last three. */
+/** Of the table `tasks`, but for the channel. One that is read as live has no end and no outcome. */
 export interface Row {
   readonly serial: number;
   readonly id: string | null;
   /** A crash leaves a task "running". One that is "interrupted" has had that counted. */
-  readonly state: "waiting" | "running" | "interrupted" | EndedState;
+  readonly state: "waiting" | "running" | "interrupted" | "suspended" | EndedState;
   readonly addedAt: number;
   readonly startedAt: number | null;
   readonly options: string | null;
@@ -26,7 +27,11 @@ export interface Row {
   readonly endSerial?: number | null;
   /** The result, or the error. */
   readonly outcome?: string | null;
+  readonly ledger?: number | null;
 }
+
+/** The column `ledger` is written together with the steps. */
+export type WrittenRow = Required<Omit<Row, "ledger">>;
 
 export interface PayloadRow {
   readonly data?: string | null | undefined;
@@ -42,7 +47,6 @@ interface Details {
   first?: true;
   attempt?: number;
   stalls?: number;
-  brood?: number;
   dueAt?: number;
   delayedUntil?: number;
   parentId?: string;
@@ -51,6 +55,12 @@ interface Details {
   /** Why the attempt failed that it waits to repeat. */
   failure?: string;
   resultError?: string;
+  /** What it waits for while it is suspended. */
+  wait?: Wait;
+  /** What it holds up from a suspension to its next start. */
+  pin?: "group" | "channel";
+  holds?: readonly unknown[];
+  awaitsRoom?: true;
 }
 
 const ENDED = { succeeded: Stage.Succeeded, failed: Stage.Failed, cancelled: Stage.Cancelled };
@@ -62,7 +72,7 @@ const UNSTORED_OPTIONS = new Set(["id", "meta", "signal", "channel", "ordered"])
 /** Options are no part of the payload, so `maxPayload` has no say in them. */
 const values = new Values("SQLite", Infinity);
 
-export function rowOf(task: FileTask): Required<Row> {
+export function rowOf(task: FileTask): WrittenRow {
   const { course, origin } = task;
   const { id } = origin.options;
   return {
@@ -93,9 +103,19 @@ export function payloadIn({ data, meta }: PayloadRow): Payload {
 export function liveTask(owner: Owner, row: Row, context: Origin["context"]): FileTask {
   const task = taskOf(owner, row, context);
   if (row.state === "running") task.ownCourse().stalls++;
-  if (row.state !== "waiting") task.ownDetails().pin = "interrupted";
-  if (row.startedAt !== null) task.ownDetails().hadStarted = true;
+  if (wasInterrupted(row)) task.ownDetails().pin = "interrupted";
+  // Resuming notes this too, so a sleeper needs no `Details` for it unless it holds a key.
+  const isSpared = row.state === "suspended" && task.stack === undefined;
+  if (row.startedAt !== null && !isSpared) task.ownDetails().hadStarted = true;
   return task;
+}
+
+export function wasInterrupted({ state }: Row): boolean {
+  return state === "running" || state === "interrupted";
+}
+
+export function waitIn({ state, details }: Row): Wait | undefined {
+  return state === "suspended" ? (JSON.parse(details ?? "{}") as Details).wait : undefined;
 }
 
 /** An ended task, which the scheduler doesn't know. */
@@ -121,12 +141,13 @@ function taskOf(owner: Owner, row: Row, context: Origin["context"], payload?: Pa
   const origin = newOrigin(owner, context, options);
   const task = new FileTask(origin, rank, row.addedAt, Storage.Written, payload);
   if (row.startedAt !== null) task.ownCourse().startedAt = row.startedAt;
+  if (typeof row.ledger === "number") task.ownCourse().ledger = row.ledger;
   if (details !== undefined) readDetails(task, details);
   return task;
 }
 
 function stateOf({ stage, state, details }: FileTask): Row["state"] {
-  if (stage >= Stage.Running) return state as Row["state"];
+  if (stage >= Stage.Running || stage === Stage.Suspended) return state as Row["state"];
   return details.pin === "interrupted" ? "interrupted" : "waiting";
 }
 
@@ -139,19 +160,27 @@ function writeOptions(options: CheckedTaskOptions): string | null {
   return values.write(stored, "options") ?? null;
 }
 
-function writeDetails({ rank, stage, course, details, resultError }: FileTask): string | null {
+function writeDetails(task: FileTask): string | null {
+  const { rank, stage, course, details, resultError, suspension } = task;
   const isPlain = details === NO_DETAILS && rank > 0 && resultError === undefined;
-  if (isPlain && (course?.brood ?? course?.delayedUntil) === undefined) return null;
-  const { attempt, dueAt, parentId, stamp, progress, failure } = details;
+  if (isPlain && (suspension ?? course?.delayedUntil) === undefined) return null;
+  const { attempt, dueAt, parentId, stamp, progress, failure, pin, holds, awaitsRoom } = details;
   const stored: Details = {
     first: rank < 0 || undefined,
     attempt: attempt > 1 ? attempt : undefined,
     stalls: course?.stalls === 0 ? undefined : course?.stalls,
-    ...{ brood: course?.brood, dueAt, delayedUntil: course?.delayedUntil, parentId, stamp },
+    ...{ dueAt, delayedUntil: course?.delayedUntil, parentId, stamp },
     progress: (progress as Packed | undefined)?.text,
     // A running task has one only while a handover backs off, and a crash repeats its whole attempt.
     failure: failure && stage !== Stage.Running ? encodeThrown(failure.error) : undefined,
     resultError: resultError && encodeThrown(resultError),
+    wait: suspension && {
+      ...{ reason: suspension.reason, name: suspension.name, until: suspension.until },
+      ...{ events: suspension.events, children: suspension.children },
+    },
+    pin: (pin === "group" || pin === "channel") && failure === undefined ? pin : undefined,
+    holds,
+    awaitsRoom: awaitsRoom || undefined,
   };
   const text = JSON.stringify(stored);
   return text === "{}" ? null : text;
@@ -159,15 +188,15 @@ function writeDetails({ rank, stage, course, details, resultError }: FileTask): 
 
 /** It makes a `Course` or `Details` only for a task that needs one. */
 function readDetails(task: FileTask, stored: Details): void {
-  const { stalls, brood, delayedUntil, attempt, dueAt, parentId, stamp, progress, failure } =
-    stored;
-  if ((stalls ?? brood ?? delayedUntil) !== undefined) {
-    Object.assign(task.ownCourse(), { stalls: stalls ?? 0, brood, delayedUntil });
+  const { stalls, delayedUntil, attempt, dueAt, parentId, stamp, progress, failure } = stored;
+  const { pin, holds, awaitsRoom = false } = stored;
+  if ((stalls ?? delayedUntil) !== undefined) {
+    Object.assign(task.ownCourse(), { stalls: stalls ?? 0, delayedUntil });
   }
-  if ((stalls ?? attempt ?? dueAt ?? parentId ?? stamp ?? progress ?? failure) === undefined)
+  if ((stalls ?? attempt ?? dueAt ?? parentId ?? stamp ?? progress ?? failure ?? pin) === undefined)
     return;
   Object.assign(task.ownDetails(), {
-    ...{ attempt: attempt ?? 1, dueAt, parentId, stamp },
+    ...{ attempt: attempt ?? 1, dueAt, parentId, stamp, pin, holds, awaitsRoom },
     progress: progress === undefined ? undefined : new Packed(progress),
     failure: failure === undefined ? undefined : { error: decodeThrown(failure) },
   });

@@ -3,7 +3,7 @@ import { failure } from "../file/errors.js";
 import type { OwnedFile } from "../file/file.js";
 import { fromCell, toCell } from "../file/schema.js";
 import { Packed, Storage, type Payload, type FileTask } from "./record.js";
-import { payloadIn, rowOf, type Copy, type EndedState, type PayloadRow, type Row } from "./rows.js";
+import { payloadIn, rowOf, type Copy, type EndedState, type PayloadRow, type Row, type WrittenRow } from "./rows.js";
 import { shortenError, shortenErrorIn } from "./short-errors.js";
 import type { Space } from "./space.js";
 
@@ -20,7 +20,7 @@ const PUT_PAYLOAD = `INSERT OR REPLACE INTO payloads (serial, data, meta) VALUES
 const DELETE_NAMESAKE = `
   DELETE FROM tasks INDEXED BY named WHERE id = ? AND channel = ? AND endSerial IS NOT NULL`;
 const LIVE = `
-  SELECT serial, id, state, addedAt, startedAt, options, details FROM tasks INDEXED BY live
+  SELECT serial, id, state, addedAt, startedAt, options, details, ledger FROM tasks INDEXED BY live
   WHERE channel = ? AND endSerial IS NULL AND serial > ? ORDER BY serial LIMIT ${ROWS_AT_ONCE}`;
 const WHOLE = `LEFT JOIN payloads USING (serial) WHERE channel = ? AND endSerial IS NOT NULL`;
 const ENDED_BY_ID = `SELECT * FROM tasks INDEXED BY named ${WHOLE} AND id = ?`;
@@ -111,7 +111,7 @@ export class TaskTable {
    * `clear` rewrites the whole backlog in one commit, so the errors of waiting and cancelled tasks
    * are shortened early. A failure is more likely to be read, and stays whole until room is short.
    */
-  #shorten(row: Required<Row>): Required<Row> {
+  #shorten(row: WrittenRow): WrittenRow {
     const { state, details, outcome } = row;
     const isCut = state === "cancelled" || (state === "failed" && this.#space.isShort);
     return {

@@ -4,11 +4,13 @@ import type { Change, Journal } from "../journal/journal.js";
 import type { SqliteTask } from "../options/types.js";
 import { Storage, type FileTask } from "./record.js";
 import type { Retention } from "./retention.js";
+import type { StepTable } from "./steps.js";
 import type { TaskTable } from "./table.js";
 
 interface Needs {
   readonly journal: Journal;
   readonly table: TaskTable;
+  readonly steps: StepTable;
   readonly retention: Retention;
 }
 
@@ -53,17 +55,20 @@ export class TaskWriter implements Change {
   }
 
   write(): void {
-    const { table } = this.#needs;
+    const { table, steps } = this.#needs;
     for (const task of this.#changed) table.write(task);
+    // A rerun must have the ledger before the old task is deleted.
+    steps.write();
     for (const serial of this.#forgotten.keys()) table.delete(serial);
   }
 
   committed(): void {
     for (const task of this.#changed) {
       task.storage = Storage.Written;
-      if (task.isInBacklog) task.letGo();
+      if (task.isInBacklog || task.suspension) task.letGo();
       else if (task.hasEnded) this.#needs.retention.noteEnd(task.channel);
     }
+    this.#needs.steps.committed();
     this.#live.clear();
     this.#ended.clear();
     this.#forgotten.clear();

@@ -1,0 +1,129 @@
+import { SortedList } from "../../internal/collections/sorted-list.js";
+import type { Deadline, Deadlines } from "../../internal/time/deadlines.js";
+import { epochTime, momentOfEpoch, type WallClock } from "../../internal/time/wall-clock.js";
+import { Stage, type TaskRecord } from "../task/record.js";
+import type { Wait } from "../task/suspension.js";
+import type { Backlog } from "./backlog.js";
+import type { Hooks } from "./policy.js";
+
+/** Stands for no time in a `Place`, and is later than any. */
+const NEVER = Number.MAX_SAFE_INTEGER;
+
+export interface Place {
+  readonly until: number | undefined;
+  readonly serial: number;
+}
+
+/** A copy with a fixed shape, since very many tasks may sleep. */
+class Suspension implements Wait, Place {
+  readonly reason: Wait["reason"];
+  readonly name: string;
+  readonly events: Wait["events"];
+  readonly children: Wait["children"];
+
+  constructor(
+    readonly task: TaskRecord,
+    wait: Wait,
+    readonly until: number | undefined,
+  ) {
+    this.reason = wait.reason;
+    this.name = wait.name;
+    this.events = wait.events;
+    this.children = wait.children;
+  }
+
+  get serial(): number {
+    return this.task.serial;
+  }
+}
+
+const isSooner = (a: Place, b: Place): boolean =>
+  ((a.until ?? NEVER) - (b.until ?? NEVER) || a.serial - b.serial) < 0;
+
+/** What it needs of its scheduler. */
+interface Keeper {
+  readonly deadlines: Deadlines;
+  readonly hooks: Pick<Hooks, "suspended">;
+  readonly backlog: Pick<Backlog, "add" | "unblockGroup">;
+  readonly activity: { noteBusy(): void };
+}
+
+/** A channel's suspended tasks, in the order of their times. One deadline serves them all. */
+export class Suspensions {
+  size = 0;
+  readonly #scheduler: Keeper;
+  readonly #wallClock: WallClock;
+  readonly #all = new SortedList<Suspension, Place>(isSooner);
+  #alarmFor: number | undefined = undefined;
+  #alarm: Deadline | undefined = undefined;
+
+  constructor(scheduler: Keeper, wallClock: WallClock) {
+    this.#scheduler = scheduler;
+    this.#wallClock = wallClock;
+  }
+
+  add(task: TaskRecord, wait: Wait, until: number | undefined = wait.until): void {
+    const suspension = new Suspension(task, wait, until);
+    task.stage = Stage.Suspended;
+    task.link = suspension;
+    this.#all.add(suspension);
+    this.size++;
+    this.#setAlarm();
+    this.#scheduler.activity.noteBusy();
+    this.#scheduler.hooks.suspended?.(task);
+  }
+
+  /** The caller gives the task its next stage. */
+  remove(task: TaskRecord): void {
+    this.#all.remove(task.suspension as Suspension);
+    this.size--;
+    task.stage = Stage.New;
+    task.link = undefined;
+    this.#setAlarm();
+  }
+
+  /** Puts a suspended task back in the backlog: now, or no later than `by`. It ignores any other. */
+  wake(task: TaskRecord, by: number | undefined): void {
+    const { backlog } = this.#scheduler;
+    const wait = task.suspension;
+    if (wait === undefined || (by !== undefined && by >= (wait.until ?? NEVER))) return;
+    this.remove(task);
+    if (by !== undefined) {
+      this.add(task, wait, by);
+      return;
+    }
+    task.ownDetails().hadStarted = true;
+    backlog.add(task, undefined);
+    backlog.unblockGroup(task.group);
+  }
+
+  /** At most `count` tasks, none before `from`. */
+  list(from: Place | undefined, count: number): TaskRecord[] {
+    return this.#all.from(from, count).map(({ task }) => task);
+  }
+
+  #setAlarm(): void {
+    const until = this.#all.first?.until;
+    if (until === this.#alarmFor) return;
+    const { deadlines } = this.#scheduler;
+    const earlier = this.#alarm;
+    this.#alarmFor = until;
+    if (until === undefined) {
+      this.#wallClock.unwatch(this.#onAlarm);
+    } else {
+      this.#alarm = deadlines.set(momentOfEpoch(until), this.#onAlarm, undefined);
+      this.#wallClock.watch(this.#onAlarm);
+    }
+    deadlines.clear(earlier);
+  }
+
+  /** It may be early, as when the wall clock has been set back. */
+  readonly #onAlarm = (): void => {
+    const time = epochTime();
+    for (let first; (first = this.#all.first) && (first.until ?? NEVER) <= time;) {
+      this.wake(first.task, undefined);
+    }
+    if (this.#alarmFor !== undefined) this.#alarmFor = NaN;
+    this.#setAlarm();
+  };
+}

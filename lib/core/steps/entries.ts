@@ -1,0 +1,104 @@
+/**
+ * What a task remembers, which is called its ledger. It has two parts, so that no two writers ever
+ * change the same item. Only the task's run writes the entries, one for each call. Everybody else
+ * appends to the news. On a store both are JSON, and part of the format.
+ */
+import { about, ConfigError, type Subject } from "../../api/errors.js";
+import type { StepSummary } from "../../api/steps.js";
+import { decodeThrown } from "../values/thrown.js";
+import { readValue } from "../values/values.js";
+
+/** A result or an error as text. In memory, what can't be copied is kept as it is. */
+export type Kept = string | { readonly raw: unknown } | undefined;
+
+export interface Outcome {
+  state: "succeeded" | "failed" | "cancelled";
+  value?: Kept;
+  /** A child has succeeded, but `value` is the error that says why it has no result. */
+  isUnstorable?: true | undefined;
+}
+
+/** One call. Times are milliseconds since the epoch. */
+export interface Entry extends Partial<Outcome> {
+  readonly kind: StepSummary["kind"] | "followUp" | "subtask";
+  /** For a follow-up or subtask: a digest of the call, and how many equal calls came before it. */
+  readonly name: string;
+  /** No other entry of the ledger has ever had it. Later first calls have higher ones. */
+  readonly index: number;
+  /** How many reruns came before it. */
+  readonly round: number;
+  /** How many outcomes came before it. */
+  readonly begun: number;
+  readonly startedAt: number;
+  endedAt?: number;
+  /** The place of its outcome among the others. */
+  order?: number;
+  /** The position of the news that is its outcome. The value is stored only there. */
+  news?: number;
+  /** The end of a sleep, of a wait's timeout, or of a step's backoff. */
+  dueAt?: number | undefined;
+  /** How many tries of a step have failed. */
+  failures?: number;
+  event?: string;
+
+  /** For a follow-up or subtask: the attempt that made the call, and the step that was running. */
+  attempt?: number;
+  within?: string | undefined;
+  /** How its store finds that task while it is live, and its id once it has ended. */
+  child?: string;
+  childId?: string;
+}
+
+export type News =
+  | { readonly kind: "event"; readonly at: number; readonly event: string; readonly value?: Kept }
+  | ({ readonly kind: "child"; readonly at: number; readonly index: number; id: string } & Outcome)
+  /** `seed` is that of the old task's step keys, and `at` is the time of its end. */
+  | { readonly kind: "rerun"; readonly at: number; readonly seed: string };
+
+export interface LedgerData {
+  readonly entries: Iterable<Entry>;
+  readonly news: Iterable<News>;
+}
+
+export const NO_DATA: LedgerData = { entries: [], news: [] };
+
+/** The most names that one task may use, and the most events that it may be sent. */
+export const MOST_STEPS = 10_000;
+
+/** Each wake replays all calls, so while many children are live, their ends share one in this time. */
+export const WAKE_DELAY = 1000;
+export const FEW_CHILDREN = 8;
+
+export function mayWakeLate(liveChildren: number): boolean {
+  return liveChildren > FEW_CHILDREN;
+}
+
+export function tooManyEvents(task: Subject): ConfigError {
+  return about(new ConfigError(`A task can be sent at most ${MOST_STEPS} events`), task);
+}
+
+export function isNamed({ kind }: Pick<Entry, "kind">): boolean {
+  return kind !== "followUp" && kind !== "subtask";
+}
+
+/** A later entry with the same key replaces the earlier. */
+export function keyOf(entry: Pick<Entry, "kind" | "name">): string {
+  return (isNamed(entry) ? "=" : "#") + entry.name;
+}
+
+export function rejects({ state, isUnstorable }: Partial<Outcome>): boolean {
+  return state !== "succeeded" || isUnstorable === true;
+}
+
+export function hasTimedOut({ kind, state, news }: Entry): boolean {
+  return kind === "event" && state !== undefined && news === undefined;
+}
+
+/** A new copy of what the call resolves or rejects with. */
+export function valueOf(entry: Entry): unknown {
+  const { kind, value } = entry;
+  if (hasTimedOut(entry)) return undefined;
+  const read = rejects(entry) ? (text = "{}") => decodeThrown(text) : readValue;
+  const copy = typeof value === "object" ? value.raw : read(value);
+  return kind === "event" ? { value: copy } : copy;
+}

@@ -1,0 +1,34 @@
+/** Refuses a child that would wait for a key or a group which its own suspended ancestors hold. */
+import type { CheckedTaskOptions } from "../../api/checks/task-options.js";
+import { about, QueueError, type Subject } from "../../api/errors.js";
+
+type Keys = Pick<CheckedTaskOptions, "group" | "unique" | "stack">;
+
+/** The option, the channel and the key. */
+export type Hold = readonly [option: keyof Keys, channel: string, key: string];
+
+/** What a task's children must not need. `above` is what it has been given by its own parent. */
+export function holdsOf(
+  task: Keys & Subject,
+  hasSerialGroup: boolean,
+  above: readonly Hold[] = [],
+): Hold[] {
+  const own = (["group", "unique", "stack"] as const).flatMap((option): Hold[] => {
+    const key = option === "group" && !hasSerialGroup ? undefined : task[option];
+    return key === undefined ? [] : [[option, task.channel, key]];
+  });
+  return [...above, ...own];
+}
+
+export function requireUnheld(
+  parent: Subject,
+  holds: readonly Hold[],
+  target: string,
+  options: Keys,
+): void {
+  const hold = holds.find(([option, channel, key]) => channel === target && options[option] === key);
+  if (hold === undefined) return;
+  const needed = `its "${hold[0]}" ${JSON.stringify(hold[2])} in ${JSON.stringify(target)}`;
+  const message = `The child would wait for ever: a task that waits for it holds ${needed}`;
+  throw about(new QueueError("ERR_QUEUE_DEADLOCK", message), parent);
+}

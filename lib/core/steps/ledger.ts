@@ -1,0 +1,223 @@
+/**
+ * Works out each call's outcome from a task's entries and news. The same data always gives the same
+ * outcomes in the same order, so it doesn't matter who reads it, or how often.
+ */
+import { Fifo } from "../../internal/collections/fifo.js";
+import { SortedList } from "../../internal/collections/sorted-list.js";
+import {
+  hasTimedOut,
+  isNamed,
+  keyOf,
+  type Entry,
+  type Kept,
+  type LedgerData,
+  type News,
+  type Outcome,
+} from "./entries.js";
+
+type Timer = Entry & { dueAt: number };
+
+/** What the first call says of an entry. */
+export type Opening = Omit<Entry, "index" | "round" | "begun" | "startedAt">;
+
+const isSooner = (a: Timer, b: Timer): boolean =>
+  a.dueAt === b.dueAt ? a.index < b.index : a.dueAt < b.dueAt;
+
+export class Ledger {
+  /** How many reruns the task has had. */
+  round = 0;
+  /** That of the first task, once it has been run again. */
+  seed: string | undefined = undefined;
+  /** How much news it has had, and the latest time that it knows to have come. */
+  heard = 0;
+  time = 0;
+  /** The `order` of the latest outcome. */
+  outcomes = 0;
+  /** How many entries users have named. */
+  names = 0;
+  /** Told of each entry that has got its outcome, and of each step whose backoff has ended. */
+  onChange: ((entry: Entry) => void) | undefined = undefined;
+  readonly #entries = new Map<string, Entry>();
+  readonly #unsaved = new Set<Entry>();
+  #lastIndex = 0;
+  /** These three have the entries that are without an outcome. */
+  readonly #timers = new SortedList<Timer>(isSooner);
+  readonly #waits = new Map<string, Set<Entry>>();
+  readonly #children = new Map<number, Entry>();
+  /** Events that no wait has taken. */
+  readonly #early = new Map<string, Fifo<{ position: number; value: Kept }>>();
+  /** By position: the entries whose values are yet to be read from the news. */
+  readonly #takers = new Map<number, Entry>();
+
+  /** Follow-ups and subtasks that the run has been given, and whose results it need not keep. */
+  readonly #spent = new WeakSet<Entry>();
+
+  constructor({ entries, news }: LedgerData, time: number) {
+    for (const stored of [...entries].sort((a, b) => a.index - b.index)) {
+      const entry = { ...stored };
+      this.#lastIndex = entry.index;
+      this.outcomes = Math.max(this.outcomes, entry.begun, entry.order ?? 0);
+      this.#put(entry);
+      if (entry.news !== undefined) this.#takers.set(entry.news, entry);
+    }
+    this.hear(news, time);
+  }
+
+  /** In the order of their first calls. */
+  get entries(): Entry[] {
+    return [...this.#entries.values()];
+  }
+
+  get nextTimer(): Timer | undefined {
+    return this.#timers.first;
+  }
+
+  /** How many invoked children have yet to end. */
+  countChildren(): number {
+    return [...this.#children.values()].filter(isNamed).length;
+  }
+
+  find(kind: Entry["kind"], name: string): Entry | undefined {
+    const entry = this.#entries.get(keyOf({ kind, name }));
+    // A deploy may give a name to another kind of call. The digest of a child includes its kind.
+    return entry?.kind === kind || !isNamed({ kind }) ? entry : undefined;
+  }
+
+  /** The entry of a child is stored together with that task, so `takeUnsaved` leaves it out. */
+  begin(opening: Opening, time: number): Entry {
+    const { round, outcomes: begun } = this;
+    const entry = { ...opening, index: ++this.#lastIndex, round, begun, startedAt: time };
+    this.#put(entry);
+    if (!this.#children.has(entry.index)) this.#unsaved.add(entry);
+    const early = entry.event === undefined ? undefined : this.#early.get(entry.event)?.shift();
+    if (early) this.settle(entry, { state: "succeeded", value: early.value }, time, early.position);
+    return entry;
+  }
+
+  settle(entry: Entry, outcome: Outcome, time: number, position?: number): void {
+    this.#stopWaiting(entry);
+    const { state, value, isUnstorable } = outcome;
+    Object.assign(entry, { state, value, isUnstorable, endedAt: time, news: position });
+    if (isNamed(entry)) {
+      entry.order = ++this.outcomes;
+      this.#unsaved.add(entry);
+    }
+    this.onChange?.(entry);
+  }
+
+  /** Returns a copy, and keeps the entry's value no longer. */
+  spend(entry: Entry): Entry {
+    const copy = { ...entry };
+    entry.value = undefined;
+    this.#spent.add(entry);
+    return copy;
+  }
+
+  /** A step has failed with this error, and is to be tried again. */
+  backOff(entry: Entry, error: Kept, dueAt: number): void {
+    Object.assign(entry, { failures: (entry.failures ?? 0) + 1, value: error, dueAt });
+    this.#timers.add(entry as Timer);
+    this.#unsaved.add(entry);
+  }
+
+  /** `news` is all that has come since the last call, up to `time`. */
+  hear(news: Iterable<News>, time: number): void {
+    for (const item of news) {
+      const position = this.heard++;
+      // An event that came before a timeout wins, however late the task gets to read it.
+      this.#passTime(item.at - 1);
+      if (item.kind === "rerun") this.#beginRound(item.seed);
+      else if (!this.#giveToTaker(position, item.value)) this.#deliver(item, position);
+    }
+    this.#passTime(time);
+  }
+
+  /** Copies of the entries that have changed, as they are to be stored. */
+  takeUnsaved(): Entry[] {
+    const copies = Array.from(this.#unsaved, (entry) => {
+      return { ...entry, value: entry.news === undefined ? entry.value : undefined };
+    });
+    this.#unsaved.clear();
+    return copies;
+  }
+
+  #put(entry: Entry): void {
+    const key = keyOf(entry);
+    const earlier = this.#entries.get(key);
+    if (earlier !== undefined) this.#remove(earlier);
+    this.#entries.set(key, entry);
+    if (isNamed(entry)) this.names++;
+    if (entry.state !== undefined) return;
+    const { kind, event } = entry;
+    if (entry.dueAt !== undefined) this.#timers.add(entry as Timer);
+    if (event !== undefined) {
+      this.#waits.set(event, (this.#waits.get(event) ?? new Set<Entry>()).add(entry));
+    } else if (kind !== "step" && kind !== "sleep") {
+      this.#children.set(entry.index, entry);
+    }
+  }
+
+  #remove(entry: Entry): void {
+    if (entry.state === undefined) this.#stopWaiting(entry);
+    if (isNamed(entry)) this.names--;
+    this.#entries.delete(keyOf(entry));
+    this.#unsaved.delete(entry);
+  }
+
+  #stopWaiting(entry: Entry): void {
+    if (entry.dueAt !== undefined) this.#timers.remove(entry as Timer);
+    if (entry.event !== undefined) this.#waits.get(entry.event)?.delete(entry);
+    this.#children.delete(entry.index);
+    entry.dueAt = undefined;
+  }
+
+  #passTime(time: number): void {
+    this.time = Math.max(this.time, time);
+    for (let due; (due = this.#timers.first) && due.dueAt <= time;) {
+      if (due.kind === "step") {
+        this.#stopWaiting(due);
+        this.onChange?.(due);
+      } else {
+        this.settle(due, { state: "succeeded" }, due.dueAt);
+      }
+    }
+  }
+
+  #giveToTaker(position: number, value: Kept): boolean {
+    const taker = this.#takers.get(position);
+    if (taker !== undefined) taker.value = value;
+    return this.#takers.delete(position);
+  }
+
+  #deliver(item: Exclude<News, { kind: "rerun" }>, position: number): void {
+    if (item.kind === "child") {
+      const entry = this.#children.get(item.index);
+      if (entry === undefined) return;
+      entry.childId = item.id;
+      this.settle(entry, item, item.at, position);
+      if (this.#spent.has(entry)) entry.value = undefined;
+      return;
+    }
+    const { event, value, at } = item;
+    const [wait] = this.#waits.get(event) ?? [];
+    if (wait !== undefined) {
+      this.settle(wait, { state: "succeeded", value }, at, position);
+      return;
+    }
+    if (!this.#early.has(event)) this.#early.set(event, new Fifo());
+    this.#early.get(event)?.push({ position, value });
+  }
+
+  /** What did not succeed is tried again, unless later work has built on that, as a refund has. */
+  #beginRound(seed: string): void {
+    this.seed ??= seed;
+    const round = ++this.round;
+    const earlier = this.entries.filter((entry) => entry.round < round && isNamed(entry));
+    const isSuccess = (entry: Entry): boolean => entry.state === "succeeded" && !hasTimedOut(entry);
+    const work = earlier.filter(({ kind }) => kind === "step" || kind === "child");
+    const builtOn = Math.max(0, ...work.filter(isSuccess).map(({ begun }) => begun));
+    for (const entry of earlier) {
+      if (!isSuccess(entry) && (entry.order ?? Infinity) > builtOn) this.#remove(entry);
+    }
+  }
+}

@@ -1,0 +1,133 @@
+/** Adds the tasks that a run asks for, and notes each in its ledger in the same change. */
+import type { TaskPromise } from "../../../api/task.js";
+import { outbox } from "../../../internal/events/outbox.js";
+import { epochTime } from "../../../internal/time/wall-clock.js";
+import { ignore } from "../../../internal/time/waiting.js";
+import { hasSerialGroup } from "../../policy/plans.js";
+import { WaitingForRoom } from "../../policy/waiting-for-room.js";
+import { admit, enqueue, push, refused, type Source } from "../../scheduler/intake.js";
+import { schedulerOf } from "../../scheduler/lifecycle.js";
+import { planFollowUp, planSubtask, type Birth } from "../../scheduler/offspring.js";
+import type { Attempt } from "../../task/attempt.js";
+import { addCaller, promiseOf } from "../../task/callers.js";
+import type { TaskRecord } from "../../task/record.js";
+import type { Entry } from "../entries.js";
+import { holdsOf, requireUnheld, type Hold } from "../holds.js";
+import { digestOf, type ChildKind, type Surroundings } from "../recall.js";
+import { Bookkeeping } from "./bookkeeping.js";
+import { Ledgers } from "./ledgers.js";
+import { ledgersOf } from "./open-ledger.js";
+
+/** `ctx.followUp` in memory. */
+export function addFollowUp(parent: Attempt, input: unknown, given?: unknown): TaskRecord {
+  const birth = planFollowUp(parent, given);
+  const { scheduler, options, source } = birth;
+  if (typeof input === "function") return push(scheduler, input, options, source);
+  const task = childOf(parent, "followUp", input, birth);
+  if (options.signal !== undefined) addCaller(task, {}, options.signal);
+  outbox.flush();
+  return task;
+}
+
+/** `ctx.subtask` in memory. */
+export function addSubtask(parent: Attempt, input: unknown, given?: unknown): TaskPromise<unknown> {
+  const birth = planSubtask(parent, given);
+  const { scheduler, options, source } = birth;
+  if (typeof input === "function") return enqueue(scheduler, input, options, source);
+  let task: TaskRecord;
+  try {
+    task = childOf(parent, "subtask", input, birth);
+  } catch (error) {
+    return refused(scheduler, options, error);
+  }
+  const promise = promiseOf(task, options.signal);
+  outbox.flush();
+  return promise;
+}
+
+/** The task that an earlier run got for an equal call, or else a new one. It doesn't flush. */
+export function childOf(
+  parent: Attempt,
+  kind: ChildKind,
+  input: unknown,
+  birth: Birth,
+): TaskRecord {
+  const { scheduler, options } = birth;
+  const ledgers = scheduler.shared(Ledgers);
+  const call = { scheduler, input, options };
+  const content = ledgers.store.contentOf(call);
+  if (content === undefined) return add(parent, input, birth, ignore);
+  const { id, name, group, unique, stack } = options;
+  const label = kind === "subtask" ? kind : "follow-up";
+  const digest = digestOf([label, scheduler.name, ...content, id, name, group, unique, stack]);
+  const steps = parent.extras?.steps as Surroundings | undefined;
+  const all = ledgersOf(parent);
+  for (const each of all) {
+    const entry = each.find(kind, digest, steps);
+    if (entry?.state !== undefined) return ledgers.store.endedTask(call, entry, parent.task.id);
+    const task = entry && ledgers.liveChild(Number(entry.child));
+    if (task !== undefined) return rejoin(task, birth);
+  }
+  return add(parent, input, birth, (task) => {
+    const entry = all[0].add(kind, digest, steps, epochTime());
+    return Object.assign(entry, { child: String(task.serial) });
+  });
+}
+
+/** `ctx.invoke`. It throws a refusal. */
+export function addInvoked(parent: Attempt, entry: Entry, data: unknown, given: unknown): void {
+  const { task: invoker } = parent;
+  const birth = planFollowUp(parent, given);
+  const { scheduler, options } = birth;
+  const isSerial = hasSerialGroup(schedulerOf(invoker), invoker);
+  const holds = holdsOf(invoker, isSerial, invoker.details.holds as Hold[] | undefined);
+  requireUnheld(invoker, holds, scheduler.name, options);
+  const lacksRoom = (): boolean => scheduler.policies.use(WaitingForRoom).lacksRoom(options.group);
+  const source: Source = { ...birth.source, lacksRoom };
+  add(parent, data, { ...birth, source }, (task, isNew) => {
+    if (isNew && holds.length > 0) task.ownDetails().holds = holds;
+    noteInvoked(task);
+    return entry;
+  });
+  outbox.flush();
+}
+
+/** Its parent hears of its failure, so that is no unhandled rejection. */
+export function noteInvoked(task: TaskRecord): void {
+  addCaller(task, { reject: ignore });
+}
+
+function rejoin(task: TaskRecord, { options, source, scheduler }: Birth): TaskRecord {
+  // Repeated runs make their calls in a new order, so another call may now close a cycle.
+  const refusal = source.doomed ? undefined : source.deadlock?.(task);
+  if (refusal !== undefined) throw refusal;
+  const links = scheduler.shared(Ledgers).linksOf(task);
+  if (source.joinSignal !== undefined && !links.every(({ isOwn }) => isOwn)) {
+    task.ownDetails().interested++;
+    options.signal ??= source.joinSignal();
+  }
+  source.attach?.(task, false);
+  return task;
+}
+
+function add(
+  parent: Attempt,
+  input: unknown,
+  { scheduler, options, source }: Birth,
+  entryFor: (task: TaskRecord, isNew: boolean) => Entry | undefined,
+): TaskRecord {
+  const ledgers = scheduler.shared(Ledgers);
+  const attach = (task: TaskRecord, isOwn: boolean): void => {
+    source.attach?.(task, isOwn);
+    ledgers.store.noteChild?.(task, isOwn);
+    const entry = entryFor(task, isOwn);
+    const open = entry && ledgersOf(parent)[0];
+    const parents = parent.tasks.filter(({ hasEnded }) => !hasEnded);
+    if (entry === undefined || open?.isWritable !== true || parents.length === 0) return;
+    const { index, kind } = entry;
+    open.save([{ ...entry }]);
+    scheduler.policies.use(Bookkeeping);
+    ledgers.link({ child: task.serial, ledger: open.stored, index, kind, isOwn }, task, parents);
+  };
+  return admit(scheduler, input, options, { ...source, attach }, source.joinSignal && true);
+}

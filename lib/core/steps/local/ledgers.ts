@@ -1,0 +1,150 @@
+import { outbox } from "../../../internal/events/outbox.js";
+import { epochTime } from "../../../internal/time/wall-clock.js";
+import { cancel, schedulerOf } from "../../scheduler/lifecycle.js";
+import { Stage, type TaskRecord } from "../../task/record.js";
+import { isNamed, mayWakeLate, WAKE_DELAY, type News } from "../entries.js";
+import type { Ledger } from "../ledger.js";
+import { MemoryLedgers } from "./memory.js";
+import type { LedgerStore, Link, StoredLedger } from "./store.js";
+
+/** A ledger that has live children. */
+interface Family {
+  /** The live tasks of open channels that have the ledger. */
+  readonly parents: Set<TaskRecord>;
+  readonly links: Set<Link>;
+  /** How many of those are of `invoke`. */
+  invoked: number;
+}
+
+interface Child {
+  readonly links: Link[];
+  /** While its channel is open. */
+  task: TaskRecord | undefined;
+}
+
+/** Carries the ends of one manager's tasks to the ledgers of those that added them. */
+export class Ledgers {
+  store: LedgerStore = new MemoryLedgers();
+  /** By id: each ledger as the attempt has it that may write to it. */
+  readonly inUse = new Map<number, Ledger>();
+  readonly #families = new Map<number, Family>();
+  /** By serial. */
+  readonly #children = new Map<number, Child>();
+
+  liveChild(serial: number): TaskRecord | undefined {
+    return this.#children.get(serial)?.task;
+  }
+
+  linksOf({ serial }: TaskRecord): readonly Link[] {
+    return this.#children.get(serial)?.links ?? [];
+  }
+
+  countInvoked(ledger: StoredLedger | undefined): number {
+    return (ledger && this.#families.get(ledger.id)?.invoked) ?? 0;
+  }
+
+  /** A call of `parents` has made or joined the task. */
+  link(link: Link, task: TaskRecord, parents: readonly TaskRecord[]): void {
+    if (task.hasEnded) {
+      this.#report(link, task);
+      return;
+    }
+    const family = this.follow(link);
+    (this.#children.get(link.child) as Child).task = task;
+    for (const parent of parents) family.parents.add(parent);
+    this.store.noteLink?.(link, true);
+  }
+
+  /** For a link that the store has. */
+  follow(link: Link): Family {
+    const { child: serial, ledger, kind } = link;
+    const family = this.#families.get(ledger.id) ?? {
+      parents: new Set(),
+      links: new Set(),
+      invoked: 0,
+    };
+    const child = this.#children.get(serial) ?? { links: [], task: undefined };
+    this.#families.set(ledger.id, family);
+    this.#children.set(serial, child);
+    family.links.add(link);
+    child.links.push(link);
+    if (kind === "child") family.invoked++;
+    return family;
+  }
+
+  /** A store's channel has taken the task up, or has let go of it. */
+  notePresence(task: TaskRecord, isPresent: boolean): void {
+    const child = this.#children.get(task.serial);
+    if (child !== undefined) child.task = isPresent ? task : undefined;
+    this.#familyOf(task)?.parents[isPresent ? "add" : "delete"](task);
+  }
+
+  tell(ledger: StoredLedger, news: News): void {
+    ledger.append(news);
+    this.inUse.get(ledger.id)?.hear([news], news.at);
+  }
+
+  /** The task's attempt has failed, and its subtasks end with that. */
+  noteRetry(task: TaskRecord): void {
+    this.#cancelOwn(this.#familyOf(task), ["subtask"]);
+  }
+
+  noteEnd(task: TaskRecord): void {
+    for (const link of [...this.linksOf(task)]) {
+      this.#report(link, task);
+      this.#unlink(link);
+    }
+    const ledger = this.store.ledgerOf(task);
+    if (ledger === undefined) return;
+    const family = this.#families.get(ledger.id);
+    family?.parents.delete(task);
+    if (family?.parents.size === 0) this.#cancelOwn(family, ["subtask", "child"]);
+    if (task.stage !== Stage.Succeeded) return;
+    // A success is never run again, so only its steps are still of interest.
+    if (family?.parents.size === 0) for (const link of [...family.links]) this.#unlink(link);
+    if (!this.#hasSteps(ledger)) this.store.give(task, undefined);
+  }
+
+  #hasSteps(ledger: StoredLedger): boolean {
+    const names = this.inUse.get(ledger.id)?.names;
+    return names === undefined ? [...ledger.read().entries].some(isNamed) : names > 0;
+  }
+
+  #familyOf(task: TaskRecord): Family | undefined {
+    const ledger = this.#families.size > 0 ? this.store.ledgerOf(task) : undefined;
+    return ledger && this.#families.get(ledger.id);
+  }
+
+  #report({ ledger, index, kind }: Link, task: TaskRecord): void {
+    const at = epochTime();
+    const outcome = this.store.outcomeOf(task, kind === "child");
+    this.tell(ledger, { kind: "child", at, index, id: task.id, ...outcome });
+    const family = kind === "child" ? this.#families.get(ledger.id) : undefined;
+    for (const parent of family?.parents ?? []) {
+      const isLate = mayWakeLate((family?.invoked ?? 0) - 1);
+      schedulerOf(parent).suspensions.wake(parent, isLate ? at + WAKE_DELAY : undefined);
+    }
+  }
+
+  #unlink(link: Link): void {
+    const family = this.#families.get(link.ledger.id) as Family;
+    const { links } = this.#children.get(link.child) as Child;
+    family.links.delete(link);
+    links.splice(links.indexOf(link), 1);
+    if (link.kind === "child") family.invoked--;
+    if (family.links.size === 0) this.#families.delete(link.ledger.id);
+    if (links.length === 0) this.#children.delete(link.child);
+    this.store.noteLink?.(link, false);
+  }
+
+  #cancelOwn(family: Family | undefined, kinds: readonly Link["kind"][]): void {
+    const doomed: TaskRecord[] = [];
+    for (const { child, kind, isOwn } of family?.links ?? []) {
+      if (!isOwn || !kinds.includes(kind)) continue;
+      const task = this.liveChild(child);
+      if (task === undefined) this.store.doom?.(child);
+      else doomed.push(task);
+    }
+    if (doomed.length > 0) outbox.post(() => cancel(doomed, "its parent has ended"));
+  }
+}

@@ -1,0 +1,133 @@
+import { about, type ConfigError } from "../../api/errors.js";
+import type { RetryOptions } from "../../api/options.js";
+import type { StepContext } from "../../api/steps.js";
+import { retryDelay } from "../policy/backoff.js";
+import { encodeThrown } from "../values/thrown.js";
+import type { Entry, Outcome } from "./entries.js";
+import type { FinalErrors } from "./final-errors.js";
+import type { StepHost } from "./host.js";
+import type { Ledger } from "./ledger.js";
+import type { Names } from "./names.js";
+
+export type StepFunction = (step: StepContext) => unknown;
+
+interface Run {
+  readonly names: Names;
+  readonly finalErrors: FinalErrors;
+  readonly isOver: () => boolean;
+  readonly review: () => void;
+}
+
+/** Calls the functions of one run's steps, each until it succeeds or has used up its attempts. */
+export class Tries {
+  readonly #host: StepHost;
+  readonly #ledger: Ledger;
+  readonly #run: Run;
+  /** In the order of their starts. Those that have returned are dropped when they are last. */
+  readonly #started: { readonly entry: Entry; hasReturned: boolean }[] = [];
+  readonly #backoffs = new Map<Entry, { readonly retry: RetryOptions<number>; readonly end: () => void }>();
+
+  constructor(host: StepHost, ledger: Ledger, run: Run) {
+    this.#host = host;
+    this.#ledger = ledger;
+    this.#run = run;
+  }
+
+  /** The last to start of the steps whose functions are running. */
+  get latest(): Entry | undefined {
+    while (this.#started.at(-1)?.hasReturned) this.#started.pop();
+    return this.#started.at(-1)?.entry;
+  }
+
+  /** The options of a step that waits for its next try, if one does. */
+  get backingOff(): RetryOptions<number> | undefined {
+    const [first] = this.#backoffs.values();
+    return first?.retry;
+  }
+
+  run(entry: Entry, fn: StepFunction, own: RetryOptions<number> | undefined): void {
+    void this.#persist(entry, fn, own);
+  }
+
+  /** The step's backoff has ended. */
+  resume(entry: Entry): void {
+    this.#backoffs.get(entry)?.end();
+    this.#backoffs.delete(entry);
+  }
+
+  /** It is one function, so that every try has the async context of the call. */
+  async #persist(entry: Entry, fn: StepFunction, own: RetryOptions<number> | undefined): Promise<void> {
+    const { names, isOver, review } = this.#run;
+    const retry = { ...this.#host.retry, ...own };
+    while (entry.state === undefined) {
+      if (entry.dueAt !== undefined) {
+        await new Promise<void>((end) => this.#backoffs.set(entry, { retry, end }));
+      }
+      if (isOver()) return;
+      const [current, { mark }] = [{ entry, hasReturned: false }, names];
+      this.#started.push(current);
+      try {
+        this.#succeed(entry, await this.#call(entry, fn));
+      } catch (error) {
+        names.release(mark);
+        // An error after the run's end may come from its abort, so it says nothing of the step.
+        if (!isOver() && !this.#host.yieldsTo(error)) this.#fail(entry, error, retry);
+      }
+      current.hasReturned = true;
+      review();
+    }
+  }
+
+  #call({ name, failures = 0 }: Entry, fn: StepFunction): unknown {
+    const host = this.#host;
+    const seed = this.#ledger.seed ?? host.seed;
+    const context: StepContext = {
+      get key() {
+        const hash = process.getBuiltinModule("node:crypto").createHash("sha256");
+        return hash.update(JSON.stringify([seed, name])).digest("hex").slice(0, 32);
+      },
+      attempt: failures + 1,
+      get signal() {
+        return host.signal;
+      },
+    };
+    return host.around(name, context.attempt, fn.bind(undefined, context));
+  }
+
+  #succeed(entry: Entry, result: unknown): void {
+    let outcome: Outcome;
+    try {
+      outcome = { state: "succeeded", value: this.#host.keep(result) };
+    } catch (error) {
+      const refusal = error as ConfigError;
+      refusal.message = `Step ${JSON.stringify(entry.name)} has no result: ${refusal.message}`;
+      outcome = { state: "failed", value: encodeThrown(about(refusal, this.#host.task)) };
+    }
+    this.#ledger.settle(entry, outcome, this.#host.time);
+  }
+
+  #fail(entry: Entry, error: unknown, retry: RetryOptions<number>): void {
+    const host = this.#host;
+    const delay = this.#run.finalErrors.has(error) ? undefined : this.#delay(entry, error, retry);
+    const value = encodeThrown(error);
+    if (delay === undefined) {
+      this.#ledger.settle(entry, { state: "failed", value }, host.time);
+      return;
+    }
+    this.#ledger.backOff(entry, value, Math.ceil(host.time + delay));
+    host.noteRetry(error);
+  }
+
+  #delay({ failures = 0 }: Entry, error: unknown, retry: RetryOptions<number>): number | undefined {
+    const host = this.#host;
+    const warn = (warning: ConfigError): void => {
+      host.warn(about(warning, host.task));
+    };
+    try {
+      return retryDelay(retry, { attempt: failures + 1, error, jitter: Math.random(), warn });
+    } catch (policyError) {
+      host.report(policyError);
+      return undefined;
+    }
+  }
+}

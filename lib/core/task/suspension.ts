@@ -1,0 +1,40 @@
+import type { Explanation } from "../../api/explanation.js";
+
+/** What a suspended task waits for. */
+export interface Wait {
+  /** The reason and the name are those of its first call that has no outcome. */
+  readonly reason: "sleep" | "event" | "child" | "backoff";
+  readonly name: string;
+  /** When it resumes if nothing else wakes it, in milliseconds since the epoch. */
+  readonly until?: number | undefined;
+  /** The events that wake it. */
+  readonly events?: readonly string[] | undefined;
+  /** How many of its children had yet to end. */
+  readonly children?: number | undefined;
+}
+
+/** What an attempt must know of the steps that its function has used. */
+export interface StepRun {
+  readonly isSuspended: boolean;
+  /** Whether the error has used up its attempts in a step, so that the task gets no further one. */
+  isFinal(error: unknown): boolean;
+  /** Something that kept it from suspending may have ended. */
+  review(): void;
+  abort(reason: unknown): void;
+  /** Gives a promise if steps are still in flight, for which the attempt must keep its slot. */
+  noteReturn(hasSucceeded: boolean): Promise<void> | undefined;
+  /** The function has acted although it was suspended. Fails the task, and gives that error. */
+  noteStray(): Error;
+}
+
+const DOINGS = {
+  sleep: "it sleeps in",
+  event: "it has had no event in",
+  child: "its child has not ended in",
+  backoff: "the next try is not due yet in",
+};
+
+export function explainWait({ reason, name, until }: Wait): Explanation {
+  const message = `The task waits because ${DOINGS[reason]} step ${JSON.stringify(name)}.`;
+  return { reason, message, step: name, ...(until !== undefined && { until }) };
+}
