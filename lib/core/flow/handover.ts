@@ -18,7 +18,7 @@ type Step = (pipe: Pipe) => PromiseLike<unknown> | undefined;
 
 /** What a handover needs of its channel's pipes. */
 interface Source {
-  readonly pipes: readonly Pipe[];
+  readonly resultPipes: readonly Pipe[];
   /** A `filter` or `map` has given no answer for a minute, and the task has no `timeout`. */
   noteSilence(task: TaskRecord): void;
 }
@@ -46,7 +46,7 @@ export class Handover {
     this.#attempt = task.runner as Attempt;
     this.#result = result;
     this.#source = source;
-    this.#pipes = source.pipes;
+    this.#pipes = source.resultPipes;
   }
 
   /** Whether nothing is left to wait for but its turn. */
@@ -68,7 +68,7 @@ export class Handover {
   async complete(turn: Promise<unknown>, pass: () => void): Promise<void> {
     await this.#persist(this.#decide);
     // A pipe may have been declared meanwhile, in place of a store's stand-in for it.
-    const added = this.#source.pipes.filter((pipe) => !this.#covers(pipe));
+    const added = this.#source.resultPipes.filter((pipe) => !this.#covers(pipe));
     if (this.#failure === undefined && added.length > 0) {
       this.#pipes = [...this.#pipes, ...added];
       this.begin();

@@ -1,9 +1,20 @@
-import { callable, conflict, fields, unexpected } from "../../api/checks/check.js";
+import { callable, conflict, fields, oneOf, unexpected } from "../../api/checks/check.js";
 import type { PipeOptions } from "../../api/pipe.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import type { TaskRecord } from "../task/record.js";
+import { failureOf } from "./failures.js";
 
-export const checkPipeOptions = fields<PipeOptions>({ map: callable, filter: callable });
+/** The checked options of either kind of pipe. One of failures always has a `map`. */
+export interface PipeRules extends PipeOptions {
+  readonly on?: "failure" | undefined;
+}
+
+const checkFields = fields<PipeRules>({ on: oneOf("failure"), map: callable, filter: callable });
+
+export function checkPipeOptions(options: unknown): PipeRules {
+  const rules = checkFields(options);
+  return rules.on === undefined ? rules : { ...rules, map: rules.map ?? failureOf };
+}
 
 export function requireResults({ keepResult }: { readonly keepResult: boolean }): void {
   if (!keepResult) throw conflict("pipe", "keepResult", "with false there is no result to pass on");

@@ -1,18 +1,17 @@
-import { show } from "../../api/checks/check.js";
 import { checkInput } from "../../api/checks/task-options.js";
 import { about, ChannelClosedError, QueueError } from "../../api/errors.js";
-import type { PipeOptions } from "../../api/pipe.js";
 import type { Task } from "../../api/task.js";
 import { Fifo } from "../../internal/collections/fifo.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { defer } from "../../internal/platform/promises.js";
-import { isError } from "../../internal/platform/realms.js";
+import { isThenable } from "../../internal/platform/realms.js";
 import { Capacity } from "../policy/capacity.js";
 import { push } from "../scheduler/intake.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { cargoOf, whenKnown, type Cargo } from "./cargo.js";
-import type { Inlet } from "./inlet.js";
+import { failureOf, messageOf, warnIfSilent } from "./failures.js";
+import type { Inlet, PipeRules } from "./inlet.js";
 
 /** A value on its way to the target. */
 interface Parcel {
@@ -22,7 +21,7 @@ interface Parcel {
   readonly onError: (error: unknown) => void;
 }
 
-/** For a store, which keeps the results that a pipe has yet to hand over. */
+/** For a store, which keeps the results and failures that a pipe has yet to hand over. */
 export interface Debts {
   /** Tells the pipe from its channel's others. Its stand-in has the same key. */
   readonly key: string;
@@ -61,12 +60,14 @@ export function channelInlet(scheduler: Scheduler): Inlet {
 export class Pipe {
   readonly inlet: Inlet;
   readonly debts: Debts | undefined;
+  readonly on: PipeRules["on"];
   readonly #source: Scheduler;
-  readonly #options: PipeOptions;
+  readonly #options: PipeRules;
   /** Those that wait for room, in their order. */
   readonly #parcels = new Fifo<Parcel>();
 
-  constructor(source: Scheduler, inlet: Inlet, options: PipeOptions, debts: Debts | undefined) {
+  constructor(source: Scheduler, inlet: Inlet, options: PipeRules, debts: Debts | undefined) {
+    this.on = options.on;
     this.debts = debts;
     this.#source = source;
     this.inlet = inlet;
@@ -86,11 +87,12 @@ export class Pipe {
   }
 
   /** Calls `filter` and `map`. Throws or rejects as they do, or if the target can't take the value. */
-  decide(task: TaskRecord, result: unknown): Cargo | Promise<Cargo> {
-    return whenKnown<Cargo>(cargoOf<Task>(result, task, this.#options), (cargo) => {
+  decide(task: TaskRecord, outcome: unknown): Cargo | Promise<Cargo> {
+    const decision = whenKnown<Cargo>(cargoOf<Task>(outcome, task, this.#options), (cargo) => {
       if (cargo !== undefined) this.inlet.check(cargo.value);
       return cargo;
     });
+    return this.on === undefined ? decision : warnIfSilent(decision, task, this.#warn);
   }
 
   /** Why `carry` would lose a value now. A store that has closed gets its values when it reopens. */
@@ -107,7 +109,7 @@ export class Pipe {
     return promise;
   }
 
-  /** Takes charge of the value of a task that has succeeded. The source isn't idle until it arrives. */
+  /** Takes charge of the value of a task that has ended. The source isn't idle until it arrives. */
   carry(from: TaskRecord, value: unknown): void {
     const source = this.#source;
     const done = (): void => {
@@ -123,19 +125,70 @@ export class Pipe {
         done();
       },
       onError: (error) => {
-        this.warnOfKept(from, error);
+        this.onUndelivered(from, error);
         done();
       },
     });
   }
 
-  /** Only a result that a store keeps can fail to arrive after its task has succeeded. */
-  warnOfKept(from: TaskRecord, cause: unknown): void {
-    const why = isError(cause) ? cause.message : show(cause);
-    const message = `A result could not be piped into ${JSON.stringify(this.inlet.name)}, and is tried again at the next start: ${why}`;
-    const warning = about(new QueueError("ERR_QUEUE_PIPE", message, { cause }), from);
-    this.#source.events.warn(warning, warning);
+  /** Call in the state change in which the task fails, so that a store commits the debt with it. */
+  takeFailure(task: TaskRecord): void {
+    const source = this.#source;
+    this.debts?.owe(task, undefined);
+    source.handovers++;
+    // A task that fails on arrival has not made its channel busy.
+    if (task.details.wasNeverQueued) source.activity.noteArrival();
+    outbox.post(() => {
+      const done = (): void => {
+        source.handovers--;
+        source.noteChange();
+        outbox.flush();
+      };
+      const deciding = this.passOn(task, () => this.decide(task, task.error));
+      if (deciding === undefined) done();
+      else void deciding.then(done);
+    });
   }
+
+  /** Carries what `decide` gives for a task that has ended. It neither throws nor rejects. */
+  passOn(task: TaskRecord, decide: () => Cargo | Promise<Cargo>): Promise<void> | undefined {
+    const onCargo = (cargo: Cargo): void => {
+      // The next to open the channel finds the debt in the store.
+      if (this.debts?.isFrozen()) return;
+      const refusal = cargo && this.refusal();
+      if (refusal !== undefined) throw refusal;
+      if (cargo === undefined) this.debts?.settle(task);
+      else this.carry(task, cargo.value);
+    };
+    const onError = (error: unknown): void => {
+      this.onUndelivered(task, error);
+    };
+    try {
+      const cargo = decide();
+      if (isThenable(cargo)) return cargo.then(onCargo).catch(onError);
+      onCargo(cargo);
+    } catch (error) {
+      onError(error);
+    }
+    return undefined;
+  }
+
+  /**
+   * The value of a task that has ended could not be handed over. A store replaces this, and tries
+   * again. In memory it happens only to a failure, of which the warning is then the last copy.
+   */
+  onUndelivered(from: TaskRecord, cause: unknown): void {
+    const message =
+      `A failure could not be piped into ${JSON.stringify(this.inlet.name)}: ${messageOf(cause)}. ` +
+      `The task had failed with: ${messageOf(from.error)}`;
+    const warning = about(new QueueError("ERR_QUEUE_PIPE", message, { cause }), from);
+    this.#warn(Object.assign(warning, { failure: failureOf(from.error, from) }));
+  }
+
+  readonly #warn = (warning: QueueError): void => {
+    this.#source.events.warn(warning, warning);
+    outbox.flush();
+  };
 
   #post(parcel: Parcel): void {
     outbox.post(() => {

@@ -2,25 +2,25 @@
  * A task succeeds only when each of its channel's pipes is sure of its result: `filter` and `map`
  * have answered, and the target is open and can take the value. After that the value may still wait
  * in the pipe for room, but it can't be dropped. Results enter the pipes in the order in which their
- * functions returned.
+ * functions returned. A pipe of failures takes a task only after it has failed.
  */
 import { about, ConfigError, QueueError } from "../../api/errors.js";
-import type { PipeOptions } from "../../api/pipe.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { defer } from "../../internal/platform/promises.js";
 import { ChannelPolicy } from "../policy/channel-policy.js";
 import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Scheduler } from "../scheduler/scheduler.js";
 import type { Attempt } from "../task/attempt.js";
-import type { TaskRecord } from "../task/record.js";
+import { Stage, type TaskRecord } from "../task/record.js";
 import { subjectOf } from "../task/subject.js";
 import { Handover } from "./handover.js";
-import { requireResults, upstreamOf, type Inlet } from "./inlet.js";
+import { requireResults, upstreamOf, type Inlet, type PipeRules } from "./inlet.js";
 import { Pipe, type Debts } from "./pipe.js";
 
 /** The pipes that leave one channel. */
 export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
   #pipes: readonly Pipe[] = [];
+  #resultPipes: readonly Pipe[] = [];
   /** Those of the tasks that are `finishing`. */
   readonly #handovers = new Map<TaskRecord, Handover>();
   /** How many jobs of `inTurn` are under way. */
@@ -33,12 +33,16 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
     return this.#pipes;
   }
 
+  get resultPipes(): readonly Pipe[] {
+    return this.#resultPipes;
+  }
+
   get inlets(): Inlet[] {
     return this.#pipes.map(({ inlet }) => inlet).filter(({ isStandIn }) => !isStandIn);
   }
 
-  add(inlet: Inlet, options: PipeOptions, debts?: Debts): Pipe {
-    requireResults(this.scheduler.settings);
+  add(inlet: Inlet, options: PipeRules, debts?: Debts): Pipe {
+    if (options.on === undefined) requireResults(this.scheduler.settings);
     const reached = new Set([inlet.scheduler]);
     for (const target of reached) {
       for (const next of target?.policies.find(Pipes)?.inlets ?? []) reached.add(next.scheduler);
@@ -50,7 +54,7 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
       );
     }
     const pipe = new Pipe(this.scheduler, inlet, options, debts);
-    this.#pipes = [...this.#pipes, pipe];
+    this.#set([...this.#pipes, pipe]);
     upstreamOf(inlet)?.add(this.scheduler);
     // Held back from now on, it must give up any turn that it has at a shared limit.
     if (inlet.isFull()) this.scheduler.dispatcher.wake();
@@ -67,7 +71,7 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
       upstreamOf(pipe.inlet)?.delete(this.scheduler);
       pipe.debts?.removed();
     }
-    this.#pipes = this.#pipes.filter((pipe) => !leaves(pipe));
+    this.#set(this.#pipes.filter((pipe) => !leaves(pipe)));
     this.scheduler.dispatcher.wake();
   }
 
@@ -82,7 +86,7 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
   }
 
   takesResult(task: TaskRecord, result: unknown): true | undefined {
-    if (this.#pipes.length === 0) return undefined;
+    if (this.#resultPipes.length === 0) return undefined;
     const handover = new Handover(task, result, this);
     handover.begin();
     const isInTurn = this.#jobs === 0 || !handover.isLoaded;
@@ -93,6 +97,8 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
 
   ended(task: TaskRecord): void {
     this.giveUp(task);
+    if (task.stage !== Stage.Failed) return;
+    for (const pipe of this.#pipes) if (pipe.on === "failure") pipe.takeFailure(task);
   }
 
   noteSilence(task: TaskRecord): void {
@@ -127,6 +133,12 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
     pass();
   }
 
+  #set(pipes: readonly Pipe[]): void {
+    this.#pipes = pipes;
+    this.#resultPipes = pipes.filter(({ on }) => on === undefined);
+    this.scheduler.events.pipesFailures = this.#resultPipes.length < pipes.length;
+  }
+
   /** The task gives its slot back meanwhile, since `map` or the target may need that very slot. */
   #finishLater(task: TaskRecord, handover: Handover): void {
     const { scheduler } = this;
@@ -146,7 +158,7 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
   #whyToWaitFor(pipe: Pipe): string | undefined {
     const { inlet } = pipe;
     if (pipe.isTargetFull()) return `${JSON.stringify(inlet.name)}, which it pipes into, is full`;
-    if (this.#handovers.size < inlet.capacity()) return undefined;
+    if (pipe.on === "failure" || this.#handovers.size < inlet.capacity()) return undefined;
     return `its pipe into ${JSON.stringify(inlet.name)} has yet to take the earlier results`;
   }
 }

@@ -16,6 +16,8 @@ type Announced = Task & { readonly view: object };
 export class Announcer {
   /** The channel has let go of tasks that live on in a store, so its counts say nothing. */
   isMuted = false;
+  /** The channel has a pipe of failures, which hears them as a listener would. */
+  pipesFailures = false;
   readonly #channel: EmitterTable;
   readonly #manager: EmitterTable;
   readonly #observers: Observers;
@@ -28,7 +30,7 @@ export class Announcer {
 
   /** Whether a user is told of failures, so that they need not be unhandled rejections. */
   get hearsFailures(): boolean {
-    return this.#isHeard("failure") || this.#isHeard("done");
+    return this.pipesFailures || this.#isHeard("failure") || this.#isHeard("done");
   }
 
   get isWatched(): boolean {

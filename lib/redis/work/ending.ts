@@ -5,8 +5,9 @@ import type { Queue } from "../store/queue.js";
 import type { Events } from "../tasks/events.js";
 import type { Lifetime } from "../tasks/lifetime.js";
 import type { Mirror, OnChange } from "../tasks/mirror.js";
+import type { Delivery } from "./delivery.js";
 import { SUCCESS, type Verdict } from "./judge.js";
-import type { Delivery } from "./pipes.js";
+import type { Pipes } from "./pipes.js";
 
 // These are classes, since V8 may take to allocating a literal in old space, with all that it holds.
 
@@ -30,6 +31,7 @@ interface Needs {
   readonly queue: Queue;
   readonly lifetime: Lifetime;
   readonly events: Events;
+  readonly pipes: Pipes;
 }
 
 const NO_TEXTS: readonly string[] = [];
@@ -56,9 +58,11 @@ export class EndingCall implements Call<"finish" | "release"> {
     this.#sender = sender;
     this.#toReport = verdict?.toReport;
     if (verdict === undefined) return;
-    const { ending, text = "", pipes, handovers } = verdict;
+    const { ending, text = "" } = verdict;
+    const failing = ending.state === "failed" ? needs.pipes.failures : undefined;
+    const { pipes, handovers, texts } = failing?.deliverAtOnce(task, text) ?? verdict;
     Object.assign(this.given, ending, pipes && { pipes, handovers }, isBusy && { isBusy });
-    this.texts = verdict.texts === undefined ? [text] : [text, ...verdict.texts];
+    this.texts = texts === undefined ? [text] : [text, ...texts];
     if (ending === SUCCESS && pipes === undefined && !isBusy) this.brief = run;
     task.sentResult = text;
     item.verdict = undefined;

@@ -10,12 +10,10 @@ import { standIns } from "../../core/task/subject.js";
 import { isThenable } from "../../internal/platform/realms.js";
 import type { Channel } from "../../memory/channel.js";
 import { QueueManager } from "../../memory/manager.js";
-import { olderPipeKey } from "./older-keys.js";
-import { derivedKey } from "../store/format.js";
-import type { Callers } from "../tasks/callers.js";
 import type { Draft } from "../tasks/drafter.js";
 import type { Events } from "../tasks/events.js";
 import type { Mirror } from "../tasks/mirror.js";
+import { draftFor, type Drafts, type Route } from "./delivery.js";
 
 /** One result on its way through the pipes. */
 export interface Parcel {
@@ -26,7 +24,7 @@ export interface Parcel {
   /** The names of the pipes that have seen it. */
   readonly served: Set<string>;
   /** The tasks that are to be added under this manager's prefix. */
-  readonly drafts: [target: Callers, draft: Draft][];
+  readonly drafts: Drafts;
   /** A step has failed, and the task's `retry` has it tried again as the next attempt. */
   readonly onRetry: (error: unknown) => void;
   /** Redis hears of a new attempt a moment after users' functions are called in it. */
@@ -59,10 +57,11 @@ export class Relay {
     });
   }
 
-  /** Returns the function that removes the pipe. A target that `isLocal` has the same manager. */
-  add(name: string, target: Callers, isLocal: boolean, { filter, map }: PipeOptions): () => void {
+  /** Returns the function that removes the pipe. */
+  add(route: Route, { filter, map }: PipeOptions): () => void {
+    const { name } = route;
     const end = {} as PipeTarget<Cargo>;
-    inlets.set(end, inletTo(name, target, isLocal));
+    inlets.set(end, inletTo(route));
     this.#channel.pipe(end, {
       filter({ task, result, only = name, served, attempt }) {
         task.record.attempt = attempt;
@@ -100,7 +99,8 @@ export class Relay {
   }
 }
 
-function inletTo(name: string, target: Callers, isLocal: boolean): Inlet {
+function inletTo(route: Route): Inlet {
+  const { target, isLocal } = route;
   return {
     name: target.name,
     isStore: !isLocal,
@@ -110,14 +110,7 @@ function inletTo(name: string, target: Callers, isLocal: boolean): Inlet {
     onceRoom: () => undefined,
     check(given) {
       const cargo = given as Cargo;
-      const { task } = cargo.parcel;
-      cargo.draft = target.draft(cargo.value, undefined, {
-        pipedFrom: task.asTask,
-        waitsForRoom: true,
-      });
-      // Another manager stores it before the task ends, so a repeated run must find the same key.
-      if (!isLocal) cargo.draft.given.key = derivedKey(task.key, "pipe", name);
-      if (task.record.wasPiping) cargo.draft.given.key = olderPipeKey(task, target.name, name);
+      cargo.draft = draftFor(route, cargo.parcel.task, cargo.value);
     },
     accept(given) {
       const { parcel, draft } = given as Required<Cargo>;

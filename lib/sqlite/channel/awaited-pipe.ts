@@ -14,16 +14,31 @@ const LEAST_WAIT = 60_000;
 interface Needs {
   readonly scheduler: Scheduler;
   readonly target: string;
+  readonly on: "failure" | undefined;
   readonly retention: number;
   readonly forget: () => void;
 }
 
+/** Takes every value and does nothing with it, so that each stays owed. */
+export function standInFor(target: string): Inlet {
+  const nothing = (): undefined => undefined;
+  return {
+    name: target,
+    isStandIn: true,
+    capacity: () => Infinity,
+    isClosed: () => false,
+    isFull: () => false,
+    check: nothing,
+    onceRoom: nothing,
+    accept: nothing,
+  };
+}
+
 /**
- * A pipe that the file remembers and this process has yet to declare. Results wait for it in the
- * file. If it has left the code, it is forgotten once the first of them has waited the retention.
+ * A pipe that the file remembers and this process has yet to declare. Results or failures wait for
+ * it in the file. If it has left the code, it is forgotten once the first has waited the retention.
  */
 export class AwaitedPipe {
-  /** Takes every result and does nothing with it, so that each stays owed. */
   readonly inlet: Inlet;
   /** The keys of the notes that hold its results. */
   readonly resultKeys: string[] = [];
@@ -36,17 +51,7 @@ export class AwaitedPipe {
 
   constructor(needs: Needs) {
     this.#needs = needs;
-    const nothing = (): undefined => undefined;
-    this.inlet = {
-      name: needs.target,
-      isStandIn: true,
-      capacity: () => Infinity,
-      isClosed: () => false,
-      isFull: () => false,
-      check: nothing,
-      onceRoom: nothing,
-      accept: nothing,
-    };
+    this.inlet = standInFor(needs.target);
   }
 
   /** Resolves when the pipe is declared, or start-up has had its time. */
@@ -89,12 +94,12 @@ export class AwaitedPipe {
   /** Warns once, and only if a result waits. */
   readonly #warn = (): void => {
     if (this.#warning === undefined) return;
-    const { scheduler, target } = this.#needs;
+    const { scheduler, target, on } = this.#needs;
     scheduler.deadlines.clear(this.#warning);
     this.#warning = undefined;
     this.#decided.resolve();
     const message =
-      `Results of ${JSON.stringify(scheduler.name)} wait for its pipe into ${JSON.stringify(target)}, ` +
+      `${on === undefined ? "Results" : "Failures"} of ${JSON.stringify(scheduler.name)} wait for its pipe into ${JSON.stringify(target)}, ` +
       `which has not been declared. They are deleted if it is still missing after the "retention"`;
     const warning = tagged(new QueueError("ERR_QUEUE_PIPE", message), { channel: scheduler.name });
     scheduler.events.warn(warning, warning);

@@ -1,8 +1,7 @@
-import { show } from "../../api/checks/check.js";
 import { about, QueueError } from "../../api/errors.js";
+import { messageOf } from "../../core/flow/failures.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
 import type { TaskRecord } from "../../core/task/record.js";
-import { isError } from "../../internal/platform/realms.js";
 import { now } from "../../internal/time/clock.js";
 import type { Deadline } from "../../internal/time/deadlines.js";
 
@@ -14,12 +13,14 @@ const WARNING_INTERVAL = 30_000;
 interface Needs {
   readonly scheduler: Scheduler;
   readonly target: string;
+  /** What the pipe carries. */
+  readonly noun: string;
   /** Reads these results from the file, and offers them to the pipe again. */
   readonly retry: (resultKeys: ReadonlySet<string>) => Promise<void>;
 }
 
 /**
- * The results that one pipe has failed to hand over after their tasks succeeded. They stay in the
+ * The results or failures that one pipe could not hand over after their tasks ended. They stay in the
  * file, and are tried again together. The timer keeps no process alive, since the next start tries too.
  */
 export class KeptResults {
@@ -74,11 +75,10 @@ export class KeptResults {
   };
 
   #warn(task: TaskRecord, cause: unknown): void {
-    const { scheduler, target } = this.#needs;
+    const { scheduler, target, noun } = this.#needs;
     this.#warnedAt = now();
     this.#hasNews = false;
-    const why = isError(cause) ? cause.message : show(cause);
-    const message = `A result could not be piped into ${JSON.stringify(target)}. It stays in the file, and is tried again: ${why}`;
+    const message = `A ${noun} could not be piped into ${JSON.stringify(target)}. It stays in the file, and is tried again: ${messageOf(cause)}`;
     const warning = about(new QueueError("ERR_QUEUE_PIPE", message, { cause }), task);
     scheduler.events.warn(warning, warning);
   }

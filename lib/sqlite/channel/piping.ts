@@ -1,7 +1,7 @@
-import type { PipeOptions } from "../../api/pipe.js";
 import type { Task } from "../../api/task.js";
 import type { Cargo } from "../../core/flow/cargo.js";
-import type { Inlet } from "../../core/flow/inlet.js";
+import { nounOf } from "../../core/flow/failures.js";
+import type { Inlet, PipeRules } from "../../core/flow/inlet.js";
 import { channelInlet, type Debts, type Pipe } from "../../core/flow/pipe.js";
 import { Pipes } from "../../core/flow/pipes.js";
 import { Retry } from "../../core/policy/retry.js";
@@ -16,28 +16,33 @@ import { readValue } from "../../core/values/values.js";
 import { Keeper } from "../state/keeper.js";
 import { asStored, type Packed, type FileTask } from "../tasks/record.js";
 import { copyOf, endedTask, type Copy } from "../tasks/rows.js";
-import { AwaitedPipe } from "./awaited-pipe.js";
+import { AwaitedPipe, standInFor } from "./awaited-pipe.js";
 import { Gate } from "./gate.js";
 import { KeptResults } from "./kept-results.js";
 
 /** Tells a pipe from its channel's others, in every process. */
 interface Name {
   readonly target: string;
-  /** Which of the pipes into that target, from 0. */
+  /** Which of the pipes of its kind into that target, from 0. */
   readonly twin: number;
+  readonly on?: "failure" | undefined;
 }
 
-/** A result that a pipe has yet to hand over: its target is full, or it is yet to be declared. */
+/** A result or failure that a pipe has yet to hand over, as when its target is full. */
 interface Owed extends Name {
   readonly task: Copy;
   /** What `map` made of a result that could not be stored itself. */
   readonly mapped?: { readonly text: string | undefined } | undefined;
 }
 
-const keyOf = ({ target, twin }: Name): string => `${twin} ${target}`;
+type Entry = [key: string, owed: Owed];
+
+const nothing = (): undefined => undefined;
+const viewOf = (task: Task): never => asStored(task).view as never;
+const keyOf = ({ target, twin, on }: Name): string => `${on ? `${on}:` : ""}${twin} ${target}`;
 const resultKeyOf = (task: TaskRecord, name: Name): string => `${task.serial} ${keyOf(name)}`;
 
-/** A channel's end of pipes. A result is committed as its target's task, or else as owed. */
+/** A channel's end of pipes. An outcome is committed as its target's task, or else as owed. */
 export class Piping extends Keeper implements Policy {
   readonly #owed = this.store.notes.page<Owed>("handover", this.scheduler.name);
   readonly #declared = this.store.notes.page<Name>("pipe", this.scheduler.name);
@@ -52,9 +57,14 @@ export class Piping extends Keeper implements Policy {
 
   /** Awaits each pipe that an earlier process declared, or owes results. */
   configured(): void {
-    if (this.#hasRestored || this.scheduler.policies.use(Gate).onlyAdds) return;
+    if (this.#hasRestored) return;
     this.#hasRestored = true;
-    for (const name of this.#declared.read().values()) this.#standIn(name);
+    const declared = [...this.#declared.read().values()];
+    if (this.scheduler.policies.use(Gate).onlyAdds) {
+      for (const name of declared) if (name.on === "failure") this.#leaveToWorker(name);
+      return;
+    }
+    for (const name of declared) this.#standIn(name);
     for (const [key, owed] of this.#readOwed()) this.#hold(owed, key, owed.task.endedAt ?? 0);
   }
 
@@ -69,18 +79,23 @@ export class Piping extends Keeper implements Policy {
     return { ...inlet, isStore: true, accept };
   }
 
-  add(inlet: Inlet, options: PipeOptions): void {
+  add(inlet: Inlet, options: PipeRules): void {
+    const { on } = options;
     const pipes = this.scheduler.policies.use(Pipes);
-    const twin = pipes.inlets.filter(({ name }) => name === inlet.name).length;
-    const name = { target: inlet.name, twin };
-    const pipe = pipes.add(inlet, this.#forStoredResults(options), this.#debtsOf(name));
+    const isTwin = (pipe: Pipe): boolean =>
+      pipe.on === on && pipe.inlet.name === inlet.name && pipe.inlet.isStandIn !== true;
+    const name = { target: inlet.name, twin: pipes.pipes.filter(isTwin).length, on };
+    const rules = on === undefined ? this.#forStoredResults(options) : forStoredFailures(options);
+    const pipe = pipes.add(inlet, rules, this.#debtsOf(name));
     this.#latest.set(keyOf(name), pipe);
-    pipe.warnOfKept = (task, error) => {
+    pipe.onUndelivered = (task, error) => {
       this.#keptBy(name).failed(resultKeyOf(task, name), task, error);
     };
-    const wasAwaited = this.#stopAwaiting(name) !== undefined;
+    const awaited = this.#stopAwaiting(name);
     this.#declared.write(keyOf(name), () => ({ value: name }));
-    if (wasAwaited) this.#catchUp(pipe, name);
+    if (awaited === undefined) return;
+    if (on === undefined) this.#catchUp(pipe, name);
+    else this.#catchUpOnFailures(pipe, new Set(awaited.resultKeys));
   }
 
   /** Call when the channel has run its last task, while the file still takes writes. */
@@ -91,16 +106,16 @@ export class Piping extends Keeper implements Policy {
     for (const wake of this.#sleepers) wake();
   }
 
-  #await({ target, twin }: Name): AwaitedPipe {
+  #await({ target, twin, on }: Name): AwaitedPipe {
     const { scheduler } = this;
-    const name = { target, twin };
+    const name = { target, twin, on };
     const known = this.#awaited.get(keyOf(name));
     if (known !== undefined) return known;
     const forget = (): void => {
       for (const key of this.#stopAwaiting(name)?.resultKeys ?? []) this.#owed.delete(key);
     };
     const { retention } = this.store.settings;
-    const awaited = new AwaitedPipe({ scheduler, target, retention, forget });
+    const awaited = new AwaitedPipe({ scheduler, target, on, retention, forget });
     this.#awaited.set(keyOf(name), awaited);
     return awaited;
   }
@@ -109,7 +124,7 @@ export class Piping extends Keeper implements Policy {
   #standIn(name: Name): void {
     const { scheduler } = this;
     const awaited = this.#await(name);
-    if (!scheduler.settings.keepResult) return;
+    if (name.on === undefined && !scheduler.settings.keepResult) return;
     const debts = this.#debtsOf(name);
     const owe: Debts["owe"] = (task, value) => {
       debts.owe(task, value);
@@ -119,8 +134,14 @@ export class Piping extends Keeper implements Policy {
     const filter = (packed: unknown): boolean | Promise<boolean> =>
       (packed as Packed | undefined)?.fault === undefined ||
       awaited.untilDecided().then(() => false);
-    const settle = (): undefined => undefined;
-    scheduler.policies.use(Pipes).add(awaited.inlet, { filter }, { ...debts, owe, settle });
+    const rules = name.on === undefined ? { filter } : { on: name.on };
+    scheduler.policies.use(Pipes).add(awaited.inlet, rules, { ...debts, owe, settle: nothing });
+  }
+
+  /** A task may fail on arrival in a channel that only adds, where no pipe can be declared. */
+  #leaveToWorker(name: Name): void {
+    const debts = { ...this.#debtsOf(name), settle: nothing, removed: nothing };
+    this.scheduler.policies.use(Pipes).add(standInFor(name.target), { on: name.on }, debts);
   }
 
   #hold(name: Name, resultKey: string, since: number): void {
@@ -140,31 +161,51 @@ export class Piping extends Keeper implements Policy {
 
   /** Gives a pipe the results that it has missed, ahead of all later ones. */
   #catchUp(pipe: Pipe, name: Name): void {
+    void this.scheduler.policies.use(Pipes).inTurn((turn) =>
+      this.#withDebts(turn, async (debts) => {
+        for (const [, owed] of debts) {
+          if (keyOf(owed) === keyOf(name) && this.scheduler.closure !== "closed") {
+            await this.#repay(pipe, owed, (task) => this.#decide(pipe, task));
+          }
+        }
+      }),
+    );
+  }
+
+  /** Failures take no turns, so the file may also have later ones, which the pipe is carrying. */
+  #catchUpOnFailures(pipe: Pipe, missed: ReadonlySet<string>): void {
+    void this.#withDebts(undefined, (debts) => {
+      const own = debts.filter(([key]) => missed.has(key));
+      return Promise.all(own.map(([, owed]) => this.#repay(pipe, owed)));
+    });
+  }
+
+  /** After `turn`, calls `job` with all that is owed. The channel isn't idle meanwhile. */
+  async #withDebts(turn: unknown, job: (debts: Entry[]) => Promise<unknown>): Promise<void> {
     const { scheduler } = this;
     const isClosed = (): boolean => scheduler.closure === "closed";
     scheduler.handovers++;
     scheduler.activity.noteArrival();
-    void scheduler.policies.use(Pipes).inTurn(async (turn) => {
-      await turn;
-      // The latest results can be read only once they are committed. That takes a turn, so the
-      // listeners that are declared next miss nothing.
-      await this.store.journal.committed().catch(() => undefined);
-      for (const [, owed] of isClosed() ? [] : this.#readOwed()) {
-        if (keyOf(owed) === keyOf(name) && !isClosed()) {
-          await this.#repay(pipe, owed, (task) => this.#decide(pipe, task));
-        }
-      }
-      scheduler.handovers--;
-      if (!isClosed()) scheduler.noteChange();
-      outbox.flush();
-    });
+    await turn;
+    // The latest debts can be read only once they are committed. That takes a turn, so the
+    // listeners that are declared next miss nothing.
+    await this.store.journal.committed().catch(nothing);
+    if (!isClosed()) await job(this.#readOwed());
+    scheduler.handovers--;
+    if (!isClosed()) scheduler.noteChange();
+    outbox.flush();
   }
 
   #keptBy(name: Name): KeptResults {
     let kept = this.#kept.get(keyOf(name));
     if (kept === undefined) {
       const retry = this.#retry.bind(this, name);
-      kept = new KeptResults({ scheduler: this.scheduler, target: name.target, retry });
+      kept = new KeptResults({
+        scheduler: this.scheduler,
+        target: name.target,
+        noun: nounOf(name),
+        retry,
+      });
       this.#kept.set(keyOf(name), kept);
       if (this.#isClosed) kept.close();
     }
@@ -179,27 +220,19 @@ export class Piping extends Keeper implements Policy {
     for (const [key, owed] of isOver() ? [] : this.#readOwed()) {
       if (!resultKeys.has(key) || isOver()) continue;
       const pipe = this.#latest.get(keyOf(name)) as Pipe;
-      await this.#repay(pipe, owed, (task) => pipe.decide(task, task.packedResult));
+      await this.#repay(pipe, owed);
     }
   }
 
   async #repay(
     pipe: Pipe,
     owed: Owed,
-    decide: (task: FileTask) => Cargo | Promise<Cargo>,
+    decide = (task: FileTask): Cargo | Promise<Cargo> =>
+      pipe.decide(task, owed.on === undefined ? task.packedResult : task.error),
   ): Promise<void> {
+    const { mapped } = owed;
     const task = endedTask(this.scheduler, owed.task);
-    try {
-      const cargo = owed.mapped ? { value: readValue(owed.mapped.text) } : await decide(task);
-      // The next to open the channel finds the result in the file.
-      if (this.scheduler.closure === "closed") return;
-      const refusal = cargo && pipe.refusal();
-      if (refusal !== undefined) throw refusal;
-      if (cargo === undefined) pipe.debts?.settle(task);
-      else pipe.carry(task, cargo.value);
-    } catch (error) {
-      pipe.warnOfKept(task, error);
-    }
+    await pipe.passOn(task, () => (mapped ? { value: readValue(mapped.text) } : decide(task)));
     outbox.flush();
   }
 
@@ -224,8 +257,8 @@ export class Piping extends Keeper implements Policy {
   }
 
   /** In the order of their tasks' ends. */
-  #readOwed(): [key: string, owed: Owed][] {
-    const endOf = ([, { task }]: [string, Owed]): number => task.endSerial ?? 0;
+  #readOwed(): Entry[] {
+    const endOf = ([, { task }]: Entry): number => task.endSerial ?? 0;
     return [...this.#owed.read()].sort((a, b) => endOf(a) - endOf(b));
   }
 
@@ -234,6 +267,8 @@ export class Piping extends Keeper implements Policy {
       key: keyOf(name),
       isFrozen: () => this.scheduler.closure === "closed",
       owe: (task, value) => {
+        // A task that never started has no payload in memory, and `keepFailed` may delete its row.
+        asStored(task).hold();
         const mapped = task.resultError && { text: this.store.values.write(value, "result") };
         this.#owed.add(resultKeyOf(task, name), () => ({
           value: { ...name, task: copyOf(asStored(task)), mapped },
@@ -250,8 +285,7 @@ export class Piping extends Keeper implements Policy {
   }
 
   /** The scheduler has packed results and records, where users' functions get values and views. */
-  #forStoredResults({ filter, map = (result) => result }: PipeOptions): PipeOptions {
-    const viewOf = (task: Task): never => asStored(task).view as never;
+  #forStoredResults({ filter, map = (result) => result }: PipeRules): PipeRules {
     const valueOf = (packed: Packed | undefined): unknown =>
       packed?.fault === undefined ? packed?.value : packed.original;
     return {
@@ -266,4 +300,13 @@ export class Piping extends Keeper implements Policy {
       },
     };
   }
+}
+
+/** The scheduler has records, where users' functions get views. */
+function forStoredFailures({ on, filter, map }: PipeRules): PipeRules {
+  return {
+    on,
+    filter: filter && ((error, task) => filter(error, viewOf(task))),
+    map: map && ((error, task) => map(error, viewOf(task))),
+  };
 }

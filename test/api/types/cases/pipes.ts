@@ -1,4 +1,11 @@
-import { Mailbox, QueueManager, type Channel, type Task } from "channelq";
+import {
+  Mailbox,
+  QueueManager,
+  type Channel,
+  type Failure,
+  type Manager,
+  type Task,
+} from "channelq";
 import { typeOf } from "../exact.js";
 
 const manager = new QueueManager();
@@ -45,3 +52,36 @@ lengths.pipe(isEven, { map: async (n) => `${n}` });
 lengths.pipe(new Mailbox<string>());
 // @ts-expect-error -- a name is no target
 lengths.pipe("isEven");
+
+// A pipe of failures carries the source's input, and not its result.
+const refunds = manager.channel("refunds", { handler: (failure: Failure<string>) => failure.id });
+typeOf(lengths.pipe(refunds, { on: "failure" })).is<Channel<Failure<string>, string>>();
+lengths.pipe(new Mailbox<Failure>(), { on: "failure", filter: async () => true });
+lengths.pipe(isEven, {
+  on: "failure",
+  map(error, task) {
+    typeOf(error).is<unknown>();
+    typeOf(task).is<Task<string, number>>();
+    return task.data.length;
+  },
+});
+// @ts-expect-error -- a failure is no number
+lengths.pipe(isEven, { on: "failure" });
+// @ts-expect-error -- the failed input is a number, and no string
+isEven.pipe(refunds, { on: "failure" });
+// @ts-expect-error -- the map gives the wrong type
+lengths.pipe(isEven, { on: "failure", map: (error) => String(error) });
+// @ts-expect-error -- a cancellation is not piped
+lengths.pipe(refunds, { on: "cancel" });
+
+declare const anyManager: Manager;
+const orders = anyManager.channel("orders", { handler: (text: string) => text.length });
+const ids = anyManager.channel("ids", { handler: (id: string) => id });
+const losses = anyManager.channel("losses", { handler: ({ data }: Failure<string>) => data });
+orders.pipe(losses, { on: "failure" });
+orders.pipe(ids, {
+  on: "failure",
+  map: (_, task) => (typeOf(task.data).is<string>(), task.id),
+});
+// @ts-expect-error -- a failure is no string
+orders.pipe(ids, { on: "failure" });

@@ -1,7 +1,7 @@
--- Remembers or forgets a worker's pipes, or hands over a result that one of them is owed.
+-- Remembers or forgets a worker's pipes, or hands over an outcome that one of them is owed.
 -- given.declared: pipes to remember, as rules/pipes.lua takes them
 -- given.removed: the names of pipes to forget
--- given.name, key, handovers: a pipe, the task whose result it is owed, and what it adds for that
+-- given.name, key, handovers: a pipe, the task whose outcome it is owed, and what it adds for that
 
 local channels = require("state.channels")
 local pipes = require("rules.pipes")

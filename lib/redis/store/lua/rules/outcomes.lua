@@ -9,8 +9,8 @@ local tasks = require("state.tasks")
 local outcomes = {}
 
 -- `outcome` is the text of the result or the error. With a `cause`, readers make the error from
--- that.
-function outcomes.finish(task, state, outcome, cause)
+-- that. `served` has the names of the pipes that its worker has put it through.
+function outcomes.finish(task, state, outcome, cause, served)
   local channel = task.channel
   if task.state == "inbound" then
     channel.state.inbound = channel.state.inbound - 1
@@ -28,6 +28,7 @@ function outcomes.finish(task, state, outcome, cause)
   if task.ancestors or task.hasDescendants then require("rules.families").noteEnd(task, outcome) end
   if task.hasSubtasks and not task.run then outcomes.endAttempt(task) end
   keeping.keep(task)
+  if next(channel.state.pipes) then require("rules.pipes").owe(task, served) end
   tasks.touch(task)
   if state ~= "succeeded" or cause then return notices.tell(task, "end", format.OUTCOME) end
   notices.tellOfSuccess(task, outcome, isLarge)

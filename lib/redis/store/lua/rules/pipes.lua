@@ -1,10 +1,13 @@
 -- A result enters its pipes' targets in the same step in which its task succeeds. The state
 -- remembers each pipe by name. If a worker lacks one, the result is owed to it, until a worker that
--- has the pipe hands it over.
+-- has the pipe hands it over. A pipe of failures works in the same way. It is also owed each
+-- failure that the script decides, or that the pipe's `filter` and `map` have yet to see.
 
 local backlog = require("rules.backlog")
 local channels = require("state.channels")
+local format = require("format")
 local keeping = require("rules.keeping")
+local mail = require("base.mail")
 local notices = require("rules.notices")
 local request = require("base.request")
 local status = require("rules.status")
@@ -15,14 +18,27 @@ local pipes = {}
 
 function pipes.owedTo(channel, name) return channel.base .. "owed:" .. name end
 
+local function outcomeFor(name)
+  return name:sub(1, #format.FAILURE_PIPE) == format.FAILURE_PIPE and "failed" or "succeeded"
+end
+
+function pipes.takeResults(channel)
+  for name in pairs(channel.state.pipes) do
+    if outcomeFor(name) == "succeeded" then return true end
+  end
+end
+
 -- `declared` has a worker's pipes: each one's name, and its target if that is under this prefix.
 function pipes.remember(channel, declared)
   local known, isNews = channel.state.pipes, false
   for _, pipe in ipairs(declared) do
     if not known[pipe.name] then
       isNews, known[pipe.name] = true, { owed = 0 }
-      if channel.state.hasUnpiped then require("migration.debts").assign(channel, pipe.name) end
+      if channel.state.hasUnpiped and outcomeFor(pipe.name) == "succeeded" then
+        require("migration.debts").assign(channel, pipe.name)
+      end
     end
+    if outcomeFor(pipe.name) == "failed" then known[pipe.name].worker = request.origin end
     known[pipe.name].target, known[pipe.name].missedSince = pipe.target, nil
   end
   if isNews then status.announce(channel) end
@@ -38,18 +54,30 @@ function pipes.forget(channel, name)
   )
 end
 
--- `served` has the names of the pipes that the worker has.
+-- The manager that is asking may lack the pipe, unless it has named the pipes that it has served.
+-- Then the last worker to declare it is told too. If neither hears, a heartbeat finds the debt.
+local function tellOfFailure(task, name, served)
+  local item = { task.channel.queue, "owed", { name = name, key = task.key } }
+  local worker = task.channel.state.pipes[name].worker
+  mail.add(request.origin, item)
+  if not served and worker and worker ~= request.origin then mail.add(worker, item) end
+end
+
+-- The task has just ended. `served` has the names of the pipes that its worker has put it through.
 function pipes.owe(task, served)
   local channel, isServed = task.channel, {}
   for _, name in ipairs(served or {}) do
     isServed[name] = true
   end
   for name, pipe in pairs(channel.state.pipes) do
-    if not isServed[name] then
+    local isTaken = outcomeFor(name) == task.state
+    if isTaken and task.state == "failed" then task.isHeard = true end
+    if isTaken and not isServed[name] then
       store.zadd(pipes.owedTo(channel, name), task.key, channel.state.lastEnd)
       pipe.owed, pipe.missedSince = pipe.owed + 1, pipe.missedSince or request.now
       task.owes = (task.owes or 0) + 1
       tasks.touch(task)
+      if task.state == "failed" then tellOfFailure(task, name, served) end
     end
   end
 end

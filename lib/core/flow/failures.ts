@@ -1,0 +1,41 @@
+/**
+ * What every manager's pipes of failures share. Unlike a result, a failure is final before `filter`
+ * and `map` see it. So they can't change its task's outcome, and its `timeout` and `retry`, which it
+ * may have used up, have no say in them.
+ */
+import { show } from "../../api/checks/check.js";
+import { about, QueueError } from "../../api/errors.js";
+import type { Failure } from "../../api/pipe.js";
+import type { Task } from "../../api/task.js";
+import { isError, isThenable } from "../../internal/platform/realms.js";
+import { PATIENCE } from "../scheduler/watchdog.js";
+import { asFailure } from "../values/failures.js";
+import type { Cargo } from "./cargo.js";
+
+/** The `map` of a pipe of failures that was given none. */
+export function failureOf(error: unknown, { id, data }: Pick<Task, "id" | "data">): Failure {
+  return asFailure({ id, data, error });
+}
+
+/** What a pipe carries, for messages. */
+export function nounOf({ on }: { readonly on?: "failure" | undefined }): "failure" | "result" {
+  return on ?? "result";
+}
+
+export function messageOf(thrown: unknown): string {
+  return isError(thrown) ? thrown.message : show(thrown);
+}
+
+/** Gives `cargo` back, and warns if it is a promise that stays pending for a minute. */
+export function warnIfSilent(
+  cargo: Cargo | Promise<Cargo>,
+  task: Task,
+  warn: (warning: QueueError) => void,
+): Cargo | Promise<Cargo> {
+  if (!isThenable(cargo)) return cargo;
+  const timer = setTimeout(() => {
+    const message = `A pipe's "filter" or "map" has given no answer for a minute, and a failure waits for it`;
+    warn(about(new QueueError("ERR_QUEUE_STUCK", message), task));
+  }, PATIENCE).unref();
+  return cargo.finally(clearTimeout.bind(undefined, timer));
+}

@@ -1,0 +1,106 @@
+/**
+ * Hands over what Redis has kept for a pipe. The script strikes out a debt in the step that adds its
+ * task, so it is paid once, however many workers try.
+ */
+import { about, QueueError } from "../../api/errors.js";
+import { messageOf } from "../../core/flow/failures.js";
+import type { Entry } from "../store/operations.js";
+import type { Queue } from "../store/queue.js";
+import type { Events } from "../tasks/events.js";
+import type { Lifetime } from "../tasks/lifetime.js";
+import type { Mirror } from "../tasks/mirror.js";
+import type { Tracker } from "../tasks/tracker.js";
+import type { Delivery } from "./delivery.js";
+import { takesFailures, targetIn } from "./pipe-names.js";
+
+const AT_ONCE = 50;
+
+export interface DebtsNeeds {
+  readonly queue: Queue;
+  readonly tracker: Tracker;
+  readonly events: Events;
+  readonly lifetime: Lifetime;
+}
+
+/** Puts an ended task through the pipe of this name. */
+type Deliver = (name: string, task: Mirror) => Promise<Delivery>;
+
+export class Debts {
+  /** Set while whole lists of debts are being worked through. It doesn't reject. */
+  catchingUp: Promise<void> | undefined = undefined;
+  /** How many it has handed over. */
+  repaid = 0;
+  readonly #needs: DebtsNeeds;
+  readonly #deliver: Deliver;
+  /** By pipe and task, so that a debt which is found twice is tried once. */
+  readonly #underWay = new Map<string, Promise<void>>();
+
+  constructor(needs: DebtsNeeds, deliver: Deliver) {
+    this.#needs = needs;
+    this.#deliver = deliver;
+  }
+
+  /** All that it is doing now. None of these rejects. */
+  get work(): Promise<void>[] {
+    return [...this.#underWay.values(), ...(this.catchingUp ? [this.catchingUp] : [])];
+  }
+
+  /** Repays all that these pipes are owed. */
+  catchUp(names: readonly string[]): void {
+    const before = this.catchingUp;
+    const repayAll = async (): Promise<void> => {
+      await before;
+      for (const name of names) await this.#repayAll(name).catch(this.#needs.events.trouble);
+      if (this.catchingUp === done) this.catchingUp = undefined;
+    };
+    const done = (this.catchingUp = repayAll());
+  }
+
+  /** Repays one debt, unless that is under way. It doesn't reject. */
+  async repay(name: string, key: string): Promise<void> {
+    const { tracker, events, lifetime } = this.#needs;
+    const debt = `${name} ${key}`;
+    if (this.#underWay.has(debt)) return;
+    const repaying = tracker
+      .load({ key }, false)
+      .then((task) => task && this.#handOver(name, task))
+      .catch((error: unknown) => {
+        if (!lifetime.isClosed) events.trouble(error);
+      })
+      .finally(() => this.#underWay.delete(debt));
+    this.#underWay.set(debt, repaying);
+    await repaying;
+  }
+
+  async #repayAll(name: string): Promise<void> {
+    const { queue, lifetime } = this.#needs;
+    const list = `owed:${name}`;
+    for (let after: Entry | undefined; !lifetime.isClosed;) {
+      const { rows = [] } = await queue.ask("page", { list, after, count: AT_ONCE });
+      const keys = rows.filter((_, index) => index % 2 === 0);
+      await Promise.all(keys.map((key) => this.repay(name, key)));
+      if (rows.length < 2 * AT_ONCE) return;
+      after = { member: rows.at(-2) as string, score: rows.at(-1) as string };
+    }
+  }
+
+  async #handOver(name: string, task: Mirror): Promise<void> {
+    const { queue, events, lifetime } = this.#needs;
+    try {
+      if (task.resultError !== undefined) throw task.resultError as Error;
+      const { pipes, handovers = [], texts } = await this.#deliver(name, task);
+      if (!pipes.includes(name)) return;
+      await queue.ask("pipe", { name, key: task.key, handovers }, texts);
+      this.repaid++;
+    } catch (cause) {
+      // A result that was never stored can't come at a later try either.
+      const isGone = task.resultError !== undefined;
+      if (isGone) await queue.ask("pipe", { name, key: task.key });
+      const noun = takesFailures(name) ? "failure" : "result";
+      const fate = isGone ? "" : ", and will be tried again";
+      const message = `A ${noun} could not be piped into ${targetIn(name)}${fate}: ${messageOf(cause)}`;
+      const warning = about(new QueueError("ERR_QUEUE_PIPE", message, { cause }), task);
+      if (!lifetime.isClosed) events.trouble(warning, message);
+    }
+  }
+}

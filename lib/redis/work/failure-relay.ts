@@ -1,0 +1,61 @@
+/**
+ * Takes failures through a channel's pipes of failures. Users' functions and other managers see a
+ * failure only once Redis has it, as a debt: until then the task might yet run again, and succeed.
+ */
+import { cargoOf } from "../../core/flow/cargo.js";
+import { failureOf, warnIfSilent } from "../../core/flow/failures.js";
+import type { PipeRules } from "../../core/flow/inlet.js";
+import { decodeThrown } from "../../core/values/thrown.js";
+import type { Events } from "../tasks/events.js";
+import type { Mirror } from "../tasks/mirror.js";
+import { deliveryOf, draftFor, type Delivery, type Drafts, type Route } from "./delivery.js";
+
+export class FailureRelay {
+  readonly #events: Events;
+  readonly #pipes = new Map<string, Route & PipeRules>();
+
+  constructor(events: Events) {
+    this.#events = events;
+  }
+
+  /** Returns the function that removes the pipe. */
+  add(route: Route, rules: PipeRules): () => void {
+    this.#pipes.set(route.name, { ...route, ...rules });
+    this.#events.pipesFailures = true;
+    return () => {
+      this.#pipes.delete(route.name);
+      this.#events.pipesFailures = this.#pipes.size > 0;
+    };
+  }
+
+  /** What can be stored together with a failure that this worker has decided. `text` is its error. */
+  deliverAtOnce(task: Mirror, text: string): Delivery | undefined {
+    if (this.#pipes.size === 0) return undefined;
+    const plain = [...this.#pipes.values()].filter(
+      ({ isLocal, filter, map }) => isLocal && filter === undefined && map === failureOf,
+    );
+    try {
+      const drafts: Drafts = plain.map((pipe) => {
+        return [pipe.target, draftFor(pipe, task, failureOf(decodeThrown(text), task))];
+      });
+      const served = plain.map(({ name }) => name);
+      return deliveryOf(served, drafts);
+    } catch {
+      // The failure becomes a debt, whose handover tells of the same error.
+      return deliveryOf([], []);
+    }
+  }
+
+  /** For a failure that Redis has kept for the pipe of this name. */
+  readonly deliver = async (name: string, task: Mirror): Promise<Delivery> => {
+    const pipe = this.#pipes.get(name);
+    if (pipe === undefined) return deliveryOf([], []);
+    const { asTask, error } = task;
+    const cargo = await warnIfSilent(cargoOf(error, asTask, pipe), asTask, this.#events.trouble);
+    if (cargo === undefined) return deliveryOf([name], []);
+    const draft = draftFor(pipe, task, cargo.value);
+    if (pipe.isLocal) return deliveryOf([name], [[pipe.target, draft]]);
+    await pipe.target.add(draft);
+    return deliveryOf([name], []);
+  };
+}
