@@ -116,7 +116,10 @@ export class RedisBackend implements Backend, Shared, Reader {
       counts ? counts.stats.succeeded + counts.stats.failed + counts.stats.cancelled : NaN;
     for (let before = ""; ;) {
       const idle = Array.from(this.#opened.values(), ({ parts }) => parts.activity.until("idle"));
-      const ended = JSON.stringify((await Promise.all(idle)).map(endedIn));
+      const ends = (await Promise.all(idle)).map(endedIn);
+      // A pipe that repays a debt adds a task, although none has ended.
+      const repaid = Array.from(this.#opened.values(), ({ parts }) => parts.pipes?.repaid);
+      const ended = JSON.stringify([ends, repaid]);
       if (ended === before) return;
       before = ended;
     }

@@ -13,7 +13,7 @@ import {
 import { innerErrorsOf } from "../../internal/platform/inner-errors.js";
 import { gettersOfError } from "../../internal/platform/instances.js";
 import { isError } from "../../internal/platform/realms.js";
-import { isJson } from "./values.js";
+import { isJson } from "./writer.js";
 
 type Thrown =
   | { value?: unknown }

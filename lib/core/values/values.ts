@@ -1,4 +1,5 @@
 import { ConfigError } from "../../api/errors.js";
+import { isFailure, readFailure, writeFailure } from "./failures.js";
 import { revive, TAGGED } from "./tags.js";
 import { TOO_LARGE, Writer, type Fault } from "./writer.js";
 
@@ -16,6 +17,10 @@ export class Values {
   /** The value as text, or a `ConfigError` with the path of what can't be stored. */
   write(value: unknown, name: string): string | undefined {
     if (value === undefined) return undefined;
+    // Its data has passed the limit once, and the error beside it must not cost the failure.
+    if (isFailure(value)) {
+      return writeFailure(value, (fields) => new Values(this.#store, Infinity).write(fields, name));
+    }
     const maxBytes = this.#maxBytes;
     // With some slack, so that a value which is just too large is told by how much.
     const budget = 2 * maxBytes + 1024;
@@ -57,14 +62,6 @@ export function hasTags(text: string | undefined): boolean {
 /** A new copy of the value that `Values.write` was given. */
 export function readValue(text: string | undefined): unknown {
   if (text === undefined) return undefined;
-  return hasTags(text) ? revive(JSON.parse(text)) : JSON.parse(text);
-}
-
-/** Whether plain JSON of at most this length gives the value back as it is. */
-export function isJson(value: unknown, longest: number): boolean {
-  try {
-    return value === undefined || new Writer(longest, true).write(value).length <= longest;
-  } catch {
-    return false;
-  }
+  if (!hasTags(text)) return JSON.parse(text);
+  return readFailure(text, readValue) ?? revive(JSON.parse(text));
 }

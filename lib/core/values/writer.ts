@@ -293,3 +293,12 @@ function step(whole: string): string {
   const key = shortened(whole);
   return /^[a-z_$][\w$]*$/i.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
 }
+
+/** Whether plain JSON of at most this length gives the value back as it is. */
+export function isJson(value: unknown, longest: number): boolean {
+  try {
+    return value === undefined || new Writer(longest, true).write(value).length <= longest;
+  } catch {
+    return false;
+  }
+}

@@ -53,7 +53,8 @@ export class Activity {
       await Promise.all([tracker.caughtUp(), repaying]);
       const isReached = reaches(counts, calm);
       // A listener or a pipe may have added a task since.
-      if (isReached && (calm !== "idle" || (intake.isAnswered && repaying === undefined))) {
+      const isQuiet = intake.isAnswered && (repaying ?? catchingUp()) === undefined;
+      if (isReached && (calm !== "idle" || isQuiet)) {
         this.#end(calm, true);
         return counts;
       }

@@ -21,6 +21,8 @@ export const CONSTANTS = {
   /** The consumer group of a channel's stream. */
   WORKERS: "workers",
   ORIGIN_LENGTH: 12,
+  /** Begins the name of a pipe of failures. */
+  FAILURE_PIPE: "failure:",
   DERIVED_KEY_LENGTH: 33,
   /** One script starts a whole batch, so this bounds that script. */
   LARGEST_BATCH: 1000,

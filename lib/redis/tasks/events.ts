@@ -10,6 +10,8 @@ import type { Warnings } from "./warnings.js";
 
 /** Gives one channel's events to its own listeners, then to its manager's. */
 export class Events {
+  /** This process has a pipe of failures, which hears them as a listener would. */
+  pipesFailures = false;
   readonly #manager: object;
   readonly #warnings: Warnings;
   /** The channel that users hold. A guest has none. */
@@ -32,7 +34,7 @@ export class Events {
   }
 
   get hearsFailures(): boolean {
-    return this.hears("failure") || this.hears("done");
+    return this.pipesFailures || this.hears("failure") || this.hears("done");
   }
 
   hears(event: EventName): boolean {

@@ -26,7 +26,7 @@ end
 
 -- Returns how many it has stored, which are the first of those that it was given.
 function finish.run(channel, first, count)
-  if next(channel.state.pipes) then return 0 end
+  if next(channel.state.pipes) and require("rules.pipes").takeResults(channel) then return 0 end
   local args, loaded, ended = request.args, channel.tasks, {}
   local succeeded = records.stage("succeeded", request.now)
   local run, running, rest, task, group

@@ -7,7 +7,7 @@
 -- given.isBusy: its function has yet to return, so the run goes on until `release`
 -- given.timedOut, isExcused: it ran too long; the breaker's `when` has not picked its error
 -- given.isUnstorable: the text is the error for a result that could not be stored
--- given.pipes, handovers: the names of the worker's pipes, and the tasks that they add
+-- given.pipes, handovers: the names of the pipes that have seen it, and the tasks that they add
 
 local format = require("format")
 local notices = require("rules.notices")
@@ -35,13 +35,12 @@ local function conclude(task, given, texts)
   if task.run and not given.isBusy then runs.release(task) end
   if given.timedOut or task.timedOut then task.timedOut = given.timedOut end
   if given.state then
-    outcomes.finish(task, given.state, outcome, given.isUnstorable and "unstorable" or nil)
+    local cause = given.isUnstorable and "unstorable" or nil
+    outcomes.finish(task, given.state, outcome, cause, given.pipes)
   else
     retry(task, given, outcome)
   end
   outcomes.endAttempt(task)
-  if given.state ~= "succeeded" then return end
-  if next(state.pipes) then require("rules.pipes").owe(task, given.pipes) end
   if given.handovers then require("rules.pipes").handOver(given.handovers, texts + 1) end
 end
 
