@@ -121,7 +121,16 @@ export type Promised<Members> = {
 
 /** The core's events, with another kind of task. */
 export type EventsOf<Data, Result, Source, Kind> = Record<
-  "queue" | "run" | "suspend" | "progress" | "retry" | "abandon" | "timeout" | "failure" | "cancel" | "done",
+  | "queue"
+  | "run"
+  | "suspend"
+  | "progress"
+  | "retry"
+  | "abandon"
+  | "timeout"
+  | "failure"
+  | "cancel"
+  | "done",
   [task: Kind]
 > &
   Pick<

@@ -46,6 +46,7 @@ export function countsOf(channels: readonly ChannelStats[]): ChannelStats {
   return {
     waiting: total("waiting"),
     running: total("running"),
+    suspended: total("suspended"),
     succeeded: total("succeeded"),
     failed: total("failed"),
     cancelled: total("cancelled"),

@@ -1,4 +1,5 @@
 /** The part of `ctx` that describes the task, on its way to a worker. */
+import { ConfigError } from "../api/errors.js";
 import { cloneError, fromBytes, messageOf, toBytes } from "./cloning.js";
 import { pack, unpack, type Packed } from "./packing.js";
 import type { WorkerContext } from "./types.js";
@@ -21,13 +22,25 @@ function packMeta(meta: unknown): Uint8Array | string {
   }
 }
 
+/** The calls that only the parent's context has. They are not enumerable, so a copy has none. */
+const NO_STEPS = Object.fromEntries(
+  ["step", "sleep", "waitFor", "invoke"].map((call) => {
+    const value = (): never => {
+      const advice = `Use steps in an ordinary handler, and reach the worker's channel with "ctx.invoke"`;
+      throw new ConfigError(`"ctx.${call}" is not available in a worker. ${advice}`);
+    };
+    return [call, { value }];
+  }),
+);
+
 export function contextFrom(
   { meta, ...labels }: Labels,
   progress: WorkerContext["progress"],
 ): WorkerContext {
+  const context = Object.defineProperties({ ...labels, progress }, NO_STEPS);
   if (typeof meta !== "string")
-    return { ...labels, meta: meta && unpack(fromBytes(meta) as Packed), progress };
-  return Object.defineProperty({ ...labels, progress }, "meta", {
+    return Object.assign(context, { meta: meta && unpack(fromBytes(meta) as Packed) });
+  return Object.defineProperty(context, "meta", {
     get(): never {
       throw cloneError("meta", new TypeError(meta));
     },

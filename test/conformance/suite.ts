@@ -7,6 +7,7 @@ import { capacity } from "./capacity.js";
 import { context } from "./context.js";
 import { debouncing } from "./debouncing.js";
 import { errors } from "./errors.js";
+import { failurePipes } from "./failure-pipes.js";
 import { flow } from "./flow.js";
 import { forgetting } from "./forgetting.js";
 import { groupLimits } from "./group-limits.js";
@@ -33,6 +34,7 @@ import { slots } from "./slots.js";
 import { closing } from "./stored/closing.js";
 import { contexts } from "./stored/contexts.js";
 import { crashes } from "./stored/crashes.js";
+import { storedFailurePipes } from "./stored/failure-pipes.js";
 import { failures } from "./stored/failures.js";
 import { options } from "./stored/options.js";
 import { startUp } from "./stored/start-up.js";
@@ -47,6 +49,7 @@ const BASICS = [
   keys,
   outcomes,
   flow,
+  failurePipes,
   optionValues,
   context,
   callbackAnswers,
@@ -123,7 +126,8 @@ export function conform(
  */
 export function conformAsStore(store, { isRedis = false } = {}) {
   const traits = { isRedis };
-  for (const part of [failures, options, closing, contexts, startUp, crashes]) part(store, traits);
+  for (const part of [failures, options, closing, contexts, startUp, crashes, storedFailurePipes])
+    part(store, traits);
 }
 
 export const both = (manager) => ({ adder: manager, worker: manager });

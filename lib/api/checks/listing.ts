@@ -14,7 +14,15 @@ export interface Query {
 
 const checkFields = check.fields<Partial<Query>>(
   {
-    state: check.oneOf("delayed", "waiting", "running", "suspended", "succeeded", "failed", "cancelled"),
+    state: check.oneOf(
+      "delayed",
+      "waiting",
+      "running",
+      "suspended",
+      "succeeded",
+      "failed",
+      "cancelled",
+    ),
     group: check.identifier,
     limit: check.expecting(
       `an integer from 1 to ${LONGEST_PAGE}`,
@@ -52,7 +60,10 @@ export function onlyGroup<Kind extends { readonly group: string | undefined }>(
   return { ...page, tasks: page.tasks.filter((task) => task.group === group) };
 }
 
-export const checkRerunOptions = check.fields<RerunOptions>({ data: check.anything, fresh: check.boolean });
+export const checkRerunOptions = check.fields<RerunOptions>({
+  data: check.anything,
+  fresh: check.boolean,
+});
 
 /** For a rerun that would join another task, and so lose its new data. */
 export function keyIsTaken({ unique }: { readonly unique?: string | undefined }): ConfigError {

@@ -10,7 +10,9 @@ export const checkStepName = check.expecting<string>(
   (name) => typeof name === "string" && name.length > 0 && name.length <= LONGEST_NAME,
 );
 
-export const checkStepOptions = check.fields<{ retry?: RetryOptions<number> }>({ retry: checkRetry });
+export const checkStepOptions = check.fields<{ retry?: RetryOptions<number> }>({
+  retry: checkRetry,
+});
 
 export const checkWaitOptions = check.fields<{ event?: string; timeout?: number }>({
   event: checkStepName,
@@ -27,7 +29,8 @@ export function childOptions(target: unknown, options: unknown = {}): { channel:
     throw check.unexpected("options", "an object", options);
   }
   const given = options as { signal?: unknown; channel?: unknown };
-  if (given.signal) throw check.conflict("signal", "invoke", "a child outlasts the run that adds it");
+  if (given.signal)
+    throw check.conflict("signal", "invoke", "a child outlasts the run that adds it");
   if (given.channel) throw check.conflict("channel", "invoke", "the second argument names it");
   return { ...options, channel };
 }

@@ -4,7 +4,10 @@ import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { GroupCapacity } from "./group-capacity.js";
 
-const NO_ROOM: Obstacle = { reason: "turn", why: "its channel or its group has no room for it yet" };
+const NO_ROOM: Obstacle = {
+  reason: "turn",
+  why: "its channel or its group has no room for it yet",
+};
 
 /**
  * A child of `invoke` is never refused for lack of room. It is held in the backlog, where it counts

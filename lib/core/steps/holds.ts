@@ -26,7 +26,9 @@ export function requireUnheld(
   target: string,
   options: Keys,
 ): void {
-  const hold = holds.find(([option, channel, key]) => channel === target && options[option] === key);
+  const hold = holds.find(
+    ([option, channel, key]) => channel === target && options[option] === key,
+  );
   if (hold === undefined) return;
   const needed = `its "${hold[0]}" ${JSON.stringify(hold[2])} in ${JSON.stringify(target)}`;
   const message = `The child would wait for ever: a task that waits for it holds ${needed}`;

@@ -33,6 +33,8 @@ const END_OF_TIME = 9e13;
 
 export class Replay implements StepRun, Surroundings {
   isSuspended = false;
+  /** What `noteReturn` has given. */
+  inFlight: Promise<void> | undefined = undefined;
   readonly #host: StepHost;
   readonly #ledger: Ledger;
   readonly #names = new Names();
@@ -122,9 +124,9 @@ export class Replay implements StepRun, Surroundings {
   noteReturn(hasSucceeded: boolean): Promise<void> | undefined {
     this.#end(undefined);
     this.#save();
-    if (!hasSucceeded) return this.#isQuiet ? undefined : this.#quiet.wait(false);
-    if (this.#tries.latest !== undefined) this.#host.abortSteps();
-    return undefined;
+    if (!hasSucceeded && !this.#isQuiet) this.inFlight = this.#quiet.wait(false);
+    else if (this.#tries.latest !== undefined) this.#host.abortSteps();
+    return this.inFlight;
   }
 
   noteStray(): Error {
@@ -179,7 +181,9 @@ export class Replay implements StepRun, Surroundings {
   #admit(name: string, isNew: boolean): Promise<unknown> | undefined {
     checks.checkStepName(name, "name");
     if (this.#host.isBatch) {
-      throw new ConfigError(`Steps can't be combined with "batch": its items don't run as one task`);
+      throw new ConfigError(
+        `Steps can't be combined with "batch": its items don't run as one task`,
+      );
     }
     if (isNew && this.#ledger.names >= MOST_STEPS) {
       const advice = `Hand the rest of the work to "ctx.followUp"`;

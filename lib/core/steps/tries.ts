@@ -25,7 +25,10 @@ export class Tries {
   readonly #run: Run;
   /** In the order of their starts. Those that have returned are dropped when they are last. */
   readonly #started: { readonly entry: Entry; hasReturned: boolean }[] = [];
-  readonly #backoffs = new Map<Entry, { readonly retry: RetryOptions<number>; readonly end: () => void }>();
+  readonly #backoffs = new Map<
+    Entry,
+    { readonly retry: RetryOptions<number>; readonly end: () => void }
+  >();
 
   constructor(host: StepHost, ledger: Ledger, run: Run) {
     this.#host = host;
@@ -56,7 +59,11 @@ export class Tries {
   }
 
   /** It is one function, so that every try has the async context of the call. */
-  async #persist(entry: Entry, fn: StepFunction, own: RetryOptions<number> | undefined): Promise<void> {
+  async #persist(
+    entry: Entry,
+    fn: StepFunction,
+    own: RetryOptions<number> | undefined,
+  ): Promise<void> {
     const { names, isOver, review } = this.#run;
     const retry = { ...this.#host.retry, ...own };
     while (entry.state === undefined) {
@@ -84,7 +91,10 @@ export class Tries {
     const context: StepContext = {
       get key() {
         const hash = process.getBuiltinModule("node:crypto").createHash("sha256");
-        return hash.update(JSON.stringify([seed, name])).digest("hex").slice(0, 32);
+        return hash
+          .update(JSON.stringify([seed, name]))
+          .digest("hex")
+          .slice(0, 32);
       },
       attempt: failures + 1,
       get signal() {

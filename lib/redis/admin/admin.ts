@@ -111,7 +111,7 @@ async function unlessUnreadable<Value>(
 function unreadable(name: string, error: unknown): ChannelSummary {
   if (!isWrongFormat(error)) throw error;
   return {
-    ...{ name, notice: error.message, waiting: 0, running: 0 },
+    ...{ name, notice: error.message, waiting: 0, running: 0, suspended: 0 },
     ...{ succeeded: 0, failed: 0, cancelled: 0, duplicates: 0, retries: 0 },
     ...{ concurrency: Infinity, isPaused: false, isClosed: false, pipesTo: [] },
   };

@@ -38,9 +38,19 @@ export class Activity {
 
   async counts(): Promise<Counts & { isFull: boolean }> {
     const { stats, available = Infinity, ...rest } = await this.#needs.queue.ask("count", {});
-    const { waiting, running, succeeded, failed, cancelled, duplicates, retries } = stats;
-    const inOrder = { waiting, running, succeeded, failed, cancelled, duplicates, retries };
-    return { ...rest, stats: inOrder, available, isIdle: waiting + running === 0 };
+    const { waiting, running, suspended, succeeded, failed, cancelled, duplicates, retries } =
+      stats;
+    const inOrder = {
+      waiting,
+      running,
+      suspended,
+      succeeded,
+      failed,
+      cancelled,
+      duplicates,
+      retries,
+    };
+    return { ...rest, stats: inOrder, available, isIdle: waiting + running + suspended === 0 };
   }
 
   /** Resolves with the counts that showed the state, or without if Redis told of it. */

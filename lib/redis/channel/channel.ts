@@ -2,9 +2,10 @@ import type { InspectOptions } from "node:util";
 import type { GroupSummary } from "../../api/channel.js";
 import type { Query } from "../../api/checks/listing.js";
 import type { Explanation } from "../../api/explanation.js";
-import type { Page } from "../../api/listing.js";
+import type { Page, RerunOptions } from "../../api/listing.js";
 import type { CloseOptions } from "../../api/options.js";
 import type { PipeOptions } from "../../api/pipe.js";
+import type { StepSummary } from "../../api/steps.js";
 import type { TaskPromise } from "../../api/task.js";
 import type { Inlet } from "../../core/flow/inlet.js";
 import type { Schedules } from "../../core/schedule/schedules.js";
@@ -17,6 +18,7 @@ import { TITLE, unsupported } from "../options/checks.js";
 import { lookUp } from "../store/format.js";
 import type { Which } from "../store/operations.js";
 import { priorityText } from "../tasks/drafter.js";
+import { send, stepsOf } from "../tasks/ledgers.js";
 import type { Mirror } from "../tasks/mirror.js";
 import { Closing } from "./closing.js";
 import { groupBackend, largestGroups } from "./groups.js";
@@ -86,9 +88,18 @@ export class RedisChannelBackend implements ChannelBackend {
     return channel.map(inputs, options);
   }
 
-  rerun(id: string, data: unknown): Promise<StoredTask | undefined> {
+  rerun(id: string, { data, fresh }: RerunOptions): Promise<StoredTask | undefined> {
     const text = this.#shared.values.write(data, "data");
-    return rerun(this.parts, id, text, false).then((task) => task?.view);
+    return rerun(this.parts, id, text, false, fresh).then((task) => task?.view);
+  }
+
+  send(id: string, event: string, value: unknown): Promise<boolean> {
+    const text = this.#shared.values.write(value, "value");
+    return this.#about(id, (which) => send(this.parts.queue, which, event, text));
+  }
+
+  steps(id: string): Promise<StepSummary[] | undefined> {
+    return this.#about(id, (which) => stepsOf(this.parts.queue, which));
   }
 
   counts(): Promise<Counts> {

@@ -1,5 +1,6 @@
 import type { Explanation } from "../../api/explanation.js";
 import { foremost } from "../../core/observe/explain.js";
+import { explainWait, type Wait } from "../../core/task/suspension.js";
 import { channelName, unescape } from "../store/format.js";
 import type { Answer, Obstacle, Which } from "../store/operations.js";
 import type { Queue } from "../store/queue.js";
@@ -21,6 +22,8 @@ const CAUSES: Partial<Record<string, [reason: Explanation["reason"], why: string
   key: ["key", "a task with the same stack key is still running"],
   "group paused": ["paused", "its group is paused"],
   "group retry": ["backoff", "an earlier task of its group is being retried"],
+  "group suspended": ["group", "an earlier task of its group is suspended"],
+  room: ["turn", "its channel or its group has no room for it yet"],
   "group full": ["group", "its group has as many tasks running as it may"],
   "group rate": ["rate", "its group's rate is used up"],
   rate: ["rate", "the rate is used up"],
@@ -63,6 +66,7 @@ export class Explainer {
     const explain = async (which: Which): Promise<Explanation | undefined> => {
       const report = await this.#needs.queue.ask("explain", which);
       if (report === 0) return undefined;
+      if (report.wait !== undefined) return this.#explainWait(report.wait);
       const reasons = (report.obstacles ?? []).map((each) => this.#reasonFor(each, report));
       if (reasons.length === 0) reasons.push(this.#turnOf(report, await (head ??= this.#head())));
       const { reason, why, until, blockers } = reasons.reduce(foremost);
@@ -73,6 +77,11 @@ export class Explainer {
         : { ...explanation, blockedBy: blockers.map(unescape) };
     };
     return Promise.all(tasks.map(explain));
+  }
+
+  #explainWait({ reason, name, until }: Wait): Explanation {
+    const { lead } = this.#needs.queue.session.connection.clock;
+    return explainWait({ reason, name: unescape(name), until: until && Math.ceil(until - lead) });
   }
 
   #reasonFor({ cause, at, name = "", count = 0, blockers = [] }: Obstacle, report: Report): Reason {

@@ -24,7 +24,7 @@ function numberIn(score: string): number {
 }
 
 export function keyIn(list: string, member: string): string {
-  return list === "delayed" || list === "held" ? member.slice(RANK_DIGITS) : member;
+  return ["delayed", "held", "suspended"].includes(list) ? member.slice(RANK_DIGITS) : member;
 }
 
 /** The entries of one of the lists that the script has in order. */

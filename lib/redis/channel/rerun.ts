@@ -21,6 +21,7 @@ export async function rerun(
   id: string,
   data: string | undefined,
   isAwaited: boolean,
+  isFresh: boolean = false,
 ): Promise<Mirror | undefined> {
   const old = await tracker.load(lookUp(id), false);
   if (old?.state !== "failed" && old?.state !== "cancelled") return undefined;
@@ -31,7 +32,7 @@ export async function rerun(
   }
   const input = data === undefined ? old.data : readValue(data);
   const draft = callers.draft(input, optionsOf(old), { isAwaited });
-  Object.assign(draft.given, { rerunOf: old.key, hasData: data !== undefined });
+  Object.assign(draft.given, { rerunOf: old.key, hasData: data !== undefined, isFresh });
   const task = await intake.submit(draft);
   return typeof task === "object" ? task : undefined;
 }

@@ -1,6 +1,8 @@
 /** Format 4, as contributing/architecture-redis.md describes it. Later releases must read all of it. */
 import { createHash, randomBytes } from "node:crypto";
 import type { Rate } from "../../api/options.js";
+import { FEW_CHILDREN, MOST_STEPS, WAKE_DELAY } from "../../core/steps/entries.js";
+import type { Hold } from "../../core/steps/holds.js";
 import type { Stamp } from "../../core/task/observers.js";
 import { encodeThrown } from "../../core/values/thrown.js";
 
@@ -29,6 +31,10 @@ export const CONSTANTS = {
   /** Milliseconds for which Redis remembers a manager that has gone silent. */
   MAILBOX_LIFETIME: 600_000,
   FENCE: "channelq has upgraded this channel to format 4, which this release can't use",
+  MOST_STEPS,
+  FEW_CHILDREN,
+  WAKE_DELAY,
+  DESTROYED: encodeThrown("its channel was destroyed"),
   PARENT_ENDED: encodeThrown("its parent has ended"),
 } as const;
 
@@ -36,7 +42,15 @@ export const CONSTANTS = {
 export interface TaskRecord extends NewRecord {
   /** A ready task has none. A "held" one waits for something other than a time. */
   state?:
-    "delayed" | "held" | "inbound" | "running" | "succeeded" | "failed" | "cancelled" | undefined;
+    | "delayed"
+    | "held"
+    | "inbound"
+    | "running"
+    | "suspended"
+    | "succeeded"
+    | "failed"
+    | "cancelled"
+    | undefined;
   addedAt: number;
   /** The end of the `delay` that it was given. */
   dueAt?: number;
@@ -65,6 +79,11 @@ export interface TaskRecord extends NewRecord {
   adders?: string[];
   /** Links to the tasks that await it as a subtask, nearest first. */
   awaitedBy?: string[];
+  /** Its group's plan lets only it run. */
+  hasSerialGroup?: boolean;
+  /** The id of its ledger, and the position there of the latest news that may wake it. */
+  ledger?: string;
+  news?: number;
   /** The attempt that a migration interrupted, whose children have the older formats' keys. */
   olderAttempt?: number;
   /** An older format had its success, and some of its pipes may have had the result. */
@@ -121,6 +140,8 @@ export interface TaskOptions {
   retry?: { attempts: number | null; backoff?: number; inOrder?: boolean } | undefined;
   parentId?: string | undefined;
   stamp?: Stamp | undefined;
+  /** For a child of `invoke`: what the tasks that wait for it hold. */
+  holds?: Hold[] | undefined;
   /** Its data and `meta` were dropped, because Redis was full when it was cancelled in format 3. */
   isOutline?: boolean | undefined;
 }
@@ -183,7 +204,7 @@ export function keyMaker(newStem: () => string): () => string {
   };
 }
 
-/** The same for the same parts, so that a parent that runs again adds nothing twice. */
+/** The same for the same parts, so that a call which is made again adds nothing twice. */
 export function derivedKey(parentKey: string, ...parts: unknown[]): string {
   const hash = createHash("sha256").update(JSON.stringify([parentKey, ...parts]));
   return parentKey.slice(0, 10) + hash.digest("hex").slice(0, 23);

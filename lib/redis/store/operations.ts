@@ -1,7 +1,8 @@
 /** The script's operations: what each takes, and what it answers. Its file in lua/ says the rest. */
 import type { ChannelStats, GroupSummary } from "../../api/channel.js";
 import type { Rate } from "../../api/options.js";
-import type { NewRecord } from "./format.js";
+import type { Wait } from "../../core/task/suspension.js";
+import type { NewRecord, TaskRecord } from "./format.js";
 
 /** An operation that has nothing to say answers with 0. */
 type Nothing = 0;
@@ -46,7 +47,19 @@ export interface Addition {
   parent?: string;
   isSubtask?: boolean;
   isOfBatch?: boolean;
+  call?: {
+    holder: string;
+    run: string;
+    field: string;
+    index: number;
+    kind: string;
+    isLate: boolean | undefined;
+    sharers: string[] | undefined;
+  };
+  isRepeat?: boolean;
+  isInvoked?: boolean;
   rerunOf?: string;
+  isFresh?: boolean;
   hasData?: boolean;
   occurrence?: { name: string; at: number; next: number; overlaps: boolean };
   skipsPlan?: boolean;
@@ -56,7 +69,7 @@ export interface Addition {
 
 export type Verdict =
   | { verdict: "joined" | "known"; key: string }
-  | { verdict: "passed" | "skipped" | "broken" | "keyTaken" | "unknown" }
+  | { verdict: "passed" | "skipped" | "broken" | "keyTaken" | "unknown" | "lost" | "gone" }
   | { verdict: "full" | "groupFull"; capacity: number }
   | { verdict: "idTaken"; queue: string }
   | { verdict: "otherGroup"; group?: string }
@@ -74,6 +87,9 @@ export interface Ending {
   timedOut?: boolean | undefined;
   isExcused?: boolean | undefined;
   isUnstorable?: boolean;
+  wait?: Wait;
+  heard?: number;
+  isBackoff?: boolean | undefined;
 }
 
 /** A task that a pipe adds in the same step in which its source ends. */
@@ -110,6 +126,15 @@ export interface Obstacle {
   blockers?: string[];
 }
 
+export interface LedgerPage extends Pick<TaskRecord, "state" | "endedAt"> {
+  key: string;
+  time: number;
+  entries?: string[];
+  cursor?: string;
+  news?: string[];
+  hasMore?: true;
+}
+
 export interface Taking {
   room: number;
   share: number | undefined;
@@ -143,7 +168,14 @@ export interface Operations {
     Nothing,
   ];
   release: [Run, Nothing];
-  report: [Run & { attempt?: number; timedOut?: boolean | undefined }, Nothing];
+  report: [
+    Run & Pick<Ending, "timedOut" | "isExcused"> & { attempt?: number; isOfStep?: boolean },
+    Nothing,
+  ];
+  record: [Run & { hasSuccess: boolean }, Found];
+  fail: [{ key: string }, Nothing];
+  send: [Which & { event: string }, Found | { isFull: true }];
+  ledger: [Which & { cursor: string | undefined; from: number }, Nothing | LedgerPage];
   tend: [
     { runs: Record<string, string[]> | undefined; pipes: DeclaredPipe[] | undefined },
     { lost?: string[]; expiresIn?: number; owed?: string[] },
@@ -203,7 +235,10 @@ export interface Operations {
   ids: [{ keys: string[] }, { ids?: string[] }];
   explain: [
     Which,
-    Nothing | { key: string; attempt?: number; slots?: number; obstacles?: Obstacle[] },
+    (
+      | Nothing
+      | { key: string; attempt?: number; slots?: number; obstacles?: Obstacle[]; wait?: Wait }
+    ),
   ];
   waits: [{ since: number; count: number }, { started?: { key: string; wait: number }[] }];
 }

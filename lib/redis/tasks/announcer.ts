@@ -78,7 +78,8 @@ export class Announcer {
       record.worker === origin ||
       record.adders?.includes(origin);
     if (!isMine || event === "change" || this.isSilenced) return [];
-    if (event === "queue" || event === "run" || event === "progress") return [event];
+    if (event === "queue" || event === "run" || event === "progress" || event === "suspend")
+      return [event];
     const cause: EventName[] = record.timedOut === true ? ["timeout"] : [];
     if (event === "retry") return [...cause, event];
     return [...cause, OUTCOMES[record.state as keyof typeof OUTCOMES], "done"];

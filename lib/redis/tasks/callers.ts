@@ -6,7 +6,7 @@ import {
   TimeoutError,
 } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
-import { defer, markHandled, rejection } from "../../internal/platform/promises.js";
+import { defer, markHandled, rejection, type Deferred } from "../../internal/platform/promises.js";
 import { unwatchSignal, watchSignal } from "../../internal/platform/signals.js";
 import { LONGEST_TIMER } from "../../internal/time/source.js";
 import { encodeThrown } from "../../core/values/thrown.js";
@@ -31,7 +31,19 @@ interface Needs {
   readonly takesLateAdds: () => boolean;
 }
 
-type OnLeave = (error: Error) => void;
+export type OnLeave = (error: Error) => void;
+
+/** Unlike a `then`, it leaves a rejection unhandled. */
+function deferAndTell(onSettled: () => void): Deferred<unknown> {
+  const { promise, resolve, reject } = defer<unknown>();
+  let isSettled = false;
+  const telling = (settle: (outcome: unknown) => void) => (outcome: unknown) => {
+    settle(outcome);
+    if (!isSettled) onSettled();
+    isSettled = true;
+  };
+  return { promise, resolve: telling(resolve), reject: telling(reject) };
+}
 
 /** Adds tasks to one channel, and gives each call what it gets back. */
 export class Callers {
@@ -86,9 +98,13 @@ export class Callers {
   }
 
   /** `store` adds the task. It isn't called if the channel takes no more adds. */
-  outcomeOf(draft: Draft, store: (onLeave: OnLeave) => Promise<Mirror>): TaskPromise<unknown> {
+  outcomeOf(
+    draft: Draft,
+    store: (onLeave: OnLeave) => Promise<Mirror>,
+    onSettled?: () => void,
+  ): TaskPromise<unknown> {
     const { tracker, events, lifetime } = this.#needs;
-    const { promise, resolve, reject } = defer<unknown>();
+    const { promise, resolve, reject } = onSettled ? deferAndTell(onSettled) : defer<unknown>();
     const { signal, name, id = draft.given.key } = draft.options;
     const withId = Object.assign(promise, { id });
     const isLate = lifetime.isClosed;

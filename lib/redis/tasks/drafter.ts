@@ -1,5 +1,6 @@
 import { replaces, type CheckedTaskOptions } from "../../api/checks/task-options.js";
 import type { Task } from "../../api/task.js";
+import type { Hold } from "../../core/steps/holds.js";
 import type { Observers } from "../../core/task/observers.js";
 import type { Values } from "../../core/values/values.js";
 import { checkTaskOptions } from "../options/checks.js";
@@ -15,8 +16,8 @@ const SMALL = 1024;
 /** A task that has been checked and copied, and not yet sent. */
 export interface Draft {
   readonly given: Addition;
-  /** Its data, label and options, where "" is for one that is absent. */
-  readonly texts: readonly [string, string, string];
+  /** Its data, label and options, where "" is for one that is absent. A child has its entry too. */
+  readonly texts: readonly [string, string, string, ...string[]];
   readonly options: CheckedTaskOptions;
   readonly source: Source;
 }
@@ -25,6 +26,7 @@ export interface Source {
   /** The caller gets a promise of the outcome. */
   readonly isAwaited?: boolean;
   readonly parentId?: string;
+  readonly holds?: Hold[];
   readonly pipedFrom?: Task;
   /** Its caller would rather wait than be told that the channel is full. */
   readonly waitsForRoom?: boolean;
@@ -76,14 +78,20 @@ export class Drafter {
     return { given, texts: [data, label, forWorkers], options, source };
   }
 
-  #optionsText(options: CheckedTaskOptions, { parentId, pipedFrom }: Source): string {
+  #optionsText(options: CheckedTaskOptions, { parentId, holds, pipedFrom }: Source): string {
     const { queue, limits, observers } = this.#needs;
     const own = limits.hasHandler ? undefined : limits.own;
     const timeout = options.timeout ?? finite(own?.timeout);
     const retry = (own?.retry ?? options.retry) && { ...own?.retry, ...options.retry };
     const stamp = observers.isWatching ? observers.stamp(queue.name, pipedFrom) : undefined;
     if ((timeout ?? retry ?? parentId ?? stamp?.trace) === undefined) return "";
-    return JSON.stringify({ timeout, retry, parentId, stamp });
+    return JSON.stringify({
+      timeout,
+      retry,
+      parentId,
+      stamp,
+      holds: holds?.length ? holds : undefined,
+    });
   }
 }
 

@@ -1,7 +1,14 @@
 import { show, unexpected } from "../../api/checks/check.js";
 import { keyIsTaken } from "../../api/checks/listing.js";
 import { groupDiffers, idIsTaken, tooCostly } from "../../api/checks/task-options.js";
-import { cancelled, ChannelClosedError, ChannelFullError } from "../../api/errors.js";
+import {
+  about,
+  cancelled,
+  ChannelClosedError,
+  ChannelFullError,
+  QueueError,
+  type Subject,
+} from "../../api/errors.js";
 import { breakerIsOpen } from "../../core/policy/breaker.js";
 import { Condition } from "../../internal/platform/condition.js";
 import { defer } from "../../internal/platform/promises.js";
@@ -19,6 +26,22 @@ import type { Tracker } from "./tracker.js";
 
 /** The task that a call has made or joined. An occurrence or a rerun may also come to nothing. */
 export type Admission = Mirror | "passed" | "skipped";
+
+/** The refusal of a handler's call whose task was added before, and is no longer in Redis. */
+export const GONE = new Error("The task is gone");
+
+const lostRuns = new WeakSet<object>();
+
+/** The refusal of what a handler asks for after its worker has lost the task. */
+export function lostRun(subject: Subject): QueueError {
+  const error = new QueueError("ERR_QUEUE_LOCK_LOST", "This worker no longer has the running task");
+  lostRuns.add(error);
+  return about(error, subject);
+}
+
+export function isLostRun(error: unknown): boolean {
+  return lostRuns.has(error as object);
+}
 
 interface Needs {
   readonly queue: Queue;
@@ -203,6 +226,10 @@ function refusalOf(channel: string, { options }: Draft, answer: Verdict): Error 
       return new ChannelFullError(channel, answer.capacity, options.group);
     case "broken":
       return breakerIsOpen(channel);
+    case "gone":
+      return GONE;
+    case "lost":
+      return lostRun({ channel });
     case "unknown":
       return unexpected("channel", "the name of an existing channel", channel);
     case "costly": {

@@ -116,7 +116,7 @@ export class Mirror implements TaskFacts {
   }
 
   get isWaiting(): boolean {
-    return !this.hasEnded && this.record.state !== "running";
+    return !this.hasEnded && this.record.state !== "running" && this.record.state !== "suspended";
   }
 
   get hasEnded(): boolean {

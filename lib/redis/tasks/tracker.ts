@@ -47,7 +47,8 @@ export class Tracker {
 
   /** Whether somebody waits for a task that is due, and so may change at any moment. */
   get expectsNews(): boolean {
-    for (const task of this.#watched) if (task.state !== "delayed") return true;
+    for (const task of this.#watched)
+      if (task.state !== "delayed" && task.state !== "suspended") return true;
     return false;
   }
 
@@ -62,6 +63,11 @@ export class Tracker {
     task.setValues("dlo", texts, 0);
     this.#mirrors.add(task);
     return task;
+  }
+
+  /** For a task that has ended, and that Redis may no longer have. */
+  standIn(key: string, record: TaskRecord): Mirror {
+    return new Mirror(this.#needs.home, key, record);
   }
 
   /** Calls back after each change, and at once if the task has ended. Returns the function that stops it. */

@@ -1,9 +1,13 @@
 import type { QueueError, Subject } from "../../api/errors.js";
 import type { Context, TaskPromise } from "../../api/task.js";
 import type { AttemptContext } from "../../core/scheduler/context.js";
+import { letGo } from "../../core/scheduler/run.js";
+import type { Replay } from "../../core/steps/replay.js";
+import type { Attempt as InnerAttempt } from "../../core/task/attempt.js";
 import { standIns } from "../../core/task/subject.js";
 import { defer, type Deferred } from "../../internal/platform/promises.js";
 import { isThenable } from "../../internal/platform/realms.js";
+import { soon } from "../../internal/time/clock.js";
 import type { Channel } from "../../memory/channel.js";
 import { QueueManager } from "../../memory/manager.js";
 import type { Outcome } from "../../stored/duties.js";
@@ -48,6 +52,8 @@ export class Attempt {
   /** Its function has been called, and has neither returned nor been abandoned. */
   isBusy = false;
   timedOut = false;
+  /** Set once its function has used steps. Those in flight keep it busy after an error. */
+  steps: Replay | undefined = undefined;
   #released: Deferred<void> | undefined = undefined;
   #hasOutcome = false;
   readonly #runner: Runner;
@@ -76,7 +82,7 @@ export class Attempt {
     if (!isThenable(returned)) return returned;
     this.isBusy = true;
     const promise = Promise.resolve(returned);
-    promise.then(this.release, this.release);
+    promise.then(this.#onReturn, this.#onReturn);
     return promise;
   }
 
@@ -88,6 +94,24 @@ export class Attempt {
     // A look-up by id makes the runner index its tasks, so it is made only where it can do something.
     if (!this.#hasOutcome) this.#runner.cancel(this.#promise.id, reason);
   }
+
+  /** Ends an attempt whose function will never return. Its outcome is then a cancellation. */
+  suspend(inner: InnerAttempt): void {
+    this.abort("the task is suspended");
+    letGo(inner, inner.task);
+    this.release();
+  }
+
+  readonly #onReturn = (): void => {
+    const { steps } = this;
+    if (steps === undefined) this.release();
+    // The runner tells the steps of the return in the microtask after this one.
+    else
+      soon(() => {
+        if (steps.inFlight === undefined) this.release();
+        else void steps.inFlight.then(this.release);
+      });
+  };
 
   readonly release = (): void => {
     this.isBusy = false;

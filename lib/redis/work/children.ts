@@ -1,106 +1,221 @@
 import * as check from "../../api/checks/check.js";
 import { cancelled } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
+import { keyOf, type Entry } from "../../core/steps/entries.js";
+import { holdsOf, requireUnheld } from "../../core/steps/holds.js";
+import { Ledger } from "../../core/steps/ledger.js";
+import { digestOf, type ChildKind } from "../../core/steps/recall.js";
+import type { Replay } from "../../core/steps/replay.js";
+import { Tally } from "../../internal/collections/tally.js";
 import { answerTo, type Duty } from "../../stored/duties.js";
 import type { StoredTask } from "../../stored/types.js";
-import { olderChildKey } from "./older-keys.js";
 import { unsupported } from "../options/checks.js";
-import { derivedKey } from "../store/format.js";
+import { derivedKey, escape, newRecord } from "../store/format.js";
 import type { Queue } from "../store/queue.js";
-import type { Callers } from "../tasks/callers.js";
+import type { Callers, OnLeave } from "../tasks/callers.js";
 import type { Draft, Source } from "../tasks/drafter.js";
+import { GONE } from "../tasks/intake.js";
 import type { Lifetime } from "../tasks/lifetime.js";
+import type { Limits } from "../tasks/limits.js";
 import type { Mirror } from "../tasks/mirror.js";
+import type { Tracker } from "../tasks/tracker.js";
+import type { Item } from "./ending.js";
+import { olderChildKey } from "./older-keys.js";
+import type { HeldLedger, RunLedgers } from "./run-ledgers.js";
+
+interface Target {
+  readonly callers: Callers;
+  readonly tracker: Tracker;
+  readonly isOpened: boolean;
+}
 
 export interface ChildrenNeeds {
   readonly queue: Queue;
   readonly lifetime: Lifetime;
+  readonly limits: Limits;
   /** A channel of the manager. One that the program has not opened must be known to Redis. */
-  readonly reach: (name: string) => { callers: Callers; isOpened: boolean };
+  readonly reach: (name: string) => Target;
 }
 
-/** The follow-ups and subtasks of one attempt. */
+/** What the children need of their run. */
+export interface Parent {
+  readonly items: readonly Item[];
+  readonly isBatch: boolean;
+  readonly hasOutcome: boolean;
+  readonly replay: Replay | undefined;
+}
+
+type Add = (onLeave?: OnLeave) => Promise<Mirror>;
+
+/** The tasks that one run adds. Redis stores each together with its entry in the ledger. */
 export class Children {
   /** The follow-ups that must be stored before the attempt may end. */
   readonly duties: Duty[] = [];
+  /** How many follow-ups and subtasks are in flight. */
+  unanswered = 0;
   readonly #needs: ChildrenNeeds;
-  readonly #parents: readonly Mirror[];
-  readonly #isBatch: boolean;
-  readonly #attempt: number;
-  readonly #timesAdded = new Map<string, number>();
+  readonly #parent: Parent;
+  readonly #ledgers: RunLedgers;
+  readonly #task: Mirror;
+  readonly #olderKeys = new Tally<string>();
+  #hasShared = false;
 
-  constructor(needs: ChildrenNeeds, parents: readonly Mirror[], isBatch: boolean, attempt: number) {
+  constructor(needs: ChildrenNeeds, parent: Parent, ledgers: RunLedgers) {
     this.#needs = needs;
-    this.#parents = parents;
-    this.#isBatch = isBatch;
-    this.#attempt = attempt;
+    this.#parent = parent;
+    this.#ledgers = ledgers;
+    this.#task = (parent.items[0] as Item).task;
   }
 
   followUp(input: unknown, options: unknown): Promise<StoredTask> {
     const [target, draft] = this.#draft(input, options, {});
-    const storing = this.#needs.lifetime.persist(() => target.add(draft)).then(({ view }) => view);
+    const storing = this.#plan("followUp", target, draft)().then(({ view }) => view);
     const answer = answerTo(storing);
+    const noteAnswer = this.#expectAnswer();
+    storing.then(noteAnswer, noteAnswer);
     this.duties.push({ storing, answer });
     return answer;
   }
 
-  /** `signal` is the parent's, and `isOver` says whether its attempt has had its outcome. */
-  subtask(
-    input: unknown,
-    options: unknown,
-    signal: AbortSignal,
-    isOver: boolean,
-  ): TaskPromise<unknown> {
-    const { queue, lifetime } = this.#needs;
-    const [target, draft] = this.#draft(input, options, {
-      isAwaited: true,
-      joinSignal: () => signal,
-    });
-    const links = this.#parents.flatMap(({ record }) => record.awaitedBy ?? []);
-    const busy = [queue.queue, ...links.map((link) => link.split(" ")[0])];
-    if (busy.includes(target.queue.queue)) {
+  /** `signal` is the parent's. */
+  subtask(input: unknown, options: unknown, signal: AbortSignal): TaskPromise<unknown> {
+    const source = { isAwaited: true, joinSignal: () => signal };
+    const [target, draft] = this.#draft(input, options, source);
+    const { callers } = target;
+    const links = this.#parent.items.flatMap(({ task }) => task.record.awaitedBy ?? []);
+    const busy = [this.#needs.queue.queue, ...links.map((link) => link.split(" ")[0])];
+    if (busy.includes(callers.queue.queue)) {
       const why = `a slot can't be lent across processes, so it needs a "channel" in which no task awaits it`;
-      throw unsupported("subtask", `${why}. Use "followUp", or a file, where it works`);
+      throw unsupported("subtask", `${why}. Use "invoke" or "followUp", or a file, where it works`);
     }
     draft.given.isSubtask = true;
-    return target.outcomeOf(draft, async (onLeave) => {
-      if (isOver || signal.aborted)
-        throw cancelled({ channel: target.name }, "its parent has ended");
-      return lifetime.persist(() => target.add(draft, onLeave));
+    const isOver = this.#parent.hasOutcome || signal.aborted;
+    const refuse: Add = () =>
+      Promise.reject(cancelled({ channel: callers.name }, "its parent has ended"));
+    const add = isOver ? refuse : this.#plan("subtask", target, draft);
+    return callers.outcomeOf(draft, add, this.#expectAnswer());
+  }
+
+  /** Throws or rejects with a refusal. */
+  async invoke(entry: Entry, input: unknown, options: unknown): Promise<void> {
+    const task = this.#task;
+    const isSerial = task.record.hasSerialGroup ?? this.#needs.limits.shared.groupConcurrency === 1;
+    const holds = holdsOf(task, isSerial, task.options.holds);
+    const [{ callers }, draft] = this.#draft(input, options, { holds });
+    requireUnheld(task, holds, callers.name, draft.options);
+    Object.assign(draft.given, { key: this.#keyFor(entry), isInvoked: true });
+    draft.given.task.isHeard = true;
+    await this.#add(callers, this.#withEntry(draft, entry)).catch((error: unknown) => {
+      if (error !== GONE) throw error;
     });
   }
 
-  #draft(input: unknown, given: unknown = {}, source: Source): [target: Callers, draft: Draft] {
+  #expectAnswer(): () => void {
+    this.unanswered++;
+    return () => {
+      this.unanswered--;
+      this.#parent.replay?.review();
+    };
+  }
+
+  #draft(input: unknown, given: unknown = {}, source: Source): [Target, Draft] {
     const { queue, reach } = this.#needs;
+    const { replay, isBatch } = this.#parent;
+    if (replay?.isSuspended) throw replay.noteStray();
     if (typeof given !== "object" || given === null) {
       throw check.unexpected("options", "an object", given);
     }
     const { channel = queue.name, ...options } = given as { channel?: unknown };
-    const { callers, isOpened } = reach(check.string(channel, "channel"));
-    const parent = this.#parents[0] as Mirror;
-    const draft = callers.draft(input, options, { ...source, parentId: parent.id });
+    const target = reach(check.string(channel, "channel"));
+    const draft = target.callers.draft(input, options, { ...source, parentId: this.#task.id });
     Object.assign(draft.given, {
-      key: this.#keyFor(callers.name, draft),
-      parent: `${queue.queue} ${parent.key}`,
-      isOfBatch: this.#isBatch || undefined,
-      mustExist: !isOpened || undefined,
+      parent: `${queue.queue} ${this.#task.key}`,
+      isOfBatch: isBatch || undefined,
+      mustExist: !target.isOpened || undefined,
     });
-    return [callers, draft];
+    return [target, draft];
   }
 
-  /** By content and not by position: a run that is repeated may add its children in another order. */
-  #keyFor(channel: string, draft: Draft): string {
-    const [parent, ...others] = this.#parents as [Mirror, ...Mirror[]];
-    const { texts, options, source } = draft;
-    const [data, label] = texts;
-    const { id, group, unique, stack } = options;
-    const content = [channel, data, label, id, group, unique, stack, source.isAwaited];
-    const first =
-      parent.record.olderAttempt === this.#attempt && !this.#isBatch
-        ? olderChildKey(parent, channel, draft)
-        : derivedKey(parent.key, this.#attempt, ...content, ...others.map((each) => each.key));
-    const times = this.#timesAdded.get(first) ?? 0;
-    this.#timesAdded.set(first, times + 1);
+  /** Gives the draft its key, and returns the function that adds or finds its task. */
+  #plan(kind: ChildKind, target: Target, draft: Draft): Add {
+    const { callers } = target;
+    const { id, group, unique, stack } = draft.options;
+    const [data, label] = draft.texts;
+    const digest = digestOf([kind, callers.name, data, label, id, group, unique, stack]);
+    const { replay } = this.#parent;
+    const addAnew = (): Add => {
+      const entry = this.#ledgers.all[0].add(kind, digest, replay, Date.now());
+      entry.child = draft.given.key = this.#olderKeyFor(callers.name, draft) ?? this.#keyFor(entry);
+      const own = this.#withEntry(draft, entry);
+      return this.#orEnded(this.#ledgers.all[0], entry, target, own, addAnew);
+    };
+    for (const held of this.#ledgers.all) {
+      const entry = held.find(kind, digest, replay);
+      if (entry === undefined) continue;
+      draft.given.key = entry.child as string;
+      if (entry.state !== undefined) return () => Promise.resolve(endedTask(target, draft, entry));
+      const repeat = { ...draft, given: { ...draft.given, isRepeat: true } };
+      return this.#orEnded(held, entry, target, repeat, addAnew);
+    }
+    return addAnew();
+  }
+
+  /** The entry's task may have ended and been deleted since the ledger was read. */
+  #orEnded(held: HeldLedger, entry: Entry, target: Target, draft: Draft, addAnew: () => Add): Add {
+    return async (onLeave) => {
+      try {
+        return await this.#add(target.callers, draft, onLeave);
+      } catch (error) {
+        if (error !== GONE) throw error;
+      }
+      const reading = await this.#ledgers.read(held.holder);
+      const latest = reading && new Ledger(reading, reading.time).find(entry.kind, entry.name);
+      // Without an outcome, its channel has been destroyed.
+      return latest?.state === undefined ? addAnew()(onLeave) : endedTask(target, draft, latest);
+    };
+  }
+
+  #add(callers: Callers, draft: Draft, onLeave?: OnLeave): Promise<Mirror> {
+    return this.#needs.lifetime.persist(() => callers.add(draft, onLeave));
+  }
+
+  #withEntry(draft: Draft, entry: Entry): Draft {
+    const { items, isBatch, hasOutcome } = this.#parent;
+    const { task, run } = this.#ledgers.all[0].holder;
+    const { index, kind } = entry;
+    const call = {
+      ...{ holder: task.key, run, field: escape(keyOf(entry)), index, kind },
+      isLate: hasOutcome || undefined,
+      sharers: isBatch && !this.#hasShared ? items.map((item) => item.task.key) : undefined,
+    };
+    this.#hasShared = true;
+    const [data, label, options] = draft.texts;
+    const texts = [data, label, options, JSON.stringify(entry)] as const;
+    return { ...draft, given: { ...draft.given, call }, texts };
+  }
+
+  /** It stays the same if the call is sent again after an outage. */
+  #keyFor({ index }: Entry): string {
+    const { task, run } = this.#ledgers.all[0].holder;
+    return derivedKey(task.key, run, index);
+  }
+
+  /** An attempt that a migration interrupted has no entries, and finds its children by their keys. */
+  #olderKeyFor(channel: string, draft: Draft): string | undefined {
+    const task = this.#task;
+    if (task.record.olderAttempt !== task.attempt || this.#parent.isBatch) return undefined;
+    const first = olderChildKey(task, channel, draft);
+    const times = this.#olderKeys.get(first);
+    this.#olderKeys.add(first, 1);
     return times === 0 ? first : derivedKey(first, times);
   }
+}
+
+function endedTask({ tracker }: Target, { given, texts }: Draft, entry: Entry): Mirror {
+  const { state, startedAt, endedAt, childId = given.key, isUnstorable, value } = entry;
+  const ending = { state, endedAt, id: escape(childId), cause: isUnstorable && "unstorable" };
+  const task = tracker.standIn(given.key, Object.assign(newRecord(startedAt), given.task, ending));
+  task.setValues("dlo", texts, 0);
+  task.setOutcome(value as string | undefined);
+  return task;
 }

@@ -1,7 +1,8 @@
 /** One call of the handler in this process, from the start that Redis has granted to its release. */
 import type { CancelledError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
-import type { AttemptContext } from "../../core/scheduler/context.js";
+import { AttemptContext } from "../../core/scheduler/context.js";
+import type { Replay } from "../../core/steps/replay.js";
 import type { Observers } from "../../core/task/observers.js";
 import { withoutContext } from "../../internal/platform/async-context.js";
 import { ContextFront, type AttemptBackend } from "../../stored/context.js";
@@ -12,6 +13,7 @@ import type { Values } from "../../core/values/values.js";
 import { CONSTANTS } from "../store/format.js";
 import type { Announcer } from "../tasks/announcer.js";
 import type { Events } from "../tasks/events.js";
+import { isLostRun } from "../tasks/intake.js";
 import type { Limits } from "../tasks/limits.js";
 import type { Mirror } from "../tasks/mirror.js";
 import type { Tracker } from "../tasks/tracker.js";
@@ -20,6 +22,8 @@ import { Children, type ChildrenNeeds } from "./children.js";
 import { EndingCall, type Item } from "./ending.js";
 import { outcomesOf, type Judge } from "./judge.js";
 import type { Pipes } from "./pipes.js";
+import { RunLedgers } from "./run-ledgers.js";
+import { Steps } from "./steps.js";
 
 export interface RunNeeds extends ChildrenNeeds {
   readonly tracker: Tracker;
@@ -45,20 +49,21 @@ export class Run implements Caller, AttemptBackend {
   readonly task: Mirror;
   /** Closing has put its tasks back. */
   isPutBack = false;
+  hasOutcome = false;
+  readonly isBatch: boolean;
   /** In the list of its worker. */
   previous: Run | undefined = undefined;
   next: Run | undefined = undefined;
   readonly #needs: RunNeeds;
-  readonly #number: number;
-  readonly #isBatch: boolean;
   /** Those that the handler was given. */
   #given: readonly Item[];
   #attempt: Attempt | undefined = undefined;
   #context: AttemptContext | undefined = undefined;
   #children: Children | undefined = undefined;
+  #ledgers: RunLedgers | undefined = undefined;
+  #steps: Steps | undefined = undefined;
   #handovers: AbortController | undefined = undefined;
   #isLost = false;
-  #hasOutcome = false;
   /** Its calls that Redis has yet to answer, and one more until its function has returned. */
   #unanswered = 1;
 
@@ -66,13 +71,12 @@ export class Run implements Caller, AttemptBackend {
     this.#needs = needs;
     this.items = this.#given = items;
     this.task = (items[0] as Item).task;
-    this.#number = this.task.attempt;
-    this.#isBatch = needs.limits.own.batch !== undefined;
+    this.isBatch = needs.limits.own.batch !== undefined;
   }
 
   /** Calls `onDone` when Redis has all that it must know of this run. */
   start(): void {
-    const { announcer, runner, judge, lifetime } = this.#needs;
+    const { announcer, lifetime } = this.#needs;
     const isWanted = !lifetime.isClosed && this.items.some(isLive);
     for (const item of this.items)
       item.task.onRunChange = item.onChange = this.#onChange.bind(this, item);
@@ -81,11 +85,24 @@ export class Run implements Caller, AttemptBackend {
       return;
     }
     for (const { task } of this.items) announcer.announce("run", task, true);
-    this.#attempt = new Attempt(runner, this, judge.timeoutOf(this.task), this.#isSerial);
+    if (!this.items.some(hasLedger)) this.#begin();
+    else
+      void this.#ownLedgers()
+        .load()
+        .catch(this.#giveUp.bind(this))
+        .then(this.#beginLate.bind(this));
+  }
+
+  get replay(): Replay | undefined {
+    return this.#steps?.replay;
   }
 
   onOutcome(outcome: Outcome): void {
-    this.#hasOutcome = true;
+    this.hasOutcome = true;
+    if (this.replay?.isSuspended) {
+      this.#end();
+      return;
+    }
     const duties = this.#children?.duties;
     if (duties === undefined || duties.length === 0) {
       this.#conclude(outcome);
@@ -118,8 +135,8 @@ export class Run implements Caller, AttemptBackend {
     const { handler } = limits.own;
     this.#context = context;
     // Some of a batch may have been cancelled since its start.
-    if (this.#isBatch) this.#given = this.items.filter(isLive);
-    const input = this.#isBatch
+    if (this.isBatch) this.#given = this.items.filter(isLive);
+    const input = this.isBatch
       ? this.#given.map(({ task }) => task.copyData())
       : this.task.copyData();
     const call = (): unknown => handler?.(input, new ContextFront(this, context));
@@ -137,8 +154,9 @@ export class Run implements Caller, AttemptBackend {
 
   progress(value: unknown): void {
     const { queue, values, announcer, events } = this.#needs;
+    if (this.replay?.isSuspended) this.replay.noteStray();
     const texts = [values.write(value, "progress") ?? ""];
-    for (const item of this.#hasOutcome || this.#isLost ? [] : this.#given) {
+    for (const item of this.hasOutcome || this.#isLost ? [] : this.#given) {
       const { task, run, report } = item;
       if (task.hasEnded) continue;
       if (report !== undefined && report.isSent !== true) {
@@ -161,7 +179,22 @@ export class Run implements Caller, AttemptBackend {
 
   subtask(input: unknown, options?: unknown): TaskPromise<unknown> {
     const { signal } = this.#context as AttemptContext;
-    return this.#ownChildren().subtask(input, options, signal, this.#hasOutcome);
+    return this.#ownChildren().subtask(input, options, signal);
+  }
+
+  steps(): Replay {
+    if (this.#steps !== undefined) return this.#steps.replay;
+    const inner = AttemptContext.attemptOf(this.#context as AttemptContext);
+    const attempt = this.#attempt as Attempt;
+    this.#steps = new Steps(this.#needs, {
+      ...{ isBatch: this.isBatch, attempt: inner, giveUp: this.#giveUp.bind(this) },
+      ...{ ledgers: this.#ownLedgers(), children: this.#ownChildren() },
+      suspend: (ending) => {
+        (this.items[0] as Item).verdict = { ending, text: undefined };
+        attempt.suspend(inner);
+      },
+    });
+    return (attempt.steps = this.#steps.replay);
   }
 
   noteAnswer(): void {
@@ -186,8 +219,34 @@ export class Run implements Caller, AttemptBackend {
   }
 
   #ownChildren(): Children {
-    const tasks = this.items.map(({ task }) => task);
-    return (this.#children ??= new Children(this.#needs, tasks, this.#isBatch, this.#number));
+    return (this.#children ??= new Children(this.#needs, this, this.#ownLedgers()));
+  }
+
+  #ownLedgers(): RunLedgers {
+    return (this.#ledgers ??= new RunLedgers(this.#needs, this.items));
+  }
+
+  #begin(): void {
+    const { runner, judge } = this.#needs;
+    this.#attempt = new Attempt(runner, this, judge.timeoutOf(this.task), this.#isSerial);
+  }
+
+  /** Its tasks may have been taken from it while their ledgers were read. */
+  #beginLate(): void {
+    if (this.isPutBack || this.#isLost || !this.items.some(isLive)) this.#end();
+    else this.#begin();
+  }
+
+  /** Redis would not read or write its ledger. */
+  #giveUp(error: unknown): void {
+    const { lifetime, events } = this.#needs;
+    if (this.hasOutcome) return;
+    if (isLostRun(error)) {
+      this.lose(this.task, error);
+      return;
+    }
+    if (!lifetime.isClosed) events.trouble(error);
+    this.putBack(error);
   }
 
   #onChange({ task, run }: Item, unknowable?: Error): void {
@@ -195,6 +254,8 @@ export class Run implements Caller, AttemptBackend {
       this.lose(task, unknowable ?? "its worker has lost its lease");
     } else if (this.items.every((item) => item.task.hasEnded)) {
       this.#abort((task.error as CancelledError | undefined)?.cause);
+    } else {
+      this.#steps?.noteChange();
     }
   }
 
@@ -212,7 +273,7 @@ export class Run implements Caller, AttemptBackend {
     const isAborted = "error" in outcome && (this.isPutBack || this.#isLost);
     const items = isAborted ? [] : this.#given;
     const outcomes =
-      this.#isBatch && items.length > 0
+      this.isBatch && items.length > 0
         ? outcomesOf(
             items.map(({ task }) => task),
             outcome,
@@ -222,7 +283,9 @@ export class Run implements Caller, AttemptBackend {
     let index = 0;
     for (const item of items) {
       const own = outcomes?.[index++] ?? outcome;
-      if (isLive(item)) item.verdict = judge.verdictOn(item.task, own, jitter);
+      const isFinal = "error" in own && this.replay?.isFinal(own.error) === true;
+      if (!isLive(item)) continue;
+      item.verdict = isFinal ? judge.failure(own) : judge.verdictOn(item.task, own, jitter);
     }
     if (pipes.mayTake(items)) void this.#handOver().then(this.#end.bind(this));
     else this.#end();
@@ -269,6 +332,10 @@ export class Run implements Caller, AttemptBackend {
     this.#unanswered++;
     this.#needs.queue.session.submit(new EndingCall(this.#needs, item, isBusy, this));
   }
+}
+
+function hasLedger({ task }: Item): boolean {
+  return task.record.ledger !== undefined;
 }
 
 function isLive({ task }: Item): boolean {

@@ -21,8 +21,7 @@ export class Generations extends Keeper implements Policy {
   }
 
   blocks(task: TaskRecord): Obstacle | undefined {
-    const mixes =
-      (this.#hasParent && this.#isSubtask(task)) || (this.#hasChild && isParent(task));
+    const mixes = (this.#hasParent && this.#isSubtask(task)) || (this.#hasChild && isParent(task));
     return mixes ? APART : undefined;
   }
 

@@ -106,7 +106,8 @@ export class Parts {
   /** The same for one that needs the tasks to be worked off, which a closed channel's never are. */
   untilDrained(reach: () => Promise<void>): Promise<void> {
     const { gate, inner, scheduler } = this;
-    if (gate.isShut && hasTasksLeft(scheduler)) return rejection(new ChannelClosedError(inner.name));
+    if (gate.isShut && hasTasksLeft(scheduler))
+      return rejection(new ChannelClosedError(inner.name));
     this.scheduler.policies.find(Suspects)?.noteDrainAwaited();
     return this.until(reach);
   }

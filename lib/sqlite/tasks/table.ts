@@ -3,7 +3,15 @@ import { failure } from "../file/errors.js";
 import type { OwnedFile } from "../file/file.js";
 import { fromCell, toCell } from "../file/schema.js";
 import { Packed, Storage, type Payload, type FileTask } from "./record.js";
-import { payloadIn, rowOf, type Copy, type EndedState, type PayloadRow, type Row, type WrittenRow } from "./rows.js";
+import {
+  payloadIn,
+  rowOf,
+  type Copy,
+  type EndedState,
+  type PayloadRow,
+  type Row,
+  type WrittenRow,
+} from "./rows.js";
 import { shortenError, shortenErrorIn } from "./short-errors.js";
 import type { Space } from "./space.js";
 

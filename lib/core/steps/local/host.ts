@@ -106,7 +106,11 @@ class LocalHost implements StepHost {
     const isSerial = hasSerialGroup(scheduler, task);
     if (isSerial || retry) keepPlace(scheduler, task, isSerial || retry?.inOrder);
     suspend(task, wait);
-    letGo(this.#attempt, { get error() { return cancelled(task, "the task is suspended"); } });
+    letGo(this.#attempt, {
+      get error() {
+        return cancelled(task, "the task is suspended");
+      },
+    });
     scheduler.dispatcher.run();
   }
 

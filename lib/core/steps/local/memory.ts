@@ -49,7 +49,8 @@ export class MemoryLedgers implements LedgerStore {
   outcomeOf(task: TaskRecord, isCopy: boolean): Outcome {
     const state = task.state as Outcome["state"];
     const raw = state === "succeeded" ? task.result : task.error;
-    if (!isCopy) return { state, value: raw === undefined && state === "succeeded" ? raw : { raw } };
+    if (!isCopy)
+      return { state, value: raw === undefined && state === "succeeded" ? raw : { raw } };
     return { state, value: state === "succeeded" ? this.keep(raw, "result") : encodeThrown(raw) };
   }
 

@@ -1,8 +1,10 @@
--- Deletes a channel. Its runs first give back their places in shared limits. Then its state goes,
+-- Deletes a channel. Parents and children of `invoke` are first cancelled, and runs give back
+-- their places in shared limits. Then its state goes,
 -- so that the channel begins anew, and after that the keys of the old generation and its tasks'
 -- ids.
 
 local channels = require("state.channels")
+local format = require("format")
 local keys = require("rules.keys")
 local leases = require("state.leases")
 local request = require("base.request")
@@ -12,7 +14,19 @@ local tasks = require("state.tasks")
 
 local AT_ONCE = 200
 
+-- Returns whether any are left.
+local function cancelEntangled(channel)
+  local set = require("rules.calls").entangledIn(channel)
+  local popped = store.call("ZPOPMIN", set, AT_ONCE / 4)
+  for index = 1, #popped, 2 do
+    require("rules.outcomes").cancel(tasks.load(channel, popped[index]), format.DESTROYED)
+  end
+  request.spend(#popped)
+  return popped[1]
+end
+
 local function erase(chore, channel)
+  if cancelEntangled(channel) then return end
   local running = leases.list(channel, AT_ONCE)
   for _, task in ipairs(running) do runs.release(task) end
   request.spend(#running)

@@ -5,7 +5,11 @@
 -- given.replaces, replacesDelay: what it replaces in a task that it joins by a stack key
 -- given.idAsKey: its own id, if that looks like a generated one
 -- given.parent, isSubtask, isOfBatch: the link to the task whose handler adds it, and how
+-- given.call: for rules/calls.lua, which stores a fourth text as the entry of the handler's call
+-- given.isRepeat: an earlier run has added this task, so the call only looks for it
+-- given.isInvoked: it is refused neither for lack of room nor by the breaker
 -- given.rerunOf, hasData: the key of the ended task that it repeats, and whether it has new data
+-- given.isFresh: the rerun keeps nothing of what that task has done
 -- given.occurrence: as rules/schedules.lua has it
 -- given.mustExist: its manager has not opened the channel, so the name may be a mistake
 -- given.skipsPlan: no worker has said what its group's capacity is
@@ -58,28 +62,27 @@ local function refusalOfGroup(channel, given)
   local group = groups.load(channel, "=" .. given.task.group)
   local needsPlan = channel.state.settings.groupCapacity == "plan" and not given.skipsPlan
   if needsPlan and groups.lacksPlan(group) then channels.hold("plan") end
-  local capacity = groups.limit(group, "groupCapacity")
+  local capacity = not given.isInvoked and groups.limit(group, "groupCapacity")
   if not capacity or group.state.waiting < capacity then return nil end
   return { verdict = "groupFull", capacity = capacity }
 end
 
 local function refusalOf(channel, given)
   local fields, state = given.task, channel.state
+  local mayBeBroken = state.openedAt and not (given.isPiped or given.isInvoked)
   return given.mustExist and not channel.exists and { verdict = "unknown" }
     or fields.id and refusalOfId(channel, given)
     or fields.cost and refusalOfCost(channel, fields.cost)
-    or state.openedAt and not given.isPiped and require("rules.breaker").refuses(channel) and {
-      verdict = "broken",
-    }
+    or mayBeBroken and require("rules.breaker").refuses(channel) and { verdict = "broken" }
     or fields.group and state.settings.groupCapacity and refusalOfGroup(channel, given)
-    or state.settings.capacity and channels.isFull(channel) and {
+    or state.settings.capacity and not given.isInvoked and channels.isFull(channel) and {
       verdict = "full",
       capacity = state.settings.capacity,
     }
     or request.fullError and { refused = request.fullError }
 end
 
--- A run that is repeated after a crash makes the same keys for its children.
+-- A handler's call may be sent again after an outage, or be made again by a later run.
 local function findEarlier(channel, given)
   local task = tasks.load(channel, given.key)
   if not task then return nil end
@@ -102,7 +105,7 @@ local function create(channel, given, texts)
   if task.cost and task.group and channel.state.settings.groupRate == "plan" then
     task.isCostUnchecked = true
   end
-  backlog.arrive(task)
+  if not (given.isInvoked and require("rules.inbound").hold(task)) then backlog.arrive(task) end
   if task.due then notices.reply(task, "change") end
   if doom then require("rules.outcomes").cancel(task, doom) end
 end
@@ -119,7 +122,30 @@ local function admitRerun(channel, given, texts)
   local old = tasks.load(channel, given.rerunOf)
   if not old or old.isForgotten then return { verdict = "passed" } end
   local answer = admit(channel, given, texts)
+  local hasHistory = old.ledger or old.startedAt
+  -- A batch's ledger is about other items too.
+  if not answer and hasHistory and not given.isFresh and not channel.state.settings.batch then
+    require("state.ledgers").inherit(tasks.load(channel, given.key), old)
+  end
   if not answer or answer.key then require("rules.keeping").forget(old) end
+  return answer
+end
+
+local function admitChild(channel, given, texts)
+  if given.isRepeat then return findEarlier(channel, given) or { verdict = "gone" } end
+  local calls, call, entry = require("rules.calls"), given.call, request.text(texts + 3)
+  local holder = calls.holderFor(given)
+  if not holder and call.isLate then return admit(channel, given, texts) end
+  if not holder then return { verdict = "lost" } end
+  if calls.isStored(holder, call, entry) then
+    return findEarlier(channel, given) or { verdict = "gone" }
+  end
+  if call.sharers then calls.share(holder, call.sharers) end
+  local answer = admit(channel, given, texts)
+  if not answer or answer.key then
+    local task = tasks.load(channel, answer and answer.key or given.key)
+    calls.link(holder, call, entry, task, task.key == given.key)
+  end
   return answer
 end
 
@@ -134,9 +160,9 @@ local function admitOccurrence(channel, given, texts)
 end
 
 return function(channel, given, texts)
-  return (given.rerunOf and admitRerun or given.occurrence and admitOccurrence or admit)(
-    channel,
-    given,
-    texts
-  )
+  local way = given.rerunOf and admitRerun
+    or given.occurrence and admitOccurrence
+    or given.parent and admitChild
+    or admit
+  return way(channel, given, texts)
 end

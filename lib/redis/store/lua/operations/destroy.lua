@@ -4,7 +4,7 @@
 
 return function(channel, given)
   local state = channel.state
-  local live = state.waiting + state.running
+  local live = state.waiting + state.running + state.suspended
   if live > 0 and not given.force then return { live = live } end
   state.halts = state.halts + 1
   return { chore = require("chores.chores").begin({ kind = "destroy", count = 0 }, channel) }

@@ -1,4 +1,4 @@
--- Answers with all that keeps a waiting task from starting, or with nothing for any other task.
+-- Answers with all that keeps a waiting task from starting, or with a suspended one's wait.
 -- given.id, key: the task, as rules/keys.lua finds it
 
 local channels = require("state.channels")
@@ -52,6 +52,10 @@ end
 
 return function(channel, given)
   local task = keys.find(channel, given)
+  if task and task.wait then return { key = task.key, wait = task.wait } end
+  if task and task.state == "inbound" then
+    return { key = task.key, obstacles = { { cause = "room" } } }
+  end
   if not task or not tasks.isWaiting(task) then return nil end
   request.spend(10)
   local found, group = {}, groups.of(task)

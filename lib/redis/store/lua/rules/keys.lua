@@ -72,7 +72,9 @@ function keys.noteStart(task)
     drop(task, "s" .. task.stack)
     set(task, "h" .. task.stack)
   end
-  if task.throttle and task.attempt == 1 then task.throttledUntil = request.now + task.throttle end
+  if task.throttle and task.attempt == 1 and not task.throttledUntil then
+    task.throttledUntil = request.now + task.throttle
+  end
 end
 
 function keys.endThrottle(task)

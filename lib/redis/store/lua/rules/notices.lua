@@ -70,6 +70,8 @@ function notices.tell(task, event, parts)
   notices.tellOthers(task, event, parts, item)
 end
 
+function notices.tellWorker(task, event) send(task.worker, task, itemOf(task, event)) end
+
 -- Most tasks start once, succeed, and are followed only by their adder. Their notices are only
 -- keys.
 local function tellBriefly(queue, task, event, value)

@@ -64,7 +64,9 @@ end
 
 function obstacles.groupRetry(group, task)
   if group.state.holders == 0 or (task or order.firstTaskOf(group)).pin then return nil end
-  return { cause = "group retry", blocker = task and tasks.load(task.channel, group.state.holder) }
+  local holder = task and tasks.load(task.channel, group.state.holder)
+  local isAsleep = holder and holder.wait and holder.wait.reason ~= "backoff"
+  return { cause = isAsleep and "group suspended" or "group retry", blocker = holder }
 end
 
 -- A pipe's target is told who waits, so that it can wake them when it has room.

@@ -13,7 +13,10 @@ local outcomes = {}
 function outcomes.finish(task, state, outcome, cause, served)
   local channel = task.channel
   if task.state == "inbound" then
-    channel.state.inbound = channel.state.inbound - 1
+    if not task.awaitsGroup then channel.state.inbound = channel.state.inbound - 1 end
+  elseif task.state == "suspended" then
+    require("rules.suspension").lift(task)
+    task.pin = nil
   elseif task.state ~= "running" then
     require("rules.backlog").remove(task)
     task.due = nil
@@ -27,6 +30,9 @@ function outcomes.finish(task, state, outcome, cause, served)
   if task.id or task.unique or task.stack then require("rules.keys").noteEnd(task) end
   if task.ancestors or task.hasDescendants then require("rules.families").noteEnd(task, outcome) end
   if task.hasSubtasks and not task.run then outcomes.endAttempt(task) end
+  if task.ledger or task.reportsTo or task.hasJoiners then
+    require("rules.calls").noteEnd(task, outcome)
+  end
   keeping.keep(task)
   if next(channel.state.pipes) then require("rules.pipes").owe(task, served) end
   tasks.touch(task)

@@ -102,25 +102,10 @@ function pipes.handOver(handovers, texts)
     local target = channels.load(given.queue)
     if not tasks.load(target, given.key) then
       local task = intake.create(target, given, texts + 3 * (index - 1))
-      if channels.isFull(target) then
-        task.state, target.state.inbound = "inbound", target.state.inbound + 1
-        redis.call("RPUSH", target.base .. "inbound", task.key)
-      else
+      if not require("rules.inbound").hold(task) then
         backlog.arrive(task)
         notices.tell(task, "queue")
       end
-    end
-  end
-end
-
-function pipes.admitInbound(channel)
-  local state = channel.state
-  while state.inbound > 0 and state.waiting < (state.settings.capacity or math.huge) do
-    local task = tasks.load(channel, redis.call("LPOP", channel.base .. "inbound"))
-    if task and task.state == "inbound" then
-      state.inbound = state.inbound - 1
-      backlog.arrive(task)
-      notices.tell(task, "queue")
     end
   end
 end

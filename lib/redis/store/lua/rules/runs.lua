@@ -29,7 +29,7 @@ local function countInGroup(task, group, settings)
   if meter then require("state.meter").spend(meter, task.cost or 1) end
   -- A worker can tell this by itself, unless the limit is a function's.
   if settings.groupConcurrency == "plan" and groups.limit(group, "groupConcurrency") == 1 then
-    task.isSerial = true
+    task.isSerial, task.hasSerialGroup = true, true
   end
 end
 
@@ -117,7 +117,7 @@ function runs.release(task)
   end
   task.run, task.worker = nil, nil
   if task.leader or task.isSerial then
-    task.leader, task.isUncounted, task.isSerial = nil, nil, nil
+    task.leader, task.isUncounted, task.isSerial, task.hasSerialGroup = nil, nil, nil, nil
   end
   tasks.touch(task)
 end

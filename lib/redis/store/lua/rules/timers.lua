@@ -24,8 +24,12 @@ local function passDeadline(channel, key)
   if task.isForgotten then require("rules.keeping").deleteUnlessNeeded(task) end
 end
 
-local HANDLERS =
-  { { "delayed", endDelay }, { "timers", reconsiderGroup }, { "deadlines", passDeadline } }
+local function endSuspension(channel, member)
+  require("rules.suspension").resume(tasks.load(channel, order.nameIn(member)))
+end
+
+local HANDLERS = { { "delayed", endDelay }, { "suspended", endSuspension },
+  { "timers", reconsiderGroup }, { "deadlines", passDeadline } }
 
 -- Nothing starts while `isBehind`, since a task that is yet to be moved may be the next.
 return function(channel)

@@ -27,10 +27,11 @@ function turn.open(queue)
   return channel
 end
 
--- Lets in what pipes have brought while the channel was full, then wakes the channels that pipe.
+-- Lets in what pipes and `invoke` have brought while the channel was full, then wakes the channels
+-- that pipe.
 local function useRoom(channel)
   local state = channel.state
-  if state.inbound > 0 then require("rules.pipes").admitInbound(channel) end
+  if state.inbound + state.crowded > 0 then require("rules.inbound").admit(channel) end
   if not state.upstream or channels.isFull(channel) then return end
   for queue in pairs(state.upstream) do channels.load(queue).isStirred = true end
   state.upstream = nil
@@ -43,8 +44,9 @@ local function calmsOf(channel, hasFilled)
   end
   if channel.hadWaiting and state.waiting == 0 then calms[#calms + 1] = "empty" end
   if channel.hadRunning and state.running == 0 then calms[#calms + 1] = "noneRunning" end
-  local wasBusy = channel.hadWaiting or channel.hadRunning
-  if wasBusy and state.waiting + state.running == 0 then calms[#calms + 1] = "idle" end
+  local wasBusy = channel.hadWaiting or channel.hadRunning or channel.hadSuspended
+  local live = state.waiting + state.running + state.suspended
+  if wasBusy and live == 0 then calms[#calms + 1] = "idle" end
   return calms
 end
 

@@ -18,7 +18,8 @@ function channels.directory() return request.prefix .. ":@channels" end
 -- A count is stored only once it has been changed, since each field costs every request.
 local COUNTS = { __index = { version = 0, arrivals = 0, waiting = 0, ready = 0, running = 0,
   runs = 0, heads = 0, halts = 0, holders = 0, suspects = 0, borrowers = 0, inbound = 0,
-  succeeded = 0, failed = 0, cancelled = 0, duplicates = 0, retries = 0 } }
+  succeeded = 0, failed = 0, cancelled = 0, duplicates = 0, retries = 0, suspended = 0,
+  crowded = 0 } }
 
 local function newState(generation)
   return {

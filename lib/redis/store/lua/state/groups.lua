@@ -121,7 +121,8 @@ end
 function groups.save(group)
   local state, base = group.state, group.channel.base
   local size = state.waiting + state.running
-  local isKept = size > 0 or keepIfNeeded(group)
+  -- A suspended task may hold it up, and a child may be waiting to enter it.
+  local isKept = size > 0 or keepIfNeeded(group) or state.holders > 0 or state.isCrowded
   if group.name == "-" then return end
   if size ~= group.size then
     store.zadd(base .. "sizes", group.name, size > 0 and string.format("%d", -size))

@@ -9,9 +9,10 @@ local records = { HEAD = "<dds" }
 -- A stamp has the latest start and the attempt, and then the stage.
 local START, STAGE = "<dI4", "<Bdss"
 local STAMP = START .. STAGE
-local STATES = { "delayed", "held", "inbound", "running", "succeeded", "failed", "cancelled" }
-local CODES =
-  { delayed = 1, held = 2, inbound = 3, running = 4, succeeded = 5, failed = 6, cancelled = 7 }
+local STATES = { "delayed", "held", "inbound", "running", "succeeded", "failed", "cancelled",
+  "suspended" }
+local CODES = { delayed = 1, held = 2, inbound = 3, running = 4, succeeded = 5, failed = 6,
+  cancelled = 7, suspended = 8 }
 
 -- A loaded record has these too, which say where it is stored.
 local PLACE = { key = true, channel = true, bucket = true, field = true, save = true }

@@ -93,6 +93,7 @@ function tasks.valuesOf(task, parts, earlier)
 end
 
 function tasks.delete(task)
+  if task.ledger then require("state.ledgers").release(task) end
   task.channel.tasks[task.key] = false
   deleted[#deleted + 1] = task
 end

@@ -1,0 +1,82 @@
+-- A task that is "suspended" has no run and is not in the backlog. Its `wait` says what wakes it,
+-- and the sorted set `suspended` has it by the time at which it resumes in any case.
+
+local backlog = require("rules.backlog")
+local channels = require("state.channels")
+local format = require("format")
+local groups = require("state.groups")
+local notices = require("rules.notices")
+local order = require("rules.order")
+local request = require("base.request")
+local store = require("base.store")
+local tasks = require("state.tasks")
+local waits = require("rules.waits")
+
+local suspension = {}
+
+local NEVER = 99999999999999
+
+local function setTime(task, at)
+  store.zadd(task.channel.base .. "suspended", order.memberOf(task.arrival, task.key), at)
+  if at and at < NEVER then channels.remind(task.channel, at) end
+end
+
+local function count(task, change)
+  local channel = task.channel
+  channel.state.suspended, channel.hadSuspended = channel.state.suspended + change, true
+  if task.pin == "channel" then waits.countChannelHolder(task, change > 0) end
+  if task.pin then waits.countGroupHolder(task, groups.of(task), change) end
+  channel.isStirred = true
+end
+
+-- The caller gives the task its next state.
+function suspension.lift(task)
+  count(task, -1)
+  setTime(task, false)
+  task.state, task.wait = nil, nil
+end
+
+function suspension.resume(task)
+  suspension.lift(task)
+  backlog.add(task)
+  notices.tell(task, "change")
+end
+
+-- Each wake replays all calls, so while many children are live their ends share one.
+local function wakeForChild(task)
+  if (task.invoked or 0) <= format.FEW_CHILDREN then return suspension.resume(task) end
+  local at = request.now + format.WAKE_DELAY
+  if at >= (task.wait["until"] or NEVER) then return end
+  task.wait["until"] = at
+  setTime(task, at)
+end
+
+-- For a task whose run has just been released. `given` is that of the operation `finish`.
+function suspension.begin(task, given)
+  local isSerial = groups.limit(groups.of(task), "groupConcurrency") == 1
+  if isSerial or given.isBackoff then
+    task.pin = require("rules.returns").pinOf(task, isSerial or given.inOrder)
+  end
+  task.state, task.wait = "suspended", given.wait
+  count(task, 1)
+  setTime(task, given.wait["until"] or NEVER)
+  notices.tell(task, "suspend")
+  -- News may have come that its run has not heard.
+  if (task.lastEvent or 0) > given.heard then return suspension.resume(task) end
+  if (task.news or 0) > given.heard then wakeForChild(task) end
+end
+
+-- Its ledger has news at this position, counted from 1: this event, or else the end of a child.
+function suspension.hear(task, position, event)
+  task.news = position
+  if event then task.lastEvent = position end
+  tasks.touch(task)
+  if task.state == "running" then return notices.tellWorker(task, "change") end
+  if task.state ~= "suspended" then return end
+  if not event then return wakeForChild(task) end
+  for _, awaited in ipairs(task.wait.events or {}) do
+    if awaited == event then return suspension.resume(task) end
+  end
+end
+
+return suspension

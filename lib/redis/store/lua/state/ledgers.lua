@@ -1,0 +1,42 @@
+-- What a task has done, as lib/core/steps/entries.ts describes it. A hash has the entries, and a
+-- list has the news. The hash also has `owner`, the key of the task to wake; `holders`, how many
+-- tasks have the ledger; and `events`, how many it has been sent. Callers touch the tasks.
+
+local ledgers = {}
+
+function ledgers.entriesOf(channel, id) return channel.base .. "steps:" .. id end
+
+function ledgers.newsOf(channel, id) return channel.base .. "news:" .. id end
+
+function ledgers.give(task, id)
+  task.ledger = id
+  redis.call("HINCRBY", ledgers.entriesOf(task.channel, id), "holders", 1)
+end
+
+-- Gives the key of its entries, and makes the ledger if the task has none.
+function ledgers.own(task)
+  if not task.ledger then
+    ledgers.give(task, task.key)
+    redis.call("HSET", ledgers.entriesOf(task.channel, task.key), "owner", task.key)
+  end
+  return ledgers.entriesOf(task.channel, task.ledger)
+end
+
+function ledgers.release(task)
+  local entries = ledgers.entriesOf(task.channel, task.ledger)
+  if redis.call("HINCRBY", entries, "holders", -1) <= 0 then
+    redis.call("UNLINK", entries, ledgers.newsOf(task.channel, task.ledger))
+  end
+  task.ledger = nil
+end
+
+-- A rerun goes on from what the old task has done.
+function ledgers.inherit(heir, old)
+  local entries = ledgers.own(old)
+  heir.ledger, heir.hasSteps, old.ledger = old.ledger, old.hasSteps, nil
+  redis.call("HSET", entries, "owner", heir.key)
+  local news = cjson.encode({ kind = "rerun", at = old.endedAt, seed = old.key })
+  redis.call("RPUSH", ledgers.newsOf(heir.channel, heir.ledger), news)
+end
+
+return ledgers

@@ -1,0 +1,77 @@
+/** Reads tasks' ledgers from Redis, and sends them events. */
+import type { StepSummary } from "../../api/steps.js";
+import { keyOf, tooManyEvents, type Entry, type News } from "../../core/steps/entries.js";
+import { summarize } from "../../core/steps/summaries.js";
+import { encodeThrown } from "../../core/values/thrown.js";
+import { channelName, CONSTANTS, escape, unescape, type TaskRecord } from "../store/format.js";
+import type { Which } from "../store/operations.js";
+import type { Queue } from "../store/queue.js";
+import { Mirror } from "./mirror.js";
+
+export interface Reading {
+  readonly entries: Entry[];
+  readonly news: News[];
+  /** There was no further news at this time. */
+  readonly time: number;
+  readonly state: TaskRecord["state"];
+  readonly endedAt: number | undefined;
+}
+
+/** The script gives the facts from which a mirror makes the error, where an end has a `cause`. */
+type StoredNews = News & { facts?: TaskRecord & { queue: string } };
+
+/** With `from` it reads only the news after that much. Gives undefined if there is no such task. */
+export async function readLedger(
+  queue: Queue,
+  which: Which,
+  from?: number,
+): Promise<Reading | undefined> {
+  // A scan may give an entry twice.
+  const [entries, news] = [new Map<string, Entry>(), [] as News[]];
+  for (let [task, cursor] = [which, from === undefined ? "0" : undefined]; ;) {
+    const page = await queue.ask("ledger", { ...task, cursor, from: (from ?? 0) + news.length });
+    if (page === 0) return undefined;
+    for (const text of page.entries ?? []) {
+      const entry = JSON.parse(text) as Entry;
+      entries.set(keyOf(entry), entry);
+    }
+    news.push(...(page.news ?? []).map(newsIn));
+    const { time, state, endedAt } = page;
+    if (!page.hasMore) return { entries: [...entries.values()], news, time, state, endedAt };
+    [task, cursor] = [{ key: page.key }, page.cursor];
+  }
+}
+
+function newsIn(text: string): News {
+  const { facts, ...news } = JSON.parse(text) as StoredNews;
+  if (news.kind !== "child") return news;
+  const child = { ...news, id: unescape(news.id) };
+  if (facts === undefined) return child;
+  if (facts.cause === "unstorable") return { ...child, isUnstorable: true };
+  const home = { name: channelName(facts.queue), time: 0, cancel: () => Promise.resolve(false) };
+  const task = new Mirror(home, child.id, { ...facts, state: news.state });
+  task.setValues(CONSTANTS.OUTCOME, [news.value as string | undefined], 0);
+  return { ...child, value: encodeThrown(task.error) };
+}
+
+export async function stepsOf(queue: Queue, which: Which): Promise<StepSummary[] | undefined> {
+  const reading = await readLedger(queue, which);
+  if (reading === undefined) return undefined;
+  const { state, endedAt, time } = reading;
+  const isPlain = state !== undefined && state !== "held" && state !== "inbound";
+  return summarize(reading, isPlain ? state : "waiting", endedAt ?? time);
+}
+
+/** `value` is the text of the event's value. */
+export async function send(
+  queue: Queue,
+  which: Which,
+  event: string,
+  value: string | undefined,
+): Promise<boolean> {
+  const news = JSON.stringify({ kind: "event", event, value });
+  const answer = await queue.ask("send", { ...which, event: escape(event) }, [news]);
+  if (typeof answer === "object")
+    throw tooManyEvents({ channel: queue.name, id: unescape(which.id) });
+  return answer === 1;
+}
