@@ -2,6 +2,7 @@ import { expect } from "chai";
 import { CancelledError } from "channelq";
 import { reasonOf, until } from "../support/index.js";
 import { listed } from "../support/pages.js";
+import { expectStepsToGoOn } from "../support/stored-steps.js";
 import { describeWithRedis } from "../support/redis.js";
 import { restoreFixture } from "./migration-support.js";
 import { useCluster } from "./support.js";
@@ -178,6 +179,11 @@ describeWithRedis("the stored format", () => {
     const { data } = await adder.get("failed");
     expect(await adder.rerun("failed")).to.deep.include({ data, state: "waiting" });
     expect(await adder.rerun("failed")).to.equal(undefined);
+  });
+
+  it("goes on with the steps of format 4", async () => {
+    await restore("format-4");
+    await expectStepsToGoOn(cluster.manager({ prefix: "v4", retention: 1e12 }));
   });
 
   it("reads and runs format 4", async () => {

@@ -4,6 +4,7 @@ import { ConfigError } from "channelq";
 import { expect } from "chai";
 import { echo, reasonOf, useFakeClock } from "../support/index.js";
 import { listed } from "../support/pages.js";
+import { expectStepsToGoOn } from "../support/stored-steps.js";
 import {
   addChildren,
   MINUTE,
@@ -42,19 +43,29 @@ describe("a file of format 1", () => {
     return { ran, ...openChannels(file.open(managerOptions), handler) };
   }
 
-  it("has every kind of note and every detail that the docs name", () => {
-    expect(file.query("SELECT DISTINCT kind FROM notes").map(({ kind }) => kind)).to.have.members(
+  it("has, with that of format 2, every kind of note and every detail that the docs name", async () => {
+    const path = `${file.path}.2`;
+    copyFileSync(new URL("fixtures/format-2.db", import.meta.url), path);
+    await file.open().close();
+    const inBoth = (sql) => [
+      ...new Set(
+        [file.path, path].flatMap((each) => file.query(sql, each).map(({ name }) => name)),
+      ),
+    ];
+    const kinds = inBoth("SELECT kind AS name FROM notes");
+    expect(kinds.filter((kind) => !kindsInTable(2).includes(kind))).to.have.members(
       kindsInTable(1),
     );
-    const stored = file.query("SELECT DISTINCT key FROM tasks, json_each(details)");
+    const stored = inBoth("SELECT key AS name FROM tasks, json_each(details)");
     const details = namesIn(/^\| `details` +\|(.*)/m.exec(page)[1]).filter(
       (name) => name !== "front",
     );
-    expect(stored.map(({ key }) => key)).to.have.members(details);
+    expect(stored).to.have.members(details);
   });
 
-  it("has the schema of a new file", async () => {
+  it("gets the schema of a new file", async () => {
     const path = `${file.path}.new`;
+    await file.open().close();
     await file.open({ path }).close();
     const sql = "SELECT sql FROM sqlite_schema ORDER BY name";
     expect(file.query(sql)).to.eql(file.query(sql, path));
@@ -143,6 +154,15 @@ describe("a file of format 1", () => {
     const { parent, children } = open();
     await parent.cancel("parent");
     expect(await children.get("descendant")).to.include({ state: "cancelled", parentId: "parent" });
+  });
+});
+
+describe("a file of format 2", () => {
+  const file = useFile();
+
+  it("goes on with its steps", async () => {
+    copyFileSync(new URL("fixtures/format-2.db", import.meta.url), file.path);
+    await expectStepsToGoOn(file.open());
   });
 });
 
