@@ -47,7 +47,7 @@ import { Capacity } from "../core/policy/capacity.js";
 import { Flush } from "../core/policy/flush.js";
 import { History } from "../core/policy/history.js";
 import { RateLimit } from "../core/policy/rate-limit.js";
-import { Steps } from "../core/policy/steps.js";
+import { Stepping } from "../core/policy/stepping.js";
 import { Hub } from "../core/scheduler/hub.js";
 import { enqueue, push } from "../core/scheduler/intake.js";
 import { Scheduler } from "../core/scheduler/scheduler.js";
@@ -296,7 +296,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
   step(count: number = 1): Promise<Result[]> {
     check.countOrInfinity(count, "count");
     if (!this.isPaused) throw new ConfigError(`"step" needs a "paused" channel`);
-    return this.#scheduler.policies.use(Steps).step(count) as Promise<Result[]>;
+    return this.#scheduler.policies.use(Stepping).step(count) as Promise<Result[]>;
   }
 
   /** Starts all that waits, delayed tasks too, ignoring limits and pauses. Returns how many. */

@@ -51,7 +51,7 @@ export function outcomes(open) {
       });
       expect(await idle).to.deep.equal([channel, channel]);
       const counts = { waiting: 0, running: 0, succeeded: 1, failed: 0, cancelled: 0 };
-      const stats = { ...counts, duplicates: 0, retries: 1 };
+      const stats = { ...counts, suspended: 0, duplicates: 0, retries: 1 };
       expect(await channel.manager.stats()).to.deep.equal({ ...stats, channels: { jobs: stats } });
     });
 

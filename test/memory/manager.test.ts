@@ -140,7 +140,14 @@ describe("QueueManager", () => {
     await settle();
     const { channels, ...totals } = manager.stats();
     const outcomes = { succeeded: 1, failed: 1, cancelled: 2 };
-    expect(totals).to.eql({ waiting: 2, running: 2, ...outcomes, duplicates: 2, retries: 0 });
+    expect(totals).to.eql({
+      waiting: 2,
+      running: 2,
+      suspended: 0,
+      ...outcomes,
+      duplicates: 2,
+      retries: 0,
+    });
     expect(channels).to.eql({ a: a.stats(), b: b.stats() });
   });
 

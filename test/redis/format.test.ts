@@ -22,7 +22,14 @@ describeWithRedis("the stored format", () => {
   it("reads and runs format 1", async () => {
     await restore("format-1");
     const adder = cluster.manager({ prefix: "v1" }).channel("mail: out");
-    const stats = { succeeded: 1, failed: 1, cancelled: 1, duplicates: 1, retries: 1 };
+    const stats = {
+      succeeded: 1,
+      failed: 1,
+      cancelled: 1,
+      duplicates: 1,
+      retries: 1,
+      suspended: 0,
+    };
     expect(await adder.stats()).to.deep.equal({ ...stats, waiting: 7, running: 0 });
     expect([await adder.isPaused, await adder.available]).to.deep.equal([true, 1000]);
     expect((await adder.get("done")).toJSON()).to.deep.include({

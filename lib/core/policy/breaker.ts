@@ -6,7 +6,7 @@ import type { Obstacle, Policy, Provenance } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import { isStepping } from "./steps.js";
+import { isStepping } from "./stepping.js";
 
 export function breakerIsOpen(channel: string): QueueError {
   const message = `The breaker of ${JSON.stringify(channel)} is open after repeated failures`;

@@ -4,7 +4,7 @@ import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
-import { isStepping } from "./steps.js";
+import { isStepping } from "./stepping.js";
 
 /** `pause()` and `pause({ for })`. */
 export class Pause extends ChannelPolicy implements Policy {

@@ -233,20 +233,19 @@ export class Run implements Caller, AttemptBackend {
 
   /** Its tasks may have been taken from it while their ledgers were read. */
   #beginLate(): void {
+    if (this.hasOutcome) return;
     if (this.isPutBack || this.#isLost || !this.items.some(isLive)) this.#end();
     else this.#begin();
   }
 
   /** Redis would not read or write its ledger. */
   #giveUp(error: unknown): void {
-    const { lifetime, events } = this.#needs;
     if (this.hasOutcome) return;
-    if (isLostRun(error)) {
-      this.lose(this.task, error);
-      return;
-    }
-    if (!lifetime.isClosed) events.trouble(error);
-    this.putBack(error);
+    if (isLostRun(error)) this.lose(this.task, error);
+    else if (this.#needs.lifetime.isClosed) this.putBack(error);
+    // It is no outage, which would be waited out, so putting the task back could repeat it for ever.
+    else if (this.#attempt === undefined) this.onOutcome({ error, timedOut: false });
+    else this.#abort(error);
   }
 
   #onChange({ task, run }: Item, unknowable?: Error): void {

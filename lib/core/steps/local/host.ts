@@ -104,7 +104,8 @@ class LocalHost implements StepHost {
     const { task } = this;
     const scheduler = this.#scheduler;
     const isSerial = hasSerialGroup(scheduler, task);
-    if (isSerial || retry) keepPlace(scheduler, task, isSerial || retry?.inOrder);
+    const inOrder = isSerial || (retry === undefined ? false : retry.inOrder);
+    if (inOrder !== false || task.details.runsPaused) keepPlace(scheduler, task, inOrder);
     suspend(task, wait);
     letGo(this.#attempt, {
       get error() {

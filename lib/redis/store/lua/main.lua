@@ -1,12 +1,12 @@
 -- Does all that one manager has asked for in one turn of its event loop, as one atomic step.
 -- keys[1]: a key that never exists, by which a cluster knows the slot
 -- args[1], args[2]: the request's header, as JSON, and its number
--- args[3]: its operations, as steps.lua takes them, in JSON
+-- args[3]: its operations, as sequence.lua takes them, in JSON
 -- The rest of `args` are texts. Users' values among them are stored and passed on, but never
 -- decoded.
 
 local mail = require("base.mail")
-local performAll = require("steps")
+local performAll = require("sequence")
 local request = require("base.request")
 local tasks = require("state.tasks")
 local turn = require("rules.turn")

@@ -15,11 +15,11 @@ interface Step extends Deferred<unknown[]> {
 
 /** Whether the task may start although its channel is paused. */
 export function isStepping(scheduler: PolicyHost, { details }: TaskRecord): boolean {
-  return details.runsPaused || scheduler.policies.find(Steps)?.hasPermit === true;
+  return details.runsPaused || scheduler.policies.find(Stepping)?.hasPermit === true;
 }
 
 /** `step(n)`. The other limits still hold. */
-export class Steps extends ChannelPolicy implements Policy {
+export class Stepping extends ChannelPolicy implements Policy {
   #steps: Step[] = [];
 
   get hasPermit(): boolean {
