@@ -115,14 +115,18 @@ export function subtasks(open) {
       expect(await channel.stats()).to.include({ succeeded: 1 });
     });
 
-    it("is run anew for its parent's retry", async () => {
+    it("is run anew for its parent's retry, if its name has the attempt", async () => {
       let runs = 0;
       await open("parts", { handler: () => ++runs });
       const channel = await open("jobs", {
-        retry: { attempts: 2, backoff: 0 },
-        handler: async (data, context) => ((await handler(data, context)) < 2 ? fail() : "done"),
+        retry: { attempts: 3, backoff: 0 },
+        async handler(data, { subtask, attempt }) {
+          const once = await subtask(data, { channel: "parts" });
+          const polled = await subtask(data, { channel: "parts", name: `poll ${attempt}` });
+          return attempt < 2 ? fail() : [once, polled];
+        },
       });
-      expect([await channel.enqueue(1), runs]).to.deep.equal(["done", 2]);
+      expect([await channel.enqueue(1), runs]).to.deep.equal([[1, 3], 3]);
     });
 
     it("borrows its parent's place in a shared limit", async () => {

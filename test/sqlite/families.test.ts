@@ -139,13 +139,13 @@ describe("families on a file", () => {
     expect(batches).to.eql(["parent", "part", "parent", "part"]);
   });
 
-  it("adds them again for a retry, as in memory", async () => {
+  it("finds them again at a retry, as in memory", async () => {
     const ran = [];
     file.open().channel("parts", { handler: (data) => void ran.push(data) });
     const handler = (_, { followUp, attempt }) => (followUp("a", elsewhere), attempt > 1 || fail());
     await file.manager.channel("jobs", { handler, retry: { attempts: 2, backoff: 0 } }).push(0);
     await file.manager.onIdle();
-    expect([ran, notes()]).to.eql([["a", "a"], []]);
+    expect([ran, notes()]).to.eql([["a"], []]);
   });
 
   for (const when of ["before", "after"]) {

@@ -60,14 +60,14 @@ describe("the file", () => {
     [
       "a newer format",
       "FORMAT",
-      "has format 2",
-      () => fill().then(() => file.query("PRAGMA user_version = 2")),
+      "has format 3",
+      () => fill().then(() => file.query("PRAGMA user_version = 3")),
     ],
     [
       "a newer format in its log",
       "FORMAT",
-      "has format 2",
-      () => fill().then(() => inLog("PRAGMA user_version = 2")),
+      "has format 3",
+      () => fill().then(() => inLog("PRAGMA user_version = 3")),
     ],
     ["100 bytes short", "DAMAGED", "is damaged", () => fill().then(() => shorten(100))],
     ["some pages short", "DAMAGED", "is damaged", () => fill().then(() => shorten(3 * 4096))],

@@ -62,11 +62,11 @@ describe("the size of a file", () => {
     useFormat1();
     const live = () =>
       file.query("SELECT * FROM tasks JOIN payloads USING (serial) WHERE channel = 'tasks'");
-    const before = live();
+    const before = live().map((row) => ({ ...row, ledger: null }));
     const channel = await burst();
     await clock.tick(1000);
     expect(size()).to.be.below(100_000);
-    expect([live(), pragma("user_version"), pragma("auto_vacuum")]).to.eql([before, 1, 2]);
+    expect([live(), pragma("user_version"), pragma("auto_vacuum")]).to.eql([before, 2, 2]);
     await channel.push("later");
     expect(await listed(channel, "waiting")).to.eql(["last", "later"]);
   });
