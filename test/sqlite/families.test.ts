@@ -5,7 +5,10 @@ import { rest, useFile } from "./support.js";
 
 describe("families on a file", () => {
   const file = useFile();
-  const notes = () => file.query("SELECT * FROM notes WHERE kind IN ('child', 'ancestor')");
+  const notes = () =>
+    file.query(
+      "SELECT * FROM notes WHERE kind IN ('link', 'ancestor') UNION ALL SELECT ledger, key, value, 0, 0 FROM steps",
+    );
 
   /** Runs `work` until it is at rest, crashes, and runs it to its end. Gives what the parts ran. */
   async function repeat(work, { options = {}, part = echo, input = [0] } = {}) {
