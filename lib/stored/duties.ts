@@ -34,7 +34,7 @@ export interface Duty {
 }
 
 /** As in memory, where it would be thrown, a refused follow-up fails an attempt that ignores it. */
-export async function afterDuties(duties: Duty[], outcome: Outcome): Promise<Outcome> {
+export async function afterDuties(duties: Iterable<Duty>, outcome: Outcome): Promise<Outcome> {
   for (const { storing, answer } of duties) {
     try {
       await storing;

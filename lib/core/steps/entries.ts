@@ -18,6 +18,9 @@ export interface Outcome {
   isUnstorable?: true | undefined;
 }
 
+/** Right after a call or an outcome, or else after a wait that the steps know nothing of. */
+export type Timing = "prompt" | "late" | undefined;
+
 /** One call. Times are milliseconds since the epoch. */
 export interface Entry extends Partial<Outcome> {
   readonly kind: StepSummary["kind"] | "followUp" | "subtask";
@@ -37,13 +40,17 @@ export interface Entry extends Partial<Outcome> {
   news?: number;
   /** The end of a sleep, of a wait's timeout, or of a step's backoff. */
   dueAt?: number | undefined;
-  /** How many tries of a step have failed. */
-  failures?: number;
+  /** How many tries of a step have failed. For a subtask: of the step that made it, by then. */
+  failures?: number | undefined;
   event?: string;
 
   /** For a follow-up or subtask: the attempt that made the call, and the step that was running. */
   attempt?: number;
   within?: string | undefined;
+  /** When the call came, unless it surely came from that step and not from code beside it. */
+  timing?: Timing;
+  /** How many items its batch had, if it was more than one. */
+  items?: number | undefined;
   /** How its store finds that task while it is live, and its id once it has ended. */
   child?: string;
   childId?: string;

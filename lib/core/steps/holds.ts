@@ -20,17 +20,18 @@ export function holdsOf(
   return [...above, ...own];
 }
 
-export function requireUnheld(
+/** The refusal for a task that `parent` is about to await, if it needs one of the holds. */
+export function heldAgainst(
   parent: Subject,
-  holds: readonly Hold[],
+  holds: readonly Hold[] | undefined,
   target: string,
   options: Keys,
-): void {
-  const hold = holds.find(
+): QueueError | undefined {
+  const hold = holds?.find(
     ([option, channel, key]) => channel === target && options[option] === key,
   );
-  if (hold === undefined) return;
+  if (hold === undefined) return undefined;
   const needed = `its "${hold[0]}" ${JSON.stringify(hold[2])} in ${JSON.stringify(target)}`;
   const message = `The child would wait for ever: a task that waits for it holds ${needed}`;
-  throw about(new QueueError("ERR_QUEUE_DEADLOCK", message), parent);
+  return about(new QueueError("ERR_QUEUE_DEADLOCK", message), parent);
 }

@@ -35,6 +35,10 @@ export class Names {
     if (inner !== undefined) this.#inner.push(inner);
   }
 
+  isInner(name: string): boolean {
+    return this.#used.get(name) !== undefined;
+  }
+
   /** A try has failed, and the next may repeat its calls. */
   release(mark: number): void {
     for (const inner of this.#inner.slice(mark)) inner.mayRecur = true;

@@ -3,7 +3,7 @@
  * so a call is known by its content, and by how many equal calls the run has made before it.
  */
 import { Tally } from "../../internal/collections/tally.js";
-import type { Entry } from "./entries.js";
+import type { Entry, Timing } from "./entries.js";
 import type { Ledger } from "./ledger.js";
 
 export type ChildKind = "followUp" | "subtask";
@@ -12,6 +12,8 @@ export type ChildKind = "followUp" | "subtask";
 export interface Surroundings {
   /** The step that is running, or the latest of several. */
   readonly currentStep: string | undefined;
+  /** That of a call which is made now. Undefined while a step's function is on the stack. */
+  readonly timing: Timing;
   /** Whether this run has passed the step without running it. */
   hasSkipped(step: string): boolean;
 }
@@ -22,26 +24,36 @@ export function digestOf(parts: readonly unknown[]): string {
   return hash.update(JSON.stringify(parts)).digest("base64url").slice(0, 22);
 }
 
+/**
+ * A step that is not run again doesn't repeat its calls, so an equal call must then be another. But
+ * the entry may be of code that ran beside the step, and that code comes with the same timing again.
+ */
+function isPassed({ within, timing }: Entry, steps: Surroundings | undefined): boolean {
+  if (within === undefined || steps?.hasSkipped(within) !== true) return false;
+  return steps.currentStep !== undefined || timing !== steps.timing;
+}
+
 /** One run's way through one ledger. The items of a batch may bring several. */
 export class Recall {
   readonly ledger: Ledger;
   readonly #attempt: number;
-  readonly #isShared: boolean;
+  readonly #items: number | undefined;
+  readonly #hasNewcomers: boolean;
   readonly #counts = new Tally<string>();
 
-  /** `isShared`: the batch also has items that had no part in the ledger's earlier attempts. */
-  constructor(ledger: Ledger, attempt: number, isShared: boolean) {
+  /** The run has `items` tasks, of which `holders` had this ledger before it began. */
+  constructor(ledger: Ledger, attempt: number, items: number, holders: number) {
     this.ledger = ledger;
     this.#attempt = attempt;
-    this.#isShared = isShared;
+    this.#items = items > 1 ? items : undefined;
+    this.#hasNewcomers = holders < items;
   }
 
   /** The entry of the same call, if an earlier run has made it and it still counts. */
   find(kind: ChildKind, digest: string, steps: Surroundings | undefined): Entry | undefined {
     for (; ; this.#counts.add(digest, 1)) {
       const entry = this.ledger.find(kind, this.#nameOf(digest));
-      // A step that is not run again doesn't repeat its calls, so this must be another.
-      if (entry?.within !== undefined && steps?.hasSkipped(entry.within)) continue;
+      if (entry !== undefined && isPassed(entry, steps)) continue;
       if (entry === undefined || !this.#stands(kind, entry)) return undefined;
       this.#counts.add(digest, 1);
       return this.ledger.spend(entry);
@@ -52,7 +64,11 @@ export class Recall {
   add(kind: ChildKind, digest: string, steps: Surroundings | undefined, time: number): Entry {
     const name = this.#nameOf(digest);
     this.#counts.add(digest, 1);
-    const opening = { kind, name, attempt: this.#attempt, within: steps?.currentStep };
+    const within = steps?.currentStep;
+    const failures = this.#stepOf(within)?.failures;
+    const timing = within === undefined ? undefined : steps?.timing;
+    const facts = { attempt: this.#attempt, items: this.#items, within, timing, failures };
+    const opening = { kind, name, ...facts };
     return this.ledger.spend(this.ledger.begin(opening, time));
   }
 
@@ -60,11 +76,19 @@ export class Recall {
     return `${digest} ${this.#counts.get(digest)}`;
   }
 
-  #stands(kind: ChildKind, { state, round, attempt }: Entry): boolean {
+  #stepOf(name: string | undefined): Entry | undefined {
+    return name === undefined ? undefined : this.ledger.find("step", name);
+  }
+
+  #stands(kind: ChildKind, entry: Entry): boolean {
+    const { state, round, attempt, items, within, failures = 0 } = entry;
     const isOfRound = round === this.ledger.round;
+    // A step's next try repeats a subtask that has failed, as a task's next attempt does.
+    const hasFailed = kind === "subtask" && state !== undefined && state !== "succeeded";
+    if (hasFailed && failures < (this.#stepOf(within)?.failures ?? 0)) return false;
     if (isOfRound && attempt === this.#attempt) return true;
-    // A newcomer's call may equal one that was made for another item, and must not be lost.
-    if (this.#isShared) return false;
+    // In a batch of other items, an equal call may be for another item, and must not be lost.
+    if (this.#hasNewcomers || items !== this.#items) return false;
     if (state === "succeeded") return true;
     return kind === "followUp" && (isOfRound || state === undefined);
   }

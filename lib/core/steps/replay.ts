@@ -17,7 +17,7 @@ import { Condition } from "../../internal/platform/condition.js";
 import { defer, markHandled, rejection, type Deferred } from "../../internal/platform/promises.js";
 import type { StepRun, Wait } from "../task/suspension.js";
 import { encodeThrown } from "../values/thrown.js";
-import { MOST_STEPS, rejects, valueOf, type Entry } from "./entries.js";
+import { MOST_STEPS, rejects, valueOf, type Entry, type Timing } from "./entries.js";
 import { FinalErrors } from "./final-errors.js";
 import type { StepHost } from "./host.js";
 import type { Ledger, Opening } from "./ledger.js";
@@ -77,6 +77,11 @@ export class Replay implements StepRun, Surroundings {
     return this.#tries.latest?.name;
   }
 
+  get timing(): Timing {
+    if (this.#tries.isCalling) return undefined;
+    return this.#isDue ? "prompt" : "late";
+  }
+
   readonly step = ((name: string, fn: StepFunction, options: unknown = {}) => {
     const { retry } = this.#checked(() => (callable(fn, "fn"), checks.checkStepOptions(options)));
     return this.#call({ kind: "step", name }, (entry) => {
@@ -122,8 +127,15 @@ export class Replay implements StepRun, Surroundings {
   }
 
   noteReturn(hasSucceeded: boolean): Promise<void> | undefined {
+    const inner = [...this.#calls].filter(([{ name }]) => this.#names.isInner(name));
     this.#end(undefined);
     this.#save();
+    // The slot is kept for the steps in flight, and one of them may be awaiting such a call.
+    if (!hasSucceeded && this.#tries.latest !== undefined) {
+      for (const [, { reject }] of inner) {
+        reject(cancelled(this.#host.task, "its attempt has ended"));
+      }
+    }
     if (!hasSucceeded && !this.#isQuiet) this.inFlight = this.#quiet.wait(false);
     else if (this.#tries.latest !== undefined) this.#host.abortSteps();
     return this.inFlight;

@@ -20,6 +20,8 @@ interface Run {
 
 /** Calls the functions of one run's steps, each until it succeeds or has used up its attempts. */
 export class Tries {
+  /** True until a step's function first awaits or returns. */
+  isCalling = false;
   readonly #host: StepHost;
   readonly #ledger: Ledger;
   readonly #run: Run;
@@ -101,7 +103,13 @@ export class Tries {
         return host.signal;
       },
     };
-    return host.around(name, context.attempt, fn.bind(undefined, context));
+    const wasCalling = this.isCalling;
+    this.isCalling = true;
+    try {
+      return host.around(name, context.attempt, fn.bind(undefined, context));
+    } finally {
+      this.isCalling = wasCalling;
+    }
   }
 
   #succeed(entry: Entry, result: unknown): void {

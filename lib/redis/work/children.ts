@@ -2,7 +2,7 @@ import * as check from "../../api/checks/check.js";
 import { cancelled } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
 import { keyOf, type Entry } from "../../core/steps/entries.js";
-import { holdsOf, requireUnheld } from "../../core/steps/holds.js";
+import { heldAgainst, holdsOf, type Hold } from "../../core/steps/holds.js";
 import { Ledger } from "../../core/steps/ledger.js";
 import { digestOf, type ChildKind } from "../../core/steps/recall.js";
 import type { Replay } from "../../core/steps/replay.js";
@@ -49,8 +49,8 @@ type Add = (onLeave?: OnLeave) => Promise<Mirror>;
 
 /** The tasks that one run adds. Redis stores each together with its entry in the ledger. */
 export class Children {
-  /** The follow-ups that must be stored before the attempt may end. */
-  readonly duties: Duty[] = [];
+  /** The follow-ups that are yet to be stored, or were refused. The attempt's end waits for them. */
+  readonly duties = new Set<Duty>();
   /** How many follow-ups and subtasks are in flight. */
   unanswered = 0;
   readonly #needs: ChildrenNeeds;
@@ -72,14 +72,16 @@ export class Children {
     const storing = this.#plan("followUp", target, draft)().then(({ view }) => view);
     const answer = answerTo(storing);
     const noteAnswer = this.#expectAnswer();
-    storing.then(noteAnswer, noteAnswer);
-    this.duties.push({ storing, answer });
+    const duty = { storing, answer };
+    this.duties.add(duty);
+    // One that is stored is let go of, since it holds its task's data and result.
+    storing.then(() => (this.duties.delete(duty), noteAnswer()), noteAnswer);
     return answer;
   }
 
   /** `signal` is the parent's. */
   subtask(input: unknown, options: unknown, signal: AbortSignal): TaskPromise<unknown> {
-    const source = { isAwaited: true, joinSignal: () => signal };
+    const source = { isAwaited: true, joinSignal: () => signal, holds: this.#holds };
     const [target, draft] = this.#draft(input, options, source);
     const { callers } = target;
     const links = this.#parent.items.flatMap(({ task }) => task.record.awaitedBy ?? []);
@@ -90,24 +92,29 @@ export class Children {
     }
     draft.given.isSubtask = true;
     const isOver = this.#parent.hasOutcome || signal.aborted;
-    const refuse: Add = () =>
-      Promise.reject(cancelled({ channel: callers.name }, "its parent has ended"));
-    const add = isOver ? refuse : this.#plan("subtask", target, draft);
+    const held = heldAgainst(this.#task, this.#task.options.holds, callers.name, draft.options);
+    const refusal = isOver ? cancelled({ channel: callers.name }, "its parent has ended") : held;
+    const add = refusal ? () => Promise.reject(refusal) : this.#plan("subtask", target, draft);
     return callers.outcomeOf(draft, add, this.#expectAnswer());
   }
 
   /** Throws or rejects with a refusal. */
   async invoke(entry: Entry, input: unknown, options: unknown): Promise<void> {
-    const task = this.#task;
-    const isSerial = task.record.hasSerialGroup ?? this.#needs.limits.shared.groupConcurrency === 1;
-    const holds = holdsOf(task, isSerial, task.options.holds);
+    const holds = this.#holds;
     const [{ callers }, draft] = this.#draft(input, options, { holds });
-    requireUnheld(task, holds, callers.name, draft.options);
+    const refusal = heldAgainst(this.#task, holds, callers.name, draft.options);
+    if (refusal !== undefined) throw refusal;
     Object.assign(draft.given, { key: this.#keyFor(entry), isInvoked: true });
     draft.given.task.isHeard = true;
     await this.#add(callers, this.#withEntry(draft, entry)).catch((error: unknown) => {
       if (error !== GONE) throw error;
     });
+  }
+
+  get #holds(): Hold[] {
+    const task = this.#task;
+    const isSerial = task.record.hasSerialGroup ?? this.#needs.limits.shared.groupConcurrency === 1;
+    return holdsOf(task, isSerial, task.options.holds);
   }
 
   #expectAnswer(): () => void {

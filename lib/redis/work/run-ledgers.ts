@@ -16,9 +16,10 @@ export class HeldLedger extends Recall {
   constructor(
     readonly holder: Item,
     ledger: Ledger,
-    isShared: boolean,
+    items: number,
+    holders: number,
   ) {
-    super(ledger, holder.task.attempt, isShared);
+    super(ledger, holder.task.attempt, items, holders);
   }
 }
 
@@ -34,7 +35,7 @@ export class RunLedgers {
   constructor(needs: Needs, items: readonly Item[]) {
     this.#needs = needs;
     this.#items = items;
-    this.#all = [new HeldLedger(items[0] as Item, new Ledger(NO_DATA, 0), false)];
+    this.#all = [new HeldLedger(items[0] as Item, new Ledger(NO_DATA, 0), items.length, 0)];
   }
 
   get all(): readonly [HeldLedger, ...HeldLedger[]] {
@@ -51,7 +52,7 @@ export class RunLedgers {
       const holder = holders[0] as Item;
       const reading = await this.read(holder);
       const ledger = new Ledger(reading ?? NO_DATA, reading?.time ?? 0);
-      return new HeldLedger(holder, ledger, holders.length < this.#items.length);
+      return new HeldLedger(holder, ledger, this.#items.length, holders.length);
     });
     this.#all = (await Promise.all(loading)) as [HeldLedger, ...HeldLedger[]];
   }

@@ -104,7 +104,7 @@ export class Run implements Caller, AttemptBackend {
       return;
     }
     const duties = this.#children?.duties;
-    if (duties === undefined || duties.length === 0) {
+    if (duties === undefined || duties.size === 0) {
       this.#conclude(outcome);
       return;
     }

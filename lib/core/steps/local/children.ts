@@ -10,9 +10,10 @@ import { schedulerOf } from "../../scheduler/lifecycle.js";
 import { planFollowUp, planSubtask, type Birth } from "../../scheduler/offspring.js";
 import type { Attempt } from "../../task/attempt.js";
 import { addCaller, promiseOf } from "../../task/callers.js";
+import { lineageOf } from "../../task/family.js";
 import type { TaskRecord } from "../../task/record.js";
 import type { Entry } from "../entries.js";
-import { holdsOf, requireUnheld, type Hold } from "../holds.js";
+import { heldAgainst, holdsOf, type Hold } from "../holds.js";
 import { digestOf, type ChildKind, type Surroundings } from "../recall.js";
 import { Bookkeeping } from "./bookkeeping.js";
 import { Ledgers } from "./ledgers.js";
@@ -54,6 +55,12 @@ export function childOf(
 ): TaskRecord {
   const { scheduler, options } = birth;
   const ledgers = scheduler.shared(Ledgers);
+  const hasKey = (options.group ?? options.unique ?? options.stack) !== undefined;
+  if (kind === "subtask" && hasKey) {
+    const holds = Array.from(lineageOf(parent)).flatMap(({ task }) => inheritedBy(task));
+    const refusal = heldAgainst(parent.task, holds, scheduler.name, options);
+    if (refusal !== undefined) throw refusal;
+  }
   const call = { scheduler, input, options };
   const content = ledgers.store.contentOf(call);
   if (content === undefined) return add(parent, input, birth, ignore);
@@ -79,9 +86,12 @@ export function addInvoked(parent: Attempt, entry: Entry, data: unknown, given: 
   const { task: invoker } = parent;
   const birth = planFollowUp(parent, given);
   const { scheduler, options } = birth;
-  const isSerial = hasSerialGroup(schedulerOf(invoker), invoker);
-  const holds = holdsOf(invoker, isSerial, invoker.details.holds as Hold[] | undefined);
-  requireUnheld(invoker, holds, scheduler.name, options);
+  // Unlike a subtask, it can borrow nothing from the tasks that await its parent.
+  const holds = Array.from(lineageOf(parent)).flatMap(({ task }) =>
+    holdsOf(task, hasSerialGroup(schedulerOf(task), task), inheritedBy(task)),
+  );
+  const refusal = heldAgainst(invoker, holds, scheduler.name, options);
+  if (refusal !== undefined) throw refusal;
   const lacksRoom = (): boolean => scheduler.policies.use(WaitingForRoom).lacksRoom(options.group);
   const source: Source = { ...birth.source, lacksRoom };
   add(parent, data, { ...birth, source }, (task, isNew) => {
@@ -95,6 +105,10 @@ export function addInvoked(parent: Attempt, entry: Entry, data: unknown, given: 
 /** Its parent hears of its failure, so that is no unhandled rejection. */
 export function noteInvoked(task: TaskRecord): void {
   addCaller(task, { reject: ignore });
+}
+
+function inheritedBy({ details }: TaskRecord): readonly Hold[] {
+  return (details.holds ?? []) as readonly Hold[];
 }
 
 function rejoin(task: TaskRecord, { options, source, scheduler }: Birth): TaskRecord {

@@ -141,6 +141,9 @@ export class Ledgers {
     const doomed: TaskRecord[] = [];
     for (const { child, kind, isOwn } of family?.links ?? []) {
       if (!isOwn || !kinds.includes(kind)) continue;
+      // Another parent has joined it by its key, and still waits for it.
+      const links = kind === "child" ? (this.#children.get(child)?.links ?? []) : [];
+      if (links.some((link) => !family?.links.has(link))) continue;
       const task = this.liveChild(child);
       if (task === undefined) this.store.doom?.(child);
       else doomed.push(task);

@@ -17,8 +17,7 @@ export class OpenLedger extends Recall {
   constructor(attempt: Attempt, stored: StoredLedger, holders: TaskRecord[]) {
     const scheduler = schedulerOf(attempt.task);
     const ledger = new Ledger(holders.length === 0 ? NO_DATA : stored.read(), epochTime());
-    const isShared = holders.length > 0 && holders.length < attempt.tasks.length;
-    super(ledger, (holders[0] ?? attempt.task).attempt, isShared);
+    super(ledger, (holders[0] ?? attempt.task).attempt, attempt.tasks.length, holders.length);
     this.stored = stored;
     this.#ledgers = scheduler.shared(Ledgers);
     if (attempt.phase === Phase.Released) return;

@@ -16,13 +16,16 @@ local AT_ONCE = 200
 
 -- Returns whether any are left.
 local function cancelEntangled(channel)
-  local set = require("rules.calls").entangledIn(channel)
-  local popped = store.call("ZPOPMIN", set, AT_ONCE / 4)
-  for index = 1, #popped, 2 do
-    require("rules.outcomes").cancel(tasks.load(channel, popped[index]), format.DESTROYED)
+  local calls = require("rules.calls")
+  local found = store.call("ZRANGE", calls.entangledIn(channel), 0, AT_ONCE / 4 - 1)
+  for _, key in ipairs(found) do
+    local task = tasks.load(channel, key)
+    -- The set of its children goes with the channel, so a later chore would find it empty.
+    if task.invoked and not require("chores.family")(calls.choreFor(task)) then break end
+    if not tasks.hasEnded(task) then require("rules.outcomes").cancel(task, format.DESTROYED) end
   end
-  request.spend(#popped)
-  return popped[1]
+  request.spend(2 * #found)
+  return found[1]
 end
 
 local function erase(chore, channel)

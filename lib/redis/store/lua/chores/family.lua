@@ -12,7 +12,8 @@ return function(chore)
     local popped = store.call("ZPOPMIN", chore.set, AT_ONCE)
     for index = 1, #popped, 2 do
       local task = tasks.follow(popped[index])
-      if task and not tasks.hasEnded(task) then outcomes.cancel(task, chore.reason) end
+      local isSpared = not task or tasks.hasEnded(task) or chore.sparesJoined and task.hasJoiners
+      if not isSpared then outcomes.cancel(task, chore.reason) end
     end
     request.spend(#popped / 2)
     if #popped < 2 * AT_ONCE then return true end

@@ -11,6 +11,9 @@ return function(channel, given, texts)
     lastArrival = channel.state.arrivals }
   state.clearing = { lastArrival = chore.lastArrival, reason = chore.reason,
     count = state.clearing and state.clearing.count or 0 }
+  if channel.state.inbound + channel.state.crowded > 0 then
+    state.clearedInbound = { upTo = channel.state.lastInbound, reason = chore.reason }
+  end
   if given.group then chore.groups, chore.groupCursor = { given.group }, "0" end
   return { chore = require("chores.chores").begin(chore, channel) }
 end

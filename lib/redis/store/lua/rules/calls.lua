@@ -16,6 +16,12 @@ local function joinersOf(task) return task.channel.base .. "joiners:" .. task.ke
 
 local function invokedBy(task) return task.channel.base .. "invoked:" .. task.key end
 
+-- The chore that cancels the live children which the task has invoked, and no other has joined.
+function calls.choreFor(task)
+  return { kind = "family", set = invokedBy(task), reason = format.PARENT_ENDED,
+    sparesJoined = true }
+end
+
 -- Destroying a channel cancels these tasks first, since tasks of other channels depend on them.
 function calls.entangledIn(channel) return channel.base .. "entangled" end
 
@@ -51,7 +57,8 @@ end
 function calls.holderFor(given)
   local call = given.call
   local holder = tasks.load(channels.load(given.parent:match("^%S+")), call.holder)
-  if not holder or holder.isForgotten then return nil end
+  -- A batch goes on for its other items, and its run keeps the holder's record.
+  if not holder or holder.isForgotten and not given.isOfBatch then return nil end
   -- A worker that has lost its lease may still succeed, if no other has begun the task again.
   local isInTime = holder.lostRun == call.run and call.kind ~= "child"
   return (holder.run == call.run or isInTime) and holder or nil
@@ -106,10 +113,7 @@ function calls.noteEnd(task, outcome)
     redis.call("DEL", joinersOf(task))
   end
   if task.isEntangled then store.zadd(calls.entangledIn(task.channel), task.key, false) end
-  if task.isEntangled and task.ledger then
-    local set, reason = invokedBy(task), format.PARENT_ENDED
-    require("chores.chores").begin({ kind = "family", set = set, reason = reason })
-  end
+  if task.isEntangled and task.ledger then require("chores.chores").begin(calls.choreFor(task)) end
   task.reportsTo, task.hasJoiners, task.isEntangled, task.invoked = nil, nil, nil, nil
   -- A success is never run again, so only its steps are still of interest.
   if task.ledger and task.state == "succeeded" and not task.hasSteps then ledgers.release(task) end

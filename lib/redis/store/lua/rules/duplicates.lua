@@ -42,11 +42,16 @@ local function change(task, given, texts)
     task.isHeard or fields.isHeard, task.wantsResult or fields.wantsResult
   notices.enrol(task, "adders")
   if given.parent and given.isSubtask then require("rules.families").await(task, given.parent) end
-  if not tasks.isWaiting(task) then return tasks.touch(task) end
+  local isInbound = task.state == "inbound"
+  if not isInbound and not tasks.isWaiting(task) then return tasks.touch(task) end
   if tonumber(fields.priority or 0) > tonumber(task.priority or 0) then
-    waits.setPriority(task, fields.priority)
+    if isInbound then
+      task.priority = fields.priority
+    else
+      waits.setPriority(task, fields.priority)
+    end
   end
-  local due = dueAfter(task, given)
+  local due = not isInbound and dueAfter(task, given)
   if due then waits.reschedule(task, due) end
   if given.replaces then
     tasks.setValue(task, format.DATA, request.text(texts))

@@ -23,7 +23,7 @@ function inbound.hold(task)
   -- From its group's list it takes the place of a task that leaves both the group and the channel.
   local isBehindGroup = isFull
     and group
-    and group.state.waiting > 0
+    and group.state.ready > 0
     and state.settings.groupCapacity
   if isBehindGroup or group and not hasRoom(group) then
     if not group.state.isCrowded then state.crowded = state.crowded + 1 end
@@ -35,15 +35,26 @@ function inbound.hold(task)
   else
     return false
   end
-  task.state = "inbound"
+  state.lastInbound = (state.lastInbound or 0) + 1
+  task.state, task.inboundNumber = "inbound", state.lastInbound
   return true
+end
+
+-- `clear` reaches a child that was inbound by then when its turn comes. A piped result stays.
+local function clearingOf(task)
+  for _, state in ipairs({ task.channel.state, groups.of(task).state }) do
+    local cleared = state.clearedInbound
+    if cleared and task.reportsTo and task.inboundNumber <= cleared.upTo then return cleared end
+  end
 end
 
 -- One that has been cancelled meanwhile is still in its list. Returns whether it has entered.
 local function enter(channel, key)
   local task = tasks.load(channel, key)
   if not task or task.state ~= "inbound" then return false end
-  task.awaitsGroup = nil
+  local cleared = clearingOf(task)
+  if cleared then return require("rules.outcomes").cancel(task, cleared.reason) end
+  task.awaitsGroup, task.inboundNumber = nil, nil
   backlog.arrive(task)
   -- The `queue` event of a child came at its add.
   notices.tell(task, task.reportsTo and "change" or "queue")
@@ -55,7 +66,7 @@ local function admitTo(group)
   local state = channel.state
   while hasRoom(group) do
     local isFull = state.waiting >= (state.settings.capacity or math.huge)
-    if isFull and group.state.waiting > 0 then return end
+    if isFull and group.state.ready > 0 then return end
     local key = redis.call("LPOP", listOf(group))
     if not key then
       groups.load(channel, group.name).state.isCrowded, state.crowded = nil, state.crowded - 1

@@ -81,7 +81,6 @@ local function eachChannel(visit)
 end
 
 local function settle(channel)
-  useRoom(channel)
   sweepIfDue(channel)
   if next(channel.unsettled) then require("rules.order").settle(channel) end
   -- An error may have ended a `take` after some of its starts.
@@ -99,6 +98,8 @@ end
 
 function turn.close()
   if request.chores then require("chores.chores").close() end
+  -- A child that is cancelled as it would enter wakes its parent, whose channel must settle after.
+  eachChannel(useRoom)
   eachChannel(settle)
   eachChannel(report)
   eachChannel(wake)
