@@ -52,6 +52,7 @@ export type {
 } from "./api/options.js";
 export type {
   InvokeOptions,
+  StepCalls,
   StepContext,
   StepOptions,
   StepSummary,

@@ -287,6 +287,7 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   ): Target;
   pipe<Target extends PipeTarget<never>>(
     target: Target,
+    // eslint-disable-next-line @typescript-eslint/unified-signatures -- a union would leave `map` untyped
     options: PipeOptions<Data, Result, InputOf<Target>> & { map: object },
   ): Target;
   pipe<Target extends PipeTarget<Result>>(

@@ -1,5 +1,4 @@
 import type { Duration, RetryOptions, TaskOptions } from "./options.js";
-import type { TaskState } from "./task.js";
 
 /** What a step's function is given. */
 export interface StepContext {
@@ -48,6 +47,7 @@ export interface StepCalls {
   /** Resolves at that date, or that long after the first call. The task holds no slot meanwhile. */
   sleep(this: void, name: string, time: Duration | Date): Promise<void>;
   /** Resolves with what `channel.send` brings, or with `undefined` at the timeout. */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters -- the sender decides
   waitFor<Value = unknown>(
     this: void,
     name: string,
@@ -78,7 +78,7 @@ export interface StepSummary {
   /** Which call made it: `step`, `sleep`, `waitFor` or `invoke`. */
   kind: "step" | "sleep" | "event" | "child";
   /** A step is `"delayed"` during its backoff. Any other kind is `"waiting"` until it ends. */
-  state: TaskState;
+  state: "delayed" | "waiting" | "running" | "succeeded" | "failed" | "cancelled";
   /** How many tries of a step have begun. It is 1 for the other kinds. */
   attempts: number;
   /** When it was first called. */

@@ -341,6 +341,7 @@ export class Channel<Input = TaskFunction, Result = unknown>
   ): Target;
   pipe<Target extends PipeTarget<never>>(
     target: Target,
+    // eslint-disable-next-line @typescript-eslint/unified-signatures -- a union would leave `map` untyped
     options: PipeOptions<Input, Result, InputOf<Target>> & { map: object },
   ): Target;
   pipe<Target extends PipeTarget<Result>>(

@@ -269,6 +269,7 @@ export class StoredChannel<
   ): Target;
   pipe<Target extends PipeTarget<never>>(
     target: Target,
+    // eslint-disable-next-line @typescript-eslint/unified-signatures -- a union would leave `map` untyped
     options: types.StoredPipeOptions<Data, Result, InputOf<Target>> & { map: object },
   ): Target;
   pipe<Target extends PipeTarget<Result>>(

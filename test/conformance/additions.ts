@@ -1,4 +1,5 @@
 import { nonRetryable } from "./non-retryable.js";
+import { stepsWithChildren } from "./steps-with-children.js";
 import { times } from "./times.js";
 
-export const ADDITIONS = [times, nonRetryable];
+export const ADDITIONS = [times, nonRetryable, stepsWithChildren];

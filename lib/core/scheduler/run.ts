@@ -100,7 +100,10 @@ function runFunction(input: unknown, context: unknown): unknown {
 }
 
 function stamped(attempt: Attempt): Stamped[] {
-  return attempt.runningTasks.map((task) => ({ task, stamp: task.details.stamp }));
+  return attempt.runningTasks.map((task) => {
+    const { stamp, hadStarted } = task.details;
+    return { task, stamp: hadStarted ? { ...stamp, addedAt: undefined } : stamp };
+  });
 }
 
 /** Leaves the items that were cancelled since its start, as by a `run` listener, out of the batch. */

@@ -51,12 +51,12 @@ export class Recall {
 
   /** The entry of the same call, if an earlier run has made it and it still counts. */
   find(kind: ChildKind, digest: string, steps: Surroundings | undefined): Entry | undefined {
-    for (; ; this.#counts.add(digest, 1)) {
+    for (;;) {
       const entry = this.ledger.find(kind, this.#nameOf(digest));
-      if (entry !== undefined && isPassed(entry, steps)) continue;
-      if (entry === undefined || !this.#stands(kind, entry)) return undefined;
+      const isAnother = entry !== undefined && isPassed(entry, steps);
+      if (entry === undefined || !(isAnother || this.#stands(kind, entry))) return undefined;
       this.#counts.add(digest, 1);
-      return this.ledger.spend(entry);
+      if (!isAnother) return this.ledger.spend(entry);
     }
   }
 

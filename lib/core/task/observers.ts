@@ -3,8 +3,8 @@ import type { Task } from "../../api/task.js";
 
 /** What observers attach to a task when it is added. It is JSON, so it can be stored. */
 export interface Stamp {
-  /** Milliseconds since the epoch. */
-  addedAt?: number;
+  /** Milliseconds since the epoch. `around` doesn't get it when a task resumes, as no wait ends. */
+  addedAt?: number | undefined;
   /** Trace propagation headers. */
   trace?: Record<string, string>;
 }

@@ -84,6 +84,8 @@ export interface TaskRecord extends NewRecord {
   /** The id of its ledger, and the position there of the latest news that may wake it. */
   ledger?: string;
   news?: number;
+  /** It has been suspended, and so has had its first start. */
+  hasResumed?: boolean;
   /** The attempt that a migration interrupted, whose children have the older formats' keys. */
   olderAttempt?: number;
   /** An older format had its success, and some of its pipes may have had the result. */

@@ -75,7 +75,11 @@ export class Children {
     const duty = { storing, answer };
     this.duties.add(duty);
     // One that is stored is let go of, since it holds its task's data and result.
-    storing.then(() => (this.duties.delete(duty), noteAnswer()), noteAnswer);
+    const noteStored = (): void => {
+      this.duties.delete(duty);
+      noteAnswer();
+    };
+    storing.then(noteStored, noteAnswer);
     return answer;
   }
 

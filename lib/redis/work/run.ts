@@ -143,7 +143,8 @@ export class Run implements Caller, AttemptBackend {
     // Each attempt gets its own, so that a store which one enters doesn't reach the next.
     if (!observers.isWatching) return withoutContext(call);
     const stamped = this.#given.map(({ task }) => {
-      return { task: task.asTask, stamp: { ...task.options.stamp, addedAt: task.addedAt } };
+      const addedAt = task.record.hasResumed ? undefined : task.addedAt;
+      return { task: task.asTask, stamp: { ...task.options.stamp, addedAt } };
     });
     return withoutContext(() => observers.around(stamped, call));
   }

@@ -38,6 +38,7 @@ end
 
 function suspension.resume(task)
   suspension.lift(task)
+  task.hasResumed = true
   backlog.add(task)
   notices.tell(task, "change")
 end
