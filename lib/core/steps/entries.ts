@@ -30,7 +30,7 @@ export interface Entry extends Partial<Outcome> {
   readonly index: number;
   /** How many reruns came before it. */
   readonly round: number;
-  /** How many outcomes came before it. */
+  /** The `order` of the latest outcome that the handler had been given, and so may have built on. */
   readonly begun: number;
   readonly startedAt: number;
   endedAt?: number;

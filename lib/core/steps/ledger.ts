@@ -84,8 +84,8 @@ export class Ledger {
   }
 
   /** The entry of a child is stored together with that task, so `takeUnsaved` leaves it out. */
-  begin(opening: Opening, time: number): Entry {
-    const { round, outcomes: begun } = this;
+  begin(opening: Opening, time: number, begun: number = this.outcomes): Entry {
+    const { round } = this;
     const entry = { ...opening, index: ++this.#lastIndex, round, begun, startedAt: time };
     this.#put(entry);
     if (!this.#children.has(entry.index)) this.#unsaved.add(entry);

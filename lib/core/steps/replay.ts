@@ -2,7 +2,7 @@
  * One run of a handler that uses steps. The handler always runs from the top, and each call that
  * the ledger knows gives its stored outcome.
  *
- * Two rules make every run take the same path. An outcome is given only once it is stored. And
+ * Two rules give every run the same outcomes in the same order. An outcome is given only once it is stored. And
  * outcomes are given one at a time, in their stored order, each after the handler has reacted to the
  * one before. When all its calls wait for a time, an event or a child, the task is suspended, and
  * their promises never settle.
@@ -52,6 +52,8 @@ export class Replay implements StepRun, Surroundings {
   #storedUpTo = 0;
   /** Saves and adds that the store has yet to confirm. */
   #writes = 0;
+  /** The `order` of the latest outcome that the handler has been given. */
+  #givenUpTo = 0;
   #isDue = false;
   /** Set when the run is over: what further calls reject with. */
   #over: { readonly reason: unknown } | undefined = undefined;
@@ -178,7 +180,7 @@ export class Replay implements StepRun, Surroundings {
     const known = this.#ledger.find(kind, name);
     const repeated = this.#checked(() => this.#admit(name, known === undefined));
     if (repeated !== undefined) return repeated;
-    const entry = known ?? this.#ledger.begin(opening, this.#time);
+    const entry = known ?? this.#ledger.begin(opening, this.#time, this.#givenUpTo);
     const call = defer<unknown>();
     // The loser of a race is not awaited, and the ledger has its error.
     markHandled(call.promise);
@@ -270,6 +272,7 @@ export class Replay implements StepRun, Surroundings {
     const value = valueOf(entry);
     this.#calls.delete(entry);
     this.#ended.remove(entry);
+    this.#givenUpTo = Math.max(this.#givenUpTo, entry.order);
     entry.value = undefined;
     if (entry.kind === "step" && entry.order <= this.#outcomesBefore) this.#skipped.add(entry.name);
     if (rejects(entry)) reject(this.#finalErrors.add(value));

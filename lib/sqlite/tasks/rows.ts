@@ -104,7 +104,7 @@ export function liveTask(owner: Owner, row: Row, context: Origin["context"]): Fi
   const task = taskOf(owner, row, context);
   if (row.state === "running") task.ownCourse().stalls++;
   if (wasInterrupted(row)) task.ownDetails().pin = "interrupted";
-  // Resuming notes this too, so a sleeper needs no `Details` for it unless it holds a key.
+  // A suspended task gets `hadStarted` when it resumes. Before that only a `stack` key needs it.
   const isSpared = row.state === "suspended" && task.stack === undefined;
   if (row.startedAt !== null && !isSpared) task.ownDetails().hadStarted = true;
   return task;

@@ -22,7 +22,8 @@ function calls.choreFor(task)
     sparesJoined = true }
 end
 
--- Destroying a channel cancels these tasks first, since tasks of other channels depend on them.
+-- The channel's live parents and children of `invoke`. Destroying it cancels these first, so that
+-- their relatives in other channels hear of it.
 function calls.entangledIn(channel) return channel.base .. "entangled" end
 
 local function entangle(task)

@@ -20,7 +20,8 @@ function inbound.hold(task)
   local channel = task.channel
   local state, group = channel.state, task.group and groups.of(task)
   local isFull = channels.isFull(channel)
-  -- From its group's list it takes the place of a task that leaves both the group and the channel.
+  -- When a ready task of its group starts, both the group and the channel have room. So it waits
+  -- with its group also while only the channel is full.
   local isBehindGroup = isFull
     and group
     and group.state.ready > 0
@@ -76,6 +77,17 @@ local function admitTo(group)
   end
 end
 
+-- The keys of cancelled tasks stay in the list for as long as other tasks wait there.
+local function leave(channel)
+  channel.state.inbound = channel.state.inbound - 1
+  if channel.state.inbound == 0 then redis.call("UNLINK", channel.base .. "inbound") end
+end
+
+-- The task has ended while it was inbound.
+function inbound.drop(task)
+  if not task.awaitsGroup then leave(task.channel) end
+end
+
 function inbound.admit(channel)
   local state = channel.state
   for _, group in pairs(state.crowded > 0 and channel.groups or {}) do
@@ -83,7 +95,7 @@ function inbound.admit(channel)
   end
   while state.inbound > 0 and state.waiting < (state.settings.capacity or math.huge) do
     if enter(channel, redis.call("LPOP", channel.base .. "inbound")) then
-      state.inbound = state.inbound - 1
+      leave(channel)
     end
   end
 end

@@ -13,7 +13,7 @@ local outcomes = {}
 function outcomes.finish(task, state, outcome, cause, served)
   local channel = task.channel
   if task.state == "inbound" then
-    if not task.awaitsGroup then channel.state.inbound = channel.state.inbound - 1 end
+    require("rules.inbound").drop(task)
   elseif task.state == "suspended" then
     require("rules.suspension").lift(task)
     task.pin = nil
