@@ -1,15 +1,15 @@
 import type { Attributes, Context, HrTime, Link, Span } from "@opentelemetry/api";
 import type { Task } from "../api/task.js";
-import type { Stamped } from "../core/task/observers.js";
-import { isError } from "../internal/platform/realms.js";
+import type { Stamped, StepTry } from "../core/task/observers.js";
 import { now } from "../internal/time/clock.js";
 import { api, guarded, SCOPE } from "./api.js";
 import { spanContextOf, unpack } from "./carrier.js";
-import { errorTypeOf, UNKNOWN_TYPE } from "./error-type.js";
 import { instruments } from "./metrics.js";
+import { hrTime, recordError } from "./spans.js";
+import { TracedStep } from "./step.js";
 
 /** A batch has the first of these that any of its items has. */
-const OUTCOMES = ["failed", "succeeded", "cancelled", "interrupted"] as const;
+const OUTCOMES = ["failed", "succeeded", "cancelled", "suspended", "interrupted"] as const;
 
 export type Outcome = (typeof OUTCOMES)[number];
 
@@ -21,7 +21,7 @@ export function contextAfter(task: Task): Context {
   return handedOn.get(task) ?? api().ROOT_CONTEXT;
 }
 
-/** The span and the timings of one attempt: of one task, or of a batch. */
+/** The span and the timings of one attempt: of one task, or of a batch. A suspension ends it. */
 export class TracedAttempt {
   /** What is active while the function runs. */
   readonly context: Context;
@@ -31,6 +31,8 @@ export class TracedAttempt {
   readonly #startedAt = now();
   #returnedAt: number | undefined = undefined;
   #thrown: unknown = undefined;
+  #hasTimedOut = false;
+  readonly #openSteps = new Set<TracedStep>();
   #itemsLeft: number;
   #outcome: Outcome = "interrupted";
 
@@ -62,6 +64,11 @@ export class TracedAttempt {
     });
   }
 
+  /** Whether its function has neither returned nor timed out. */
+  get isRunning(): boolean {
+    return this.#returnedAt === undefined && !this.#hasTimedOut;
+  }
+
   /** On Redis the outcome is known only once it is stored, and that is no part of the run. */
   readonly noteReturn = (): void => {
     this.#returnedAt = now();
@@ -72,6 +79,15 @@ export class TracedAttempt {
     this.#thrown = thrown;
   };
 
+  noteTimeout(): void {
+    this.#hasTimedOut = true;
+  }
+
+  startStep(step: StepTry): TracedStep {
+    const attempt = { context: this.context, timeAt: this.#timeAt, openSteps: this.#openSteps };
+    return new TracedStep(step, attempt);
+  }
+
   /** Returns whether that was the last of its tasks, and so the attempt's end. */
   settle(task: Task, outcome: Outcome): boolean {
     if (OUTCOMES.indexOf(outcome) < OUTCOMES.indexOf(this.#outcome)) {
@@ -79,6 +95,7 @@ export class TracedAttempt {
       if (outcome === "failed") this.#recordError(task.error);
     }
     if (--this.#itemsLeft > 0) return false;
+    for (const step of this.#openSteps) step.interrupt();
     const elapsed = (this.#returnedAt ?? now()) - this.#startedAt;
     guarded(() => {
       this.#span?.setAttribute("channelq.outcome", this.#outcome);
@@ -91,6 +108,7 @@ export class TracedAttempt {
   }
 
   #recordWait({ task, stamp }: Stamped): void {
+    // A task that resumes comes without `addedAt`, since only its first start ends a wait.
     if (task.attempt > 1 || stamp?.addedAt === undefined) return;
     // The adder's clock may be ahead of this one.
     const seconds = Math.max(this.#startedOn - stamp.addedAt, 0) / 1000;
@@ -100,36 +118,12 @@ export class TracedAttempt {
   }
 
   #recordError(error: unknown): void {
-    const span = this.#span;
-    if (span === undefined) return;
-    const code = api().SpanStatusCode.ERROR;
-    guarded(() => {
-      // First, because reading what was thrown may throw in turn.
-      span.setStatus({ code });
-      span.setAttribute("error.type", UNKNOWN_TYPE);
-      const { message, stack } = Object(error) as Partial<Record<keyof Error, unknown>>;
-      const text = typeof error === "object" ? message : error;
-      const exception = {
-        name: errorTypeOf(isCopyOf(this.#thrown, error) ? this.#thrown : error),
-        message: typeof text === "string" ? text : undefined,
-        stack: typeof stack === "string" ? stack : undefined,
-      };
-      span.setStatus({ code, message: exception.message });
-      span.setAttribute("error.type", exception.name);
-      const elapsed = (this.#returnedAt ?? now()) - this.#startedAt;
-      span.recordException(exception, hrTime(this.#startedOn, elapsed));
-    });
+    const time = this.#timeAt(this.#returnedAt ?? now());
+    if (this.#span !== undefined) recordError(this.#span, time, error, this.#thrown);
   }
-}
 
-/** On Redis a task's error is a copy, which has lost the class of what the function threw. */
-function isCopyOf(thrown: unknown, error: unknown): boolean {
-  return (
-    isError(thrown) &&
-    isError(error) &&
-    thrown.name === error.name &&
-    thrown.message === error.message
-  );
+  /** Its steps use this too, so that each one's span lies within the attempt's. */
+  readonly #timeAt = (moment: number): HrTime => hrTime(this.#startedOn, moment - this.#startedAt);
 }
 
 function attributesOf({ channel, id, name, attempt }: Task, count: number): Attributes {
@@ -158,10 +152,4 @@ function linksOf(callers: Context[]): Link[] {
     seen.add(context.spanId);
     return [{ context }];
   });
-}
-
-/** Kept in two parts, since their sum as one number would lose the microseconds. */
-function hrTime(epochMs: number, elapsedMs: number): HrTime {
-  const nanoseconds = Math.round(((epochMs % 1000) + elapsedMs) * 1e6);
-  return [Math.floor(epochMs / 1000) + Math.floor(nanoseconds / 1e9), nanoseconds % 1e9];
 }

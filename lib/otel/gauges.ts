@@ -11,6 +11,8 @@ interface Source {
   last: ChannelSummary[];
 }
 
+const EMPTY = { waiting: 0, running: 0, suspended: 0 };
+
 const sources = new Set<Source>();
 
 /** Has the gauges report a manager's channels. Returns the function that stops it. */
@@ -29,27 +31,33 @@ export function createGauges(meter: Meter): void {
     description: "Slots taken",
     unit: "{slot}",
   });
+  const suspended = meter.createObservableGauge("channelq.suspended", {
+    description: "Tasks whose steps wait for a time, an event or a child",
+    unit: "{task}",
+  });
   let reported: string[] = [];
   meter.addBatchObservableCallback(
     async (result) => {
       const channels = (await Promise.all(Array.from(sources, ask))).flat();
       // The SDK repeats a series' last value for ever, so a channel that has gone gets a last 0.
-      const sums = new Map(reported.map((name) => [name, { waiting: 0, running: 0 }]));
+      const sums = new Map(reported.map((name) => [name, EMPTY]));
       reported = channels.map(({ name }) => name);
       // Channels of one name in several managers share a series, as their counters do.
       for (const { name, ...load } of channels) {
-        const sum = sums.get(name) ?? { waiting: 0, running: 0 };
+        const sum = sums.get(name) ?? EMPTY;
         sums.set(name, {
           waiting: sum.waiting + load.waiting,
           running: sum.running + load.running,
+          suspended: sum.suspended + load.suspended,
         });
       }
       for (const [channel, sum] of sums) {
         result.observe(waiting, sum.waiting, { channel });
         result.observe(running, sum.running, { channel });
+        result.observe(suspended, sum.suspended, { channel });
       }
     },
-    [waiting, running],
+    [waiting, running, suspended],
   );
 }
 

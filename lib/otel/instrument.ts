@@ -13,7 +13,7 @@ interface Manager {
 const instrumented = new WeakMap<Probe, { recorder: Recorder; calls: Set<object> }>();
 
 /**
- * Records a span for each attempt, and metrics for each channel, with OpenTelemetry's global
+ * Records a span for each attempt and step, and metrics for each channel, with the global
  * providers. Returns the function that stops it. After several calls for one manager everything is
  * still recorded once, until each of them has been stopped.
  */

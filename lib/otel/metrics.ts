@@ -39,7 +39,11 @@ function createInstruments(meter: Meter): Instruments {
   return {
     outcomes: counter("channelq.outcomes", "{task}", "Tasks that have ended"),
     duplicates: counter("channelq.duplicates", "{call}", "Calls that joined a task by key"),
-    retries: counter("channelq.retries", "{attempt}", "Failed attempts that were given another"),
+    retries: counter(
+      "channelq.retries",
+      "{attempt}",
+      "Failed attempts and tries of steps that were given another",
+    ),
     waitDuration: duration("channelq.wait.duration", "Seconds from adding a task to its start"),
     runDuration: duration("channelq.run.duration", "Seconds that an attempt ran"),
   };

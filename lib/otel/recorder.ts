@@ -1,12 +1,13 @@
 import type { EventName } from "../api/events.js";
 import type { Task } from "../api/task.js";
 import type { Probe } from "../core/observe/probes.js";
-import type { Observer, Stamp, Stamped } from "../core/task/observers.js";
+import type { Observer, Stamp, Stamped, StepTry } from "../core/task/observers.js";
 import { api, guarded } from "./api.js";
 import { contextAfter, TracedAttempt, type Outcome } from "./attempt.js";
 import { pack } from "./carrier.js";
 import { gauge } from "./gauges.js";
 import { instruments } from "./metrics.js";
+import type { TracedStep } from "./step.js";
 
 /** The events that end a task's part in an attempt. A timeout is followed by one of them. */
 const ENDINGS: Partial<Record<EventName, Outcome>> = {
@@ -14,6 +15,7 @@ const ENDINGS: Partial<Record<EventName, Outcome>> = {
   failure: "failed",
   retry: "failed",
   cancel: "cancelled",
+  suspend: "suspended",
 };
 
 /** Turns what one manager does into spans and metrics. */
@@ -56,12 +58,22 @@ export class Recorder implements Observer {
     return api().context.with(attempt.context, timed, undefined, call, attempt);
   }
 
+  step(step: StepTry, call: () => unknown): unknown {
+    const attempt = this.#isStopped ? undefined : this.#attempts.get(step.task);
+    const traced = guarded(() => attempt?.startStep(step));
+    if (traced === undefined) return call();
+    return api().context.with(traced.context, timed, undefined, call, traced);
+  }
+
   event(name: EventName, task: Task): void {
     if (!this.#isStopped) {
       guarded(() => {
         count(name, task);
       });
     }
+    if (name === "timeout") this.#attempts.get(task)?.noteTimeout();
+    // A retry while the function still runs is that of a step, and the attempt goes on.
+    if (name === "retry" && this.#attempts.get(task)?.isRunning) return;
     const outcome = ENDINGS[name];
     if (outcome !== undefined) this.#settle(task, outcome);
   }
@@ -87,7 +99,10 @@ function count(name: EventName, { channel, state }: Task): void {
   else if (name === "retry") instruments().retries.add(1, { channel });
 }
 
-function timed(call: () => unknown, { noteReturn, noteThrow }: TracedAttempt): unknown {
+function timed(
+  call: () => unknown,
+  { noteReturn, noteThrow }: TracedAttempt | TracedStep,
+): unknown {
   try {
     const returned = call();
     if (typeof (returned as PromiseLike<unknown> | undefined)?.then !== "function") {

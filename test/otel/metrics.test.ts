@@ -97,6 +97,7 @@ describe("metrics", () => {
     expect(Object.fromEntries(found)).to.deep.equal({
       "channelq.waiting": ["{task}", { channel }],
       "channelq.running": ["{slot}", { channel }],
+      "channelq.suspended": ["{task}", { channel }],
       "channelq.outcomes": ["{task}", { channel, outcome: "failed" }],
       "channelq.duplicates": ["{call}", { channel }],
       "channelq.retries": ["{attempt}", { channel }],
