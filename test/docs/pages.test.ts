@@ -65,6 +65,15 @@ describe("the docs", () => {
     expect(exitCode).to.equal(0);
   });
 
+  it("hold a test of a three-day sleep that passes", async () => {
+    const [, code] = /^\/\/ sleep\.test\.mjs\n(.*?)^```/ms.exec(read("docs/steps.md"));
+    const file = join(folder, "sleep.mjs");
+    writeFileSync(file, code);
+    const { stdout, code: exitCode } = await runNode(["--test-reporter=tap", file]);
+    expect(stdout).to.include("# pass 1\n# fail 0\n");
+    expect(exitCode).to.equal(0);
+  });
+
   it("hold only programs that type-check", function () {
     this.timeout(120_000);
     const files = programs.map((_, number) => fileOf(number));

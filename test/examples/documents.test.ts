@@ -92,7 +92,12 @@ describe("examples/documents", () => {
         id,
         state: "suspended",
         waitsIn: "approval",
-        steps: { charge: "succeeded", "page 1": "succeeded", ask: "succeeded", approval: "waiting" },
+        steps: {
+          charge: "succeeded",
+          "page 1": "succeeded",
+          ask: "succeeded",
+          approval: "waiting",
+        },
       });
     });
 
