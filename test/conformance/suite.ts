@@ -31,6 +31,13 @@ import { reruns } from "./reruns.js";
 import { schedules } from "./schedules.js";
 import { sharedLimits } from "./shared-limits.js";
 import { slots } from "./slots.js";
+import { children } from "./steps/children.js";
+import { stepHistory } from "./steps/history.js";
+import { replay } from "./steps/replay.js";
+import { stepRestarts } from "./steps/restarts.js";
+import { suspension } from "./steps/suspension.js";
+import { stepTries } from "./steps/tries.js";
+import { waits } from "./steps/waits.js";
 import { closing } from "./stored/closing.js";
 import { contexts } from "./stored/contexts.js";
 import { crashes } from "./stored/crashes.js";
@@ -68,6 +75,12 @@ const FLOW_CONTROL = [
   debouncing,
   subtasks,
 ];
+
+/** With a second worker, any run of a task may be on either. */
+const STEPS = [replay, waits, children, stepHistory];
+
+/** These listen to the worker that has the task. */
+const STEPS_ON_ONE_WORKER = [stepTries, suspension];
 
 /** These need one manager that both adds and works, and may fake its clock. */
 export const LOCAL = [
@@ -112,11 +125,14 @@ export function conform(
   };
   const traits = { isStored, isRedis, hasTwin };
   for (const part of [...FLOW_CONTROL, ...more]) part(open, traits);
+  const openKeeping = (name, options) => open(name, { ...keeping, ...options });
+  openKeeping.limit = open.limit;
+  describe("steps:", () => {
+    for (const part of [...STEPS, ...(hasTwin ? [] : STEPS_ON_ONE_WORKER)]) part(openKeeping, traits);
+  });
   if (hasTwin) return;
   for (const part of [...BASICS, ...ADDITIONS]) part(open, traits);
-  for (const part of [listing, reruns, forgetting, schedules]) {
-    part((name, options) => open(name, { ...keeping, ...options }), traits);
-  }
+  for (const part of [listing, reruns, forgetting, schedules]) part(openKeeping, traits);
 }
 
 /**
@@ -128,6 +144,7 @@ export function conformAsStore(store, { isRedis = false } = {}) {
   const traits = { isRedis };
   for (const part of [failures, options, closing, contexts, startUp, crashes, storedFailurePipes])
     part(store, traits);
+  describe("steps:", () => stepRestarts(store));
 }
 
 export const both = (manager) => ({ adder: manager, worker: manager });
