@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import sinon from "sinon";
-import { echo, until } from "../support/index.js";
+import { echo, range, until } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { useCluster } from "./support.js";
 
@@ -34,6 +34,15 @@ describeWithRedis("an idle channel", () => {
 
   it("makes a worker's request and ping every 5 s", async () => {
     const requests = await requestsInMinute(() => cluster.channel({ handler: echo }).enqueue(1));
+    expect(requests.length).to.be.within(12, 30);
+  });
+
+  it("makes no more while 100 tasks sleep", async () => {
+    const requests = await requestsInMinute(async () => {
+      const channel = cluster.channel({ handler: (_, { sleep }) => sleep("nap", "1h") });
+      await Promise.all(range(100).map((n) => channel.push(n)));
+      await until(async () => (await channel.stats()).suspended === 100);
+    });
     expect(requests.length).to.be.within(12, 30);
   });
 

@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { echo, fail, gate, range, reasonOf, until, untilAborted } from "../../support/index.js";
+import { echo, fail, range, reasonOf, until, untilAborted } from "../../support/index.js";
 import { listed } from "../../support/pages.js";
 import { held, HOUR } from "../support.js";
 import { enqueue, JOB, reaches, startJob, suspendedIn, tries, wake } from "./support.js";
@@ -91,15 +91,11 @@ export function children(open, { isRedis }) {
       it(`waits for room in a full ${what}`, async () => {
         const parts = await open("parts", { ...limit, paused: true, handler: echo });
         await parts.push("first", { group: "g" });
-        const called = gate();
-        const job = await startJob(open, ({ invoke }) => {
-          const calls = range(3).map((n) => invoke(`part ${n}`, "parts", n, { group: "g" }));
-          called.open();
-          return Promise.all(calls);
-        });
-        await called.opened;
-        await job.channel.worker.stats();
-        expect(await listed(parts, "waiting")).to.eql(["first"]);
+        const job = await startJob(open, ({ invoke }) =>
+          Promise.all(range(3).map((n) => invoke(`part ${n}`, "parts", n, { group: "g" }))),
+        );
+        await suspendedIn(job.channel, "part 0");
+        expect([await parts.size, await parts.group("g").size]).to.eql([1, 1]);
         await parts.resume();
         expect(await job.result).to.eql([0, 1, 2]);
         expect(await parts.stats()).to.include({ succeeded: 4 });
@@ -113,11 +109,11 @@ export function children(open, { isRedis }) {
       expect(await job.result).to.eql(range(4));
     });
 
-    it("adds no child once a parent that waited for room is cancelled", async () => {
+    it("runs no child that waited for room, once its parent is cancelled", async () => {
       const parts = await open("parts", { capacity: 1, paused: true, handler: echo });
       await parts.push("first");
       const job = await startJob(open, invoking());
-      await until(() => job.runs);
+      await suspendedIn(job.channel, "part");
       await job.channel.cancel(JOB);
       await reasonOf(job.result);
       await parts.resume();
@@ -173,7 +169,7 @@ export function children(open, { isRedis }) {
 
     it("leaves a task alone that its child had only joined", async () => {
       const parts = await open("parts", { paused: true, handler: echo });
-      const stranger = enqueue(parts, "stranger", { unique: "k" });
+      const stranger = enqueue(parts, "stranger", { id: "stranger", unique: "k" });
       await until(() => parts.size);
       const { channel } = await startJob(open, invoking({ id: undefined, unique: "k" }));
       await suspendedIn(channel, "part");

@@ -9,8 +9,8 @@ export function stepHistory(open, { isStored }) {
     async function twice(work, handler = echo) {
       const ran = [];
       const parts = await open("parts", { handler: (data) => (ran.push(data), handler(data)) });
-      const job = await startJob(open, async (context) => {
-        const value = await work(context, job.runs);
+      const job = await startJob(open, async (context, _, { runs }) => {
+        const value = await work(context, runs);
         await context.waitFor("go");
         return value;
       });

@@ -75,7 +75,10 @@ export function stepRestarts(store) {
         expect(ran).to.eql(["other", JOB, "behind"]);
       });
 
-      const parent = (_, { invoke }) => invoke("part", "parts", "made", { id: "child" });
+      function parent(_, { invoke }) {
+        store.manager.channel("parts");
+        return invoke("part", "parts", "made", { id: "child" });
+      }
 
       it("gets the result of a child that ends before its own channel is opened", async () => {
         await suspend("part", parent);

@@ -26,10 +26,10 @@ export function enqueue(channel, data: unknown, options: object = {}) {
   return result;
 }
 
-/** Opens "jobs" and adds one task. The handler is `work(context, data)`, and `runs` counts its calls. */
+/** Opens "jobs" and adds one task. The handler is `work(context, data, job)`; `runs` counts its calls. */
 export async function startJob(open, work, options: object = {}, taskOptions: object = {}) {
   const job = { channel: undefined, result: undefined, runs: 0 };
-  const handler = (data, context) => (job.runs++, work(context, data));
+  const handler = (data, context) => (job.runs++, work(context, data, job));
   job.channel = await open("jobs", { ...options, handler });
   job.result = enqueue(job.channel, JOB, taskOptions);
   return job;

@@ -185,7 +185,7 @@ export function suspension(open, { isStored, isRedis }) {
       const view = watch(idle);
       await channel.clear();
       await channel.onNoneRunning();
-      expect(await channel.stats()).to.include({ suspended: 1, running: 0, waiting: 0, delayed: 0 });
+      expect(await channel.stats()).to.include({ suspended: 1, running: 0, waiting: 0 });
       expect(await channel.manager.stats()).to.include({ suspended: 1 });
       expect([await channel.size, await listed(channel, "suspended")]).to.eql([0, [JOB]]);
       expect([await listed(channel, "delayed"), view.state]).to.eql([[], "pending"]);

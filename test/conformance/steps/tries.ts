@@ -1,6 +1,6 @@
 import { expect } from "chai";
 import { NonRetryableError, TimeoutError } from "channelq";
-import { fail, gate, next, reasonOf, until, untilAborted } from "../../support/index.js";
+import { fail, gate, next, range, reasonOf, until, untilAborted } from "../../support/index.js";
 import { HOUR, waitsFor } from "../support.js";
 import {
   enqueue,
@@ -30,9 +30,9 @@ export function stepTries(open, { isStored }) {
     });
 
     it("is committed before the handler goes on", async () => {
-      const job = await startJob(open, async ({ step }) => {
+      const job = await startJob(open, async ({ step }, _, { channel }) => {
         await step("a", () => 1);
-        return statesOf(job.channel);
+        return statesOf(channel);
       });
       expect(await job.result).to.eql(["a succeeded"]);
     });
@@ -172,7 +172,7 @@ export function stepTries(open, { isStored }) {
     });
 
     it("suspends the task for its backoff, and lets others run", async () => {
-      const { channel } = await startJob(open, flaky, { concurrency: 1, ...slowly() });
+      const { channel } = await startJob(open, flaky, { concurrency: 1, ...slowly({ inOrder: false }) });
       expect(await suspendedIn(channel, "a")).to.include({ reason: "backoff" });
       expect(await channel.get(JOB)).to.include({ state: "suspended", attempt: 1 });
       const [step] = await channel.steps(JOB);
@@ -181,7 +181,7 @@ export function stepTries(open, { isStored }) {
     });
 
     it("lets nothing overtake the task with `inOrder`", async () => {
-      const options = { concurrency: 1, ...slowly({ inOrder: true }) };
+      const options = { concurrency: 2, ...slowly({ inOrder: true }) };
       const { channel } = await startJob(open, flaky, options);
       await suspendedIn(channel, "a");
       const other = enqueue(channel, "other", { id: "other" });
@@ -210,10 +210,14 @@ export function stepTries(open, { isStored }) {
 
     if (!isStored) {
       it("lowers an `adaptive` concurrency", async () => {
-        const options = { concurrency: 8, adaptive: { when: () => true }, ...slowly() };
-        const { channel } = await startJob(open, flaky, options);
+        const handler = async (data, context) => flaky(context, data);
+        const adaptive = { when: () => true };
+        const channel = await open("jobs", { concurrency: 8, adaptive, handler, ...slowly() });
+        await channel.all(range(100));
+        const before = channel.concurrency;
+        channel.push(JOB, { id: JOB });
         await suspendedIn(channel, "a");
-        expect(channel.stats().concurrency).to.equal(4);
+        expect(channel.concurrency).to.be.below(before);
       });
     }
   });

@@ -29,8 +29,8 @@ export function waits(open, { isStored }) {
     });
 
     it("counts from its first call, whatever a later run asks for", async () => {
-      const job = await startJob(open, ({ sleep, waitFor }) =>
-        Promise.all([waitFor("go"), sleep("nap", job.runs * HOUR)]),
+      const job = await startJob(open, ({ sleep, waitFor }, _, { runs }) =>
+        Promise.all([waitFor("go"), sleep("nap", runs * HOUR)]),
       );
       const first = await suspendedIn(job.channel, "go");
       await wake(job.channel, "go");
@@ -75,16 +75,16 @@ export function waits(open, { isStored }) {
     });
 
     it("don't lose an event that comes just before its wait", async () => {
-      const job = await startJob(open, async ({ step, waitFor }) => {
-        await step("ask", () => job.channel.send(JOB, "reply", "yes"));
+      const job = await startJob(open, async ({ step, waitFor }, _, { channel }) => {
+        await step("ask", () => channel.send(JOB, "reply", "yes"));
         return waitFor("reply", { timeout: HOUR });
       });
       expect(await job.result).to.eql({ value: "yes" });
     });
 
     it("don't lose one that comes while the task is being suspended", async () => {
-      const job = await startJob(open, async ({ waitFor, signal }) => {
-        signal.addEventListener("abort", () => void job.channel.send(JOB, "reply", "yes"));
+      const job = await startJob(open, async ({ waitFor, signal }, _, { channel }) => {
+        signal.addEventListener("abort", () => void channel.send(JOB, "reply", "yes"));
         return waitFor("reply");
       });
       expect(await job.result).to.eql({ value: "yes" });
@@ -94,13 +94,13 @@ export function waits(open, { isStored }) {
       const job = await startJob(open, async ({ waitFor }) => [
         await waitFor("late", { timeout: 5 }),
         await waitFor("null"),
-        await waitFor("nothing"),
+        Object.entries(await waitFor("nothing")),
       ]);
       await suspendedIn(job.channel, "null");
       await job.channel.send(JOB, "late", "too late");
       await wake(job.channel, "null", null);
       await wake(job.channel, "nothing");
-      expect(await job.result).to.eql([undefined, { value: null }, { value: undefined }]);
+      expect(await job.result).to.eql([undefined, { value: null }, [["value", undefined]]]);
     });
 
     it("give an event to the next wait, once an earlier one has timed out", async () => {
