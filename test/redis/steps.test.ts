@@ -1,7 +1,7 @@
 import { expect } from "chai";
 import { ENDINGS, forgetAll, suspendBusyTask } from "../conformance/steps/leftovers.js";
 import { enqueue, JOB, statesOf, wake } from "../conformance/steps/support.js";
-import { gate, until } from "../support/index.js";
+import { gate, range, until } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { freeze, rest, useCluster } from "./support.js";
 
@@ -32,6 +32,22 @@ describeWithRedis("a task with steps leaves no keys", () => {
     await jobs.destroy({ force: true });
     await forgetAll(parts);
     expect(await keys()).to.eql([]);
+  });
+});
+
+describeWithRedis("a step", () => {
+  const cluster = useCluster();
+
+  it("costs no more after a long history than after a short one", async () => {
+    const handler = async (count, { step }) => {
+      for (const n of range(count)) await step(`step ${n}`, () => "x".repeat(100));
+    };
+    const channel = cluster.channel({ handler });
+    await channel.enqueue(1);
+    const short = await cluster.costOf(() => channel.enqueue(20));
+    const long = await cluster.costOf(() => channel.enqueue(200));
+    expect(long.commands).to.be.below(short.commands * 12);
+    expect(long.sent).to.be.below(short.sent * 12);
   });
 });
 

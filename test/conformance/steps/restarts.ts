@@ -1,5 +1,5 @@
 import { expect } from "chai";
-import { echo, fail, gate, range, reasonOf, until, untilAborted } from "../../support/index.js";
+import { collectGarbage, echo, fail, gate, next, range, reasonOf, until, untilAborted } from "../../support/index.js";
 import { listed } from "../../support/pages.js";
 import { JOB, reaches, statesOf, suspendedIn, wake } from "./support.js";
 
@@ -47,14 +47,13 @@ export function stepRestarts(store) {
       it("wakes from a sleep that was pending", async () => {
         const handler = (_, { sleep, waitFor }) => Promise.race([waitFor("go"), sleep("nap", 150)]);
         const channel = work(handler);
-        const paused = gate();
-        channel.once("suspend", () => void channel.pause().then(paused.open));
-        await Promise.all([channel.push(1, { id: JOB }), paused.opened]);
+        await Promise.all([next(channel, "run").then(() => channel.pause()), channel.push(1, { id: JOB })]);
+        await channel.onNoneRunning();
         await store[stop]();
-        const next = work(handler);
-        await next.resume();
-        await resultOf(next);
-        expect(await statesOf(next)).to.eql(["go cancelled", "nap succeeded"]);
+        const restarted = work(handler);
+        await restarted.resume();
+        await resultOf(restarted);
+        expect(await statesOf(restarted)).to.eql(["go cancelled", "nap succeeded"]);
       });
 
       it("still holds its key and its serial group", async () => {
@@ -107,6 +106,21 @@ export function stepRestarts(store) {
       });
     });
   }
+
+  it("a suspended task holds no memory for its data or its handler", async () => {
+    const references: WeakRef<object>[] = [];
+    const channel = work(async (data, { step, waitFor }) => {
+      const result = await step("a", () => ({}));
+      references.push(new WeakRef(data), new WeakRef(result));
+      await waitFor("go");
+      return [data, result];
+    });
+    await channel.push({ large: true }, { id: JOB });
+    await suspendedIn(channel, "go");
+    await store.rest();
+    await collectGarbage();
+    expect(references.map((reference) => reference.deref())).to.eql([undefined, undefined]);
+  });
 
   describe("a step that is running when its process", () => {
     for (const [how, stop] of Object.entries({

@@ -264,7 +264,6 @@ export function suspension(open, { isStored, isRedis }) {
         await sleep("nap", 20);
         return invoke("part", "parts", "made");
       });
-      await suspendedIn(channel, "nap");
       expect(await channel.manager.close()).to.eql({ unfinished: [] });
       expect(await result).to.equal("made");
     });
