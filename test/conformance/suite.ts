@@ -128,7 +128,8 @@ export function conform(
   const openKeeping = (name, options) => open(name, { ...keeping, ...options });
   openKeeping.limit = open.limit;
   describe("steps:", () => {
-    for (const part of [...STEPS, ...(hasTwin ? [] : STEPS_ON_ONE_WORKER)]) part(openKeeping, traits);
+    for (const part of [...STEPS, ...(hasTwin ? [] : STEPS_ON_ONE_WORKER)])
+      part(openKeeping, traits);
   });
   if (hasTwin) return;
   for (const part of [...BASICS, ...ADDITIONS]) part(open, traits);

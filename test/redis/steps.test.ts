@@ -57,12 +57,14 @@ describeWithRedis("a worker that has lost its task", () => {
   it("can't store a step, even before it has heard of that, and doesn't go on", async () => {
     const [started, release, stale] = [gate(), gate(), gate()];
     const wentOn = [];
-    const handlerOf = (work) => async (_, { step, waitFor }) => {
-      const value = await step("a", work).catch((error) => (stale.open(), Promise.reject(error)));
-      wentOn.push(value);
-      await waitFor("go");
-      return value;
-    };
+    const handlerOf =
+      (work) =>
+      async (_, { step, waitFor }) => {
+        const value = await step("a", work).catch((error) => (stale.open(), Promise.reject(error)));
+        wentOn.push(value);
+        await waitFor("go");
+        return value;
+      };
     const slow = () => (started.open(), release.opened.then(() => "stale"));
     const loser = cluster.channel({ handler: handlerOf(slow) }).on("error", () => {});
     const adder = cluster.channel();

@@ -10,7 +10,11 @@ for (const runtime of RUNTIMES) {
     const workers = useWorkers(runtime);
 
     it("says that it has no steps, and its advice to invoke the channel works", async () => {
-      const handler = workerHandler<string, string>(MODULE, { runtime, size: 1, loadTimeout: "1m" });
+      const handler = workerHandler<string, string>(MODULE, {
+        runtime,
+        size: 1,
+        loadTimeout: "1m",
+      });
       const channel = workers.manager().channel("jobs", { handler });
       for (const call of ["step", "sleep", "waitFor", "invoke"]) {
         const error = await reasonOf(channel.enqueue(call));

@@ -5,8 +5,10 @@ import { held, HOUR } from "../support.js";
 import { enqueue, JOB, reaches, startJob, suspendedIn, tries, wake } from "./support.js";
 
 export function children(open, { isRedis }) {
-  const invoking = (options = {}) => ({ invoke }) =>
-    invoke("part", "parts", "child", { id: "child", ...options });
+  const invoking =
+    (options = {}) =>
+    ({ invoke }) =>
+      invoke("part", "parts", "child", { id: "child", ...options });
 
   describe("`ctx.invoke`", () => {
     it("adds its child once, with its options, and resolves with the result", async () => {
@@ -65,7 +67,10 @@ export function children(open, { isRedis }) {
       "is cancelled": [(parts) => parts.cancel("child"), "ERR_QUEUE_CANCELLED"],
       "is cleared": [(parts) => parts.clear(), "ERR_QUEUE_CANCELLED"],
       ...(isRedis && {
-        "is destroyed with its channel": [(parts) => parts.destroy({ force: true }), "ERR_QUEUE_CANCELLED"],
+        "is destroyed with its channel": [
+          (parts) => parts.destroy({ force: true }),
+          "ERR_QUEUE_CANCELLED",
+        ],
       }),
     };
     for (const [how, [end, code]] of Object.entries(ENDS)) {

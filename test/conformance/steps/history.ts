@@ -106,7 +106,10 @@ export function stepHistory(open, { isStored }) {
       const second = await rerun();
       broken.clear();
       const third = await rerun({ data: "new" }, second.id);
-      expect([third.result, ran]).to.eql([[JOB, "new"], ["charge", "ship", "ship", "ship"]]);
+      expect([third.result, ran]).to.eql([
+        [JOB, "new"],
+        ["charge", "ship", "ship", "ship"],
+      ]);
       expect(keys.slice(2)).to.eql([keys[1], keys[1]]);
       expect(await statesOf(channel, third.id)).to.eql(["charge succeeded", "ship succeeded"]);
       expect(await channel.steps(JOB)).to.equal(undefined);
@@ -148,7 +151,10 @@ export function stepHistory(open, { isStored }) {
       timeout = undefined;
       const { id } = await job.channel.rerun(JOB);
       await wake(job.channel, "second", 2, id);
-      expect((await reaches(job.channel, id, "succeeded")).result).to.eql([{ value: 1 }, { value: 2 }]);
+      expect((await reaches(job.channel, id, "succeeded")).result).to.eql([
+        { value: 1 },
+        { value: 2 },
+      ]);
     });
 
     it("adds a cancelled child again, and none that succeeded", async () => {

@@ -58,7 +58,9 @@ export function replay(open, { isStored }) {
     });
 
     it("gives the same copy of an error as the first run", async () => {
-      const original = Object.assign(new RangeError("no", { cause: new Error("why") }), { code: 7 });
+      const original = Object.assign(new RangeError("no", { cause: new Error("why") }), {
+        code: 7,
+      });
       const seen = [];
       const job = await startJob(open, async ({ step, waitFor }) => {
         const error = await step("a", () => Promise.reject(original)).catch((thrown) => thrown);

@@ -1,5 +1,15 @@
 import { expect } from "chai";
-import { collectGarbage, echo, fail, gate, next, range, reasonOf, until, untilAborted } from "../../support/index.js";
+import {
+  collectGarbage,
+  echo,
+  fail,
+  gate,
+  next,
+  range,
+  reasonOf,
+  until,
+  untilAborted,
+} from "../../support/index.js";
 import { listed } from "../../support/pages.js";
 import { JOB, reaches, statesOf, suspendedIn, wake } from "./support.js";
 
@@ -47,7 +57,10 @@ export function stepRestarts(store) {
       it("wakes from a sleep that was pending", async () => {
         const handler = (_, { sleep, waitFor }) => Promise.race([waitFor("go"), sleep("nap", 150)]);
         const channel = work(handler);
-        await Promise.all([next(channel, "run").then(() => channel.pause()), channel.push(1, { id: JOB })]);
+        await Promise.all([
+          next(channel, "run").then(() => channel.pause()),
+          channel.push(1, { id: JOB }),
+        ]);
         await channel.onNoneRunning();
         await store[stop]();
         const restarted = work(handler);
@@ -86,7 +99,10 @@ export function stepRestarts(store) {
         await reaches(parts, "child", "succeeded");
         await store.close();
         expect(await resultOf(work(parent))).to.equal("made");
-        expect(await store.manager.channel("parts").stats()).to.include({ succeeded: 1, waiting: 0 });
+        expect(await store.manager.channel("parts").stats()).to.include({
+          succeeded: 1,
+          waiting: 0,
+        });
       });
 
       it("takes its child with it when it is cancelled", async () => {
@@ -173,7 +189,9 @@ export function stepRestarts(store) {
       const handler = (_, { step }) => step("a", ({ key }) => key);
       const first = await work(handler, {}, { retention: 1 }).enqueue(1, { id: JOB });
       await store.close();
-      expect(await work(handler).enqueue(1, { id: JOB })).to.be.a("string").and.not.equal(first);
+      expect(await work(handler).enqueue(1, { id: JOB }))
+        .to.be.a("string")
+        .and.not.equal(first);
     });
 
     it("outlasts the `retention` of its children, and a restart", async () => {
@@ -193,17 +211,23 @@ export function stepRestarts(store) {
       const [done, first] = [gate<string[]>(), start()];
       await first.push(1, { id: JOB });
       await suspendedIn(first, "go");
-      for (const id of "abc") await until(async () => !(await store.manager.channel("parts").get(id)));
+      for (const id of "abc")
+        await until(async () => !(await store.manager.channel("parts").get(id)));
       await store.close();
       await wake(start(), "go");
-      expect([await done.opened, ran]).to.eql([["b", "c"], ["a", "b", "c"]]);
+      expect([await done.opened, ran]).to.eql([
+        ["b", "c"],
+        ["a", "b", "c"],
+      ]);
     });
 
     it("is kept by a `rerun` from a process that only adds", async () => {
-      const handlerOf = (version: string) => async (_, { step }) => [
-        await step("charge", () => version),
-        await step("ship", () => (version === "old" ? fail() : version)),
-      ];
+      const handlerOf =
+        (version: string) =>
+        async (_, { step }) => [
+          await step("charge", () => version),
+          await step("ship", () => (version === "old" ? fail() : version)),
+        ];
       await reasonOf(work(handlerOf("old")).enqueue(1, { id: JOB }));
       await store.close();
       const { id } = await store.open().channel("jobs").rerun(JOB);

@@ -4,7 +4,16 @@ import { watch } from "../../support/channels.js";
 import { fail, gate, next, reasonOf, takes, until } from "../../support/index.js";
 import { listed } from "../../support/pages.js";
 import { held, HOUR, refusalOf, waitsFor } from "../support.js";
-import { enqueue, expectConfigError, JOB, reaches, startJob, suspendedIn, tries, wake } from "./support.js";
+import {
+  enqueue,
+  expectConfigError,
+  JOB,
+  reaches,
+  startJob,
+  suspendedIn,
+  tries,
+  wake,
+} from "./support.js";
 
 export function suspension(open, { isStored, isRedis }) {
   /** The task waits for "go". Any other in its channel runs until the case ends it. */
@@ -29,7 +38,12 @@ export function suspension(open, { isStored, isRedis }) {
       await Promise.all([next(channel.worker, "suspend"), channel.push(1, { id: JOB })]);
       await Promise.all([next(channel.worker, "success"), wake(channel, "go")]);
       expect(signals.map(({ aborted }) => aborted)).to.eql([true, false]);
-      expect(log).to.eql(["run running 1", "suspend suspended 1", "run running 1", "success succeeded 1"]);
+      expect(log).to.eql([
+        "run running 1",
+        "suspend suspended 1",
+        "run running 1",
+        "success succeeded 1",
+      ]);
     });
 
     it("runs no `catch` and no `finally`", async () => {
@@ -231,7 +245,10 @@ export function suspension(open, { isStored, isRedis }) {
     });
 
     it("can be cancelled, which frees its group and runs none of its code", async () => {
-      const { channel, others, result } = await startSuspended({ groupConcurrency: 1 }, { group: "a" });
+      const { channel, others, result } = await startSuspended(
+        { groupConcurrency: 1 },
+        { group: "a" },
+      );
       await channel.push("a2", { group: "a" });
       expect(await channel.cancel(JOB)).to.equal(true);
       expect(await reasonOf(result)).to.be.instanceOf(CancelledError);
@@ -275,7 +292,8 @@ export function suspension(open, { isStored, isRedis }) {
       await suspendedIn(channel, "go");
       const later = enqueue(channel, "later", { id: "later" });
       await channel.close();
-      for (const each of [result, later]) expect(await reasonOf(each)).to.be.instanceOf(CancelledError);
+      for (const each of [result, later])
+        expect(await reasonOf(each)).to.be.instanceOf(CancelledError);
     });
 
     it("gives up a long sleep at its timeout", async () => {

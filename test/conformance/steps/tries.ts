@@ -118,14 +118,18 @@ export function stepTries(open, { isStored }) {
 
     it("keeps its slot through a sleep and a wait inside it, and runs once", async () => {
       let calls = 0;
-      const job = await startJob(open, ({ step, sleep, waitFor }, data) => {
-        if (data !== JOB) return data;
-        return step("outer", async () => {
-          calls++;
-          await sleep("nap", 5);
-          return waitFor("go");
-        });
-      }, { concurrency: 1 });
+      const job = await startJob(
+        open,
+        ({ step, sleep, waitFor }, data) => {
+          if (data !== JOB) return data;
+          return step("outer", async () => {
+            calls++;
+            await sleep("nap", 5);
+            return waitFor("go");
+          });
+        },
+        { concurrency: 1 },
+      );
       await until(async () => (await job.channel.steps(JOB))?.length === 3);
       await waitsFor("concurrency", job.channel, await job.channel.push("other"));
       await job.channel.send(JOB, "go", 7);
@@ -172,7 +176,10 @@ export function stepTries(open, { isStored }) {
     });
 
     it("suspends the task for its backoff, and lets others run", async () => {
-      const { channel } = await startJob(open, flaky, { concurrency: 1, ...slowly({ inOrder: false }) });
+      const { channel } = await startJob(open, flaky, {
+        concurrency: 1,
+        ...slowly({ inOrder: false }),
+      });
       expect(await suspendedIn(channel, "a")).to.include({ reason: "backoff" });
       expect(await channel.get(JOB)).to.include({ state: "suspended", attempt: 1 });
       const [step] = await channel.steps(JOB);

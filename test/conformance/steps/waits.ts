@@ -2,7 +2,16 @@ import { expect } from "chai";
 import { ConfigError } from "channelq";
 import { echo, fail, gate, range, reasonOf, until } from "../../support/index.js";
 import { HOUR, refusalOf } from "../support.js";
-import { enqueue, JOB, startJob, statesOf, succeedsAt, suspendedIn, tries, wake } from "./support.js";
+import {
+  enqueue,
+  JOB,
+  startJob,
+  statesOf,
+  succeedsAt,
+  suspendedIn,
+  tries,
+  wake,
+} from "./support.js";
 
 export function waits(open, { isStored }) {
   describe("`ctx.sleep`", () => {
@@ -36,7 +45,9 @@ export function waits(open, { isStored }) {
       await wake(job.channel, "go");
       const second = await suspendedIn(job.channel, "nap");
       const [, { startedAt }] = await job.channel.steps(JOB);
-      expect(second.until).to.be.closeTo(first.until, 2).and.closeTo(startedAt + HOUR, 50);
+      expect(second.until)
+        .to.be.closeTo(first.until, 2)
+        .and.closeTo(startedAt + HOUR, 50);
     });
 
     it("lets parallel steps go on beside it, and then still wakes the task", async () => {
@@ -68,7 +79,11 @@ export function waits(open, { isStored }) {
       };
       const { channel, result } = await startJob(open, work, { paused: true });
       await until(() => channel.get(JOB));
-      const sends = [["item", 1], ["other", 9], ["item", 2]];
+      const sends = [
+        ["item", 1],
+        ["other", 9],
+        ["item", 2],
+      ];
       for (const [event, n] of sends) expect(await channel.send(JOB, event, n)).to.equal(true);
       await channel.resume();
       expect(await result).to.eql([{ value: 1 }, { value: 2 }, undefined]);
@@ -186,7 +201,9 @@ export function waits(open, { isStored }) {
       const { channel, result } = await startJob(open, work, tries(2));
       await suspendedIn(channel, "go");
       const steps = await channel.steps(JOB);
-      expect(steps.map((s) => [s.name, s.kind, s.state, s.attempts, s.result, s.error?.message])).to.eql([
+      expect(
+        steps.map((s) => [s.name, s.kind, s.state, s.attempts, s.result, s.error?.message]),
+      ).to.eql([
         ["nap", "sleep", "succeeded", 1, undefined, undefined],
         ["flaky", "step", "succeeded", 2, 2, undefined],
         ["broken", "step", "failed", 2, undefined, "no"],
