@@ -55,11 +55,8 @@ describeWithRedis("the dashboard of a process that has opened no channel", () =>
     await Promise.all(range(3).map((id) => jobs.push(1, { id, group: "g" })));
     const client = cluster.client();
     // Equal MessagePack may have its fields in any order.
-    const valueOf = async (key: string) => {
-      if (key.includes(":@q:")) return unpack(client, key);
-      if (!key.endsWith(":groups")) return client.dumpBuffer(key);
-      return Promise.all((await client.hkeys(key)).map((name) => unpack(client, key, name)));
-    };
+    const valueOf = async (key: string) =>
+      key.includes(":@q:") ? unpack(client, key) : client.dumpBuffer(key);
     const stored = async () => {
       const keys = (await lastingKeys(cluster.server)).filter((key) =>
         key.startsWith(cluster.prefix),
