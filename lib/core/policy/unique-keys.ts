@@ -48,7 +48,8 @@ export class UniqueKeys extends ChannelPolicy implements Policy {
   taken(task: TaskRecord): void {
     const { unique, throttle } = task.origin.options;
     if (unique === undefined || throttle === undefined) return;
-    if (task.attempt > 1 || task.details.hadStarted) return;
+    const isResuming = task.details.hadStarted && task.details.pin !== "interrupted";
+    if (task.attempt > 1 || isResuming) return;
     this.throttled.set(unique, task, now() + throttle);
   }
 

@@ -33,10 +33,10 @@ export function take(task: TaskRecord, attempt: Attempt): void {
   if (details.failure !== undefined) {
     details.attempt++;
     details.failure = details.pin = undefined;
-  } else if (details.hadStarted) {
-    details.pin = undefined;
   }
+  // The hooks can still tell by its pin that the task was interrupted.
   scheduler.hooks.taken?.(task);
+  if (details.hadStarted) details.pin = undefined;
 }
 
 export function succeed(task: TaskRecord, result: unknown): void {

@@ -18,9 +18,6 @@ export interface Outcome {
   isUnstorable?: true | undefined;
 }
 
-/** Right after a call or an outcome, or else after a wait that the steps know nothing of. */
-export type Timing = "prompt" | "late" | undefined;
-
 /** One call. Times are milliseconds since the epoch. */
 export interface Entry extends Partial<Outcome> {
   readonly kind: StepSummary["kind"] | "followUp" | "subtask";
@@ -44,11 +41,9 @@ export interface Entry extends Partial<Outcome> {
   failures?: number | undefined;
   event?: string;
 
-  /** For a follow-up or subtask: the attempt that made the call, and the step that was running. */
+  /** For a follow-up or subtask: the attempt that made the call, and the step that it was in. */
   attempt?: number;
   within?: string | undefined;
-  /** When the call came, unless it surely came from that step and not from code beside it. */
-  timing?: Timing;
   /** How many items its batch had, if it was more than one. */
   items?: number | undefined;
   /** How its store finds that task while it is live, and its id once it has ended. */

@@ -3,17 +3,15 @@
  * so a call is known by its content, and by how many equal calls the run has made before it.
  */
 import { Tally } from "../../internal/collections/tally.js";
-import type { Entry, Timing } from "./entries.js";
+import type { Entry } from "./entries.js";
 import type { Ledger } from "./ledger.js";
 
 export type ChildKind = "followUp" | "subtask";
 
 /** What it needs of the run's steps, if that has any. */
 export interface Surroundings {
-  /** The step that is running, or the latest of several. */
+  /** The step that the calling code is part of. */
   readonly currentStep: string | undefined;
-  /** That of a call which is made now. Undefined while a step's function is on the stack. */
-  readonly timing: Timing;
   /** Whether this run has passed the step without running it. */
   hasSkipped(step: string): boolean;
 }
@@ -24,13 +22,9 @@ export function digestOf(parts: readonly unknown[]): string {
   return hash.update(JSON.stringify(parts)).digest("base64url").slice(0, 22);
 }
 
-/**
- * A step that is not run again doesn't repeat its calls, so an equal call must then be another. But
- * the entry may be of code that ran beside the step, and that code comes with the same timing again.
- */
-function isPassed({ within, timing }: Entry, steps: Surroundings | undefined): boolean {
-  if (within === undefined || steps?.hasSkipped(within) !== true) return false;
-  return steps.currentStep !== undefined || timing !== steps.timing;
+/** A step that is not run again doesn't repeat its calls, so an equal call must then be another. */
+function isPassed({ within }: Entry, steps: Surroundings | undefined): boolean {
+  return within !== undefined && steps?.hasSkipped(within) === true;
 }
 
 /** One run's way through one ledger. The items of a batch may bring several. */
@@ -66,8 +60,7 @@ export class Recall {
     this.#counts.add(digest, 1);
     const within = steps?.currentStep;
     const failures = this.#stepOf(within)?.failures;
-    const timing = within === undefined ? undefined : steps?.timing;
-    const facts = { attempt: this.#attempt, items: this.#items, within, timing, failures };
+    const facts = { attempt: this.#attempt, items: this.#items, within, failures };
     const opening = { kind, name, ...facts };
     return this.ledger.spend(this.ledger.begin(opening, time));
   }

@@ -17,7 +17,7 @@ import { Condition } from "../../internal/platform/condition.js";
 import { defer, markHandled, rejection, type Deferred } from "../../internal/platform/promises.js";
 import type { StepRun, Wait } from "../task/suspension.js";
 import { encodeThrown } from "../values/thrown.js";
-import { MOST_STEPS, rejects, valueOf, type Entry, type Timing } from "./entries.js";
+import { MOST_STEPS, rejects, valueOf, type Entry } from "./entries.js";
 import { FinalErrors } from "./final-errors.js";
 import type { StepHost } from "./host.js";
 import type { Ledger, Opening } from "./ledger.js";
@@ -76,12 +76,7 @@ export class Replay implements StepRun, Surroundings {
   }
 
   get currentStep(): string | undefined {
-    return this.#tries.latest?.name;
-  }
-
-  get timing(): Timing {
-    if (this.#tries.isCalling) return undefined;
-    return this.#isDue ? "prompt" : "late";
+    return this.#tries.current?.name;
   }
 
   readonly step = ((name: string, fn: StepFunction, options: unknown = {}) => {
@@ -179,7 +174,7 @@ export class Replay implements StepRun, Surroundings {
     const { kind, name } = opening;
     const known = this.#ledger.find(kind, name);
     const repeated = this.#checked(() => this.#admit(name, known === undefined));
-    if (repeated !== undefined) return repeated;
+    if (repeated !== undefined) return this.#repeat(known, repeated);
     const entry = known ?? this.#ledger.begin(opening, this.#time, this.#givenUpTo);
     const call = defer<unknown>();
     // The loser of a race is not awaited, and the ledger has its error.
@@ -189,6 +184,21 @@ export class Replay implements StepRun, Surroundings {
     this.review();
     if (entry.state === undefined) onUnended?.(entry, known === undefined);
     else this.#ended.add(entry as Ended);
+    return call.promise;
+  }
+
+  /** A step's next try gets the outcomes of its last in their stored order too. */
+  #repeat(entry: Entry | undefined, earlier: Promise<unknown>): Promise<unknown> {
+    if (entry === undefined) return earlier;
+    const pending = this.#calls.get(entry);
+    if (pending !== undefined) return pending.promise;
+    const call = defer<unknown>();
+    markHandled(call.promise);
+    // The ledger no longer has the value.
+    const give = (): void => void earlier.then(call.resolve, call.reject);
+    this.#calls.set(entry, { ...call, resolve: give, reject: rejects(entry) ? give : call.reject });
+    this.#ended.add(entry as Ended);
+    this.review();
     return call.promise;
   }
 

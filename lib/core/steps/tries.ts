@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from "node:async_hooks";
 import { about, type ConfigError } from "../../api/errors.js";
 import type { RetryOptions } from "../../api/options.js";
 import type { StepContext } from "../../api/steps.js";
@@ -18,15 +19,17 @@ interface Run {
   readonly review: () => void;
 }
 
+/** Steps may run beside each other and beside the handler, so only this says whose a call is. */
+const enclosing = new AsyncLocalStorage<Entry>();
+
 /** Calls the functions of one run's steps, each until it succeeds or has used up its attempts. */
 export class Tries {
-  /** True until a step's function first awaits or returns. */
-  isCalling = false;
   readonly #host: StepHost;
   readonly #ledger: Ledger;
   readonly #run: Run;
   /** In the order of their starts. Those that have returned are dropped when they are last. */
   readonly #started: { readonly entry: Entry; hasReturned: boolean }[] = [];
+  readonly #own = new WeakSet<Entry>();
   readonly #backoffs = new Map<
     Entry,
     { readonly retry: RetryOptions<number>; readonly end: () => void }
@@ -42,6 +45,12 @@ export class Tries {
   get latest(): Entry | undefined {
     while (this.#started.at(-1)?.hasReturned) this.#started.pop();
     return this.#started.at(-1)?.entry;
+  }
+
+  /** The step that the calling code is part of. A child task may inherit another run's context. */
+  get current(): Entry | undefined {
+    const entry = enclosing.getStore();
+    return entry !== undefined && this.#own.has(entry) ? entry : undefined;
   }
 
   /** The options of a step that waits for its next try, if one does. */
@@ -87,7 +96,8 @@ export class Tries {
     }
   }
 
-  #call({ name, failures = 0 }: Entry, fn: StepFunction): unknown {
+  #call(entry: Entry, fn: StepFunction): unknown {
+    const { name, failures = 0 } = entry;
     const host = this.#host;
     const seed = this.#ledger.seed ?? host.seed;
     const context: StepContext = {
@@ -103,13 +113,9 @@ export class Tries {
         return host.signal;
       },
     };
-    const wasCalling = this.isCalling;
-    this.isCalling = true;
-    try {
-      return host.around(name, context.attempt, fn.bind(undefined, context));
-    } finally {
-      this.isCalling = wasCalling;
-    }
+    const call = fn.bind(undefined, context);
+    this.#own.add(entry);
+    return enclosing.run(entry, () => host.around(name, context.attempt, call));
   }
 
   #succeed(entry: Entry, result: unknown): void {

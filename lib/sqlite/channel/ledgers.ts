@@ -10,6 +10,7 @@ import { isInterruption } from "../../stored/interruptions.js";
 import { toCell } from "../file/schema.js";
 import type { Page } from "../journal/notes.js";
 import { Store } from "../state/store.js";
+import { Suspects } from "../state/suspects.js";
 import { asStored, Packed, Storage } from "../tasks/record.js";
 import { endedTask } from "../tasks/rows.js";
 import { handBack, whenWritable } from "./handling.js";
@@ -112,6 +113,7 @@ export class FileLedgers implements LedgerStore {
     const key = `${child} ${ledger.id} ${index}`;
     if (isLive) this.#links.add(key, () => ({ value: { kind, isOwn } }));
     else this.#links.delete(key);
+    if (isLive && kind === "child") Suspects.noteInvoked(this.#hub);
   }
 
   noteChild(record: TaskRecord, isNew: boolean): void {

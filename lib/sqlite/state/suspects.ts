@@ -7,7 +7,9 @@
  * an order: there it keeps its place, and the tasks behind it wait too.
  */
 import { isSet } from "../../api/checks/channel-options.js";
+import type { Hub } from "../../core/scheduler/hub.js";
 import type { Obstacle, Policy } from "../../core/scheduler/policy.js";
+import { Ledgers } from "../../core/steps/local/ledgers.js";
 import { Stage, type TaskRecord } from "../../core/task/record.js";
 import { first } from "../../internal/collections/first.js";
 import { now } from "../../internal/time/clock.js";
@@ -50,6 +52,16 @@ export class Suspects extends Keeper implements Policy {
   /** Those that the running suspect may be waiting for, so that holding them could deadlock. */
   readonly #needed = new WeakSet<TaskRecord>();
 
+  /**
+   * A suspect that waits for a child inside a step, or through a subtask, goes on running. That child
+   * may be a suspect too, or be behind one, so while any child is live each turn gets an end.
+   */
+  static noteInvoked(hub: Hub): void {
+    const { running, channels } = hub.shared(AllSuspects);
+    const [any] = channels;
+    if (any !== undefined) for (const task of running) any.#limitTurn(task);
+  }
+
   /** Call for a task in the backlog. It is a suspect until its interrupted attempt is over. */
   add(task: TaskRecord): void {
     this.#all.channels.add(this);
@@ -79,12 +91,9 @@ export class Suspects extends Keeper implements Policy {
    * ever, so that one's turn gets an end.
    */
   noteDrainAwaited(): void {
-    const { running, turnEnds, channels } = this.#all;
+    const { running, channels } = this.#all;
     if (!channels.has(this)) return;
-    for (const task of running) {
-      if (task.owner === this.scheduler || turnEnds.has(task)) continue;
-      turnEnds.set(task, this.scheduler.deadlines.set(now() + PATIENCE, this.#endTurn, task));
-    }
+    for (const task of running) if (task.owner !== this.scheduler) this.#limitTurn(task);
   }
 
   holds(task: TaskRecord): Obstacle | undefined {
@@ -113,6 +122,9 @@ export class Suspects extends Keeper implements Policy {
 
   taken(task: TaskRecord): void {
     if (this.#remove(task) && this.#all.running.add(task).size === 1) this.#reviewAll();
+    if (this.#all.running.has(task) && this.scheduler.shared(Ledgers).hasInvoked()) {
+      this.#limitTurn(task);
+    }
     this.#replenish();
   }
 
@@ -132,6 +144,12 @@ export class Suspects extends Keeper implements Policy {
 
   left(task: TaskRecord): void {
     if (this.scheduler.closure === "closed") this.#remove(task);
+  }
+
+  #limitTurn(task: TaskRecord): void {
+    const { turnEnds } = this.#all;
+    if (turnEnds.has(task)) return;
+    turnEnds.set(task, this.scheduler.deadlines.set(now() + PATIENCE, this.#endTurn, task));
   }
 
   readonly #endTurn = (task: TaskRecord): void => {

@@ -43,6 +43,11 @@ export class Ledgers {
     return (ledger && this.#families.get(ledger.id)?.invoked) ?? 0;
   }
 
+  /** Whether any child of `invoke` is live. */
+  hasInvoked(): boolean {
+    return [...this.#families.values()].some(({ invoked }) => invoked > 0);
+  }
+
   /** A call of `parents` has made or joined the task. */
   link(link: Link, task: TaskRecord, parents: readonly TaskRecord[]): void {
     if (task.hasEnded) {
@@ -145,6 +150,8 @@ export class Ledgers {
       const links = kind === "child" ? (this.#children.get(child)?.links ?? []) : [];
       if (links.some((link) => !family?.links.has(link))) continue;
       const task = this.liveChild(child);
+      // The items of a failed batch share a ledger, and another of them may be running again.
+      if (task?.details.awaiters?.[0]?.isLive && kind === "subtask") continue;
       if (task === undefined) this.store.doom?.(child);
       else doomed.push(task);
     }
