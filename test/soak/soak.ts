@@ -47,7 +47,7 @@ console.log(JSON.stringify(figures));
 
 assert.ok(growth <= MOST_GROWTH, `The heap grew by ${figures.growthMb} MB`);
 assert.deepEqual(unfinished, []);
-assert.equal(stats.waiting + stats.running, 0);
+assert.equal(stats.waiting + stats.running + stats.suspended, 0);
 assert.equal(load.calls, load.heard.queue + load.heard.duplicate + load.refusals);
 assert.equal(load.promises.settled, load.promises.made);
 assert.equal(load.open.size, 0);

@@ -8,7 +8,7 @@ export function checkCounts(ledger, line) {
   const { channel, waiting, slotsTaken, counts, isPaused, isIdle, closing } = line;
   const stats = channel.stats();
   const pairs = [
-    [stats, { waiting: waiting.length, running: slotsTaken, ...counts }],
+    [stats, { waiting: waiting.length, running: slotsTaken, suspended: 0, ...counts }],
     [channel, { size: waiting.length, running: slotsTaken, isPaused, isIdle, isClosed: !!closing }],
   ];
   for (const [actual, expected] of pairs) {

@@ -33,6 +33,7 @@ const STATES = [
   "succeeded",
   "failed",
   "cancelled",
+  "suspended",
 ];
 
 /** Takes fields one after another from bytes that Lua's `struct` has packed. */

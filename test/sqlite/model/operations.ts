@@ -34,7 +34,7 @@ export function addChild(life, action, { call, context, index }) {
   const on = life.driver.nameAt(action.on) ?? call.on;
   const job = newJob(life, on, action, `${call.items[0].name}.${index}`, ["signal", "asDate"]);
   const given = { ...job.given, ...(action.on !== undefined && { channel: on }) };
-  const fields = { ...job, verb, parentRun: call.runs[0], parentSignal: context.signal, index };
+  const fields = { ...job, verb, parentRun: call.runs[0], parentSignal: context.signal };
   return life.ask("add", fields, () => context[verb](job.data, given));
 }
 

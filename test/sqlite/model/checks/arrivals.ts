@@ -6,6 +6,7 @@ import { Entry, now } from "../ledger.js";
 import { REFUSALS } from "./answers.js";
 import { moveDue, patienceOf } from "./callers.js";
 import { noteCycle } from "./locks.js";
+import { findEarlier, inherit, remember } from "./recall.js";
 import { noteOccurrence } from "./schedules.js";
 
 /** The job that an event with this label and data comes from. */
@@ -50,12 +51,12 @@ function jobOfRerun(ledger, request) {
   return Object.assign(request, { data, options, given: old.given });
 }
 
-/** Call as a follow-up or subtask is asked for. A repeated run gets the task that the first added. */
+/** Call as a follow-up or subtask is asked for. A later run may get the task that an earlier one added. */
 export function noteAdd(ledger, request, line) {
   line.isAwaited ||= request.verb === "enqueue" || request.verb === "subtask";
-  const earlier = request.parentRun?.children.get(request.index);
   // A limit that has been lowered since refuses the call before the earlier task is looked for.
   if (asksTooMuch({ options: withDefaults(line.options) }, request.options)) return;
+  const earlier = findEarlier(request);
   const isSubtask = request.verb === "subtask";
   if (isSubtask)
     noteCycle(ledger, line, request, earlier?.entry ?? holderOf(line, request.options));
@@ -77,12 +78,12 @@ function checkNoCycle(ledger, { mustDeadlock, entry }) {
 }
 
 function noteCaller(ledger, entry, job, isJoined) {
-  const { parentRun, index, verb, given } = job;
+  const { parentRun, verb, given } = job;
   job.entry = entry;
   if (job.every !== undefined) entry.schedules.add(job.name);
   job.caller = { signal: job.kind === "add" ? given.signal : undefined };
   entry.callers.push(job.caller);
-  parentRun?.children.set(index, { entry, isJoined });
+  if (parentRun !== undefined) remember(job, entry, isJoined);
   if (verb !== "subtask") return;
   if (isJoined && entry.isLive) job.caller.joiner = parentRun;
   checkNoCycle(ledger, job);
@@ -113,6 +114,7 @@ export function noteQueue(ledger, record, line) {
 
   const entry = new Entry(line, id, job);
   noteCaller(ledger, entry, job, false);
+  if (job.old) inherit(entry, job.old);
   entry.delayEnd = record.isOccurrence ? task.dueAt : now() + (options.delay ?? 0);
   entry.dueAt = Math.max(dueAfter(entry, options), now());
   entry.priority = job.old ? task.priority : priorityOf(options.priority);

@@ -17,7 +17,6 @@ export function noteRun(ledger, run, line) {
   ledger.require(run.task.attempt === number, `its attempt is number ${number}`, entry);
   ledger.require(entry.stalls <= ledger.settings.maxStalls, "it stalls only so often", entry);
   Object.assign(run, { entry, number, startedAt: now() });
-  run.children = entry.isInterrupted ? entry.run.children : new Map();
   run.entries = run.leader?.entries ?? [];
   run.entries.push(entry);
   run.batch = run.leader?.batch ?? [];
