@@ -1,6 +1,4 @@
 /** Runs one program through its processes, and has the ledger judge it at every beat of the clock. */
-import fs from "node:fs";
-import { syncBuiltinESMExports } from "node:module";
 import { join } from "node:path";
 import { BEAT } from "../../model/choices.js";
 import { gate, settle } from "../../support/index.js";
@@ -8,6 +6,7 @@ import { finishOf } from "./checks/finishing.js";
 import { postponePipes } from "./checks/pipes.js";
 import { checkReopening, noteDeath, noteOpening } from "./checks/reopening.js";
 import { checkAtRest, checkPending } from "./checks/rest.js";
+import { useSteadyDisk } from "./disk.js";
 import { Ledger } from "./ledger.js";
 import { Life } from "./life.js";
 import { addPipe, perform } from "./operations.js";
@@ -26,17 +25,6 @@ const ENDING_BEATS = 2000;
 const CLOCK_SHIFT = 60_000;
 /** The ledger learns of these by their events, so a listener can do them between two others. */
 const SELF_ANNOUNCING = ["add", "cancel", "clear", "clearGroup", "rerun", "abort"];
-
-/** The driver counts turns, so each sync must take just one. Returns a function that undoes this. */
-function useSteadyDisk() {
-  const { fdatasync } = fs;
-  const install = (replacement) => {
-    fs.fdatasync = replacement;
-    syncBuiltinESMExports();
-  };
-  install((_, done) => void settle().then(() => done(null)));
-  return () => install(fdatasync);
-}
 
 export class Driver {
   /** Data names its script by an index into this. */

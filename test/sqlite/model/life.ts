@@ -1,20 +1,14 @@
 /** One process: a manager on a file, the code that it was opened with, and a log of all that it sees. */
-import { copyFileSync, existsSync } from "node:fs";
 import { SqliteQueueManager } from "channelq/sqlite";
 import { withFunctions } from "../../model/plans.js";
 import { settle } from "../../support/index.js";
 import { declarePipe, declareSchedule } from "./declaring.js";
+import { copy } from "./disk.js";
 import { EPOCH } from "./ledger.js";
 import { factsOf } from "./picture.js";
 import { endFunctions, work } from "./work.js";
 
 const EVENTS = ["queue", "duplicate", "run", "timeout", "retry", "abandon", "done"];
-
-function copy(from, to) {
-  for (const suffix of ["", "-wal"]) {
-    if (existsSync(from + suffix)) copyFileSync(from + suffix, to + suffix);
-  }
-}
 
 const openMarks = (manager) => manager.channel("marks", { handler: () => {} });
 

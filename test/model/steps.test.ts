@@ -1,0 +1,16 @@
+import { QueueManager } from "channelq";
+import { itKeepsTheRules, withFakeClock } from "./steps/check.js";
+import { Driver } from "./steps/driver.js";
+
+describe("random programs with steps", () => {
+  itKeepsTheRules(150, (program) =>
+    withFakeClock(4, (timing, clock) =>
+      new Driver(program, {
+        ...timing,
+        restarts: [],
+        open: () => new QueueManager(),
+        leftovers: () => (clock.countTimers() > 0 ? ["a timer"] : []),
+      }).run(),
+    ),
+  );
+});
