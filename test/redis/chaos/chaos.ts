@@ -3,6 +3,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as pause } from "node:timers/promises";
 import { RedisQueueManager } from "channelq/redis";
+import { JOURNEY_CHANNELS, JOURNEYS_UNHARMED, judgeJourneys } from "../../sqlite/chaos/journeys.js";
 import { range, until } from "../../support/index.js";
 import { startRedis } from "../../support/redis.js";
 import { startProxy } from "../network/proxy.js";
@@ -13,7 +14,7 @@ import { leftovers } from "./leftovers.js";
 import { watchStandstill } from "./standstill.js";
 import { startWeather } from "./weather.js";
 import { witnessedRuns } from "./witness.js";
-import { CHANNELS, taskAt } from "./workload.js";
+import { CHANNELS, hasJourney, taskAt } from "./workload.js";
 
 const WORKERS = 3;
 const TIMING = { lockDuration: 2000, requestTimeout: 1000 };
@@ -38,6 +39,7 @@ export async function chaos({
 }) {
   const folder = mkdtempSync(join(tmpdir(), "channelq-chaos-"));
   const log = join(folder, "runs");
+  const journeyLog = join(folder, "journeys");
   const witnessLog = join(folder, "witnessed");
   const server = await startRedis({ durable: true });
   const replica = await startRedis({ durable: true });
@@ -45,15 +47,21 @@ export async function chaos({
   const proxy = await startProxy(server.port);
   const calm = await startProxy(server.port);
   const settings = { url: proxy.url, ...TIMING };
-  const forWorkers = { ...settings, log, witnessLog, witnessUrl: calm.url };
+  const forWorkers = { ...settings, log, journeyLog, witnessLog, witnessUrl: calm.url };
   const spawn = () => spawnWorker(new URL("worker.ts", import.meta.url), forWorkers);
   const workers = range(WORKERS).map(spawn);
   const manager = new RedisQueueManager(settings).on("error", () => {});
-  const stats = () => until(() => manager.stats().catch(() => undefined));
+  /** `succeeded` leaves out the journeys and their children, which are judged by themselves. */
+  async function stats() {
+    const all = await until(() => manager.stats().catch(() => undefined));
+    for (const name of JOURNEY_CHANNELS) all.succeeded -= all.channels[name].succeeded;
+    return all;
+  }
   await Promise.all(workers.map(({ ready }) => ready));
   const weather = startWeather(proxy, seed, MEAN_CALM);
   const standstill = watchStandstill(CHANNELS, () => primary.url);
   const acknowledged = [];
+  const acknowledgedJourneys = [];
   const pending = new Set<Promise<unknown>>();
   const counts = { refused: 0, wrong: 0 };
 
@@ -66,8 +74,14 @@ export async function chaos({
     const checked = (result) => void (counts.wrong += Number(result !== number * 2));
     const call =
       number % 2 ? channel.enqueue(number, options).then(checked) : channel.push(number, options);
+    track(call, () => acknowledged.push(task));
+    if (!hasJourney(index)) return;
+    track(manager.channel("journeys").push(index), () => acknowledgedJourneys.push(index));
+  }
+
+  function track(call: Promise<unknown>, onAcknowledged: () => void) {
     const noted = call.then(
-      () => acknowledged.push(task),
+      onAcknowledged,
       (error) => counts[error.code === "ERR_QUEUE_UNAVAILABLE" ? "refused" : "wrong"]++,
     );
     pending.add(noted);
@@ -75,7 +89,7 @@ export async function chaos({
   }
 
   try {
-    manager.channel("piped");
+    for (const name of ["piped", ...JOURNEY_CHANNELS]) manager.channel(name);
     const perRound = Math.ceil(tasks / kills);
     for (const round of range(kills)) {
       const victim = workers[round % WORKERS];
@@ -118,6 +132,8 @@ export async function chaos({
     const serial = runs
       .filter((run) => run.startsWith("serial"))
       .map((run) => Number(run.slice(7)));
+    const journeys = readFileSync(journeyLog, "utf8").trimEnd().split("\n").map((line) => JSON.parse(line));
+    const totals = await stats();
     return {
       ...counts,
       acknowledged: acknowledged.length,
@@ -125,8 +141,9 @@ export async function chaos({
       hanging: pending.size,
       outOfOrder: serial.filter((number, index) => number < serial[index - 1]).length,
       /** Outcomes in Redis, less the tasks that ran: 0 unless one was lost or doubled. */
-      surplus: (await stats()).succeeded - times.size,
+      surplus: totals.succeeded - times.size,
       ...breaches(witnessedRuns(witnessLog), isAcknowledged),
+      ...judgeJourneys(acknowledgedJourneys, journeys, totals.channels),
       leftovers: (await leftovers(primary)).slice(0, 3).join(" "),
       longestStandstill: standstill.figures.longest,
       ...weather.counts,
@@ -155,4 +172,5 @@ export const UNHARMED = {
   overGroupRate: 0,
   overSharedLimit: 0,
   leftovers: "",
+  ...JOURNEYS_UNHARMED,
 };

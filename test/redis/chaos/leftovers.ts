@@ -1,10 +1,10 @@
 import { Redis } from "ioredis";
 import type { RedisServer } from "../../support/redis.js";
-import { groupIn, PREFIX, recordIn, unpack } from "./stored.js";
+import { groupIn, PREFIX, recordIn, recordOf, unpack } from "./stored.js";
 
 type Check = (client: Redis, key: string) => Promise<string[]>;
 
-const COUNTS = "waiting ready running runs heads halts holders suspects borrowers inbound".split(
+const COUNTS = "waiting ready running suspended runs heads halts holders suspects borrowers inbound".split(
   " ",
 );
 const ENDED = ["succeeded", "failed", "cancelled"];
@@ -51,6 +51,14 @@ const tasks: Check = async (client, key) => {
   });
 };
 
+/** Steps and their news are kept for as long as the task that has them. */
+const ledger: Check = async (client, key) => {
+  const [, name, generation, id] = /:@c:([^:]+):([^:]+):\w+:(.+)$/.exec(key);
+  const owner = await client.hget(`${PREFIX}:@c:${name}:${generation}:steps:${id}`, "owner");
+  const record = owner && (await recordOf(client, name, generation, owner));
+  return record?.ledger === id ? [] : ["no task"];
+};
+
 const ofChannel = (rest: string) => `@c:[^:]+:[^:]+:(${rest})`;
 
 /** The keys that may outlast all work, and what may not be in them. */
@@ -64,6 +72,7 @@ const LASTING: [pattern: string, check: Check][] = [
   [ofChannel("groups"), groups],
   [ofChannel("running"), runs],
   [ofChannel("t:.+"), tasks],
+  [ofChannel("steps:.+|news:.+"), ledger],
 ];
 
 /**

@@ -1,10 +1,11 @@
 import { appendFileSync } from "node:fs";
 import { setTimeout as pause } from "node:timers/promises";
 import { RedisQueueManager } from "channelq/redis";
+import { handleJourneys } from "../../sqlite/chaos/journeys.js";
 import { startWitness } from "./witness.js";
 import { failsAtFirst, plannedConcurrency, plannedRate, SHARED_PLACES } from "./workload.js";
 
-const { url, log, witnessLog, witnessUrl, ...timing } = JSON.parse(process.argv[2]);
+const { url, log, journeyLog, witnessLog, witnessUrl, ...timing } = JSON.parse(process.argv[2]);
 const manager = new RedisQueueManager({ url, ...timing, maxStalls: 100 });
 manager.on("error", (error) => {
   if (!["ERR_QUEUE_UNAVAILABLE", "ERR_QUEUE_LOCK_LOST"].includes(error.code)) throw error;
@@ -45,6 +46,8 @@ limited("planned", {
   groupRate: plannedRate,
 });
 limited("sharing", { limits: ["api"] });
+
+handleJourneys(manager, (line) => appendFileSync(journeyLog, `${JSON.stringify(line)}\n`));
 
 await manager.stats().catch(() => {});
 process.send("ready");

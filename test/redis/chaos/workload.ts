@@ -9,6 +9,9 @@ export const GROUP_RATE = { limit: 3, interval: 1000 };
 export const plannedConcurrency = (group: string) => 1 + (Number(group) % 2);
 export const plannedRate = (group: string) => (Number(group) % 3 === 0 ? GROUP_RATE : undefined);
 
+/** Whether a job of several steps is added together with this task. */
+export const hasJourney = (index: number) => index % 50 === 13;
+
 export const failsAtFirst = (number: number) => number % 11 === 0;
 
 /**

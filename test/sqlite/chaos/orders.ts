@@ -16,5 +16,8 @@ export const attemptsOf = (number) => Math.min(failuresOf(number) + 1, ATTEMPTS)
 /** Its first attempt adds a follow-up. */
 export const hasReceipt = (number) => number % 3 === 0;
 
+/** Its first attempt adds a job of several steps. */
+export const hasJourney = (number) => number % 20 === 13;
+
 /** Its result passes the pipe's filter. */
 export const isShipped = (number) => number % 2 === 0;

@@ -1,5 +1,6 @@
 /** Compares the log of a whole run, and the file's totals, with what the orders' numbers foretell. */
-import { attemptsOf, groupOf, hasReceipt, isShipped, succeeds } from "./orders.js";
+import { JOURNEYS_UNHARMED, judgeJourneys } from "./journeys.js";
+import { attemptsOf, groupOf, hasJourney, hasReceipt, isShipped, succeeds } from "./orders.js";
 
 export const UNHARMED = {
   lost: 0,
@@ -9,6 +10,7 @@ export const UNHARMED = {
   ranAfterEnd: 0,
   wrongAttempts: 0,
   wrongTotals: 0,
+  ...JOURNEYS_UNHARMED,
 };
 
 const sum = (numbers) => numbers.reduce((total, each) => total + each, 0);
@@ -31,7 +33,7 @@ export function verdict(tasks, lines, stats) {
 
     const failed = channel === "orders" ? due.filter((number) => !succeeds(number)).length : 0;
     const totals = {
-      ...{ waiting: 0, running: 0, cancelled: 0, duplicates: 0, failed },
+      ...{ waiting: 0, running: 0, suspended: 0, cancelled: 0, duplicates: 0, failed },
       succeeded: due.length - failed,
       retries: sum(due.map(attemptsDue)) - due.length,
     };
@@ -44,7 +46,8 @@ export function verdict(tasks, lines, stats) {
     if (kind === "ended") ended.add(number);
     else if (kind === "orders" && ended.has(number)) figures.ranAfterEnd++;
   }
-  return figures;
+  const journeys = lines.flatMap(([kind, line]) => (kind === "journeys" ? line : []));
+  return { ...figures, ...judgeJourneys(numbers.filter(hasJourney), journeys, stats.channels) };
 }
 
 function checkRuns(figures, runs, due, attemptsDue) {

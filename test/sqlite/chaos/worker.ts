@@ -6,7 +6,8 @@ import { once } from "node:events";
 import { openSync, writeSync } from "node:fs";
 import { setImmediate as nextTurn, setTimeout as pause } from "node:timers/promises";
 import { SqliteQueueManager } from "channelq/sqlite";
-import { ATTEMPTS, failuresOf, groupOf, hasReceipt, isShipped } from "./orders.js";
+import { handleJourneys } from "./journeys.js";
+import { ATTEMPTS, failuresOf, groupOf, hasJourney, hasReceipt, isShipped } from "./orders.js";
 
 const ADDS_PER_TURN = 4;
 
@@ -35,6 +36,7 @@ const orders = manager.channel("orders", {
     const { attempt, group, followUp } = context;
     const begun = run("orders", number, context);
     if (hasReceipt(number) && attempt === 1) await followUp(number, { channel: "receipts", group });
+    if (hasJourney(number) && attempt === 1) await followUp(number, { channel: "journeys" });
     await begun;
     if (attempt <= failuresOf(number)) throw new Error("declined");
     return number;
@@ -52,6 +54,7 @@ const shipments = manager.channel("shipments", {
   handler: (number, context) => run("shipments", number, context),
 });
 orders.pipe(shipments, { filter: isShipped });
+handleJourneys(manager, (line) => note("journeys", line));
 manager.on("failure", () => {});
 
 async function add(number) {

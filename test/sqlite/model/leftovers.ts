@@ -1,3 +1,5 @@
+import { Database } from "../../../lib/sqlite/file/driver.js";
+
 const SOURCES = {
   tasks: "tasks",
   payloads: "payloads",
@@ -7,9 +9,9 @@ const SOURCES = {
 
 /** Which of these a closed file still has rows of. */
 export function leftovers(path: string, kinds: (keyof typeof SOURCES)[]) {
-  const database = new (process.getBuiltinModule("node:sqlite").DatabaseSync)(path);
+  const database = new Database(path);
   try {
-    return kinds.filter((kind) => database.prepare(`SELECT 1 FROM ${SOURCES[kind]}`).get());
+    return kinds.filter((kind) => database.get(`SELECT 1 FROM ${SOURCES[kind]}`));
   } finally {
     database.close();
   }
