@@ -9,6 +9,7 @@ describe("random programs with steps", () => {
         ...timing,
         restarts: [],
         open: () => new QueueManager(),
+        channelOptions: { history: 10_000 },
         leftovers: () => (clock.countTimers() > 0 ? ["a timer"] : []),
       }).run(),
     ),

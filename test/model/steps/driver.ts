@@ -17,6 +17,8 @@ export interface World {
   /** How many beats the tasks get to end in, once the program is over. */
   patience: number;
   open();
+  /** What a channel needs, so as to keep all its ended tasks. */
+  channelOptions?: object;
   /** Moves time on, and then gives the event loop some turns. By default they are enough for all. */
   pass(time: number, turns?: number): Promise<void>;
   /** The kinds of restart that it has. */
@@ -72,7 +74,7 @@ export class Driver {
         ...this.#program.channels[on],
         ...(LEAVES.includes(on) && { limits: ["shared"] }),
         retry: { attempts: ATTEMPTS, backoff: BEAT },
-        history: 10_000,
+        ...this.#world.channelOptions,
         handler: (data, context) =>
           life.isDead || handle(new Run(witness, life, on, data, context), data),
       });
@@ -201,7 +203,8 @@ export class Driver {
           if (state === "waiting" && timeout === "endless") await this.#send(id, task, event);
         }
       }
-      await this.#world.pass(3 * BEAT);
+      // A task that may have caused a crash can hold others up for seconds.
+      await this.#world.pass(this.#world.hasFakeClock && beat > 300 ? 1000 : 3 * BEAT);
     }
     const stuck = (await this.#list(LIVE)).map(({ id, state }) => `${id} ${state}`);
     witness.require(false, `every task ends, and none stays as ${stuck}`);
