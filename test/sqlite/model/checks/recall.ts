@@ -14,8 +14,8 @@ function memoriesOf(run) {
   run.memories = (known.length > 0 ? known : [newMemory()]).map((memory) => {
     const holders = entries.filter((entry) => entry.memory === memory);
     const { attempt } = holders[0] ?? run.entry;
-    const isShared = holders.length > 0 && holders.length < entries.length;
-    return { memory, round: memory.round, calls: new Map(memory.calls), attempt, isShared };
+    const hasNewcomers = holders.length < entries.length;
+    return { memory, round: memory.round, calls: new Map(memory.calls), attempt, hasNewcomers };
   });
   if (!mayWrite(run)) return run.memories;
   for (const entry of entries) if (entry.isLive) entry.memory ??= run.memories[0].memory;
@@ -30,12 +30,12 @@ function mayWrite({ entry, batch, memories: [{ memory, round }] }) {
 /** The earlier call that this one repeats, if that still counts. */
 export function findEarlier(request) {
   if (request.parentRun === undefined) return undefined;
-  for (const { calls, round, attempt, isShared } of memoriesOf(request.parentRun)) {
+  for (const { calls, round, attempt, hasNewcomers } of memoriesOf(request.parentRun)) {
     const call = calls.get(keyOf(request));
     if (call === undefined) continue;
     if (call.round === round && call.attempt === attempt) return call;
-    // The batch has a newcomer, whose own call this may be.
-    if (isShared) continue;
+    // In a batch of other items, an equal call may be for another item.
+    if (hasNewcomers || call.items !== request.parentRun.entries.length) continue;
     if (call.entry.state === "succeeded") return call;
     if (request.verb === "followUp" && (call.round === round || call.entry.isLive)) return call;
   }
@@ -47,7 +47,7 @@ export function remember(request, entry, isJoined) {
   const run = request.parentRun;
   const [{ memory, round, attempt }] = memoriesOf(run);
   if (!mayWrite(run) || !run.entries.some(({ isLive }) => isLive)) return;
-  memory.calls.set(keyOf(request), { entry, isJoined, round, attempt });
+  memory.calls.set(keyOf(request), { entry, isJoined, round, attempt, items: run.entries.length });
 }
 
 /** A batch's memory is about other items too, so the rerun of one item has none. */
