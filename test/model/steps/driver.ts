@@ -66,7 +66,7 @@ export class Driver {
   #open() {
     const witness = this.#witness;
     const manager = this.#world.open();
-    const life = (this.#life = { manager, channels: {}, isDead: false });
+    const life = (this.#life = { manager, channels: {}, calls: [], isDead: false });
     manager.on("error", (error) => witness.require(life.isDead, `no error like ${error.stack}`));
     manager.limit("shared", { concurrency: this.#program.places });
     for (const on of CHANNELS) {
@@ -112,7 +112,8 @@ export class Driver {
     let isClosed = false;
     const closed = this.#life.manager.close({ timeout }).finally(() => (isClosed = true));
     await this.#world.pass(0);
-    for (let beat = 0; !isClosed && beat < this.#world.patience; beat++) await this.#world.pass(BEAT);
+    for (let beat = 0; !isClosed && beat < this.#world.patience; beat++)
+      await this.#world.pass(BEAT);
     if (!isClosed) throw new Error(`close never ends, in:\n${this.#witness.trace.join("\n")}`);
     await closed;
   }
@@ -126,13 +127,15 @@ export class Driver {
   #ask(text: string, call: () => unknown, onAnswer: (answer) => void = () => {}) {
     const life = this.#life;
     this.#witness.note(text);
-    return (async () => call())().then(
+    const answered = (async () => call())().then(
       (answer) => life.isDead || onAnswer(answer),
       (error) => {
         const isRefusal = ["ERR_QUEUE_FULL", "ERR_QUEUE_CLOSED"].includes(error.code);
         this.#witness.require(life.isDead || isRefusal, `${text} doesn't throw ${error.stack}`);
       },
     );
+    life.calls.push(answered);
+    return answered;
   }
 
   #perform({ kind, on, group, script, pick, event }) {
@@ -185,15 +188,19 @@ export class Driver {
   }
 
   async #checkLiveCounts() {
-    const [stats, tasks] = await Promise.all([this.#life.manager.stats(), this.#list(["suspended"])]);
+    const [stats, tasks] = await Promise.all([
+      this.#life.manager.stats(),
+      this.#list(["suspended"]),
+    ]);
     this.#witness.require(stats.suspended === tasks.length, "stats counts the suspended tasks");
   }
 
   /** Sends only the events that a task can't end without, so as to hide no lost wake. */
   async #finish() {
     const witness = this.#witness;
-    const { manager, channels } = this.#life;
+    const { manager, channels, calls } = this.#life;
     await this.#world.pass(0);
+    await Promise.all(calls);
     for (let beat = 0; beat < this.#world.patience && witness.faults.length === 0; beat += 3) {
       const { waiting, running, suspended } = await manager.stats();
       if (waiting + running + suspended === 0) return;
@@ -206,6 +213,7 @@ export class Driver {
       // A task that may have caused a crash can hold others up for seconds.
       await this.#world.pass(this.#world.hasFakeClock && beat > 300 ? 1000 : 3 * BEAT);
     }
+    if (witness.faults.length > 0) return;
     const stuck = (await this.#list(LIVE)).map(({ id, state }) => `${id} ${state}`);
     witness.require(false, `every task ends, and none stays as ${stuck}`);
   }

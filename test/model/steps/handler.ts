@@ -79,7 +79,9 @@ const CALLS = {
         await inTurn(run, body, inner);
         if (step.attempt <= failures) throw new Error(`planned in try ${step.attempt}`);
       });
-    return run.call(path, call, () => run.context.step(path, work, { retry: { attempts, backoff } }));
+    return run.call(path, call, () =>
+      run.context.step(path, work, { retry: { attempts, backoff } }),
+    );
   },
 
   sleep: (run: Run, call, { path }: Place) =>
@@ -94,7 +96,8 @@ const CALLS = {
   invoke(run: Run, call, place: Place) {
     if (LEAVES.includes(run.on)) return CALLS.sleep(run, { kind: "sleep", time: 10 }, place);
     const { channel, data, group } = childOf(run, call, place);
-    const isRefused = channel === run.on && group !== undefined && run.options.groupConcurrency === 1;
+    const isRefused =
+      channel === run.on && group !== undefined && run.options.groupConcurrency === 1;
     return run.call(place.path, { ...call, label: data.label, isRefused }, () =>
       run.context.invoke(place.path, channel, data, { group }),
     );

@@ -35,7 +35,9 @@ function calls(nesting: number, generations: number) {
     [2, ofKind("wait", { event, timeout: oneOf(undefined, 0, 20, 40) })],
     [script ? 3 : 0, script ? child("invoke") : step],
   );
-  const single = script ? weighted([9, named], [1, child("followUp")], [1, child("subtask")]) : named;
+  const single = script
+    ? weighted([9, named], [1, child("followUp")], [1, child("subtask")])
+    : named;
   return weighted(
     [5, single],
     [1, ofKind("race", { rivals: some(named, 2, 3), catches })],

@@ -132,7 +132,10 @@ export async function chaos({
     const serial = runs
       .filter((run) => run.startsWith("serial"))
       .map((run) => Number(run.slice(7)));
-    const journeys = readFileSync(journeyLog, "utf8").trimEnd().split("\n").map((line) => JSON.parse(line));
+    const journeys = readFileSync(journeyLog, "utf8")
+      .trimEnd()
+      .split("\n")
+      .map((line) => JSON.parse(line));
     const totals = await stats();
     return {
       ...counts,

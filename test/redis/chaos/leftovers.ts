@@ -4,9 +4,8 @@ import { groupIn, PREFIX, recordIn, recordOf, unpack } from "./stored.js";
 
 type Check = (client: Redis, key: string) => Promise<string[]>;
 
-const COUNTS = "waiting ready running suspended runs heads halts holders suspects borrowers inbound".split(
-  " ",
-);
+const COUNTS =
+  "waiting ready running suspended runs heads halts holders suspects borrowers inbound".split(" ");
 const ENDED = ["succeeded", "failed", "cancelled"];
 
 const countsIn = (state) => COUNTS.filter((name) => state[name]);

@@ -28,18 +28,22 @@ export function handleJourneys(manager, note: (line: Line) => void) {
       const log = (event: Line["event"], name: string, value: string) =>
         note({ event, number, name, value, run });
       // Each try has another result, so that a repeat can't pass for the first.
-      const work = (name: string, failures: number) => async ({ key, attempt }) => {
-        log("try", name, key);
-        await pause(number % 4);
-        if (attempt <= failures) throw new Error("busy");
-        return randomUUID();
-      };
+      const work =
+        (name: string, failures: number) =>
+        async ({ key, attempt }) => {
+          log("try", name, key);
+          await pause(number % 4);
+          if (attempt <= failures) throw new Error("busy");
+          return randomUUID();
+        };
       const retry = { attempts: 2, backoff: 5 };
       log("begin", "journey", id);
       log("outcome", "book", await step("book", work("book", number % 3 ? 0 : 1), { retry }));
       await sleep("rest", 20);
       await Promise.all(
-        LEGS.map(async (name) => log("outcome", name, await invoke(name, "legs", { number, name }))),
+        LEGS.map(async (name) =>
+          log("outcome", name, await invoke(name, "legs", { number, name })),
+        ),
       );
       await followUp({ number, id }, { channel: "payments", delay: number % 30 });
       log("outcome", "paid", (await waitFor("paid")).value);
@@ -87,7 +91,8 @@ export function judgeJourneys(due: number[], lines: Line[], stats) {
     if (event === "begin") begunAt.set(run, at);
     // An outcome is stored before it is given. Only an older run, which has lost its task, can't know.
     const stored = event === "try" && firsts.get(`outcome ${number} ${name}`);
-    if (stored && (stored.run === run || stored.at < begunAt.get(run))) figures.storedStepsRunAgain++;
+    if (stored && (stored.run === run || stored.at < begunAt.get(run)))
+      figures.storedStepsRunAgain++;
   }
   const keys = [...firsts].flatMap(([subject, { value }]) => (/^try/.test(subject) ? value : []));
   const numbers = [...new Set([...due, ...lines.map(({ number }) => number)])];

@@ -36,7 +36,12 @@ export function checkAtRest(ledger, picture) {
     checkNoneIsMissed(ledger, line);
     checkWaits(ledger, line, shown);
     checkGraces(ledger, line);
-    const totals = { ...line.counts, waiting: line.waiting.length, running: shown.stats.running, suspended: 0 };
+    const totals = {
+      ...line.counts,
+      waiting: line.waiting.length,
+      running: shown.stats.running,
+      suspended: 0,
+    };
     requireSame(ledger, shown.stats, totals, "stats", line);
     const mayBeOpen = line.options.breaker !== undefined && line.lastFailedAt > -Infinity;
     checkGate(ledger, line, {
