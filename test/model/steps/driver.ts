@@ -180,7 +180,7 @@ export class Driver {
   }
 
   async #list(states: string[]) {
-    const channels = Object.values<any>(this.#life.channels);
+    const channels = CHANNELS.map((name) => this.#life.channels[name]);
     const pages = await Promise.all(
       channels.flatMap((channel) => states.map((state) => channel.list({ state, limit: 10_000 }))),
     );

@@ -212,6 +212,8 @@ export class Entry {
   /** The task whose cancellation cancels it, and the attempt whose end does. */
   ancestor;
   owner;
+  /** The runs that have taken the owner's place after an interruption. */
+  heirs = [];
   /** The tasks that await it. */
   awaiters = [];
   /** The attempts that have asked for it as a subtask. */

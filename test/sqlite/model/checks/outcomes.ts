@@ -129,7 +129,7 @@ export function hasReasonToCancel(entry, sure) {
   return (
     entry.isOrphan ||
     hasCancelledAncestor(entry) ||
-    (entry.owner !== undefined && isOver(entry.owner)) ||
+    (entry.owner !== undefined && isOver(entry.owner) && (!sure || entry.heirs.every(isOver))) ||
     entry.callers.every((caller) => hasLeft(caller, sure))
   );
 }

@@ -19,6 +19,10 @@ function memoriesOf(run) {
   });
   if (!mayWrite(run)) return run.memories;
   for (const entry of entries) if (entry.isLive) entry.memory ??= run.memories[0].memory;
+  // A batch that repeats an interrupted attempt keeps its subtasks for the newcomers too.
+  for (const call of run.memories[0].calls.values()) {
+    if (call.attempt === run.memories[0].attempt) call.entry.heirs.push(run);
+  }
   return run.memories;
 }
 
