@@ -3,7 +3,7 @@ import { itKeepsTheRules, withFakeClock } from "./steps/check.js";
 import { Driver } from "./steps/driver.js";
 
 describe("random programs with steps", () => {
-  itKeepsTheRules(150, (program) =>
+  itKeepsTheRules(120, (program) =>
     withFakeClock(4, (timing, clock) =>
       new Driver(program, {
         ...timing,

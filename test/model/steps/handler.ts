@@ -38,8 +38,9 @@ async function inTurn(run: Run, calls, place: Place) {
 function take(time: number, signal: AbortSignal) {
   return new Promise<void>((resolve, reject) => {
     signal.throwIfAborted();
-    const timer = setTimeout(resolve, time);
-    signal.addEventListener("abort", () => (clearTimeout(timer), reject(signal.reason)));
+    const stop = () => (clearTimeout(timer), reject(signal.reason));
+    const timer = setTimeout(() => (signal.removeEventListener("abort", stop), resolve()), time);
+    signal.addEventListener("abort", stop);
   });
 }
 

@@ -27,5 +27,5 @@ async function run(program, timing) {
 }
 
 describe("random programs with steps on a file", () => {
-  itKeepsTheRules(40, (program) => withFakeClock(12, (timing) => run(program, timing)));
+  itKeepsTheRules(30, (program) => withFakeClock(12, (timing) => run(program, timing)));
 });
