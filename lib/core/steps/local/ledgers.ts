@@ -91,7 +91,7 @@ export class Ledgers {
 
   /** The task's attempt has failed, and its subtasks end with that. */
   noteRetry(task: TaskRecord): void {
-    this.#cancelOwn(this.#familyOf(task), ["subtask"]);
+    this.#cancelUnneeded(this.#familyOf(task));
   }
 
   noteEnd(task: TaskRecord): void {
@@ -104,6 +104,7 @@ export class Ledgers {
     const family = this.#families.get(ledger.id);
     family?.parents.delete(task);
     if (family?.parents.size === 0) this.#cancelOwn(family, ["subtask", "child"]);
+    else this.#cancelUnneeded(family);
     if (task.stage !== Stage.Succeeded) return;
     // A success is never run again, so only its steps are still of interest.
     if (family?.parents.size === 0) for (const link of [...family.links]) this.#unlink(link);
@@ -140,6 +141,14 @@ export class Ledgers {
     if (family.links.size === 0) this.#families.delete(link.ledger.id);
     if (links.length === 0) this.#children.delete(link.child);
     this.store.noteLink?.(link, false);
+  }
+
+  /** Another item of an interrupted batch may have yet to ask for its subtasks again. */
+  #cancelUnneeded(family: Family | undefined): void {
+    for (const { details, runner } of family?.parents ?? []) {
+      if (details.pin === "interrupted" || runner?.isLive) return;
+    }
+    this.#cancelOwn(family, ["subtask"]);
   }
 
   #cancelOwn(family: Family | undefined, kinds: readonly Link["kind"][]): void {
