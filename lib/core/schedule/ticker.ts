@@ -97,7 +97,9 @@ export class Ticker {
 
   async #resume(last: Required<Occurrences>["last"], declaredAt: number): Promise<void> {
     const { host, catchUp } = this.#needs;
-    const since = Math.floor(host.time - (now() - declaredAt));
+    // It is read first, so that a stall between the two readings can't date `since` too early.
+    const elapsed = now() - declaredAt;
+    const since = Math.floor(host.time - elapsed);
     this.#lookFrom(since);
     if (this.#isStopped) return;
     this.#last = await last(since, this.next);
