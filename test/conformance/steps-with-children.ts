@@ -168,6 +168,30 @@ export function stepsWithChildren(open, { isRedis }) {
       expect([await result, await own.cancel()]).to.eql(["child", true]);
     });
 
+    for (const target of ["left", "right"]) {
+      it(`enters ${target}, which the tasks behind a waiting serial group have filled`, async () => {
+        const handler = async (role, context) => {
+          if (!["left", "right"].includes(role)) return role;
+          await context.waitFor("go", { timeout: HOUR });
+          return context.invoke("part", role, "child");
+        };
+        const options = { groupConcurrency: 1, capacity: 1, handler };
+        const channels = [await open("left", options), await open("right", options)];
+        const targets = [target, "left"];
+        const results = [];
+        for (const [index, channel] of channels.entries()) {
+          results.push(channel.enqueue(targets[index], { group: "g", id: `parent ${index}` }));
+          await untilSuspended(channel);
+          results.push(channel.enqueue("behind", { group: "g" }));
+          await until(async () => (await channel.stats()).waiting === 1);
+        }
+        for (const [index, channel] of channels.entries()) {
+          await channel.send(`parent ${index}`, "go");
+        }
+        expect(await Promise.all(results)).to.eql(["child", "behind", "child", "behind"]);
+      });
+    }
+
     if (!isRedis) return;
     it("is cancelled when its parent's channel is destroyed", async () => {
       const target = await open("parts", { paused: true, handler: echo });

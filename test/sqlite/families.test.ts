@@ -172,6 +172,9 @@ describe("families on a file", () => {
       await file.manager.onIdle();
       const { id, parentId } = await born.opened;
       expect(await file.manager.get(id)).to.include({ state: "cancelled", parentId });
+      // A cancelled task can be rerun, so what it has done is kept for as long as it is.
+      expect(notes()).to.have.length(2);
+      expect(await file.manager.channel("jobs").forget("parent")).to.equal(true);
       expect(notes()).to.eql([]);
     });
   }

@@ -20,6 +20,14 @@ export function holdsOf(
   return [...above, ...own];
 }
 
+/**
+ * A serial group that waits for a child may have filled the child's channel with tasks that can't
+ * start. So such a child doesn't wait for room in a channel that limits its groups.
+ */
+export function holdsGroup(holds: readonly Hold[]): boolean {
+  return holds.some(([option]) => option === "group");
+}
+
 /** The refusal for a task that `parent` is about to await, if it needs one of the holds. */
 export function heldAgainst(
   parent: Subject,

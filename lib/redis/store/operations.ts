@@ -58,6 +58,7 @@ export interface Addition {
   };
   isRepeat?: boolean;
   isInvoked?: boolean;
+  holdsGroup?: boolean;
   rerunOf?: string;
   isFresh?: boolean;
   hasData?: boolean;

@@ -2,7 +2,7 @@ import * as check from "../../api/checks/check.js";
 import { cancelled } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
 import { keyOf, type Entry } from "../../core/steps/entries.js";
-import { heldAgainst, holdsOf, type Hold } from "../../core/steps/holds.js";
+import { heldAgainst, holdsGroup, holdsOf, type Hold } from "../../core/steps/holds.js";
 import { Ledger } from "../../core/steps/ledger.js";
 import { digestOf, type ChildKind } from "../../core/steps/recall.js";
 import type { Replay } from "../../core/steps/replay.js";
@@ -109,6 +109,7 @@ export class Children {
     const refusal = heldAgainst(this.#task, holds, callers.name, draft.options);
     if (refusal !== undefined) throw refusal;
     Object.assign(draft.given, { key: this.#keyFor(entry), isInvoked: true });
+    if (holdsGroup(holds)) draft.given.holdsGroup = true;
     draft.given.task.isHeard = true;
     await this.#add(callers, this.#withEntry(draft, entry)).catch((error: unknown) => {
       if (error !== GONE) throw error;

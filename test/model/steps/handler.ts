@@ -46,11 +46,10 @@ function take(time: number, signal: AbortSignal) {
 
 /**
  * A child goes to a later channel, so that no tasks wait for each other in a ring. An `invoke` may
- * also stay in its own channel, if its parent will free the slot and can't keep that channel full.
+ * also stay in its own channel, if its parent will free the slot.
  */
 function childOf(run: Run, { kind, hops, group, script }, { path, isInStep }: Place) {
-  const { capacity, groupConcurrency } = run.options;
-  const mayStay = kind === "invoke" && !isInStep && !(capacity && groupConcurrency);
+  const mayStay = kind === "invoke" && !isInStep;
   const targets = CHANNELS.slice(CHANNELS.indexOf(run.on) + Number(!mayStay));
   const channel = targets[hops % targets.length];
   const data = { label: `${run.work.name}/${path}`, kind, script };

@@ -13,7 +13,7 @@ import { addCaller, promiseOf } from "../../task/callers.js";
 import { lineageOf } from "../../task/family.js";
 import type { TaskRecord } from "../../task/record.js";
 import type { Entry } from "../entries.js";
-import { heldAgainst, holdsOf, type Hold } from "../holds.js";
+import { heldAgainst, holdsGroup, holdsOf, type Hold } from "../holds.js";
 import { digestOf, type ChildKind, type Surroundings } from "../recall.js";
 import { Bookkeeping } from "./bookkeeping.js";
 import { Ledgers } from "./ledgers.js";
@@ -92,7 +92,9 @@ export function addInvoked(parent: Attempt, entry: Entry, data: unknown, given: 
   );
   const refusal = heldAgainst(invoker, holds, scheduler.name, options);
   if (refusal !== undefined) throw refusal;
-  const lacksRoom = (): boolean => scheduler.policies.use(WaitingForRoom).lacksRoom(options.group);
+  const skipsWait = holdsGroup(holds) && scheduler.settings.groupConcurrency !== Infinity;
+  const lacksRoom = (): boolean =>
+    !skipsWait && scheduler.policies.use(WaitingForRoom).lacksRoom(options.group);
   const source: Source = { ...birth.source, lacksRoom };
   add(parent, data, { ...birth, source }, (task, isNew) => {
     if (isNew && holds.length > 0) task.ownDetails().holds = holds;

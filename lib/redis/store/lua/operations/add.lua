@@ -8,6 +8,7 @@
 -- given.call: for rules/calls.lua, which stores a fourth text as the entry of the handler's call
 -- given.isRepeat: an earlier run has added this task, so the call only looks for it
 -- given.isInvoked: it is refused neither for lack of room nor by the breaker
+-- given.holdsGroup: a serial group waits for it, and may be what has filled its channel
 -- given.rerunOf, hasData: the key of the ended task that it repeats, and whether it has new data
 -- given.isFresh: the rerun keeps nothing of what that task has done
 -- given.occurrence: as rules/schedules.lua has it
@@ -105,7 +106,9 @@ local function create(channel, given, texts)
   if task.cost and task.group and channel.state.settings.groupRate == "plan" then
     task.isCostUnchecked = true
   end
-  if not (given.isInvoked and require("rules.inbound").hold(task)) then backlog.arrive(task) end
+  local skipsWait = given.holdsGroup and channel.state.settings.groupConcurrency
+  local mayWait = given.isInvoked and not skipsWait
+  if not (mayWait and require("rules.inbound").hold(task)) then backlog.arrive(task) end
   if task.due then notices.reply(task, "change") end
   if doom then require("rules.outcomes").cancel(task, doom) end
 end
