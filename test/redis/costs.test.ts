@@ -46,9 +46,10 @@ describeWithRedis("what work costs Redis", () => {
     "a shared limit": { limits: ["api"] },
   })) {
     it(`is one round trip to fill all slots, with ${what}`, async () => {
-      const [manager, startedIn] = [cluster.manager(), []];
+      const [manager, filled] = [cluster.manager(), gate()];
+      let started = 0;
       manager.limit("api", { concurrency: 1000 });
-      const handler = (_, context) => (startedIn.push(replies), untilAborted(context));
+      const handler = (_, context) => (started++, untilAborted(context));
       const channel = manager.channel("jobs", {
         concurrency: 100,
         paused: true,
@@ -56,11 +57,11 @@ describeWithRedis("what work costs Redis", () => {
         ...options,
       });
       await Promise.all(range(100).map((n) => channel.push(n)));
-      let replies = 0;
-      intercept(channel, (_, send) => send().finally(() => replies++));
+      // After the first start no reply arrives, so all slots must be filled from the same one.
+      intercept(channel, (_, send) => send().finally(() => started > 0 && filled.opened));
       await channel.resume();
-      await until(() => startedIn.length === 100);
-      expect(new Set(startedIn)).to.have.length(1);
+      await until(() => started === 100).finally(filled.open);
+      expect(await channel.stats()).to.include({ running: 100, waiting: 0 });
     });
   }
 

@@ -22,7 +22,10 @@ export function stepRestarts(store) {
   async function suspend(name: string, handler, options = {}, taskOptions = {}) {
     const channel = work(handler, options);
     await channel.push(JOB, { id: JOB, ...taskOptions });
-    return suspendedIn(channel, name);
+    const why = await suspendedIn(channel, name);
+    // A file shows the suspension a turn before it commits it.
+    await store.rest();
+    return why;
   }
 
   for (const stop of ["close", "crash"]) {
