@@ -104,3 +104,8 @@ export function valueOf(entry: Entry): unknown {
   const copy = typeof value === "object" ? value.raw : read(value);
   return kind === "event" ? { value: copy } : copy;
 }
+
+/** Storing such an entry is progress, so a store begins its task's count of stalls anew. */
+export function isSuccessfulStep({ kind, state }: Entry): boolean {
+  return kind === "step" && state === "succeeded";
+}

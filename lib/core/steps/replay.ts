@@ -2,10 +2,10 @@
  * One run of a handler that uses steps. The handler always runs from the top, and each call that
  * the ledger knows gives its stored outcome.
  *
- * Two rules give every run the same outcomes in the same order. An outcome is given only once it is stored. And
- * outcomes are given one at a time, in their stored order, each after the handler has reacted to the
- * one before. When all its calls wait for a time, an event or a child, the task is suspended, and
- * their promises never settle.
+ * Two rules give every run the same outcomes in the same order. An outcome is given only once it is
+ * stored. And outcomes are given one at a time, in their stored order, each after the handler has
+ * reacted to the one before. When all its calls wait for a time, an event or a child, the task is
+ * suspended, and their promises never settle.
  */
 import { callable, delay } from "../../api/checks/check.js";
 import * as checks from "../../api/checks/steps.js";
@@ -128,13 +128,13 @@ export class Replay implements StepRun, Surroundings {
     this.#end(undefined);
     this.#save();
     // The slot is kept for the steps in flight, and one of them may be awaiting such a call.
-    if (!hasSucceeded && this.#tries.latest !== undefined) {
+    if (!hasSucceeded && this.#tries.isRunning) {
       for (const [, { reject }] of inner) {
         reject(cancelled(this.#host.task, "its attempt has ended"));
       }
     }
     if (!hasSucceeded && !this.#isQuiet) this.inFlight = this.#quiet.wait(false);
-    else if (this.#tries.latest !== undefined) this.#host.abortSteps();
+    else if (this.#tries.isRunning) this.#host.abortSteps();
     return this.inFlight;
   }
 
@@ -148,7 +148,7 @@ export class Replay implements StepRun, Surroundings {
   }
 
   get #isQuiet(): boolean {
-    return this.#tries.latest === undefined && this.#writes === 0;
+    return !this.#tries.isRunning && this.#writes === 0;
   }
 
   get #time(): number {
@@ -180,7 +180,7 @@ export class Replay implements StepRun, Surroundings {
     // The loser of a race is not awaited, and the ledger has its error.
     markHandled(call.promise);
     this.#calls.set(entry, call);
-    this.#names.add(name, call.promise, this.#tries.latest !== undefined);
+    this.#names.add(name, call.promise, this.#tries.isRunning);
     this.review();
     if (entry.state === undefined) onUnended?.(entry, known === undefined);
     else this.#ended.add(entry as Ended);
@@ -263,7 +263,7 @@ export class Replay implements StepRun, Surroundings {
       if (this.#isQuiet) this.#quiet.announce();
       return;
     }
-    const isBusy = this.#tries.latest !== undefined || this.#host.isBusy;
+    const isBusy = this.#tries.isRunning || this.#host.isBusy;
     const { nextTimer } = this.#ledger;
     // Where it can, a step's next try goes through the backlog, and so passes every limit.
     const dueAt = isBusy || nextTimer?.kind !== "step" ? nextTimer?.dueAt : undefined;

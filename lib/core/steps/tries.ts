@@ -27,8 +27,7 @@ export class Tries {
   readonly #host: StepHost;
   readonly #ledger: Ledger;
   readonly #run: Run;
-  /** In the order of their starts. Those that have returned are dropped when they are last. */
-  readonly #started: { readonly entry: Entry; hasReturned: boolean }[] = [];
+  #running = 0;
   readonly #own = new WeakSet<Entry>();
   readonly #backoffs = new Map<
     Entry,
@@ -41,10 +40,9 @@ export class Tries {
     this.#run = run;
   }
 
-  /** The last to start of the steps whose functions are running. */
-  get latest(): Entry | undefined {
-    while (this.#started.at(-1)?.hasReturned) this.#started.pop();
-    return this.#started.at(-1)?.entry;
+  /** Whether any step's function has yet to return. */
+  get isRunning(): boolean {
+    return this.#running > 0;
   }
 
   /** The step that the calling code is part of. A child task may inherit another run's context. */
@@ -82,8 +80,8 @@ export class Tries {
         await new Promise<void>((end) => this.#backoffs.set(entry, { retry, end }));
       }
       if (isOver()) return;
-      const [current, { mark }] = [{ entry, hasReturned: false }, names];
-      this.#started.push(current);
+      const { mark } = names;
+      this.#running++;
       try {
         this.#succeed(entry, await this.#call(entry, fn));
       } catch (error) {
@@ -91,7 +89,7 @@ export class Tries {
         // An error after the run's end may come from its abort, so it says nothing of the step.
         if (!isOver() && !this.#host.yieldsTo(error)) this.#fail(entry, error, retry);
       }
-      current.hasReturned = true;
+      this.#running--;
       review();
     }
   }

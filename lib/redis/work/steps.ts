@@ -1,6 +1,6 @@
 import { cancelled } from "../../api/errors.js";
 import type { RetryOptions } from "../../api/options.js";
-import { keyOf, type Entry, type Kept } from "../../core/steps/entries.js";
+import { isSuccessfulStep, keyOf, type Entry, type Kept } from "../../core/steps/entries.js";
 import type { StepHost } from "../../core/steps/host.js";
 import { Replay } from "../../core/steps/replay.js";
 import type { Attempt } from "../../core/task/attempt.js";
@@ -185,7 +185,7 @@ export class Steps implements StepHost {
 
   async #record(entries: readonly Entry[]): Promise<void> {
     const { queue, lifetime } = this.#needs;
-    const hasSuccess = entries.some(({ kind, state }) => kind === "step" && state === "succeeded");
+    const hasSuccess = entries.some(isSuccessfulStep);
     for (let from = 0; from < entries.length; from += ENTRIES_AT_ONCE) {
       const some = entries.slice(from, from + ENTRIES_AT_ONCE);
       const texts = some.flatMap((entry) => [escape(keyOf(entry)), JSON.stringify(entry)]);

@@ -12,7 +12,7 @@ import type { Scheduler } from "../../scheduler/scheduler.js";
 import type { Attempt } from "../../task/attempt.js";
 import type { TaskRecord } from "../../task/record.js";
 import type { Wait } from "../../task/suspension.js";
-import type { Entry, Kept } from "../entries.js";
+import { isSuccessfulStep, type Entry, type Kept } from "../entries.js";
 import type { StepHost } from "../host.js";
 import { Replay } from "../replay.js";
 import { addInvoked } from "./children.js";
@@ -80,8 +80,7 @@ class LocalHost implements StepHost {
   save(entries: readonly Entry[]): Promise<void> | undefined {
     if (!this.#open.isWritable) return undefined;
     this.#open.save(entries);
-    const hasSuccess = entries.some(({ kind, state }) => kind === "step" && state === "succeeded");
-    if (hasSuccess) this.#store.noteStep?.(this.task);
+    if (entries.some(isSuccessfulStep)) this.#store.noteStep?.(this.task);
     return this.#store.committed?.(this.#attempt);
   }
 
