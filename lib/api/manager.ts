@@ -240,6 +240,8 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   ): AsyncIterableIterator<Result>;
   /** Moves a waiting task to another lane. Gives whether such a task waits. */
   setPriority(id: options.Key, priority: options.Priority): Awaitable<boolean>;
+  /** Ends a task's delay, backoff or sleep. Gives whether there was one. */
+  runNow(id: options.Key): Awaitable<boolean>;
   /** Cancels the waiting and delayed tasks that `filter` picks, or all. Gives how many. */
   clear(filter?: (task: ManagedTask<Data, Result>) => boolean): Awaitable<number>;
   /** Reads the whole backlog: the ready tasks in the order that they would start, then the rest. */

@@ -51,6 +51,7 @@ import { Stepping } from "../core/policy/stepping.js";
 import { Hub } from "../core/scheduler/hub.js";
 import { enqueue, push } from "../core/scheduler/intake.js";
 import { Scheduler } from "../core/scheduler/scheduler.js";
+import { runNow } from "../core/steps/local/run-now.js";
 import { send, stepsOf } from "../core/steps/local/verbs.js";
 import type { TaskRecord } from "../core/task/record.js";
 import { outbox } from "../internal/events/outbox.js";
@@ -246,6 +247,12 @@ export class Channel<Input = TaskFunction, Result = unknown>
     this.#scheduler.backlog.setPriority(task, checked);
     outbox.flush();
     return true;
+  }
+
+  /** Ends a task's delay, backoff or sleep. Returns whether there was one. */
+  runNow(id: options.Key): boolean {
+    const task = this.#live(id);
+    return task !== undefined && runNow(task);
   }
 
   /** Cancels the waiting tasks that `filter` picks, or all. Returns how many. */

@@ -1,14 +1,23 @@
 import { requireSame } from "../api/checks/channel-options.js";
 import { ChannelClosedError } from "../api/errors.js";
 import type { Probe } from "../core/observe/probes.js";
+import type { Vitals } from "../core/observe/vitals.js";
 import { Observers } from "../core/task/observers.js";
 import { withoutContext } from "../internal/platform/async-context.js";
 import { now } from "../internal/time/clock.js";
 import { atMost } from "../internal/time/waiting.js";
-import type { Backend, Counts, LimitBackend, OpenChannel } from "../stored/backend.js";
+import type {
+  Backend,
+  ChannelBackend,
+  Counts,
+  LimitBackend,
+  OpenChannel,
+} from "../stored/backend.js";
 import { Values } from "../core/values/values.js";
+import { Directory } from "./admin/directory.js";
 import { redisProbe } from "./admin/probe.js";
 import { RedisChannelBackend } from "./channel/channel.js";
+import { RedisGuest } from "./channel/guest.js";
 import { Heartbeat } from "./channel/heartbeat.js";
 import { Parts, type Shared } from "./channel/parts.js";
 import { SharedLimits } from "./channel/shared-limits.js";
@@ -44,6 +53,7 @@ export class RedisBackend implements Backend, Shared, Reader {
   readonly suspects: Suspects;
   readonly probe: Probe;
   readonly #heartbeat: Heartbeat;
+  readonly #directory: Directory;
   readonly #opened = new Map<string, RedisChannelBackend>();
   /** The guests too, by their names in keys. */
   readonly #parts = new Map<string, Parts>();
@@ -63,6 +73,7 @@ export class RedisBackend implements Backend, Shared, Reader {
     this.chores = new Chores(this.session);
     this.sharedLimits = new SharedLimits(this.session);
     this.#heartbeat = new Heartbeat(this, this.#keptParts.bind(this));
+    this.#directory = new Directory(this);
     this.probe = redisProbe(this, () => Array.from(this.#opened.values(), ({ parts }) => parts));
   }
 
@@ -106,6 +117,22 @@ export class RedisBackend implements Backend, Shared, Reader {
     };
   }
 
+  names(): Promise<string[]> {
+    return this.#directory.names([...this.#opened.keys()]);
+  }
+
+  visit(name: string): ChannelBackend {
+    return this.#opened.get(name) ?? new RedisGuest(this.reach(name), this);
+  }
+
+  locate(id: string): Promise<string[]> {
+    return this.#directory.locate(id);
+  }
+
+  vitals(): Promise<Vitals> {
+    return Promise.reject(new Error("Not built yet"));
+  }
+
   limit(name: string, options: unknown): LimitBackend {
     return this.sharedLimits.get(name, options);
   }
@@ -142,6 +169,7 @@ export class RedisBackend implements Backend, Shared, Reader {
     await atMost(Math.min(...graces, this.settings.requestTimeout), Promise.all(adds));
     this.warnings.areSilenced = true;
     this.#heartbeat.stop();
+    this.#directory.close();
     if (session.connection.isReady) await atMost(LAST_WORD, session.leave());
     session.close();
     session.connection.close();

@@ -1,23 +1,26 @@
 import { checkChannelOptions, requireSame } from "../api/checks/channel-options.js";
 import { ChannelClosedError, type QueueError } from "../api/errors.js";
 import type { Probe } from "../core/observe/probes.js";
+import type { Vitals } from "../core/observe/vitals.js";
 import { Sharing } from "../core/policy/sharing.js";
 import { Hub } from "../core/scheduler/hub.js";
 import { deliverWarning } from "../internal/events/deliver.js";
 import { outbox } from "../internal/events/outbox.js";
 import { rejection } from "../internal/platform/promises.js";
 import { requireLimits } from "../memory/limit.js";
-import type { Backend, LimitBackend, OpenChannel } from "../stored/backend.js";
+import type { Backend, ChannelBackend, LimitBackend, OpenChannel } from "../stored/backend.js";
 import { StoredChannel } from "../stored/channel.js";
 import { managerIsClosed } from "../stored/manager.js";
 import { FileChannel } from "./channel/channel.js";
 import { isAnyWindingDown } from "./channel/closing.js";
 import { attachCallers, detachCallers } from "./channel/guest-callers.js";
+import { FileGuest } from "./channel/guest.js";
 import { FileLedgers } from "./channel/ledgers.js";
 import { FileLimits } from "./channel/limits.js";
 import { Parts } from "./channel/parts.js";
 import { fileProbe } from "./channel/probe.js";
 import { Unopened } from "./channel/unopened.js";
+import { FileVitals } from "./channel/vitals.js";
 import { storedWiring } from "./channel/wiring.js";
 import { backUp } from "./file/backup.js";
 import { declarationOf, GUEST, type Declaration, type ManagerSettings } from "./options/checks.js";
@@ -34,6 +37,7 @@ export class FileBackend implements Backend {
   /** Channels that are open without a handler, until the program opens them itself. */
   readonly #guests = new Map<string, FileChannel>();
   readonly #unopened: Unopened;
+  readonly #vitals: FileVitals;
   /** The last that was asked for. It doesn't reject. */
   #backup: Promise<unknown> = Promise.resolve();
   #hasRemoved = false;
@@ -57,6 +61,7 @@ export class FileBackend implements Backend {
       this.#store.close();
       throw error;
     }
+    this.#vitals = new FileVitals(hub);
     const isOwn = (name: string): boolean => this.#channels.has(name);
     this.probe = fileProbe(hub, (name) => this.#opened(name) as FileChannel, isOwn);
   }
@@ -86,6 +91,25 @@ export class FileBackend implements Backend {
       this.#unopened.noteOpened(name);
       return channel;
     };
+  }
+
+  async names(): Promise<string[]> {
+    return [...new Set([...this.#channels.keys(), ...(await this.#unopened.names())])];
+  }
+
+  visit(name: string): ChannelBackend {
+    this.#unopened.visit(name);
+    return this.#opened(name) as FileChannel;
+  }
+
+  locate(id: string): Promise<string[]> {
+    return new Promise((resolve) => {
+      resolve(this.#unopened.locate(id));
+    });
+  }
+
+  vitals(): Promise<Vitals> {
+    return this.#vitals.read();
   }
 
   limit(name: string, options: unknown): LimitBackend {
@@ -144,7 +168,8 @@ export class FileBackend implements Backend {
   #make(name: string, declaration: Declaration, front: object, pauseFor: number): FileChannel {
     // What a removed channel of this name left unwritten would be missed.
     if (this.#hasRemoved) this.#store.journal.requireWritable();
-    return new FileChannel(new Parts(name, this.#hub, declaration, front, pauseFor), front);
+    const Kind = declaration === GUEST ? FileGuest : FileChannel;
+    return new Kind(new Parts(name, this.#hub, declaration, front, pauseFor), front);
   }
 
   #openGuest(name: string): void {

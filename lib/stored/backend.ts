@@ -18,6 +18,7 @@ import type { StepSummary } from "../api/steps.js";
 import type { TaskPromise } from "../api/task.js";
 import type { Inlet } from "../core/flow/inlet.js";
 import type { Probe } from "../core/observe/probes.js";
+import type { Vitals } from "../core/observe/vitals.js";
 import type { Schedules } from "../core/schedule/schedules.js";
 import type { INSPECT } from "../internal/platform/printing.js";
 import type { StoredTask } from "./types.js";
@@ -38,6 +39,17 @@ export interface Backend {
 
   /** Checks a channel's options. Gives undefined if the channel is open, and agrees with them. */
   declare(name: string, options: unknown): OpenChannel | undefined;
+  /** Every channel in the store, opened or not. */
+  names(): Promise<string[]>;
+  /**
+   * Gives the open channel, or else a guest. A guest declares, migrates and runs nothing, and an add
+   * through it heeds the stored limits. Call this anew for each use, since a guest may be replaced.
+   */
+  visit(name: string): ChannelBackend;
+  /** The channels that have a task with this id. If one has a live task, the others may be left out. */
+  locate(id: string): Promise<string[]>;
+  /** The facts for `health`. It rejects if the store can't be reached. */
+  vitals(): Promise<Vitals>;
   /** Gives the same object for the same name. */
   limit(name: string, options: unknown): LimitBackend;
   /** Cancels a live task without looking it up first, if this process knows its channel. */
@@ -96,6 +108,7 @@ export interface ChannelBackend extends Printable {
   until(calm: Calm): Promise<void>;
 
   cancel(id: string, reason: unknown): Promise<boolean>;
+  runNow(id: string): Promise<boolean>;
   forget(id: string): Promise<boolean>;
   setPriority(id: string, priority: number): Promise<boolean>;
   clear(filter: ((task: StoredTask) => boolean) | undefined): Promise<number>;

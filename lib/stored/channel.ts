@@ -196,6 +196,11 @@ export class StoredChannel<
     return this.#backend.setPriority(checkId(id), checkPriority(priority, "priority"));
   }
 
+  /** Ends a task's delay, backoff or sleep. Resolves with whether there was one. */
+  runNow(id: Key): Promise<boolean> {
+    return this.#backend.runNow(checkId(id));
+  }
+
   /** Cancels the waiting tasks that `filter` picks, or all. Resolves with how many. */
   clear(filter?: (task: types.StoredTask<Data, Result>) => boolean): Promise<number> {
     if (filter !== undefined) check.callable(filter, "filter");

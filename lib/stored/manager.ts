@@ -10,16 +10,17 @@ import { INSPECT, summary } from "../internal/platform/printing.js";
 import { markHandled } from "../internal/platform/promises.js";
 import { now } from "../internal/time/clock.js";
 import { sumStats } from "../memory/stats.js";
-import type { Backend, LimitBackend } from "./backend.js";
+import type { Backend, ChannelBackend, LimitBackend } from "./backend.js";
 import type { Connect, StoredChannel } from "./channel.js";
 import { checkCloseOptions, checkId, checkName, checkPauseTime } from "./checks.js";
 import { LimitFront } from "./limit.js";
 import type { StoredCloseOptions, StoredCloseResult, StoredLimit, StoredTask } from "./types.js";
+import { Visits, visits } from "./visits.js";
 
 /** What a manager asks of its channels. */
 type Member = Pick<
   StoredChannel,
-  "name" | "get" | "explain" | "pause" | "resume" | "onNoneRunning" | "stats" | "close"
+  "name" | "pause" | "resume" | "onNoneRunning" | "stats" | "close"
 >;
 
 export function managerIsClosed(): QueueError {
@@ -32,12 +33,13 @@ function recency(task: StoredTask | undefined): number {
   return ["succeeded", "failed", "cancelled"].includes(task.state) ? (task.addedAt ?? 0) : Infinity;
 }
 
-/** The verbs of a manager whose tasks are stored. Each asks the channels that it has opened. */
+/** The verbs of a manager whose tasks are stored. Those that take no id are about the channels that it has opened. */
 export abstract class StoredManager<
   Channel extends Member,
   Events extends object,
 > extends EventEmitter<Events, unknown> {
   readonly #backend: Backend;
+  readonly #visits: Visits;
   readonly #limits = new WeakMap<LimitBackend, StoredLimit>();
   readonly #channels = new Map<string, Channel>();
   /** A channel opened before this moment is paused. */
@@ -50,6 +52,7 @@ export abstract class StoredManager<
   constructor(open: (manager: { readonly channels: object[] }) => Backend) {
     super();
     this.#backend = open(this);
+    visits.set(this, (this.#visits = new Visits(this.#backend)));
     probes.set(this, this.#backend.probe);
   }
 
@@ -88,25 +91,28 @@ export abstract class StoredManager<
     });
   }
 
-  /** A task of any channel that this manager has opened: the latest to have had this id. */
+  /** A task of any channel in the store: the latest to have had this id. */
   get(id: Key): Promise<StoredTask | undefined> {
-    checkId(id);
-    return this.#each((channel) => channel.get(id)).then((tasks) =>
+    return this.#seek(checkId(id), (channel, key) => channel.get(key)).then((tasks) =>
       tasks.reduce((latest, task) => (recency(task) > recency(latest) ? task : latest), undefined),
     );
   }
 
   /** Why a waiting task is not running; undefined for any other. */
   explain(id: Key): Promise<Explanation | undefined> {
-    checkId(id);
-    return this.#each((channel) => channel.explain(id)).then((answers) => answers.find(Boolean));
+    return this.#seek(checkId(id), (channel, key) => channel.explain(key)).then((answers) =>
+      answers.find(Boolean),
+    );
   }
 
   /** Resolves with whether it ended a task. */
   cancel(id: Key, reason?: unknown): Promise<boolean> {
     return (
       this.#backend.cancelKnown?.(checkId(id), reason) ??
-      this.get(id).then((task) => task?.cancel(reason) ?? false)
+      this.get(id).then((task) => {
+        if (task === undefined || recency(task) < Infinity) return false;
+        return this.#visits.ask(task.channel, (channel) => channel.cancel(task.id, reason));
+      })
     );
   }
 
@@ -181,6 +187,19 @@ export abstract class StoredManager<
       this.#lateChannels.push(channel);
     }
     return channel;
+  }
+
+  /** The open channels are asked at the call, so that the question keeps its place among their verbs. */
+  async #seek<Answer>(
+    id: string,
+    ask: (channel: ChannelBackend, id: string) => Promise<Answer>,
+  ): Promise<Answer[]> {
+    const open = new Set(this.#channels.keys());
+    const answers = await Promise.all([
+      Promise.all(Array.from(open, (name) => ask(this.#backend.visit(name), id))),
+      this.#visits.askHolders(id, open, (channel) => ask(channel, id)),
+    ]);
+    return answers.flat();
   }
 
   #each<Answer>(ask: (channel: Channel) => Promise<Answer>): Promise<Answer[]> {

@@ -45,6 +45,7 @@ import { storedFailurePipes } from "./stored/failure-pipes.js";
 import { failures } from "./stored/failures.js";
 import { options } from "./stored/options.js";
 import { startUp } from "./stored/start-up.js";
+import { unopened } from "./stored/unopened.js";
 import { subtasks } from "./subtasks.js";
 import { values } from "./values.js";
 
@@ -143,7 +144,16 @@ export function conform(
  */
 export function conformAsStore(store, { isRedis = false } = {}) {
   const traits = { isRedis };
-  for (const part of [failures, options, closing, contexts, startUp, crashes, storedFailurePipes])
+  for (const part of [
+    failures,
+    options,
+    closing,
+    contexts,
+    startUp,
+    crashes,
+    storedFailurePipes,
+    unopened,
+  ])
     part(store, traits);
   describe("steps:", () => stepRestarts(store));
 }

@@ -91,6 +91,12 @@ export class StackKeys extends ChannelPolicy implements Policy {
     return [lock];
   }
 
+  /** `runNow` may have ended its delay early, and a later debounce must not bring that back. */
+  placed(task: TaskRecord): void {
+    const waiter = task.stage === Stage.Delayed ? undefined : this.#waiterOf(task.stack);
+    if (waiter?.task === task) waiter.notBefore = Math.min(waiter.notBefore, now());
+  }
+
   taken(task: TaskRecord): void {
     const { stack } = task.origin.options;
     if (stack !== undefined) this.#holders.set(stack, task);

@@ -51,9 +51,14 @@ export interface Entry extends Partial<Outcome> {
   childId?: string;
 }
 
+/** Names a sleep, or one backoff of a step. */
+export type Sleep = readonly [index: number, failures: number];
+
 export type News =
   | { readonly kind: "event"; readonly at: number; readonly event: string; readonly value?: Kept }
   | ({ readonly kind: "child"; readonly at: number; readonly index: number; id: string } & Outcome)
+  /** `runNow` has ended these. */
+  | { readonly kind: "due"; readonly at: number; readonly sleeps: readonly Sleep[] }
   /** `seed` is that of the old task's step keys, and `at` is the time of its end. */
   | { readonly kind: "rerun"; readonly at: number; readonly seed: string };
 

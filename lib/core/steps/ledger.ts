@@ -13,6 +13,7 @@ import {
   type LedgerData,
   type News,
   type Outcome,
+  type Sleep,
 } from "./entries.js";
 
 type Timer = Entry & { dueAt: number };
@@ -22,6 +23,8 @@ export type Opening = Omit<Entry, "index" | "round" | "begun" | "startedAt">;
 
 const isSooner = (a: Timer, b: Timer): boolean =>
   a.dueAt === b.dueAt ? a.index < b.index : a.dueAt < b.dueAt;
+
+const sleepOf = ({ index, failures = 0 }: Entry): Sleep => [index, failures];
 
 export class Ledger {
   /** How many reruns the task has had. */
@@ -70,6 +73,11 @@ export class Ledger {
 
   get nextTimer(): Timer | undefined {
     return this.#timers.first;
+  }
+
+  /** The sleeps and steps' backoffs that have yet to end. The timeout of a wait is neither. */
+  get sleeps(): Sleep[] {
+    return this.#allTimers.filter(({ kind }) => kind !== "event").map(sleepOf);
   }
 
   /** How many invoked children have yet to end. */
@@ -127,6 +135,7 @@ export class Ledger {
       // An event that came before a timeout wins, however late the task gets to read it.
       this.#passTime(item.at - 1);
       if (item.kind === "rerun") this.#beginRound(item.seed);
+      else if (item.kind === "due") this.#endSleeps(item.sleeps, item.at);
       else if (!this.#giveToTaker(position, item.value)) this.#deliver(item, position);
     }
     this.#passTime(time);
@@ -139,6 +148,10 @@ export class Ledger {
     });
     this.#unsaved.clear();
     return copies;
+  }
+
+  get #allTimers(): Timer[] {
+    return this.#timers.from(undefined, Infinity);
   }
 
   #put(entry: Entry): void {
@@ -173,13 +186,23 @@ export class Ledger {
 
   #passTime(time: number): void {
     this.time = Math.max(this.time, time);
-    for (let due; (due = this.#timers.first) && due.dueAt <= time;) {
-      if (due.kind === "step") {
-        this.#stopWaiting(due);
-        this.onChange?.(due);
-      } else {
-        this.settle(due, { state: "succeeded" }, due.dueAt);
-      }
+    for (let due; (due = this.#timers.first) && due.dueAt <= time;) this.#ring(due, due.dueAt);
+  }
+
+  /** They end in the order of their times, so a race between them has the winner that it would have had. */
+  #endSleeps(sleeps: readonly Sleep[], time: number): void {
+    const ended = new Set(sleeps.map(String));
+    for (const timer of this.#allTimers) {
+      if (ended.has(String(sleepOf(timer)))) this.#ring(timer, time);
+    }
+  }
+
+  #ring(timer: Timer, time: number): void {
+    if (timer.kind === "step") {
+      this.#stopWaiting(timer);
+      this.onChange?.(timer);
+    } else {
+      this.settle(timer, { state: "succeeded" }, time);
     }
   }
 
@@ -189,7 +212,7 @@ export class Ledger {
     return this.#takers.delete(position);
   }
 
-  #deliver(item: Exclude<News, { kind: "rerun" }>, position: number): void {
+  #deliver(item: Exclude<News, { kind: "rerun" | "due" }>, position: number): void {
     if (item.kind === "child") {
       const entry = this.#children.get(item.index);
       if (entry === undefined) return;

@@ -1,4 +1,3 @@
-import { QueueError } from "../../api/errors.js";
 import type {
   Admin,
   ChannelAdmin,
@@ -7,9 +6,9 @@ import type {
 } from "../../core/observe/admin.js";
 import type { ChannelSummary } from "../../core/observe/summaries.js";
 import type { Parts, Shared } from "../channel/parts.js";
-import { OlderQueues } from "../migration/finder.js";
-import { channelName, escape, queueName } from "../store/format.js";
+import { escape } from "../store/format.js";
 import { channelAdmin, schedulesIn, summarize } from "./channel.js";
+import { Directory, isWrongFormat } from "./directory.js";
 import { Waits } from "./waits.js";
 
 const MOST_LIMITS = 100;
@@ -19,7 +18,7 @@ export class RedisAdmin implements Admin {
   readonly #shared: Shared;
   readonly #opened: () => Parts[];
   readonly #waits: Waits;
-  readonly #olderQueues: OlderQueues;
+  readonly #directory: Directory;
   /** As of the last look. */
   #names: string[] = [];
 
@@ -27,30 +26,19 @@ export class RedisAdmin implements Admin {
     this.#shared = shared;
     this.#opened = opened;
     this.#waits = new Waits((name) => shared.reach(name).queue);
-    this.#olderQueues = new OlderQueues(shared.session.connection, shared.settings.prefix);
+    this.#directory = new Directory(shared);
   }
 
   async channels(): Promise<ChannelSummary[]> {
-    const { session, settings, reach } = this.#shared;
-    const { connection } = session;
-    const [queues, scanned] = await Promise.all([
-      connection.call(() => connection.client.smembers(`${settings.prefix}:@channels`)),
-      this.#olderQueues.list(),
-    ]);
-    const own = this.#opened().map(({ queue }) => queue.name);
-    const known = new Set([...own, ...queues.map(channelName)]);
-    const names = new Set([...own, ...[...queues, ...scanned].map(channelName).sort()]);
+    const { reach } = this.#shared;
+    const names = await this.#directory.names(this.#opened().map(({ queue }) => queue.name));
     const summaries = await Promise.all(
-      Array.from(names, (name) =>
+      names.map((name) =>
         summarize(reach(name)).catch((error: unknown) => unreadable(name, error)),
       ),
     );
-    const listed = summaries.filter(({ name, notice }) => {
-      if (notice === undefined) this.#olderQueues.forget(queueName(name));
-      return notice !== undefined || known.has(name);
-    });
-    this.#names = listed.map(({ name }) => name);
-    return listed;
+    this.#names = names;
+    return summaries;
   }
 
   channel(name: string): ChannelAdmin {
@@ -87,12 +75,8 @@ export class RedisAdmin implements Admin {
   }
 
   close(): void {
-    this.#olderQueues.close();
+    this.#directory.close();
   }
-}
-
-function isWrongFormat(error: unknown): error is QueueError {
-  return error instanceof QueueError && error.code === "ERR_QUEUE_FORMAT";
 }
 
 async function unlessUnreadable<Value>(

@@ -20,6 +20,7 @@ import type { Which } from "../store/operations.js";
 import { priorityText } from "../tasks/drafter.js";
 import { send, stepsOf } from "../tasks/ledgers.js";
 import type { Mirror } from "../tasks/mirror.js";
+import { runNow } from "../tasks/run-now.js";
 import { Closing } from "./closing.js";
 import { groupBackend, largestGroups } from "./groups.js";
 import { inletTo } from "./inlet.js";
@@ -31,7 +32,7 @@ const partsByInlet = new WeakMap<Inlet, Parts>();
 
 const viewOf = ({ view }: Mirror): StoredTask => view;
 
-/** A channel in Redis that the program has opened. */
+/** A channel in Redis. */
 export class RedisChannelBackend implements ChannelBackend {
   readonly title = TITLE;
   readonly name: string;
@@ -129,6 +130,10 @@ export class RedisChannelBackend implements ChannelBackend {
 
   cancel(id: string, reason: unknown): Promise<boolean> {
     return this.#about(id, (which) => this.parts.removals.cancel(which, reason));
+  }
+
+  runNow(id: string): Promise<boolean> {
+    return this.#about(id, (which) => runNow(this.parts.queue, which));
   }
 
   async forget(id: string): Promise<boolean> {

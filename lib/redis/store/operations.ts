@@ -200,6 +200,7 @@ export interface Operations {
   cancel: [Which & { onlyWaiting?: boolean; isLeaving?: boolean }, Found];
   forget: [Which, Found];
   prioritize: [Which & { priority: string | undefined }, Found];
+  hasten: [Which & { heard?: number }, { hasEnded?: true; key?: string }];
   clear: [{ group: string | undefined }, { chore: string }];
   destroy: [{ force: boolean }, { chore?: string; live?: number }];
   chore: [{ id?: string }, { isFound?: boolean; abandoned?: string[] }];
@@ -227,6 +228,7 @@ export interface Operations {
   touch: [object, Nothing];
   count: [object, { stats: ChannelStats; available?: number; isPaused: boolean; isFull: boolean }];
   look: [Which & { follows: boolean }, Nothing | { key: string }];
+  locate: [Which & { cursor: string }, { queues?: string[]; cursor?: string }];
   missed: [{ state: string; after: string; upTo: string }, { after?: string }];
   page: [{ list: string; after: Entry | undefined; count: number }, { rows?: string[] }];
   lines: [

@@ -155,6 +155,10 @@ export class FileChannel implements ChannelBackend {
     return this.parts.change(() => this.parts.inner.cancel(id, reason));
   }
 
+  runNow(id: string): Promise<boolean> {
+    return this.parts.change(() => this.parts.inner.runNow(id));
+  }
+
   forget(id: string): Promise<boolean> {
     return this.parts.read(() => this.parts.ended.forget(id));
   }

@@ -45,7 +45,10 @@ export class Declaring {
     this.#declared = { ...settings, keepFailed };
     this.#code = { declared: this.#declared, defaults: hub.defaults };
     const declared = role === "worker" ? differences(this.#declared, STORED_DEFAULTS) : given;
-    this.#stored.declare(role, this.#storable(declared));
+    // A guest needs the worker's `order` to put an operator's task in its place.
+    const order = role === "worker" && "order" in declared && { order: declared.order };
+    if (declaration !== GUEST)
+      this.#stored.declare(role, { ...this.#storable(declared), ...order });
     // A guest must refuse and drop no task for a limit, since the code may be about to change it.
     this.settings = declaration === GUEST ? this.#declared : this.#withConfigured(name, hub);
     this.pause = new DeclaredPause(notes, name);

@@ -2,6 +2,7 @@ import { QueueError, tagged } from "../../api/errors.js";
 import type { Hub } from "../../core/scheduler/hub.js";
 import { now } from "../../internal/time/clock.js";
 import type { Deadline } from "../../internal/time/deadlines.js";
+import { managerIsClosed } from "../../stored/manager.js";
 import { Directory } from "../state/directory.js";
 import { Store } from "../state/store.js";
 
@@ -20,7 +21,7 @@ const ofHub = new WeakMap<Hub, Unopened>();
 
 /**
  * The channels that the file knows and the program has not opened: not yet, or not since it renamed
- * them. One is opened as a guest when a handler adds to it or the dashboard looks at it.
+ * them. One is opened as a guest when a handler adds to it or an operator visits it.
  */
 export class Unopened {
   readonly #hub: Hub;
@@ -50,6 +51,33 @@ export class Unopened {
       this.#needs.openGuest(name);
     }
     this.#expect(name);
+  }
+
+  /** Opens the channel unless it is open. Unlike a handler, an operator may add to a new one. */
+  visit(name: string): void {
+    if (!this.#hub.schedulers.has(name)) {
+      if (this.#isClosed) throw managerIsClosed();
+      this.#needs.openGuest(name);
+    }
+    this.#expect(name);
+  }
+
+  /** Every channel that the file knows, once it has all that was done before the call. */
+  async names(): Promise<string[]> {
+    await Store.of({ hub: this.#hub }).journal.tried();
+    if (this.#isClosed) throw managerIsClosed();
+    return this.#directory.all().sort();
+  }
+
+  /** The channels that have a task with this id, as of the call. It opens none. */
+  locate(id: string): string[] {
+    if (this.#isClosed) throw managerIsClosed();
+    const { registry, schedulers } = this.#hub;
+    const live = registry.get(id);
+    if (live !== undefined) return [live.channel];
+    const { writer } = Store.of({ hub: this.#hub });
+    const unwritten = [...schedulers.keys()].filter((name) => writer.unwritten(name, id));
+    return [...new Set([...unwritten, ...this.#directory.withId(id, registry.serialOf(id))])];
   }
 
   /** Opens each one that has tasks to show, and drops the other guests: names may come and go for ever. */

@@ -13,6 +13,10 @@ const namesIn = (index: string, where: string): string => `
 const WITH_LIVE = namesIn("live", "endSerial IS NULL");
 const WITH_ENDED = namesIn("ended", "endSerial IS NOT NULL");
 const COUNT_LIVE = `SELECT count(*) AS count FROM tasks INDEXED BY live WHERE channel = ? AND endSerial IS NULL`;
+const ALL_NOTED = `SELECT DISTINCT owner AS channel FROM notes WHERE kind IN ('channel', 'channel options')`;
+const WITH_ID = `
+  SELECT channel FROM tasks INDEXED BY named WHERE id = ?
+  UNION SELECT channel FROM tasks WHERE serial = ? AND id IS NULL`;
 const NOTED = `SELECT 1 FROM notes WHERE kind IN ('channel', 'channel options') AND owner = ? LIMIT 1`;
 
 /** The channels that the file knows, as of the last commit. A read that fails throws `ERR_QUEUE_SQLITE`. */
@@ -28,6 +32,16 @@ export class Directory {
     return this.#all(NOTED, toCell(name)).length > 0 || this.withTasks().includes(name);
   }
 
+  /** Every name that it `knows`. */
+  all(): string[] {
+    return [...new Set([...this.#names(ALL_NOTED), ...this.withTasks()])];
+  }
+
+  /** Those that have a task with this id. `serial` is the number behind it, if it looks generated. */
+  withId(id: string, serial: number = 0): string[] {
+    return this.#names(WITH_ID, toCell(id), serial);
+  }
+
   withLiveTasks(): string[] {
     return this.#names(WITH_LIVE);
   }
@@ -41,11 +55,11 @@ export class Directory {
     return this.#all<{ count: number }>(COUNT_LIVE, toCell(name))[0]?.count ?? 0;
   }
 
-  #names(sql: string): string[] {
-    return this.#all<{ channel: string }>(sql).map(({ channel }) => fromCell(channel));
+  #names(sql: string, ...cells: (string | number)[]): string[] {
+    return this.#all<{ channel: string }>(sql, ...cells).map(({ channel }) => fromCell(channel));
   }
 
-  #all<Row>(sql: string, ...cells: string[]): Row[] {
+  #all<Row>(sql: string, ...cells: (string | number)[]): Row[] {
     try {
       return this.#file.database.all(sql, ...cells);
     } catch (error) {

@@ -143,7 +143,7 @@ function hasFunctions(stored: unknown, code: Code): boolean {
   return fields.every(([key, field]) => hasFunctions(field, partOf(code, key)));
 }
 
-function isMark(stored: unknown): boolean {
+export function isMark(stored: unknown): boolean {
   return stored === FUNCTION || stored === DEFAULT_FUNCTION;
 }
 

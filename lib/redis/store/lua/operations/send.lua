@@ -15,8 +15,7 @@ return function(channel, given, texts)
   if redis.call("HINCRBY", ledgers.own(task), "events", 1) > format.MOST_STEPS then
     return { isFull = true }
   end
-  local news = string.format('{"at":%d,', request.now) .. request.text(texts):sub(2)
-  local position = redis.call("RPUSH", ledgers.newsOf(channel, task.ledger), news)
+  local position = ledgers.append(task, request.text(texts))
   require("rules.suspension").hear(task, position, given.event)
   return 1
 end

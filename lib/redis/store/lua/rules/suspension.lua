@@ -68,6 +68,7 @@ function suspension.begin(task, given)
 end
 
 -- Its ledger has news at this position, counted from 1: this event, or else the end of a child.
+-- An `event` of true is the end of its sleeps, which wakes it whatever else it waits for.
 function suspension.hear(task, position, event)
   task.news = position
   if event then task.lastEvent = position end
@@ -75,6 +76,7 @@ function suspension.hear(task, position, event)
   if task.state == "running" then return notices.tellWorker(task, "change") end
   if task.state ~= "suspended" then return end
   if not event then return wakeForChild(task) end
+  if event == true then return suspension.resume(task) end
   for _, awaited in ipairs(task.wait.events or {}) do
     if awaited == event then return suspension.resume(task) end
   end

@@ -2,6 +2,8 @@
 -- list has the news. The hash also has `owner`, the key of the task to wake; `holders`, how many
 -- tasks have the ledger; and `events`, how many it has been sent. Callers touch the tasks.
 
+local request = require("base.request")
+
 local ledgers = {}
 
 function ledgers.entriesOf(channel, id) return channel.base .. "steps:" .. id end
@@ -20,6 +22,12 @@ function ledgers.own(task)
     redis.call("HSET", ledgers.entriesOf(task.channel, task.key), "owner", task.key)
   end
   return ledgers.entriesOf(task.channel, task.ledger)
+end
+
+-- `news` is JSON without its time. Gives its position, counted from 1.
+function ledgers.append(task, news)
+  local dated = string.format('{"at":%d,', request.now) .. news:sub(2)
+  return redis.call("RPUSH", ledgers.newsOf(task.channel, task.ledger), dated)
 end
 
 function ledgers.release(task)

@@ -1,0 +1,62 @@
+import { QueueError } from "../../api/errors.js";
+import type { Shared } from "../channel/parts.js";
+import { OlderQueues } from "../migration/finder.js";
+import { channelName, lookUp, queueName } from "../store/format.js";
+
+export function isWrongFormat(error: unknown): error is QueueError {
+  return error instanceof QueueError && error.code === "ERR_QUEUE_FORMAT";
+}
+
+/** Finds the channels under the prefix. */
+export class Directory {
+  readonly #shared: Shared;
+  readonly #olderQueues: OlderQueues;
+
+  constructor(shared: Shared) {
+    this.#shared = shared;
+    this.#olderQueues = new OlderQueues(shared.session.connection, shared.settings.prefix);
+  }
+
+  /** The `own` ones come first, whether Redis has them or not. The rest are sorted. */
+  async names(own: readonly string[]): Promise<string[]> {
+    const { session, settings } = this.#shared;
+    const { connection } = session;
+    const [queues, scanned] = await Promise.all([
+      connection.call(() => connection.client.smembers(`${settings.prefix}:@channels`)),
+      this.#olderQueues.list(),
+    ]);
+    const known = new Set([...own, ...queues.map(channelName)]);
+    const unlisted = scanned.map(channelName).filter((name) => !known.has(name));
+    const areOlder = await Promise.all(unlisted.map((name) => this.#isOlder(name)));
+    const others = [...queues.map(channelName), ...unlisted.filter((_, index) => areOlder[index])];
+    return [...new Set([...own, ...others.sort()])];
+  }
+
+  /** The channels that have a task with this id. */
+  async locate(id: string): Promise<string[]> {
+    const queues = new Set<string>();
+    for (let cursor: string | undefined = "0"; cursor !== undefined;) {
+      const given: ReturnType<typeof lookUp> & { cursor: string } = { ...lookUp(id), cursor };
+      const page = await this.#shared.session.ask("locate", undefined, given);
+      for (const queue of page.queues ?? []) queues.add(queue);
+      cursor = page.cursor;
+    }
+    return Array.from(queues, channelName);
+  }
+
+  close(): void {
+    this.#olderQueues.close();
+  }
+
+  /** A scan also finds plain BullMQ queues, and only the script can tell those apart. */
+  async #isOlder(name: string): Promise<boolean> {
+    try {
+      await this.#shared.reach(name).queue.ask("touch", {});
+    } catch (error) {
+      if (isWrongFormat(error)) return true;
+      throw error;
+    }
+    this.#olderQueues.forget(queueName(name));
+    return false;
+  }
+}

@@ -1,0 +1,28 @@
+-- Ends a task's delay or backoff. With a text, it ends its sleeps instead: the text is that news as
+-- JSON, without its time.
+-- given.id, key: the task, as rules/keys.lua finds it
+-- given.heard: with a text, how much news the manager had read when it found the sleeps
+-- Answers with `hasEnded` if it ended any, and with the task's `key` if its ledger is to be read.
+
+local ledgers = require("state.ledgers")
+local request = require("base.request")
+local tasks = require("state.tasks")
+
+local function endDelay(task)
+  if task.state ~= "delayed" then return nil end
+  -- A duplicate's debounce would otherwise find the old time, and delay the task until then.
+  if (task.dueAt or 0) > request.now then task.dueAt = request.now end
+  require("rules.waits").reschedule(task, request.now)
+  require("rules.notices").tell(task, "change")
+  return true
+end
+
+return function(channel, given, texts)
+  local task, news = require("rules.keys").find(channel, given), request.text(texts)
+  if not task or tasks.hasEnded(task) then return {} end
+  if not news then return { hasEnded = endDelay(task), key = task.ledger and task.key } end
+  -- Another call may have ended the same sleeps meanwhile.
+  if (task.lastEvent or 0) > given.heard then return { key = task.key } end
+  require("rules.suspension").hear(task, ledgers.append(task, news), true)
+  return { hasEnded = true }
+end

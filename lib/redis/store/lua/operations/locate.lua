@@ -1,0 +1,21 @@
+-- Answers with the channels, among some of all, that have a task with this id.
+-- given.id, key: the task, as rules/keys.lua finds it
+-- given.cursor: where the scan of the channels goes on. The answer has the next, unless it is over.
+
+local channels = require("state.channels")
+local keys = require("rules.keys")
+local request = require("base.request")
+
+local AT_ONCE = 100
+
+return function(_, given)
+  local live = keys.liveWithId(given.id)
+  if live and not live.channel.hindrance then return { queues = { live.channel.queue } } end
+  local page, found = redis.call("SSCAN", channels.directory(), given.cursor, "COUNT", AT_ONCE), {}
+  for _, queue in ipairs(page[2]) do
+    local channel = channels.load(queue)
+    if not channel.hindrance and keys.find(channel, given) then found[#found + 1] = queue end
+  end
+  request.spend(#page[2])
+  return { queues = found[1] and found, cursor = page[1] ~= "0" and page[1] or nil }
+end
