@@ -21,6 +21,6 @@ export interface HealthProblem {
 export interface ChannelHealth {
   /** How many live managers would run its tasks. */
   workers: number;
-  /** Milliseconds for which the oldest of the tasks that are next in line has been ready; 0 without one. */
+  /** Milliseconds for which its oldest ready task has waited since it became ready; 0 without one. */
   oldestWait: number;
 }

@@ -10,6 +10,7 @@ import type {
 } from "./channel.js";
 import type { Duplicate, QueueEvents } from "./events.js";
 import type { Explanation } from "./explanation.js";
+import type { Health } from "./health.js";
 import type { ListOptions, Page, RerunOptions } from "./listing.js";
 import type * as options from "./options.js";
 import type { Failure, FailurePipeOptions, InputOf, PipeTarget } from "./pipe.js";
@@ -344,4 +345,6 @@ export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Con
   remove(name: string, options?: CloseOptions): Promise<{ unfinished: ManagedTask[] }>;
   /** Totals, and the figures of each channel. */
   stats(): Awaitable<ManagerStats>;
+  /** Whether any store works and tasks are being worked off, and what to do if not. It never rejects. */
+  health(): Awaitable<Health>;
 }

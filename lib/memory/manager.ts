@@ -6,6 +6,7 @@ import * as channelOptions from "../api/checks/channel-options.js";
 import { fields, identifier, string } from "../api/checks/check.js";
 import type { QueueEvents } from "../api/events.js";
 import type { Explanation } from "../api/explanation.js";
+import type { Health } from "../api/health.js";
 import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "../api/manager.js";
 import type {
   ChannelOptions,
@@ -16,7 +17,9 @@ import type {
 } from "../api/options.js";
 import type { Task } from "../api/task.js";
 import { explain } from "../core/observe/explain.js";
+import { CLOSED, judge } from "../core/observe/health.js";
 import { probes } from "../core/observe/probes.js";
+import { vitalsOf } from "../core/observe/vitals.js";
 import { History } from "../core/policy/history.js";
 import { Sharing } from "../core/policy/sharing.js";
 import { Times } from "../core/policy/times.js";
@@ -197,6 +200,12 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   /** Totals, and the figures of each channel. */
   stats(): types.ManagerStats {
     return sumStats(this.channels.map((channel) => [channel.name, channel.stats()]));
+  }
+
+  /** Whether its tasks are being worked off, and what to do if they are not. */
+  health(): Health {
+    if (this.#hub.isClosing) return judge(CLOSED);
+    return judge({ channels: Array.from(this.#hub.schedulers.values(), (each) => vitalsOf(each)) });
   }
 
   /** Closes all channels together, so that work still flows between them. */

@@ -16,6 +16,7 @@ import type {
 import { Values } from "../core/values/values.js";
 import { Directory } from "./admin/directory.js";
 import { redisProbe } from "./admin/probe.js";
+import { readVitals } from "./admin/vitals.js";
 import { RedisChannelBackend } from "./channel/channel.js";
 import { RedisGuest } from "./channel/guest.js";
 import { Heartbeat } from "./channel/heartbeat.js";
@@ -118,7 +119,7 @@ export class RedisBackend implements Backend, Shared, Reader {
   }
 
   names(): Promise<string[]> {
-    return this.#directory.names([...this.#opened.keys()]);
+    return this.#directory.names([...this.#opened.keys()], true);
   }
 
   visit(name: string): ChannelBackend {
@@ -130,7 +131,7 @@ export class RedisBackend implements Backend, Shared, Reader {
   }
 
   vitals(): Promise<Vitals> {
-    return Promise.reject(new Error("Not built yet"));
+    return readVitals(this, [...this.#opened.keys()]);
   }
 
   limit(name: string, options: unknown): LimitBackend {

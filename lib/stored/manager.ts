@@ -4,7 +4,9 @@ import type { ManagerStats } from "../api/channel.js";
 import { string } from "../api/checks/check.js";
 import { QueueError } from "../api/errors.js";
 import type { Explanation } from "../api/explanation.js";
+import type { Health } from "../api/health.js";
 import type { Key, LimitOptions, PauseOptions } from "../api/options.js";
+import { CLOSED, judge } from "../core/observe/health.js";
 import { probes } from "../core/observe/probes.js";
 import { INSPECT, summary } from "../internal/platform/printing.js";
 import { markHandled } from "../internal/platform/promises.js";
@@ -13,6 +15,7 @@ import { sumStats } from "../memory/stats.js";
 import type { Backend, ChannelBackend, LimitBackend } from "./backend.js";
 import type { Connect, StoredChannel } from "./channel.js";
 import { checkCloseOptions, checkId, checkName, checkPauseTime } from "./checks.js";
+import { readVitals } from "./health.js";
 import { LimitFront } from "./limit.js";
 import type { StoredCloseOptions, StoredCloseResult, StoredLimit, StoredTask } from "./types.js";
 import { Visits, visits } from "./visits.js";
@@ -33,7 +36,7 @@ function recency(task: StoredTask | undefined): number {
   return ["succeeded", "failed", "cancelled"].includes(task.state) ? (task.addedAt ?? 0) : Infinity;
 }
 
-/** The verbs of a manager whose tasks are stored. Those that take no id are about the channels that it has opened. */
+/** The verbs of a manager whose tasks are stored. Except for `health` and those that take an id, they are about the channels that it has opened. */
 export abstract class StoredManager<
   Channel extends Member,
   Events extends object,
@@ -144,6 +147,11 @@ export abstract class StoredManager<
   /** Totals, and the figures of each channel. */
   async stats(): Promise<ManagerStats> {
     return sumStats(await this.#each(async (each) => [each.name, await each.stats()] as const));
+  }
+
+  /** Whether the store works, and the tasks of every channel in it are worked off. It never rejects. */
+  async health(): Promise<Health> {
+    return judge(this.#isClosed ? CLOSED : await readVitals(this.#backend));
   }
 
   /** Closes its channels, then lets go of the store. Waiting tasks stay there. */

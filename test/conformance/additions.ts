@@ -1,5 +1,7 @@
+import { health } from "./health.js";
 import { nonRetryable } from "./non-retryable.js";
+import { runNow } from "./run-now.js";
 import { stepsWithChildren } from "./steps-with-children.js";
 import { times } from "./times.js";
 
-export const ADDITIONS = [times, nonRetryable, stepsWithChildren];
+export const ADDITIONS = [times, nonRetryable, stepsWithChildren, runNow, health];

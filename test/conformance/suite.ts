@@ -19,6 +19,7 @@ import { asyncContext } from "./local/async-context.js";
 import { batchTimes } from "./local/batch-times.js";
 import { borrowing } from "./local/borrowing.js";
 import { exclusiveLanes } from "./local/exclusive-lanes.js";
+import { healthOverTime } from "./local/health.js";
 import { history } from "./local/history.js";
 import { overflow } from "./local/overflow.js";
 import { pacing } from "./local/pacing.js";
@@ -43,7 +44,9 @@ import { contexts } from "./stored/contexts.js";
 import { crashes } from "./stored/crashes.js";
 import { storedFailurePipes } from "./stored/failure-pipes.js";
 import { failures } from "./stored/failures.js";
+import { storedHealth } from "./stored/health.js";
 import { options } from "./stored/options.js";
+import { storedRunNow } from "./stored/run-now.js";
 import { startUp } from "./stored/start-up.js";
 import { unopened } from "./stored/unopened.js";
 import { subtasks } from "./subtasks.js";
@@ -92,6 +95,7 @@ export const LOCAL = [
   stepAndFlush,
   borrowing,
   history,
+  healthOverTime,
   asyncContext,
   unstorable,
 ];
@@ -153,6 +157,8 @@ export function conformAsStore(store, { isRedis = false } = {}) {
     crashes,
     storedFailurePipes,
     unopened,
+    storedRunNow,
+    storedHealth,
   ])
     part(store, traits);
   describe("steps:", () => stepRestarts(store));

@@ -82,6 +82,11 @@ export class Groups implements Order {
     return this.#groups.get(name)?.lanes.peek();
   }
 
+  /** The groups that have had ready tasks for longest come first. */
+  *all(): Generator<Lane, undefined> {
+    for (const { lanes } of this.#groups.values()) yield* lanes.all();
+  }
+
   lanesOf(name: string | undefined): Lane[] {
     return [...(this.#groups.get(name)?.lanes.all() ?? [])];
   }

@@ -24,6 +24,11 @@ export class Lane implements HeapItem {
     this.priority = priority;
   }
 
+  /** Of those that came to their places at an end. */
+  get last(): TaskRecord | undefined {
+    return this.#tail;
+  }
+
   add(task: TaskRecord): void {
     const tail = this.#tail;
     if (tail !== undefined && task.rank > tail.rank) {

@@ -5,6 +5,7 @@ import { now } from "../../internal/time/clock.js";
 import type { Deadlines, Due } from "../../internal/time/deadlines.js";
 import type { WallClock } from "../../internal/time/wall-clock.js";
 import { Groups } from "../order/groups.js";
+import type { Lane } from "../order/lane.js";
 import { Lanes } from "../order/lanes.js";
 import type { Order } from "../order/types.js";
 import { Stage, type TaskRecord } from "../task/record.js";
@@ -65,6 +66,7 @@ export class Backlog {
     if (this.size++ === 0) activity.noteArrival();
     if (dueAt !== undefined || settings.tick !== undefined)
       this.#delays.begin(task, dueAt ?? now());
+    if (task.origin.details.hasRunBefore) task.ownDetails().readyAt = now();
     this.#place(task);
   }
 
@@ -90,6 +92,7 @@ export class Backlog {
 
   /** Replaces the task's delay, but for its `Date`. Undefined ends both now. */
   reschedule(task: TaskRecord, dueAt: number | undefined): void {
+    if (task.stage === Stage.Delayed) task.ownDetails().readyAt = now();
     this.#lift(task);
     this.#delays.end(task);
     if (dueAt !== undefined) this.#delays.begin(task, dueAt);
@@ -144,6 +147,10 @@ export class Backlog {
   *undelayed(): Generator<TaskRecord, undefined> {
     yield* this.#groups?.head(BLOCKED_AT_ONCE) ?? this.#order;
     yield* this.#held;
+  }
+
+  lanes(): Iterable<Lane> {
+    return this.#order.all();
   }
 
   delayed(from: Due | undefined, count: number): TaskRecord[] {

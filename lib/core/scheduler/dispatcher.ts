@@ -70,7 +70,10 @@ export class Dispatcher {
     this.#isAwake = this.#isBusy = false;
     while (this.spareAttempts.length > 0) this.spareAttempts.pop();
     if (this.#retryAt !== this.#alarm?.at) this.setAlarm(this.#retryAt);
-    if (backlog.size > 0) scheduler.deadlines.review();
+    if (backlog.size > 0) {
+      scheduler.deadlines.review();
+      scheduler.hub.arrivals.note();
+    }
     scheduler.activity.noteRest(obstacle);
     hooks.rested?.(obstacle);
     scheduler.watchdog.review();

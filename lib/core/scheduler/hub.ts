@@ -6,6 +6,7 @@ import { WallClock } from "../../internal/time/wall-clock.js";
 import { Observers } from "../task/observers.js";
 import type { TaskRecord } from "../task/record.js";
 import { Registry } from "../task/registry.js";
+import { Arrivals } from "./arrivals.js";
 import type { Wiring } from "./policy-host.js";
 import type { Scheduler } from "./scheduler.js";
 
@@ -19,6 +20,7 @@ export class Hub {
   readonly deadlines = new Deadlines();
   readonly wallClock = new WallClock(this.deadlines);
   readonly registry = new Registry(() => this.#liveTasks());
+  readonly arrivals = new Arrivals(this.registry);
   readonly observers = new Observers();
   /** While set, a closing channel waits for all: any of them may yet send it work. */
   isClosing = false;

@@ -32,10 +32,17 @@ interface Mark {
 export class Watchdog {
   readonly #scheduler: Watched;
   #deadline: Deadline | undefined = undefined;
+  /** The start of the latest minute that is over. */
+  #lastMinute: Mark | undefined = undefined;
   #hasWarned = false;
 
   constructor(scheduler: Watched) {
     this.#scheduler = scheduler;
+  }
+
+  /** The attempt behind which the channel has stood still for a minute or more, and still does. */
+  get culprit(): Attempt | undefined {
+    return this.#lastMinute && this.#culpritSince(this.#lastMinute, mayHang);
   }
 
   /** Call when dispatch has started all that it can, and when the channel has closed. */
@@ -44,7 +51,7 @@ export class Watchdog {
     const isHolding = slotsTaken > 0 || (backlog.size > 0 && settings.limits.length > 0);
     const mayBeHeldUp = isHolding && closure !== "closed";
     if (this.#deadline === undefined) {
-      if (mayBeHeldUp && backlog.size > 0 && !this.#hasWarned) this.#beginMinute();
+      if (mayBeHeldUp && backlog.size > 0) this.#beginMinute();
     } else if (!mayBeHeldUp) {
       deadlines.clear(this.#deadline);
       this.#deadline = undefined;
@@ -60,22 +67,29 @@ export class Watchdog {
 
   readonly #endMinute = (mark: Mark): void => {
     this.#deadline = undefined;
+    this.#lastMinute = mark;
+    // A function that ignores its abort has a warning of its own.
+    const culprit = this.#hasWarned ? undefined : this.#culpritSince(mark, hasNoTimeout);
+    // Otherwise only a change can bring trouble, and dispatch rests again after each change.
+    if (this.#sample.some((task) => this.#inTheWayOf(task, mayHang))) this.#beginMinute();
+    if (culprit !== undefined) this.#warnOf(culprit);
+  };
+
+  get #sample(): TaskRecord[] {
     const { backlog, policies } = this.#scheduler;
+    return policies.pauses ? [] : first(SAMPLE, backlog.undelayed());
+  }
+
+  #culpritSince(mark: Mark, picks: (attempt: Attempt) => boolean): Attempt | undefined {
     const isQuiet = (attempt: Attempt): boolean =>
-      hasNoTimeout(attempt) && isQuietSince(mark.era, attempt);
-    let needsAnotherMinute = false;
-    for (const task of policies.pauses ? [] : first(SAMPLE, backlog.undelayed())) {
+      picks(attempt) && isQuietSince(mark.era, attempt);
+    for (const task of this.#sample) {
       const hasWaited = task.serial <= mark.lastSerial && (task.dueAt ?? 0) <= mark.date;
       const culprit = hasWaited ? this.#inTheWayOf(task, isQuiet) : undefined;
-      if (culprit !== undefined) {
-        this.#warnOf(culprit);
-        return;
-      }
-      needsAnotherMinute ||= this.#inTheWayOf(task, hasNoTimeout) !== undefined;
+      if (culprit !== undefined) return culprit;
     }
-    // Otherwise only a change can bring trouble, and dispatch rests again after each change.
-    if (needsAnotherMinute) this.#beginMinute();
-  };
+    return undefined;
+  }
 
   /** One of the attempts that `picks`, if those alone keep the task from starting. */
   #inTheWayOf(task: TaskRecord, picks: (attempt: Attempt) => boolean): Attempt | undefined {
@@ -111,4 +125,9 @@ function isQuietSince(era: number, attempt: Attempt): boolean {
 
 function hasNoTimeout({ extras }: Attempt): boolean {
   return extras?.deadline === undefined;
+}
+
+/** Whether no timeout will free its slot: it has none, or it has been aborted and runs on. */
+export function mayHang(attempt: Attempt): boolean {
+  return hasNoTimeout(attempt) || !attempt.isLive;
 }

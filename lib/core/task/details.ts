@@ -33,6 +33,8 @@ export class Details {
   dueAt: number | undefined = undefined;
   /** Set while the task is delayed. */
   due: Deadline | undefined = undefined;
+  /** On the monotonic clock: when it last came back from a delay, a run or a suspension. */
+  readyAt: number | undefined = undefined;
   waitDeadline: Deadline | undefined = undefined;
   /** An attempt that the task has left, and whose function may still be running. */
   unreturned: Attempt | undefined = undefined;

@@ -17,14 +17,18 @@ export class Directory {
     this.#olderQueues = new OlderQueues(shared.session.connection, shared.settings.prefix);
   }
 
-  /** The `own` ones come first, whether Redis has them or not. The rest are sorted. */
-  async names(own: readonly string[]): Promise<string[]> {
+  /**
+   * The `own` ones come first, whether Redis has them or not. The rest are sorted. `isPatient` has it
+   * wait for the whole scan for older channels before it says that there are none at all.
+   */
+  async names(own: readonly string[], isPatient: boolean = false): Promise<string[]> {
     const { session, settings } = this.#shared;
     const { connection } = session;
-    const [queues, scanned] = await Promise.all([
+    const [queues, soFar] = await Promise.all([
       connection.call(() => connection.client.smembers(`${settings.prefix}:@channels`)),
       this.#olderQueues.list(),
     ]);
+    const scanned = isPatient && queues.length === 0 ? await this.#olderQueues.listAll() : soFar;
     const known = new Set([...own, ...queues.map(channelName)]);
     const unlisted = scanned.map(channelName).filter((name) => !known.has(name));
     const areOlder = await Promise.all(unlisted.map((name) => this.#isOlder(name)));

@@ -230,18 +230,21 @@ export class Parts {
   async #overcome(hindrance: Hindrance, held: readonly Call[]): Promise<void> {
     const { queue } = this;
     if (hindrance === "plan") return this.plans.seek(held);
-    if (hindrance === "newer")
-      throw wrongFormat(queue.name, "a newer format. Upgrade channelq to use it");
+    if (hindrance === "newer") throw wrongFormat(queue.name, hindrance);
     if (hindrance === "behind") return sleep(TRY_AGAIN);
     // An operator who only looks must change nothing, but a handler's task can't wait for a worker.
     const isChild = ({ name, given }: Call): boolean =>
       name === "add" && "parent" in (given as Addition);
     if (this.isOpened || held.some(isChild)) return migrate(queue, this.#shared.settings);
-    throw wrongFormat(queue.name, "an older format. It is upgraded when a program opens it");
+    throw wrongFormat(queue.name, hindrance);
   }
 }
 
-function wrongFormat(channel: string, which: string): QueueError {
+export function wrongFormat(channel: string, format: "older" | "newer"): QueueError {
+  const which =
+    format === "newer"
+      ? "a newer format. Upgrade channelq to use it"
+      : "an older format. It is upgraded when a program opens it";
   return about(new QueueError("ERR_QUEUE_FORMAT", `The channel is stored in ${which}`), {
     channel,
   });

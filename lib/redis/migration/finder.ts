@@ -15,6 +15,7 @@ export class OlderQueues {
   readonly #found = new Set<string>();
   #scanAt = -Infinity;
   #scanning: Promise<void> | undefined = undefined;
+  #wholeScan: Promise<void> | undefined = undefined;
   #isClosed = false;
 
   constructor(connection: Connection, prefix: string) {
@@ -23,9 +24,14 @@ export class OlderQueues {
   }
 
   async list(): Promise<string[]> {
-    if (now() >= this.#scanAt)
-      this.#scanning = atMost(PATIENCE, this.#scan()).then(() => undefined);
+    if (now() >= this.#scanAt) this.#scanning = atMost(PATIENCE, (this.#wholeScan = this.#scan()));
     await this.#scanning;
+    return [...this.#found];
+  }
+
+  /** Waits for the end of the scan that `list` has begun. */
+  async listAll(): Promise<string[]> {
+    await this.#wholeScan;
     return [...this.#found];
   }
 

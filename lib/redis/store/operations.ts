@@ -145,6 +145,28 @@ export interface Taking {
   isLeaving: boolean | undefined;
 }
 
+/** What a worker says of itself at each heartbeat. */
+export interface WorkerReport {
+  /** The keys of its running tasks that may hang, and have shown no progress for a minute. */
+  quiet: string[] | undefined;
+  /** Why Redis refuses to give it tasks. */
+  fault: string | undefined;
+}
+
+/** One channel, as lua/operations/vitals.lua finds it. One in another format has only a `hindrance`. */
+export interface ChannelFacts extends WorkerReport {
+  queue: string;
+  hindrance?: "older" | "newer";
+  workers: number;
+  oldestWait: number;
+  hasReady: boolean;
+  isPaused: boolean;
+  /** The keys of some tasks that have waited long. */
+  overdue?: string[];
+  /** Whether `quiet`, which here has ids, has all that runs. */
+  isAllQuiet: boolean;
+}
+
 /** A task of an older format, as lua/migration/tasks.lua takes it. */
 export interface ImportedTask {
   task: object;
@@ -178,7 +200,11 @@ export interface Operations {
   send: [Which & { event: string }, Found | { isFull: true }];
   ledger: [Which & { cursor: string | undefined; from: number }, Nothing | LedgerPage];
   tend: [
-    { runs: Record<string, string[]> | undefined; pipes: DeclaredPipe[] | undefined },
+    {
+      runs: Record<string, string[]> | undefined;
+      pipes: DeclaredPipe[] | undefined;
+      report?: WorkerReport | undefined;
+    },
     { lost?: string[]; expiresIn?: number; owed?: string[] },
   ];
   pipe: [
@@ -229,6 +255,10 @@ export interface Operations {
   count: [object, { stats: ChannelStats; available?: number; isPaused: boolean; isFull: boolean }];
   look: [Which & { follows: boolean }, Nothing | { key: string }];
   locate: [Which & { cursor: string }, { queues?: string[]; cursor?: string }];
+  vitals: [
+    { cursor: string; patience: number },
+    { channels?: ChannelFacts[]; cursor?: string; fullError?: string },
+  ];
   missed: [{ state: string; after: string; upTo: string }, { after?: string }];
   page: [{ list: string; after: Entry | undefined; count: number }, { rows?: string[] }];
   lines: [

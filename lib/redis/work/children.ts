@@ -43,6 +43,7 @@ export interface Parent {
   readonly isBatch: boolean;
   readonly hasOutcome: boolean;
   readonly replay: Replay | undefined;
+  noteProgress(): void;
 }
 
 type Add = (onLeave?: OnLeave) => Promise<Mirror>;
@@ -126,6 +127,7 @@ export class Children {
     this.unanswered++;
     return () => {
       this.unanswered--;
+      this.#parent.noteProgress();
       this.#parent.replay?.review();
     };
   }

@@ -4,7 +4,9 @@ import type { TaskPromise } from "../../api/task.js";
 import { AttemptContext } from "../../core/scheduler/context.js";
 import type { Replay } from "../../core/steps/replay.js";
 import type { Observers } from "../../core/task/observers.js";
+import { mayHang } from "../../core/scheduler/watchdog.js";
 import { withoutContext } from "../../internal/platform/async-context.js";
+import { now } from "../../internal/time/clock.js";
 import { ContextFront, type AttemptBackend } from "../../stored/context.js";
 import { afterDuties, type Outcome } from "../../stored/duties.js";
 import { isInterruption } from "../../stored/interruptions.js";
@@ -64,6 +66,8 @@ export class Run implements Caller, AttemptBackend {
   #steps: Steps | undefined = undefined;
   #handovers: AbortController | undefined = undefined;
   #isLost = false;
+  /** On the monotonic clock: the first heartbeat since its start or its latest progress. */
+  #quietSince: number | undefined = undefined;
   /** Its calls that Redis has yet to answer, and one more until its function has returned. */
   #unanswered = 1;
 
@@ -156,6 +160,7 @@ export class Run implements Caller, AttemptBackend {
   progress(value: unknown): void {
     const { queue, values, announcer, events } = this.#needs;
     if (this.replay?.isSuspended) this.replay.noteStray();
+    this.noteProgress();
     const texts = [values.write(value, "progress") ?? ""];
     for (const item of this.hasOutcome || this.#isLost ? [] : this.#given) {
       const { task, run, report } = item;
@@ -174,6 +179,17 @@ export class Run implements Caller, AttemptBackend {
     }
   }
 
+  noteProgress(): void {
+    this.#quietSince = undefined;
+  }
+
+  /** Call at each heartbeat. Milliseconds for which it has shown no progress; 0 if a timeout will end it. */
+  quietFor(): number {
+    if (this.#context === undefined) return 0;
+    this.#quietSince ??= now();
+    return mayHang(AttemptContext.attemptOf(this.#context)) ? now() - this.#quietSince : 0;
+  }
+
   followUp(input: unknown, options?: unknown): Promise<StoredTask> {
     return this.#ownChildren().followUp(input, options);
   }
@@ -190,6 +206,7 @@ export class Run implements Caller, AttemptBackend {
     this.#steps = new Steps(this.#needs, {
       ...{ isBatch: this.isBatch, attempt: inner, giveUp: this.#giveUp.bind(this) },
       ...{ ledgers: this.#ownLedgers(), children: this.#ownChildren() },
+      noteProgress: this.noteProgress.bind(this),
       suspend: (ending) => {
         (this.items[0] as Item).verdict = { ending, text: undefined };
         attempt.suspend(inner);

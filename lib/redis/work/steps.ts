@@ -40,6 +40,7 @@ export interface SteppingRun {
   readonly attempt: Attempt;
   readonly ledgers: RunLedgers;
   readonly children: Children;
+  readonly noteProgress: () => void;
   readonly suspend: (ending: Ending) => void;
   /** Gives the task up without an outcome, because of this error. */
   readonly giveUp: (error: unknown) => void;
@@ -186,6 +187,7 @@ export class Steps implements StepHost {
   async #record(entries: readonly Entry[]): Promise<void> {
     const { queue, lifetime } = this.#needs;
     const hasSuccess = entries.some(isSuccessfulStep);
+    if (hasSuccess) this.#run.noteProgress();
     for (let from = 0; from < entries.length; from += ENTRIES_AT_ONCE) {
       const some = entries.slice(from, from + ENTRIES_AT_ONCE);
       const texts = some.flatMap((entry) => [escape(keyOf(entry)), JSON.stringify(entry)]);

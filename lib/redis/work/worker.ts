@@ -4,6 +4,7 @@
  * asks for more than it can start at once.
  */
 import { about, QueueError } from "../../api/errors.js";
+import { PATIENCE } from "../../core/scheduler/watchdog.js";
 import { List } from "../../internal/collections/list.js";
 import { Condition } from "../../internal/platform/condition.js";
 import { now } from "../../internal/time/clock.js";
@@ -12,7 +13,7 @@ import { atMost } from "../../internal/time/waiting.js";
 import { handlerResources } from "../../memory/handler-resources.js";
 import { cleanUpTime } from "../../stored/closing.js";
 import type { Call } from "../store/calls.js";
-import type { Answer } from "../store/operations.js";
+import type { Answer, WorkerReport } from "../store/operations.js";
 import type { Mirror } from "../tasks/mirror.js";
 import type { Plans } from "../tasks/plans.js";
 import { createRunner } from "./attempt.js";
@@ -58,6 +59,7 @@ export class Worker {
   #hasEnded = false;
   #wantsToAsk = true;
   #isAsking = false;
+  #isRefused = false;
   #share: number | undefined = undefined;
   #askTimer: NodeJS.Timeout | undefined = undefined;
   #tendTimer: NodeJS.Timeout | undefined = undefined;
@@ -98,6 +100,16 @@ export class Worker {
     return this.#runs.first !== undefined;
   }
 
+  get #report(): WorkerReport {
+    const quiet = [...this.#runs].filter((run) => run.quietFor() >= PATIENCE);
+    const keys = quiet.flatMap(({ items }) => items.map(({ task }) => task.key));
+    return {
+      quiet: keys.length > 0 ? keys : undefined,
+      // An outage is over by the time that Redis reads this.
+      fault: this.#isRefused ? this.fault : undefined,
+    };
+  }
+
   /** Redis has its settings. */
   open(): void {
     this.#isOpen = true;
@@ -124,7 +136,9 @@ export class Worker {
     const free = Math.min(localConcurrency - this.#functions, ANY_NUMBER);
     const room = lifetime.isClosed ? 0 : Math.max(free, 0);
     const isWanted = this.#wantsToAsk || (isTouched && room > 0);
-    if (!this.#isOpen || this.#isAsking || !isWanted) return undefined;
+    // Redis counts it as a worker from its declaration on, so it must hear of a close before that is answered.
+    const mayAsk = this.#isOpen || lifetime.isClosed;
+    if (!mayAsk || this.#isAsking || !isWanted) return undefined;
     const given = {
       room,
       share: this.#share,
@@ -171,7 +185,7 @@ export class Worker {
 
   /** Renews its leases, has expired ones taken back, and asks for tasks in case a wake was lost. */
   readonly tend = (): void => {
-    const { queue, events } = this.#needs;
+    const { queue, events, lifetime } = this.#needs;
     if (!this.#isOpen || this.#isTending || this.#hasEnded) return;
     this.#isTending = true;
     const runs: Record<string, string[]> = {};
@@ -181,6 +195,7 @@ export class Worker {
     const given = {
       runs: this.#hasRuns ? runs : undefined,
       pipes: this.pipes.declared,
+      report: lifetime.isClosed ? undefined : this.#report,
       isUnheld: true,
     };
     const onError = (error: unknown): void => {
@@ -269,6 +284,7 @@ export class Worker {
 
   readonly #onFault = (error: unknown): void => {
     [this.#isAsking, this.fault] = [false, (error as Error).message];
+    this.#isRefused = (error as QueueError).code === "ERR_QUEUE_REDIS";
     if (this.#needs.lifetime.isClosed) return;
     this.#needs.events.trouble(error);
     clearTimeout(this.#askTimer);

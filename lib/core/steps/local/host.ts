@@ -80,7 +80,10 @@ class LocalHost implements StepHost {
   save(entries: readonly Entry[]): Promise<void> | undefined {
     if (!this.#open.isWritable) return undefined;
     this.#open.save(entries);
-    if (entries.some(isSuccessfulStep)) this.#store.noteStep?.(this.task);
+    if (entries.some(isSuccessfulStep)) {
+      this.#attempt.noteProgress();
+      this.#store.noteStep?.(this.task);
+    }
     return this.#store.committed?.(this.#attempt);
   }
 

@@ -42,7 +42,13 @@ return function(channel, given)
   if given.declared and state.retention ~= request.retention or changed.keepFailed then
     state.sweepAt = request.now
   end
-  if given.declared then state.retention = request.retention end
+  if given.declared then
+    state.retention = request.retention
+    local workers = require("state.workers")
+    -- Each new worker clears away the dead ones, since nobody may ever ask for `health`.
+    workers.live(channel)
+    workers.note(channel, {})
+  end
   -- The tasks that came before any worker could not be given the channel's `waitTimeout`.
   if not earlierOrder then state.unopenedArrivals = state.arrivals end
   if not next(changed) then return end

@@ -4,18 +4,17 @@
 
 local channels = require("state.channels")
 local keys = require("rules.keys")
-local request = require("base.request")
 
 local AT_ONCE = 100
 
 return function(_, given)
   local live = keys.liveWithId(given.id)
   if live and not live.channel.hindrance then return { queues = { live.channel.queue } } end
-  local page, found = redis.call("SSCAN", channels.directory(), given.cursor, "COUNT", AT_ONCE), {}
-  for _, queue in ipairs(page[2]) do
+  local queues, cursor = channels.page(given.cursor, AT_ONCE)
+  local found = {}
+  for _, queue in ipairs(queues) do
     local channel = channels.load(queue)
     if not channel.hindrance and keys.find(channel, given) then found[#found + 1] = queue end
   end
-  request.spend(#page[2])
-  return { queues = found[1] and found, cursor = page[1] ~= "0" and page[1] or nil }
+  return { queues = found[1] and found, cursor = cursor }
 end

@@ -87,6 +87,7 @@ return function(channel, given)
   -- Another worker may start what this one could not, unless a limit for all has stopped it.
   channel.isStirred = not obstacle or isLeftToOthers
   channel.hasNewTime = not hasRoom and (channel.hasNewTime or wanted == 0 and state.dueAt)
+  if given.isLeaving then require("state.workers").leave(channel) end
   state.workerSeenAt = not given.isLeaving and math.floor(request.now / 1000) or nil
   local at = math.min(turn.at, obstacle and obstacle.at or math.huge, state.dueAt or math.huge)
   if isCutShort then at = request.now end

@@ -1,6 +1,7 @@
 -- A worker's heartbeat: renews its leases, and takes back the runs whose leases have expired.
 -- given.runs: for the id of each of its leases, the keys of the tasks that it still has
 -- given.pipes: the pipes that it has, as rules/pipes.lua takes them
+-- given.report: what it says of itself, unless it is leaving
 -- Answers with `lost`, the leases that it no longer has; `expiresIn`, the milliseconds until a
 -- lease may expire; and `owed`, the names of the pipes that have results waiting.
 
@@ -75,6 +76,7 @@ local function reviewPipes(channel, declared)
 end
 
 return function(channel, given)
+  if given.report then require("state.workers").note(channel, given.report) end
   local lost, expiresIn = given.runs and renew(channel, given.runs), recover(channel)
   if channel.state.settings.limits then expiresIn = math.min(expiresIn, recoverPlaces(channel)) end
   local hasPipes = channel.exists and (given.pipes or next(channel.state.pipes))

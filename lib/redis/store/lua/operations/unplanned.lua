@@ -6,9 +6,6 @@ local groups = require("state.groups")
 local mail = require("base.mail")
 local request = require("base.request")
 
--- Seconds. A live worker asks for tasks at least every five.
-local WORKER_SILENCE = 7
-
 return function(channel, given)
   local names = {}
   for _, name in ipairs(given.groups) do
@@ -19,6 +16,7 @@ return function(channel, given)
   if given.asksWorkers then
     mail.broadcast({ channel.queue, "plans", names })
   end
-  local hasWorker = (channel.state.workerSeenAt or 0) + WORKER_SILENCE > request.now / 1000
+  local silence = request.now - (channel.state.workerSeenAt or 0) * 1000
+  local hasWorker = silence < require("state.workers").SILENCE
   return { groups = names, hasWorker = hasWorker }
 end

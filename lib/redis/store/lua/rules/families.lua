@@ -15,7 +15,7 @@ local MOST_LINKS = 32
 
 local function descendantsOf(task) return task.channel.base .. "descendants:" .. task.key end
 
-local function subtasksOf(task)
+function families.subtasksOf(task)
   return task.channel.base .. "subtasks:" .. task.key .. task.attempt
 end
 
@@ -74,7 +74,7 @@ function families.adopt(task, given)
     if not parent.run or tasks.isWaiting(parent) then return format.PARENT_ENDED end
     families.await(task, given.parent)
     parent.hasSubtasks = true
-    store.zadd(subtasksOf(parent), link, request.micros)
+    store.zadd(families.subtasksOf(parent), link, request.micros)
     tasks.touch(parent)
   end
   if given.isOfBatch then return nil end
@@ -95,7 +95,7 @@ end
 function families.cancelSubtasks(task)
   task.hasSubtasks = nil
   tasks.touch(task)
-  cancelAll(subtasksOf(task), format.PARENT_ENDED)
+  cancelAll(families.subtasksOf(task), format.PARENT_ENDED)
 end
 
 function families.noteEnd(task, reason)

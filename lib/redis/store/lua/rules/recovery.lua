@@ -39,7 +39,7 @@ return function(channel)
   local stream, expiresIn = channel.stream, math.huge
   for _, fields in ipairs(redis.call("XINFO", "CONSUMERS", stream, format.WORKERS)) do
     local name, pending, idle = fields[2], fields[4], fields[6]
-    local lease = tonumber(name:match(" (%d+)$")) or request.lease
+    local lease = leases.lengthFor(name)
     if pending > 0 then
       expiresIn = math.min(expiresIn, recoverFrom(channel, name, lease))
     elseif idle > lease then

@@ -43,6 +43,7 @@ function returns.endRun(task, isLost)
     if isLost and task.stalls > request.maxStalls then return failForStalls(task) end
     task.isSuspect = task.stalls and task.stalls >= math.min(2, request.maxStalls) or nil
     task.pin = task.isSuspect and returns.pinOf(task) or "interrupted"
+    task.due = request.now
     backlog.add(task)
     -- Its worker may be alive, and must then abort the function.
     task.worker = worker

@@ -38,7 +38,7 @@ end
 
 function suspension.resume(task)
   suspension.lift(task)
-  task.hasResumed = true
+  task.hasResumed, task.due = true, request.now
   backlog.add(task)
   notices.tell(task, "change")
 end

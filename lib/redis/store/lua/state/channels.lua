@@ -15,6 +15,13 @@ local saved, savedCount, MOST_SAVED = {}, 0, 200
 
 function channels.directory() return request.prefix .. ":@channels" end
 
+-- Gives about `count` channels' names, and the cursor of the next page unless this is the last.
+function channels.page(cursor, count)
+  local page = redis.call("SSCAN", channels.directory(), cursor, "COUNT", count)
+  request.spend(#page[2])
+  return page[2], page[1] ~= "0" and page[1] or nil
+end
+
 -- A count is stored only once it has been changed, since each field costs every request.
 local COUNTS = { __index = { version = 0, arrivals = 0, waiting = 0, ready = 0, running = 0,
   runs = 0, heads = 0, halts = 0, holders = 0, suspects = 0, borrowers = 0, inbound = 0,

@@ -12,6 +12,9 @@ local leases = {}
 -- Listing the running tasks reads all of a lease's, even if only one still runs.
 local MOST_TASKS = 16
 
+-- The milliseconds for which this consumer's leases last.
+function leases.lengthFor(consumer) return tonumber(consumer:match(" (%d+)$")) or request.lease end
+
 -- Returns those of the ids that Redis still has.
 function leases.renew(channel, ids)
   ids[#ids + 1] = "JUSTID"

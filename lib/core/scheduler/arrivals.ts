@@ -1,0 +1,48 @@
+import { now } from "../../internal/time/clock.js";
+import type { Registry } from "../task/registry.js";
+
+/** When there are this many marks they are thinned, which leaves at most a few hundred. */
+const MOST_MARKS = 1024;
+/** Marks that are closer to each other than this part of their age are merged. */
+const PRECISION = 1 / 32;
+
+/** Every task up to this serial had arrived by this time. */
+interface Mark {
+  serial: number;
+  readonly time: number;
+}
+
+/** Tells about when a waiting task arrived, so that a task in memory need not hold that time itself. */
+export class Arrivals {
+  readonly #registry: Registry;
+  #marks: Mark[] = [];
+  #last: Mark = { serial: 0, time: -Infinity };
+
+  constructor(registry: Registry) {
+    this.#registry = registry;
+  }
+
+  /** Call when dispatch has left tasks waiting. */
+  note(): void {
+    const serial = this.#registry.lastSerial;
+    if (serial === this.#last.serial) return;
+    const time = now();
+    if (time < this.#last.time + 1) this.#last.serial = serial;
+    else if (this.#marks.push((this.#last = { serial, time })) >= MOST_MARKS) this.#thin(time);
+  }
+
+  /** On the monotonic clock. */
+  timeOf(serial: number): number {
+    return this.#marks.find((mark) => mark.serial >= serial)?.time ?? now();
+  }
+
+  #thin(present: number): void {
+    let later = Infinity;
+    const isKept = ({ time }: Mark): boolean => {
+      if (later - time < (present - time) * PRECISION) return false;
+      later = time;
+      return true;
+    };
+    this.#marks = this.#marks.reverse().filter(isKept).reverse();
+  }
+}

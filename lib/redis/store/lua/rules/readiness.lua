@@ -1,0 +1,54 @@
+-- Finds a channel's ready tasks that have waited longest, at a cost that the backlog has no say in.
+
+local groups = require("state.groups")
+local order = require("rules.order")
+local pauses = require("state.pauses")
+local request = require("base.request")
+local store = require("base.store")
+local tasks = require("state.tasks")
+
+-- How many groups are read from each of two lists, and how many lanes in each of those.
+local MOST_GROUPS, MOST_LANES = 10, 5
+
+-- `heads` has the groups that are next. A group at a limit or in a pause is only in `sizes`.
+local function someGroups(channel)
+  local names = { ["-"] = true }
+  for _, member in ipairs(store.call("ZRANGE", channel.base .. "heads", 0, MOST_GROUPS - 1)) do
+    names[order.nameIn(member)] = true
+  end
+  for _, name in ipairs(store.call("ZRANGE", channel.base .. "sizes", 0, MOST_GROUPS - 1)) do
+    names[name] = true
+  end
+  return names
+end
+
+-- A lane's oldest task is at one of its ends, whichever way it is worked off.
+local function endsOfLanes(group)
+  local members, from = {}, "-inf"
+  for _ = 1, group.state.ready > 0 and MOST_LANES or 0 do
+    local first = store.call("ZRANGEBYSCORE", group.line, from, "(inf", "WITHSCORES", "LIMIT", 0, 1)
+    if not first[1] then break end
+    local last = store.call("ZREVRANGEBYSCORE", group.line, first[2], first[2], "LIMIT", 0, 1)
+    members[#members + 1], members[#members + 2], from = first[1], last[1], "(" .. first[2]
+  end
+  return members
+end
+
+local function waitOf(task) return request.now - math.max(task.addedAt, task.due or 0) end
+
+-- Gives the longest wait among them, and the wait of each that is in no paused group, by its key.
+return function(channel)
+  local oldestWait, waits = 0, {}
+  if channel.state.ready == 0 then return oldestWait, waits end
+  order.settle(channel)
+  for name in pairs(someGroups(channel)) do
+    local group = groups.load(channel, name)
+    for _, member in ipairs(endsOfLanes(group)) do
+      local task = tasks.load(channel, order.nameIn(member))
+      oldestWait = math.max(oldestWait, waitOf(task))
+      if not pauses.endOf(group.state) then waits[task.key] = waitOf(task) end
+      request.spend(1)
+    end
+  end
+  return oldestWait, waits
+end

@@ -1,0 +1,45 @@
+-- The workers of a channel, as each last reported. A hash has them by their managers' names, apart
+-- from the channel's state, which every request would have to pack.
+
+local mail = require("base.mail")
+local request = require("base.request")
+
+local workers = {}
+
+-- Milliseconds. A live worker asks for tasks and reports at least every five seconds.
+workers.SILENCE = 7000
+
+local function keyOf(channel) return channel.base .. "workers" end
+
+-- `report` is a `WorkerReport` of store/operations.ts.
+function workers.note(channel, report)
+  if not channel.exists then return end
+  report.at, report.lease = request.now, request.lease
+  redis.call("HSET", keyOf(channel), request.origin, cmsgpack.pack(report))
+end
+
+function workers.leave(channel) redis.call("HDEL", keyOf(channel), request.origin) end
+
+-- One whose event loop is blocked is still subscribed, and has as long as its leases last.
+local function isLive(channel, origin, report)
+  local silence = request.now - report.at
+  if silence > report.lease then return false end
+  if silence < workers.SILENCE or origin == request.origin then return true end
+  return mail.post(origin, { { channel.queue, "wake" } }, {})
+end
+
+-- Gives the reports of the live ones, and forgets the others.
+function workers.live(channel)
+  local fields, reports = redis.call("HGETALL", keyOf(channel)), {}
+  for index = 1, #fields, 2 do
+    local origin, report = fields[index], cmsgpack.unpack(fields[index + 1])
+    if isLive(channel, origin, report) then
+      reports[#reports + 1] = report
+    else
+      redis.call("HDEL", keyOf(channel), origin)
+    end
+  end
+  return reports
+end
+
+return workers
