@@ -2,6 +2,7 @@
 export interface Health {
   /** Whether there is no problem. */
   ok: boolean;
+  /** At most one for the manager, and one for each channel. */
   problems: HealthProblem[];
   /** By name. On a store it has every channel there, also those that this process hasn't opened. */
   channels: Record<string, ChannelHealth>;

@@ -126,7 +126,7 @@ describeWithRedis("groups on Redis", () => {
     await pushAll(channel, "a1 a2 b1 b2 c1");
     await (await channel.push("late", { group: "a", delay: HOUR })).cancel();
     await channel.onIdle();
-    const own = /^@c:(?!.*:(t:\w+|succeeded|cancelled|settings|running)$)/;
+    const own = /^@c:(?!.*:(t:\w+|succeeded|cancelled|settings|running|workers)$)/;
     expect((await cluster.keys()).filter((key) => own.test(key))).to.eql([]);
 
     await channel.configure({ groupRate: { limit: 1, interval: HOUR } });

@@ -41,6 +41,9 @@ describeWithRedis("health on Redis", () => {
     await channels[2].push(1);
     await work.starts(1);
     expect(await figuresOf(cluster.manager())).to.eql({ workers: 2, oldestWait: 0 });
+    work.end(1);
+    await Promise.all(channels.map((channel) => channel.close()));
+    expect(await cluster.key("workers")).to.equal(undefined);
   });
 
   it("doesn't count a worker that is connected but silent, until it speaks again", async () => {

@@ -26,7 +26,7 @@ describeWithRedis("ended tasks on Redis", () => {
     await Promise.all([...tasks, brief.onIdle()]);
     await until(async () => (await brief.get("brief")) === undefined);
     await until(async () =>
-      (await cluster.keys(":@c:brief:*")).every((key) => /:(settings|running)$/.test(key)),
+      (await cluster.keys(":@c:brief:*")).every((key) => /:(settings|running|workers)$/.test(key)),
     );
   });
 
@@ -102,7 +102,7 @@ describeWithRedis("ended tasks on Redis", () => {
     await failAll(channel, range(600));
     expect(await listed(channel, "failed")).to.have.length(600);
     await channel.configure({ keepFailed: 0 });
-    await until(async () => (await keysOf()).join() === "running,settings");
+    await until(async () => (await keysOf()).join() === "running,settings,workers");
   });
 
   it("go from their list under a steady load", async () => {
@@ -236,7 +236,7 @@ describeWithRedis("what a channel leaves in Redis", () => {
       const channel = cluster.channel(options, { retention: 1 });
       await Promise.all(range(1000).map((n) => channel.push(n)));
       await (options ? channel.onIdle() : channel.clear());
-      await until(async () => (await channel.stats(), (await cluster.keys(":@c:*")).length <= 2));
+      await until(async () => (await channel.stats(), (await cluster.keys(":@c:*")).length <= 3));
       const stream = await cluster.key("running");
       expect(stream ? await cluster.client().xlen(stream) : 0).to.equal(0);
     });

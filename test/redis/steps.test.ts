@@ -9,7 +9,7 @@ describeWithRedis("a task with steps leaves no keys", () => {
   const cluster = useCluster();
   /** A channel keeps these two while it has no tasks. */
   const keys = async () =>
-    (await cluster.keys(":@c:*")).filter((key) => !/:(settings|running)$/.test(key));
+    (await cluster.keys(":@c:*")).filter((key) => !/:(settings|running|workers)$/.test(key));
 
   for (const [how, end] of Object.entries(ENDINGS)) {
     it(`once it has ${how} and is forgotten`, async () => {

@@ -53,7 +53,7 @@ export class FileVitals {
     this.#requireOpen();
     try {
       journal.note(NO_CHANGE);
-      await journal.confirm(undefined);
+      await journal.confirm(true);
       space.claim(payloadIn({}));
       return undefined;
     } catch (error) {

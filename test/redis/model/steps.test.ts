@@ -20,7 +20,7 @@ describeWithRedis("random programs with steps on Redis", () => {
       async leftovers() {
         const keys: string[] = await server.call("KEYS", `${prefix}:*`);
         return keys.filter(
-          (key) => /:@(c:|ids|chores)/.test(key) && !/:(settings|running)$/.test(key),
+          (key) => /:@(c:|ids|chores)/.test(key) && !/:(settings|running|workers)$/.test(key),
         );
       },
     }).run();
