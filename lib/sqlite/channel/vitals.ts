@@ -53,7 +53,7 @@ export class FileVitals {
     this.#requireOpen();
     try {
       journal.note(NO_CHANGE);
-      await journal.confirm(true);
+      await journal.confirm(undefined);
       space.claim(payloadIn({}));
       return undefined;
     } catch (error) {
@@ -63,7 +63,7 @@ export class FileVitals {
 
   async #ofChannel(name: string): Promise<ChannelVitals> {
     const { notes } = this.#store;
-    for (; ; await nextTurn()) {
+    for (;;) {
       this.#requireOpen();
       const scheduler = this.#hub.schedulers.get(name);
       if (scheduler !== undefined) {
@@ -72,9 +72,11 @@ export class FileVitals {
       const search = this.#searches.get(name) ?? new ReadySearch(this.#store, name);
       this.#searches.set(name, search);
       const found = search.advance();
-      if (found === undefined) continue;
-      const isPaused = (new Pauses(notes, "channel", name).read().get("") ?? 0) > 0;
-      return { name, workers: 0, isPaused, ...found };
+      if (found !== undefined) {
+        const isPaused = (new Pauses(notes, "channel", name).read().get("") ?? 0) > 0;
+        return { name, workers: 0, isPaused, ...found };
+      }
+      await nextTurn();
     }
   }
 
