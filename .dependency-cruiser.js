@@ -41,7 +41,10 @@ const FLOORS = {
   "lib/sqlite": [
     ["index.ts"],
     ["manager.ts"],
-    ["backend.ts"],
+    ["sharing"],
+    ["forwarding"],
+    ["serving"],
+    ["backend.ts", "wire"],
     ["channel"],
     ["state"],
     ["tasks"],

@@ -44,7 +44,7 @@ export function memoryProbe(
   };
 }
 
-function summarize(scheduler: Scheduler): ChannelSummary {
+export function summarize(scheduler: Scheduler): ChannelSummary {
   const { name, concurrency, policies, isClosed } = scheduler;
   return {
     name,

@@ -1,6 +1,7 @@
-import { checkChannelOptions, requireSame } from "../api/checks/channel-options.js";
+import type { Settings } from "../api/checks/channel-options.js";
 import { ChannelClosedError, type QueueError } from "../api/errors.js";
-import type { Probe } from "../core/observe/probes.js";
+import type { Admin } from "../core/observe/admin.js";
+import type { ChannelSummary } from "../core/observe/summaries.js";
 import type { Vitals } from "../core/observe/vitals.js";
 import { Sharing } from "../core/policy/sharing.js";
 import { Hub } from "../core/scheduler/hub.js";
@@ -8,7 +9,8 @@ import { deliverWarning } from "../internal/events/deliver.js";
 import { outbox } from "../internal/events/outbox.js";
 import { rejection } from "../internal/platform/promises.js";
 import { requireLimits } from "../memory/limit.js";
-import type { Backend, ChannelBackend, LimitBackend, OpenChannel } from "../stored/backend.js";
+import { summarize } from "../memory/probe.js";
+import type { LimitBackend } from "../stored/backend.js";
 import { StoredChannel } from "../stored/channel.js";
 import { managerIsClosed } from "../stored/manager.js";
 import { FileChannel } from "./channel/channel.js";
@@ -18,21 +20,25 @@ import { FileGuest } from "./channel/guest.js";
 import { FileLedgers } from "./channel/ledgers.js";
 import { FileLimits } from "./channel/limits.js";
 import { Parts } from "./channel/parts.js";
-import { fileProbe } from "./channel/probe.js";
+import { fileAdmin, waitsIn } from "./channel/probe.js";
+import type { ManagerSide } from "./channel/side.js";
 import { Unopened } from "./channel/unopened.js";
 import { FileVitals } from "./channel/vitals.js";
 import { storedWiring } from "./channel/wiring.js";
 import { backUp } from "./file/backup.js";
-import { declarationOf, GUEST, type Declaration, type ManagerSettings } from "./options/checks.js";
+import { GUEST, type Declaration, type ManagerSettings } from "./options/checks.js";
 import { Store } from "./state/store.js";
 
-/** One SQLite file, which this process owns until it disconnects. */
-export class FileBackend implements Backend {
-  readonly title = FileChannel.TITLE;
-  readonly probe: Probe;
+export interface OwnerNeeds extends Pick<Hub, "deadlines" | "wallClock" | "observers"> {
+  readonly manager: { readonly channels: object[] };
+  readonly settings: ManagerSettings;
+}
+
+/** One SQLite file, for as long as this process owns it. */
+export class FileBackend implements ManagerSide {
+  readonly hub: Hub;
+  readonly store: Store;
   readonly #manager: object;
-  readonly #hub: Hub;
-  readonly #store: Store;
   readonly #channels = new Map<string, FileChannel>();
   /** Channels that are open without a handler, until the program opens them itself. */
   readonly #guests = new Map<string, FileChannel>();
@@ -42,10 +48,12 @@ export class FileBackend implements Backend {
   #backup: Promise<unknown> = Promise.resolve();
   #hasRemoved = false;
 
-  constructor(manager: { readonly channels: object[] }, settings: ManagerSettings) {
+  /** Throws `ERR_QUEUE_LOCKED` if the file has another owner. */
+  constructor(needs: OwnerNeeds) {
+    const { manager, settings } = needs;
     this.#manager = manager;
-    const hub = (this.#hub = new Hub(manager, settings.defaults, storedWiring));
-    this.#store = new Store(hub, settings, (fault) => {
+    const hub = (this.hub = new Hub(manager, settings.defaults, storedWiring, needs));
+    this.store = new Store(hub, settings, (fault) => {
       this.#warn(fault, manager.channels);
     });
     try {
@@ -58,46 +66,40 @@ export class FileBackend implements Backend {
         },
       });
     } catch (error) {
-      this.#store.close();
+      this.store.close();
       throw error;
     }
     this.#vitals = new FileVitals(hub);
-    const isOwn = (name: string): boolean => this.#channels.has(name);
-    this.probe = fileProbe(hub, (name) => this.#opened(name) as FileChannel, isOwn);
   }
 
-  get address(): object {
-    return { path: this.#store.file.path };
+  get hasHandlers(): boolean {
+    return [...this.#channels.values()].some(({ parts }) => !parts.gate.onlyAdds);
   }
 
   get isWindingDown(): boolean {
-    return isAnyWindingDown(this.#hub);
+    return isAnyWindingDown(this.hub);
   }
 
-  declare(name: string, options: unknown): OpenChannel | undefined {
-    const checked = checkChannelOptions(options);
-    const known = this.#channels.get(name)?.parts;
-    if (known !== undefined) {
-      requireSame(name, checked, [known.settings, known.firstSettings]);
-      return undefined;
-    }
-    const declaration = declarationOf(this.#store.settings, checked);
-    requireLimits(this.#hub, declaration.settings);
-    return (front, pauseFor) => {
-      const make = (): FileChannel => this.#make(name, declaration, front, pauseFor);
-      const guest = this.#guests.get(name);
-      const channel = guest === undefined ? make() : this.#replace(guest.parts, make);
-      this.#channels.set(name, channel);
-      this.#unopened.noteOpened(name);
-      return channel;
-    };
+  requireLimits(settings: Settings): void {
+    requireLimits(this.hub, settings);
+  }
+
+  /** For a channel that the program doesn't have open. */
+  open(name: string, declaration: Declaration, front: object, pauseFor: number): FileChannel {
+    const make = (): FileChannel =>
+      new FileChannel(this.#partsOf(name, declaration, front, pauseFor), front);
+    const guest = this.#guests.get(name);
+    const channel = guest === undefined ? make() : this.#replace(guest.parts, make);
+    this.#channels.set(name, channel);
+    this.#unopened.noteOpened(name);
+    return channel;
   }
 
   async names(): Promise<string[]> {
     return [...new Set([...this.#channels.keys(), ...(await this.#unopened.names())])];
   }
 
-  visit(name: string): ChannelBackend {
+  visit(name: string): FileChannel {
     this.#unopened.visit(name);
     return this.#opened(name) as FileChannel;
   }
@@ -108,22 +110,42 @@ export class FileBackend implements Backend {
     });
   }
 
-  vitals(): Promise<Vitals> {
-    return this.#vitals.read();
+  async vitals(): Promise<Vitals> {
+    const { channels, ...rest } = await this.#vitals.read();
+    const withNotes = channels.map((channel) => {
+      const pid = this.store.others?.processWithHandler(channel.name);
+      if (pid === undefined) return channel;
+      const whyNoWorker = `Its handler is in process ${pid}, which doesn't own the file. Only the owner runs handlers, so give all of them to each process that has any.`;
+      return { ...channel, whyNoWorker };
+    });
+    return { ...rest, channels: withNotes };
+  }
+
+  summaries(names: string[]): Promise<ChannelSummary[]> {
+    const schedulers = names.flatMap((name) => this.hub.schedulers.get(name) ?? []);
+    return Promise.resolve(schedulers.map(summarize));
+  }
+
+  admin(): Admin {
+    return fileAdmin(this.hub, (name) => this.#opened(name) as FileChannel);
+  }
+
+  waits(names: string[], since: number): Promise<[string, number[]][]> {
+    return Promise.resolve(names.map((name) => [name, waitsIn(this.hub, name, since)]));
   }
 
   limit(name: string, options: unknown): LimitBackend {
-    return FileLimits.of(this.#hub).get(name, options);
+    return FileLimits.of(this.hub).get(name, options);
   }
 
   cancelKnown(id: string, reason: unknown): Promise<boolean> | undefined {
-    const task = this.#hub.registry.get(id);
+    const task = this.hub.registry.get(id);
     return task && this.#opened(task.channel)?.cancel(id, reason);
   }
 
   async untilIdle(): Promise<void> {
     const unlessClosing = (error: unknown): void => {
-      if (this.#hub.isClosing || !(error instanceof ChannelClosedError)) throw error;
+      if (this.hub.isClosing || !(error instanceof ChannelClosedError)) throw error;
     };
     const idle = (channel: FileChannel): Promise<void> =>
       channel.until("idle").catch(unlessClosing);
@@ -133,8 +155,8 @@ export class FileBackend implements Backend {
   }
 
   backup(target: string): Promise<void> {
-    const { journal, file } = this.#store;
-    if (this.#hub.isClosing) return rejection(managerIsClosed());
+    const { journal, file } = this.store;
+    if (this.hub.isClosing) return rejection(managerIsClosed());
     // A full disk is no reason not to copy what the file has.
     const copying = Promise.all([journal.tried(), this.#backup]).then(() => backUp(file, target));
     this.#backup = copying.catch(() => undefined);
@@ -142,45 +164,50 @@ export class FileBackend implements Backend {
   }
 
   remove(name: string): void {
-    this.#store.journal.commit();
-    this.#drop((this.#channels.get(name) as FileChannel).parts);
+    const channel = this.#channels.get(name);
+    // It had closed before this process took the file over.
+    if (channel === undefined) return;
+    this.store.journal.commit();
+    this.#drop(channel.parts);
     this.#unopened.noteRemoved(name);
     this.#hasRemoved = true;
     outbox.flush();
   }
 
   beginClosing(): void {
-    this.#hub.isClosing = true;
+    this.hub.isClosing = true;
   }
 
-  /** It rejects if the last changes could not be written. */
-  async disconnect(): Promise<void> {
-    await this.#backup;
+  async backupsDone(): Promise<void> {
+    for (let last; last !== this.#backup;) await (last = this.#backup);
+  }
+
+  /** It throws if the last changes could not be written. */
+  close(): void {
     this.#unopened.close();
     try {
-      this.#store.close();
+      this.store.close();
     } finally {
-      for (const name of this.#hub.schedulers.keys()) this.#opened(name)?.parts.evict();
+      for (const name of this.hub.schedulers.keys()) this.#opened(name)?.parts.evict();
       outbox.flush();
     }
   }
 
-  #make(name: string, declaration: Declaration, front: object, pauseFor: number): FileChannel {
+  #partsOf(name: string, declaration: Declaration, front: object, pauseFor: number): Parts {
     // What a removed channel of this name left unwritten would be missed.
-    if (this.#hasRemoved) this.#store.journal.requireWritable();
-    const Kind = declaration === GUEST ? FileGuest : FileChannel;
-    return new Kind(new Parts(name, this.#hub, declaration, front, pauseFor), front);
+    if (this.#hasRemoved) this.store.journal.requireWritable();
+    return new Parts(name, this.hub, declaration, front, pauseFor);
   }
 
   #openGuest(name: string): void {
-    let guest: FileChannel | undefined;
-    new StoredChannel((front) => (guest = this.#make(name, GUEST, front, 0)));
-    this.#guests.set(name, guest as FileChannel);
+    let guest: FileGuest | undefined;
+    new StoredChannel((front) => (guest = new FileGuest(this.#partsOf(name, GUEST, front, 0), front)));
+    this.#guests.set(name, guest as FileGuest);
   }
 
   /** The new channel reads the guest's tasks from the file, so they must be committed first. */
   #replace(guest: Parts, make: () => FileChannel): FileChannel {
-    const { journal } = this.#store;
+    const { journal } = this.store;
     journal.commit();
     if (journal.fault !== undefined) throw journal.fault;
     const ties = detachCallers(guest.scheduler);
@@ -196,7 +223,7 @@ export class FileBackend implements Backend {
   }
 
   #dropGuests(wanted: ReadonlySet<string>): void {
-    const { journal } = this.#store;
+    const { journal } = this.store;
     for (const [name, { parts }] of this.#guests) {
       if (wanted.has(name) || !parts.inner.isIdle) continue;
       // Whoever opens the channel next reads it from the file.
@@ -208,8 +235,9 @@ export class FileBackend implements Backend {
   #drop(parts: Parts): void {
     const { name, policies } = parts.scheduler;
     parts.evict();
+    this.#vitals.forget(name);
     policies.find(Sharing)?.leave();
-    for (const byName of [this.#channels, this.#guests, this.#hub.schedulers]) byName.delete(name);
+    for (const byName of [this.#channels, this.#guests, this.hub.schedulers]) byName.delete(name);
   }
 
   /** By the program, or as a guest. */

@@ -9,12 +9,12 @@ import type {
 import { loadPeersFor } from "../internal/peers/versions.js";
 import { StoredChannel } from "../stored/channel.js";
 import { StoredManager } from "../stored/manager.js";
-import { FileBackend } from "./backend.js";
-import type { FileChannel } from "./channel/channel.js";
 import { loadDriver } from "./file/driver.js";
 import { checkManagerOptions } from "./options/checks.js";
 import { checkPath } from "./options/path.js";
 import type * as types from "./options/types.js";
+import { SharedBackend } from "./sharing/backend.js";
+import type { SharedChannel } from "./sharing/channel.js";
 
 /** A named queue in a file. Get one from `SqliteQueueManager.channel`. */
 export class SqliteChannel<Data = unknown, Result = unknown> extends StoredChannel<
@@ -34,23 +34,23 @@ export class SqliteChannel<Data = unknown, Result = unknown> extends StoredChann
     return this.#file.flush();
   }
 
-  get #file(): FileChannel {
+  get #file(): SharedChannel {
     // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- its manager makes no other
-    return StoredChannel.backendOf(this) as FileChannel;
+    return StoredChannel.backendOf(this) as SharedChannel;
   }
 }
 
-/** Named channels in one SQLite file, which this manager owns until it closes. */
+/** Named channels in one SQLite file, which any number of processes on a machine may have open. */
 export class SqliteQueueManager<
   // eslint-disable-next-line @typescript-eslint/no-empty-object-type -- no channel is declared
   Channels extends ChannelMap<Channels> = {},
 > extends StoredManager<SqliteChannel, types.SqliteEvents<unknown, unknown, SqliteChannel>> {
-  /** Opens the file, or throws: it is locked, damaged, another program's, or from a later release. */
+  /** Opens the file, or throws: it is damaged, another program's, or from a later release. */
   constructor(options: types.SqliteManagerOptions) {
     super((manager) => {
       const settings = checkManagerOptions(options);
       loadPeersFor(manager, loadDriver);
-      return new FileBackend(manager, settings);
+      return new SharedBackend(manager, settings);
     });
   }
 
@@ -92,6 +92,6 @@ export class SqliteQueueManager<
   /** Copies the file, with all that was done before the call, while work goes on. */
   backup(path: string | URL): Promise<void> {
     // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- the constructor makes no other
-    return (this.backend as FileBackend).backup(checkPath(path, "path"));
+    return (this.backend as SharedBackend).backup(checkPath(path, "path"));
   }
 }

@@ -85,7 +85,7 @@ export interface ChannelBackend extends Printable {
   readonly options: object;
   readonly concurrency: number;
   readonly isClosed: boolean;
-  readonly schedules: Schedules;
+  readonly schedules: Pick<Schedules, "all" | "add">;
   /** Takes what other channels pipe into this one. */
   readonly inlet: Inlet;
 

@@ -28,10 +28,18 @@ class View {
     }
   }
 
-  readonly #facts: TaskFacts;
+  #facts: TaskFacts;
 
   constructor(facts: TaskFacts) {
     this.#facts = facts;
+  }
+
+  static factsOf(value: object): TaskFacts | undefined {
+    return #facts in value ? value.#facts : undefined;
+  }
+
+  static repoint(view: View, facts: TaskFacts): void {
+    view.#facts = facts;
   }
 
   cancel(reason?: unknown): Promise<boolean> {
@@ -48,4 +56,10 @@ class View {
 }
 
 /** A task as users get it from a store. Each of its fields reads that of the facts. */
-export const TaskView = View as unknown as new (facts: TaskFacts) => StoredTask;
+export const TaskView = View as unknown as {
+  new (facts: TaskFacts): StoredTask;
+  /** Undefined if the value is no view. */
+  factsOf(value: object): TaskFacts | undefined;
+  /** For a task that another process has taken over. */
+  repoint(view: StoredTask, facts: TaskFacts): void;
+};

@@ -39,9 +39,9 @@ export class Announcer {
 
   /** Without a task, the event is about the channel. */
   announce(event: EventName, task?: Announced, detail?: unknown): void {
-    if (this.#observers.isWatching || this.#channel._eventsCount + this.#manager._eventsCount > 0) {
-      this.#post(event, task, detail);
-    }
+    const { isWatching, relay } = this.#observers;
+    const listened = this.#channel._eventsCount + this.#manager._eventsCount;
+    if (isWatching || listened > 0 || relay !== undefined) this.#post(event, task, detail);
   }
 
   /** For an error that no task's caller can be given. */
@@ -61,6 +61,7 @@ export class Announcer {
   #post(event: EventName, task: Announced | undefined, detail: unknown): void {
     if (this.isMuted) return;
     if (task !== undefined) this.#observers.event(event, task);
+    if (this.#observers.relay?.(event, task ?? this.#channel) === false) return;
     // A listener that runs before this event is delivered may yet subscribe to it.
     if (!outbox.isInUse && !this.#isHeard(event)) return;
     outbox.post(() => {

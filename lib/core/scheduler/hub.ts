@@ -17,18 +17,27 @@ export class Hub {
   readonly defaults: Settings;
   readonly wiring: Wiring;
   readonly schedulers = new Map<string, Scheduler>();
-  readonly deadlines = new Deadlines();
-  readonly wallClock = new WallClock(this.deadlines);
+  readonly deadlines: Deadlines;
+  readonly wallClock: WallClock;
   readonly registry = new Registry(() => this.#liveTasks());
   readonly arrivals = new Arrivals(this.registry);
-  readonly observers = new Observers();
+  readonly observers: Observers;
   /** While set, a closing channel waits for all: any of them may yet send it work. */
   isClosing = false;
   readonly #shared = new Map<object, unknown>();
   readonly #busy = new Set<Scheduler>();
   readonly #idle = new Condition();
 
-  constructor(manager: object, defaults: Settings, wiring: Wiring) {
+  /** A manager that outlasts its hub gives it the `lasting` parts. */
+  constructor(
+    manager: object,
+    defaults: Settings,
+    wiring: Wiring,
+    lasting?: Pick<Hub, "deadlines" | "wallClock" | "observers">,
+  ) {
+    this.deadlines = lasting?.deadlines ?? new Deadlines();
+    this.wallClock = lasting?.wallClock ?? new WallClock(this.deadlines);
+    this.observers = lasting?.observers ?? new Observers();
     this.wiring = wiring;
     this.defaults = defaults;
     this.manager = manager;

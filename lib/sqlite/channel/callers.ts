@@ -3,11 +3,12 @@ import type { TaskPromise } from "../../api/task.js";
 import type { Policy } from "../../core/scheduler/policy.js";
 import type { Attempt } from "../../core/task/attempt.js";
 import { addCaller, withId } from "../../core/task/callers.js";
+import { KeepAlive } from "../../internal/platform/keep-alive.js";
 import { defer, markHandled } from "../../internal/platform/promises.js";
 import { Keeper } from "../state/keeper.js";
 import { Suspects } from "../state/suspects.js";
 import type { FileTask } from "../tasks/record.js";
-import { hasTasksLeft } from "./gate.js";
+import { hasTasksLeft, NO_HANDLER } from "./gate.js";
 
 /** A promise that closing may leave without an answer. */
 export interface Wait {
@@ -38,11 +39,29 @@ export function expectAnswer(attempt: Attempt): () => void {
   };
 }
 
+/** Another process may bring the handler at any time, so these keep this one alive. */
+class WaitsForWorker extends Set<Wait> {
+  readonly #keepAlive = new KeepAlive();
+
+  override add(wait: Wait): this {
+    // A handler's subtask waits for this process to open the channel, and for no other.
+    if (wait.parent === undefined) this.#keepAlive.set(true);
+    return super.add(wait);
+  }
+
+  override delete(wait: Wait): boolean {
+    const wasThere = super.delete(wait);
+    if (this.size === 0) this.#keepAlive.set(false);
+    return wasThere;
+  }
+}
+
 /** Those who wait for one channel. Each hears of an outcome once that is committed. */
 export class Callers extends Keeper implements Policy {
   /** It is among the policies only to be found from its scheduler. */
   declare readonly pauses?: undefined;
-  readonly #waits = new Set<Wait>();
+  readonly #waits =
+    this.scheduler.settings.handler === NO_HANDLER ? new WaitsForWorker() : new Set<Wait>();
 
   outcomeOf(task: FileTask, signal?: AbortSignal, parent?: Attempt): TaskPromise<unknown> {
     const { promise, resolve, reject } = defer<unknown>();

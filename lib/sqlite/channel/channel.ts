@@ -1,6 +1,6 @@
 import type { InspectOptions } from "node:util";
 import type { GroupSummary } from "../../api/channel.js";
-import { checkChannelOptions } from "../../api/checks/channel-options.js";
+import { checkChannelOptions, type Settings } from "../../api/checks/channel-options.js";
 import type { Query } from "../../api/checks/listing.js";
 import { ChannelClosedError, ConfigError } from "../../api/errors.js";
 import type { Explanation } from "../../api/explanation.js";
@@ -11,12 +11,11 @@ import type { StepSummary } from "../../api/steps.js";
 import type { Task, TaskPromise } from "../../api/task.js";
 import type { Inlet } from "../../core/flow/inlet.js";
 import { Pipes } from "../../core/flow/pipes.js";
-import type { Schedules } from "../../core/schedule/schedules.js";
 import { stepsOf } from "../../core/steps/local/verbs.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { INSPECT } from "../../internal/platform/printing.js";
 import { rejection } from "../../internal/platform/promises.js";
-import type { Calm, ChannelBackend, Counts, GroupBackend } from "../../stored/backend.js";
+import type { Calm, Counts, GroupBackend } from "../../stored/backend.js";
 import { needsHandler, refuseRetryFunctions } from "../../stored/checks.js";
 import type { StoredTask } from "../../stored/types.js";
 import { Suspects } from "../state/suspects.js";
@@ -24,15 +23,17 @@ import { asStored } from "../tasks/record.js";
 import { ENDED_STATES } from "../tasks/rows.js";
 import { enqueue, push, relayResults } from "./adding.js";
 import { allowingLateAdds, Closing } from "./closing.js";
+import type { Ended } from "./ended.js";
 import { FileGroup } from "./group.js";
 import type { Parts } from "./parts.js";
+import type { ChannelSide, Marks } from "./side.js";
 
 function viewOf(task: Task): StoredTask {
   return asStored(task).view;
 }
 
 /** A channel in a file. Each verb does at the call what it does in memory, and then awaits the commit. */
-export class FileChannel implements ChannelBackend {
+export class FileChannel implements ChannelSide {
   static readonly TITLE = "SQLite";
 
   readonly title = FileChannel.TITLE;
@@ -40,14 +41,14 @@ export class FileChannel implements ChannelBackend {
   readonly parts: Parts;
   /** The channel that users hold. */
   readonly front: object;
-  readonly schedules: Schedules;
+  readonly marks: Marks;
   readonly inlet: Inlet;
 
   constructor(parts: Parts, front: object) {
     this.name = parts.inner.name;
     this.parts = parts;
     this.front = front;
-    this.schedules = parts.schedules;
+    this.marks = parts.marks;
     this.inlet = parts.piping.newInlet();
   }
 
@@ -56,12 +57,21 @@ export class FileChannel implements ChannelBackend {
     return Object.freeze({ ...inner.options, handler: firstSettings.handler });
   }
 
+  get settings(): Settings {
+    return this.parts.settings;
+  }
+
   get concurrency(): number {
     return this.parts.inner.concurrency;
   }
 
   get isClosed(): boolean {
     return this.parts.inner.isClosed;
+  }
+
+  /** Makes an add meet the limits that it should. Only a guest's differ from its settings. */
+  withinLimits<Answer>(add: () => Answer): Answer {
+    return add();
   }
 
   push(data: unknown, options: unknown): Promise<StoredTask> {
@@ -85,10 +95,17 @@ export class FileChannel implements ChannelBackend {
     return relayResults(this.parts, this.parts.inner.map(inputs, options as MapOptions));
   }
 
-  rerun(id: string, options: RerunOptions): Promise<StoredTask | undefined> {
-    const { ended, store } = this.parts;
-    const data = store.values.copy(options.data, "data");
-    return this.parts.read(() => ended.rerun(id, { ...options, data }));
+  rerun(id: string, options: RerunOptions, isHeard?: true): Promise<StoredTask | undefined> {
+    const data = this.parts.store.values.copy(options.data, "data");
+    return this.parts.read(async () => {
+      await this.parts.ended.caughtUp();
+      return this.rerunNow(id, { ...options, data }, isHeard);
+    });
+  }
+
+  /** Call in the turn in which the file has caught up. */
+  rerunNow(...args: Parameters<Ended["rerunNow"]>): Promise<StoredTask> | undefined {
+    return this.withinLimits(() => this.parts.ended.rerunNow(...args));
   }
 
   send(id: string, event: string, value: unknown): Promise<boolean> {
@@ -216,7 +233,6 @@ export class FileChannel implements ChannelBackend {
   }
 
   close(options: CloseOptions<number>): Promise<StoredTask[]> {
-    this.schedules.stop();
     const unfinished = this.parts.scheduler.policies.use(Closing).close(options);
     outbox.flush();
     return unfinished;

@@ -199,10 +199,15 @@ export function isAnyWindingDown(hub: Hub): boolean {
 
 /**
  * Runs a verb of the core that knows no late adds, such as `all`. While closed channels still take
- * adds, the channel counts as open for that call.
+ * adds, the channel counts as open for that call. For another process it always does.
  */
-export function allowingLateAdds<Answer>(scheduler: Scheduler, add: () => Answer): Answer {
-  if (scheduler.closure !== "closing" || !isAnyWindingDown(scheduler.hub)) return add();
+export function allowingLateAdds<Answer>(
+  scheduler: Scheduler,
+  add: () => Answer,
+  isForwarded: boolean = false,
+): Answer {
+  const { closure, hub } = scheduler;
+  if (closure !== "closing" || !(isForwarded || isAnyWindingDown(hub))) return add();
   const closeAgain = (): void => {
     scheduler.closure ??= "closing";
   };

@@ -14,12 +14,11 @@ import {
   type Role,
 } from "../state/options.js";
 import { Store } from "../state/store.js";
+import { ADDERS_OWN } from "../tasks/drafts.js";
 import { FileLimits } from "./limits.js";
 
 /** `configure` can't change the first four, and a pause is stored by itself. */
 const UNSTORED = ["handler", "order", "asyncContext", "keepResult", "paused"];
-/** In a channel that only adds, these describe the tasks that it adds, and not the channel. */
-const ADDERS_OWN = ["timeout", "waitTimeout", "retry"];
 
 /** Reconciles the options that the code gives a channel with those that the file has. */
 export class Declaring {

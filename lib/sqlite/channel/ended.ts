@@ -24,7 +24,7 @@ export class Ended {
   }
 
   async record(id: string): Promise<FileTask | undefined> {
-    await this.#caughtUp();
+    await this.caughtUp();
     return this.#live(id) ?? this.#find(id);
   }
 
@@ -32,7 +32,7 @@ export class Ended {
   page(query: Query): Promise<Page<SqliteTask>> {
     const { state, limit } = query;
     const [from = Number.MAX_SAFE_INTEGER] = partsOf(query, /^(\d{1,15})$/) ?? [];
-    return this.#caughtUp().then(() => {
+    return this.caughtUp().then(() => {
       const { table, writer } = this.#store;
       const rows = table.newest(this.#scheduler.name, state as EndedState, Number(from), limit + 1);
       const [following] = rows.splice(limit);
@@ -46,7 +46,12 @@ export class Ended {
   }
 
   async forget(id: string): Promise<boolean> {
-    await this.#caughtUp();
+    await this.caughtUp();
+    return this.forgetNow(id);
+  }
+
+  /** Call in the turn in which `caughtUp` has resolved, as `rerunNow` too. */
+  forgetNow(id: string): Promise<boolean> | false {
     const task = this.#find(id);
     if (task === undefined) return false;
     this.#store.writer.forget(task.serial);
@@ -54,19 +59,24 @@ export class Ended {
   }
 
   /** The new task and the end of the old one are committed together. */
-  async rerun(id: string, options: unknown, isHeard?: boolean): Promise<SqliteTask | undefined> {
+  rerunNow(
+    id: string,
+    options: unknown,
+    isHeard?: boolean,
+    adder?: string,
+  ): Promise<SqliteTask> | undefined {
     const { writer } = this.#store;
-    await this.#caughtUp();
     const old = this.#live(id) ?? this.#find(id);
     const add = (): unknown => rerun(this.#scheduler, old, options, isHeard);
-    const task = allowingLateAdds(this.#scheduler, add) as FileTask | undefined;
+    const task = allowingLateAdds(this.#scheduler, add, adder !== undefined) as FileTask | undefined;
     if (old === undefined || task === undefined) return undefined;
+    if (adder !== undefined) task.ownCourse().adder ??= adder;
     writer.forget(old.serial, task);
     return writer.confirmAdd(task);
   }
 
   /** Until the file has what has ended, and has lost what is past its time. */
-  async #caughtUp(): Promise<void> {
+  async caughtUp(): Promise<void> {
     const { retention, journal } = this.#store;
     retention.sweep();
     await journal.tried();

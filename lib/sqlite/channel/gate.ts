@@ -41,7 +41,7 @@ export class Gate extends Keeper implements Policy {
 
   blocks(task: TaskRecord): Obstacle | undefined {
     const { fault } = this.store.journal;
-    if (this.onlyAdds) return ONLY_ADDS;
+    if (this.onlyAdds) return this.#noHandler;
     if (this.scheduler.isClosed && (this.isShut || !isAwaited(task))) return CLOSED;
     if (fault !== undefined) {
       return { reason: "paused", why: `its start can't be stored. ${fault.message}` };
@@ -84,6 +84,12 @@ export class Gate extends Keeper implements Policy {
       // Closing waits for this one in any case, and dispatch rests again when it has moved.
       else if (explanation?.until !== undefined || isAtWork(task)) return;
     }
+  }
+
+  get #noHandler(): Obstacle {
+    const pid = this.store.others?.processWithHandler(this.scheduler.name);
+    if (pid === undefined) return ONLY_ADDS;
+    return { reason: "paused", why: `its handler is in process ${pid}, which doesn't own the file` };
   }
 
   #isStuck(task: TaskRecord, { reason, blockedBy = [] }: Explanation): boolean {

@@ -1,6 +1,8 @@
 import type { Settings } from "../../api/checks/channel-options.js";
 import { optionsInForce } from "../../api/checks/in-force.js";
+import { ConfigError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
+import type { ChannelBackend } from "../../stored/backend.js";
 import { STORED_DEFAULTS } from "../../stored/defaults.js";
 import type { StoredTask } from "../../stored/types.js";
 import { isMark, StoredOptions } from "../state/options.js";
@@ -13,17 +15,28 @@ const AT_INTAKE = ["order", "capacity", "groupCapacity", "overflow", "concurrenc
  * A channel that the program has not opened. What handlers add to it meets no limit, since the code
  * may be about to change those. What an operator adds meets the ones that the file has.
  */
-export class FileGuest extends FileChannel {
+export class FileGuest extends FileChannel implements ChannelBackend {
+  readonly schedules = {
+    all: [],
+    add(): never {
+      throw new ConfigError(`"schedule" needs a channel that the program has opened`);
+    },
+  };
+
+  override get settings(): Settings {
+    return { ...this.parts.settings, ...this.#storedLimits() };
+  }
+
   override get options(): object {
-    return optionsInForce({ ...this.parts.settings, ...this.#storedLimits() });
+    return optionsInForce(this.settings);
   }
 
   override push(data: unknown, options: unknown): Promise<StoredTask> {
-    return this.#withinLimits(() => super.push(data, options));
+    return this.withinLimits(() => super.push(data, options));
   }
 
   override enqueue(data: unknown, options: unknown): TaskPromise<unknown> {
-    return this.#withinLimits(() => super.enqueue(data, options));
+    return this.withinLimits(() => super.enqueue(data, options));
   }
 
   /** Others may be using it, so only its manager closes it. */
@@ -31,7 +44,7 @@ export class FileGuest extends FileChannel {
     return Promise.resolve([]);
   }
 
-  #withinLimits<Answer>(add: () => Answer): Answer {
+  override withinLimits<Answer>(add: () => Answer): Answer {
     const { scheduler } = this.parts;
     const { settings, closure } = scheduler;
     if (closure === "closed") return add();

@@ -10,11 +10,11 @@ import { isInterruption } from "../../stored/interruptions.js";
 import { toCell } from "../file/schema.js";
 import type { Page } from "../journal/notes.js";
 import { Store } from "../state/store.js";
+import { payloadOf } from "../tasks/drafts.js";
 import { Suspects } from "../state/suspects.js";
 import { asStored, Packed, Storage } from "../tasks/record.js";
 import { endedTask } from "../tasks/rows.js";
 import { handBack, whenWritable } from "./handling.js";
-import type { Packing } from "./packing.js";
 import { Unopened } from "./unopened.js";
 
 /** Keeps a manager's ledgers in its file. */
@@ -87,7 +87,7 @@ export class FileLedgers implements LedgerStore {
   }
 
   contentOf({ scheduler, input, options }: ChildCall): unknown[] {
-    const { data, meta } = (scheduler.packer as Packing).copy(input, options);
+    const { data, meta } = payloadOf(Store.of(scheduler).values, input, options);
     return [data.text, meta.text];
   }
 
@@ -99,7 +99,7 @@ export class FileLedgers implements LedgerStore {
       ...{ addedAt: startedAt, startedAt: null, endedAt, options: null, outcome: value },
       details: JSON.stringify({ parentId, resultError: isUnstorable && value }),
     };
-    const task = endedTask(scheduler, row, (scheduler.packer as Packing).copy(input, options));
+    const task = endedTask(scheduler, row, payloadOf(Store.of(scheduler).values, input, options));
     task.ownOrigin().options = { ...options, meta: undefined, id: childId };
     return task;
   }

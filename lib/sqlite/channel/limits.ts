@@ -58,11 +58,12 @@ export class FileLimits {
   }
 
   /** Opens the limit with the options that the file has, unless it is open. */
-  recall(name: string): void {
-    if (this.#opened.has(name)) return;
+  recall(name: string): FileLimit {
+    const known = this.#opened.get(name);
+    if (known !== undefined) return known.limit;
     const { notes } = Store.of({ hub: this.#hub });
     const last = new StoredOptions(notes, "limit", name).lastDeclared("worker");
-    this.#open(name, { ...NO_LIMIT, ...last }, false);
+    return this.#open(name, { ...NO_LIMIT, ...last }, false).limit;
   }
 
   #open(name: string, settings: LimitSettings, isDeclared: boolean): Opened {

@@ -5,18 +5,25 @@ import { schedulerOf } from "../../core/scheduler/lifecycle.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
 import type { Origin } from "../../core/task/origin.js";
 import { rejection } from "../../internal/platform/promises.js";
-import { checkKeys, refuseRetryFunctions } from "../../stored/checks.js";
 import { Store } from "../state/store.js";
-import { Packed, Storage, FileTask, type Home, type Payload } from "../tasks/record.js";
+import { hasLimits, payloadOf, withLimits } from "../tasks/drafts.js";
+import { Storage, FileTask, type Home, type Payload } from "../tasks/record.js";
 import { NO_HANDLER } from "./gate.js";
-
-const NOTHING = new Packed(undefined);
 
 /** Lets a user's call into a closing channel. Unlike what other work adds, a failed commit refuses it. */
 export const LATE_ADD: Source = {};
 
+/** The input of an add by another process, which has made the copies and knows its own limits. */
+export class ForwardedInput {
+  constructor(
+    readonly payload: Payload,
+    readonly adder: string,
+  ) {}
+}
+
 interface Parcel extends Payload {
   readonly storage: Storage;
+  readonly adder: string | undefined;
 }
 
 /** Copies what each adding call is given, and makes the channel's tasks. */
@@ -30,7 +37,8 @@ export class Packing implements Home {
   }
 
   pack(input: unknown, options: CheckedTaskOptions | undefined, source?: Source): Parcel {
-    const { data, meta } = this.copy(input, options);
+    const forwarded = input instanceof ForwardedInput ? input : undefined;
+    const { data, meta } = forwarded?.payload ?? payloadOf(this.#store.values, input, options);
     if (this.#scheduler.closure !== "closed") {
       if (options?.id !== undefined) this.#requireUnused(options.id);
       if (source === LATE_ADD || (source === undefined && !this.#scheduler.isClosed)) {
@@ -43,25 +51,16 @@ export class Packing implements Home {
     // A task that may have pushed another out can't be taken back, or both would be lost.
     const mayDrop = this.#scheduler.settings.overflow === "drop-oldest";
     const isOffered = (source === undefined || source === LATE_ADD) && !mayDrop;
-    return { data, meta, storage: isOffered ? Storage.Offered : Storage.Owed };
-  }
-
-  /** Throws a `ConfigError` for what can't be stored. */
-  copy(input: unknown, options: CheckedTaskOptions | undefined): Payload {
-    const { values } = this.#store;
-    const data = new Packed(values.write(input, "data"));
-    if (options === undefined) return { data, meta: NOTHING };
-    checkKeys(options);
-    refuseRetryFunctions(options.retry);
-    const meta = values.write(options.meta, "meta");
-    return { data, meta: meta === undefined ? NOTHING : new Packed(meta) };
+    const storage = isOffered ? Storage.Offered : Storage.Owed;
+    return { data, meta, storage, adder: forwarded?.adder };
   }
 
   newTask(given: Origin, packed: unknown, rank: number): FileTask {
     const parcel = packed as Parcel;
     const task = new FileTask(given, rank, Date.now(), parcel.storage, parcel);
-    if (parcel.meta !== NOTHING) given.options = { ...given.options, meta: undefined };
-    if (this.#scheduler.settings.handler === NO_HANDLER) this.#passOnLimits(task);
+    if (given.options.meta !== undefined) given.options = { ...given.options, meta: undefined };
+    if (parcel.adder !== undefined) task.ownCourse().adder = parcel.adder;
+    else if (this.#scheduler.settings.handler === NO_HANDLER) this.#passOnLimits(task);
     this.#store.serials.noteUse(task.serial);
     return task;
   }
@@ -90,16 +89,8 @@ export class Packing implements Home {
     if (holder !== undefined) throw idIsTaken(id, name, holder);
   }
 
-  /** A channel that only adds has no other use for these, so its tasks take them along. */
   #passOnLimits(task: FileTask): void {
-    const { timeout, waitTimeout, retry } = this.#scheduler.settings;
-    if (timeout === Infinity && waitTimeout === Infinity && retry === undefined) return;
-    const { options } = task.origin;
-    task.ownOrigin().options = {
-      ...(timeout < Infinity && { timeout }),
-      ...(waitTimeout < Infinity && { waitTimeout }),
-      ...options,
-      ...(retry && { retry: { ...retry, ...options.retry } }),
-    };
+    const { settings } = this.#scheduler;
+    if (hasLimits(settings)) task.ownOrigin().options = withLimits(task.origin.options, settings);
   }
 }

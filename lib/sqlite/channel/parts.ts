@@ -1,7 +1,6 @@
 import type { Settings } from "../../api/checks/channel-options.js";
 import { about, ChannelClosedError, QueueError } from "../../api/errors.js";
 import { GroupPause } from "../../core/policy/group-pause.js";
-import type { Schedules } from "../../core/schedule/schedules.js";
 import type { Hub } from "../../core/scheduler/hub.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
 import { Bookkeeping } from "../../core/steps/local/bookkeeping.js";
@@ -23,6 +22,7 @@ import { Store } from "../state/store.js";
 import { Suspects } from "../state/suspects.js";
 import { Throttles } from "../state/throttles.js";
 import { Turns } from "../state/turns.js";
+import { asStored } from "../tasks/record.js";
 import { Callers } from "./callers.js";
 import { watchIfAnyCloses } from "./closing.js";
 import { Declaring } from "./declaring.js";
@@ -32,7 +32,7 @@ import { Generations } from "./generations.js";
 import { storedHandler } from "./handling.js";
 import { Packing } from "./packing.js";
 import { Piping } from "./piping.js";
-import { schedulesOn } from "./schedules.js";
+import { ScheduleMarks } from "./schedules.js";
 
 /** The inside of one channel: an in-memory one, filled from the file, and what keeps it there. */
 export class Parts {
@@ -47,7 +47,7 @@ export class Parts {
   readonly ended: Ended;
   readonly groupPauses: Pauses;
   readonly piping: Piping;
-  readonly schedules: Schedules;
+  readonly marks: ScheduleMarks;
   /** Resolves in the turn after the one that opened it, from when tasks may start. */
   readonly opened: Promise<void>;
 
@@ -61,6 +61,7 @@ export class Parts {
     const scheduler = (this.scheduler = hub.schedulers.get(name) as Scheduler);
     scheduler.packer = new Packing(scheduler);
     failureWarners.set(scheduler, (task) => {
+      if (store.others?.hearFailureOf(asStored(task))) return;
       const warning = unheardFailure(task);
       scheduler.events.warn(warning, warning);
     });
@@ -70,7 +71,7 @@ export class Parts {
     this.groupPauses = new Pauses(store.notes, "group", name);
     try {
       this.piping = scheduler.policies.use(Piping);
-      this.schedules = schedulesOn(scheduler);
+      this.marks = new ScheduleMarks(scheduler);
       const unfit = this.#restore(pauseFor);
       this.opened = nextTurn().then(this.#open.bind(this, unfit));
     } catch (error) {
@@ -135,6 +136,7 @@ export class Parts {
       const given = Object.entries(after).filter(([key]) => key in options);
       const changes = isWhole ? differences(after, before) : Object.fromEntries(given);
       declaring.noteConfigured(changes);
+      this.store.others?.noteOptions(scheduler.name);
       // Tasks are swept before a worker opens the channel, so the change can't wait for one.
       if (this.gate.onlyAdds) this.store.retention.configure(scheduler.name, changes);
     };
@@ -177,7 +179,9 @@ export class Parts {
 
   #noteKeeping(): void {
     const { name, settings } = this.scheduler;
-    if (!this.gate.onlyAdds) this.store.retention.configure(name, settings);
+    if (this.gate.onlyAdds) return;
+    this.store.retention.noteWorker();
+    this.store.retention.configure(name, settings);
   }
 
   #open({ stalled, doomed }: Unfit): void {

@@ -1,39 +1,44 @@
-import type { Probe } from "../../core/observe/probes.js";
+import type { Admin } from "../../core/observe/admin.js";
 import type { Hub } from "../../core/scheduler/hub.js";
+import { first } from "../../internal/collections/first.js";
 import type { LocalChannel } from "../../memory/admin.js";
 import { memoryProbe } from "../../memory/probe.js";
+import { Store } from "../state/store.js";
 import type { FileChannel } from "./channel.js";
 import { Unopened } from "./unopened.js";
 
-/** Gauges see the program's own channels. An operator also sees the others that have tasks. */
-export function fileProbe(
-  hub: Hub,
-  opened: (name: string) => FileChannel,
-  isOwn: (name: string) => boolean,
-): Probe {
-  const probe = memoryProbe(hub, ({ name }) => localOf(opened(name)));
+/** How many running tasks, and how many that have succeeded, one look at a channel's waits takes. */
+const SAMPLE = 16;
+
+/** An operator sees the program's own channels, and the others that have tasks. */
+export function fileAdmin(hub: Hub, opened: (name: string) => FileChannel): Admin {
+  const admin = memoryProbe(hub, ({ name }) => localOf(opened(name))).admin();
   return {
-    ...probe,
-    isStored: true,
-    // Stored tasks have their times without the policy that a watcher installs in memory.
-    observe: (observer) => hub.observers.add(observer),
-    channels: async () => (await probe.channels()).filter(({ name }) => isOwn(name)),
-    admin: () => ({
-      ...probe.admin(),
-      async channels() {
-        Unopened.of({ hub }).reachAll();
-        return probe.channels();
-      },
-    }),
+    ...admin,
+    async channels() {
+      Unopened.of({ hub }).reachAll();
+      return admin.channels();
+    },
   };
 }
 
+/** The milliseconds that some tasks waited which have started for the first time since then. */
+export function waitsIn(hub: Hub, channel: string, since: number): number[] {
+  const { table, journal } = Store.of({ hub });
+  const running = first(SAMPLE, hub.schedulers.get(channel)?.runningTasks() ?? []);
+  const succeeded = journal.isClosed ? [] : table.latestStarts(channel, SAMPLE);
+  return [...running, ...succeeded].flatMap(({ addedAt = 0, dueAt, startedAt = 0, attempt }) =>
+    startedAt >= since && attempt === 1 ? startedAt - (dueAt ?? addedAt) : [],
+  );
+}
+
 /** A closed channel has let go of its tasks. */
-function localOf({ front, parts }: FileChannel): LocalChannel | undefined {
+function localOf(channel: FileChannel): LocalChannel | undefined {
+  const { front, parts } = channel;
   if (parts.scheduler.closure === "closed") return undefined;
   return {
     channel: front as LocalChannel["channel"],
     find: (id) => parts.read(() => parts.ended.record(id)),
-    rerun: (id) => parts.read(() => parts.ended.rerun(id, {}, true)),
+    rerun: (id) => channel.rerun(id, {}, true),
   };
 }

@@ -1,14 +1,11 @@
 import { checkTaskPairs } from "../../api/checks/task-options.js";
-import { Schedules } from "../../core/schedule/schedules.js";
-import type { Declaration, Occurrences } from "../../core/schedule/types.js";
+import type { Claim } from "../../core/schedule/types.js";
 import { push } from "../../core/scheduler/intake.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
-import { hostOf } from "../../memory/schedules.js";
-import { checkName } from "../../stored/checks.js";
 import type { Page } from "../journal/notes.js";
 import { Store } from "../state/store.js";
 import { asStored, Storage } from "../tasks/record.js";
-import type { Packing } from "./packing.js";
+import type { Marks, Template } from "./side.js";
 
 /** Times are milliseconds since the epoch. */
 interface Mark {
@@ -22,56 +19,63 @@ interface Mark {
   readonly isStopped?: true | undefined;
 }
 
-/** An occurrence's task and the mark that it has been made are committed together. */
-export function schedulesOn(scheduler: Scheduler): Schedules {
-  const page: Page<Mark> = Store.of(scheduler).notes.page("schedule", scheduler.name);
-  const marks = page.read();
+/**
+ * How far each of a channel's schedules has come. An occurrence's task and its mark are committed
+ * together, so it makes one task, however many processes claim it.
+ */
+export class ScheduleMarks implements Marks {
+  readonly #scheduler: Scheduler;
+  readonly #page: Page<Mark>;
+  readonly #marks: Map<string, Mark>;
 
-  const declare = ({ name, input, options, overlap }: Declaration): Occurrences => {
-    checkName(name, "name");
-    const { data, meta } = (scheduler.packer as Packing).copy(input, options);
-    checkTaskPairs(options, scheduler.settings);
-    const mark = (change: Partial<Mark>): Mark => {
-      const { next, ...rest } = { at: 0, ...marks.get(name), ...change };
-      const value = { ...rest, next: next === Infinity ? undefined : next };
-      marks.set(name, value);
-      page.write(name, () => ({ value }));
-      return value;
-    };
-    return {
-      last(declaredAt, next) {
-        const stored = marks.get(name);
-        if (stored?.isStopped) mark({ isStopped: undefined });
-        // Nothing was missed, even if its times have been changed and now have one that has passed.
-        const hasGap = !stored?.isStopped && (stored?.next ?? Infinity) <= Date.now();
-        const isAhead = stored !== undefined && stored.at >= next;
-        if (stored !== undefined && (hasGap || isAhead)) return Promise.resolve(stored.at);
-        return Promise.resolve(mark({ at: Math.max(declaredAt, stored?.at ?? 0), next }).at);
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+    this.#page = Store.of(scheduler).notes.page("schedule", scheduler.name);
+    this.#marks = this.#page.read();
+  }
+
+  last(name: string, declaredAt: number, next: number): Promise<number> {
+    const stored = this.#marks.get(name);
+    if (stored?.isStopped) this.#mark(name, { isStopped: undefined });
+    // Nothing was missed, even if its times have been changed and now have one that has passed.
+    const hasGap = !stored?.isStopped && (stored?.next ?? Infinity) <= Date.now();
+    const isAhead = stored !== undefined && stored.at >= next;
+    if (stored !== undefined && (hasGap || isAhead)) return Promise.resolve(stored.at);
+    const at = Math.max(declaredAt, stored?.at ?? 0);
+    return Promise.resolve(this.#mark(name, { at, next }).at);
+  }
+
+  restart(name: string, at: number, next: number): void {
+    this.#mark(name, { at, next });
+  }
+
+  stop(name: string): void {
+    if (this.#marks.has(name)) this.#mark(name, { isStopped: true });
+  }
+
+  claim(name: string, at: number, next: number, { data, options, overlap }: Template): Claim {
+    const scheduler = this.#scheduler;
+    if (at <= (this.#marks.get(name)?.at ?? -Infinity)) return "taken";
+    // One process may have stopped it while another goes on.
+    const { task: last } = this.#mark(name, { at, next, isStopped: undefined });
+    const isLive = last !== undefined && scheduler.registry.get(last.id)?.serial === last.serial;
+    if (isLive && !overlap) return "skipped";
+    const own = checkTaskPairs({ ...options, delay: new Date(at) }, scheduler.settings);
+    push(scheduler, data, own, {
+      attach: (record) => {
+        const task = asStored(record);
+        if (task.storage === Storage.Offered) task.storage = Storage.Owed;
+        this.#mark(name, { task: { id: task.id, serial: task.serial } });
       },
-      restart(at, next) {
-        mark({ at, next });
-      },
-      noteStop() {
-        if (marks.has(name)) mark({ isStopped: true });
-      },
-      claim(at, next) {
-        const { task: last } = mark({ at, next });
-        const isLive =
-          last !== undefined && scheduler.registry.get(last.id)?.serial === last.serial;
-        if (isLive && !overlap) return "skipped";
-        const own = { ...options, meta: meta.value, delay: new Date(at) };
-        push(scheduler, data.value, checkTaskPairs(own, scheduler.settings), {
-          attach(record) {
-            const task = asStored(record);
-            if (task.storage === Storage.Offered) task.storage = Storage.Owed;
-            mark({ task: { id: task.id, serial: task.serial } });
-          },
-        });
-        return "taken";
-      },
-    };
-  };
-  return new Schedules(
-    Object.assign(hostOf(scheduler, declare), { reach: () => Promise.resolve() }),
-  );
+    });
+    return "taken";
+  }
+
+  #mark(name: string, change: Partial<Mark>): Mark {
+    const { next, ...rest } = { at: 0, ...this.#marks.get(name), ...change };
+    const value = { ...rest, next: next === Infinity ? undefined : next };
+    this.#marks.set(name, value);
+    this.#page.write(name, () => ({ value }));
+    return value;
+  }
 }

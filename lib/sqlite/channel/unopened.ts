@@ -7,7 +7,7 @@ import { Directory } from "../state/directory.js";
 import { Store } from "../state/store.js";
 
 /** Milliseconds that a program's start-up may take to open a channel before that is worth a warning. */
-const START_UP_TIME = 10_000;
+export const START_UP_TIME = 10_000;
 
 interface Needs {
   /** Opens the channel without a handler, and not for the user. */

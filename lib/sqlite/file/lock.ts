@@ -5,9 +5,6 @@ import { failure, hasCode, ResultCode } from "./errors.js";
 import { identityOf } from "./header.js";
 import { create, modeOf } from "./location.js";
 
-/** Two that ask at the same moment would otherwise both be refused. */
-const PATIENCE = 20;
-
 /**
  * Ownership of a file: a transaction on an empty one beside it, which the system ends with the
  * process. A lock on the file itself would keep readers out, and be dropped by any `fs` read of it.
@@ -26,12 +23,12 @@ export class Lock {
     this.#identity = identityOf(this.#path);
     this.#database = new Database(this.#path);
     try {
-      this.#database.exec(`PRAGMA busy_timeout = ${PATIENCE}; PRAGMA journal_mode = MEMORY`);
+      this.#database.exec("PRAGMA busy_timeout = 0; PRAGMA journal_mode = MEMORY");
       this.#database.exec("BEGIN EXCLUSIVE");
     } catch (cause) {
       this.#database.close();
       if (!hasCode(cause, ResultCode.Busy)) throw failure("lock", this.#path, cause);
-      const message = `${JSON.stringify(guarded)} is in use by another manager, in this process or another. The lock ends with that process, so its file needs no deleting`;
+      const message = `${JSON.stringify(guarded)} has another owner`;
       throw new QueueError("ERR_QUEUE_LOCKED", message);
     }
   }

@@ -59,6 +59,8 @@ export class Journal {
   fault: QueueError | undefined = undefined;
   isClosed = false;
   upkeep: Upkeep | undefined = undefined;
+  /** Is shown the answer to a change before its commit, so that it can be stored with the change. */
+  witness: ((answer: unknown) => void) | undefined = undefined;
   readonly #needs: Needs;
   readonly #changes = new Set<Change>();
   #next: Deferred<QueueError | undefined> | undefined = undefined;
@@ -95,6 +97,7 @@ export class Journal {
    * the change `stands` then and a later try may yet store it.
    */
   confirm<Value>(value: Value, stands?: () => boolean): Promise<Value> {
+    this.witness?.(value);
     return this.tried().then((fault) => {
       if (fault === undefined) return value;
       const isHopeless = (): boolean => this.#needs.file.logSync?.fault !== undefined;

@@ -13,13 +13,16 @@ export interface ManagerSettings {
   /** Only those of the `defaults` that the user gave. */
   readonly givenDefaults: Partial<core.Settings>;
   readonly retention: number;
+  readonly givesRetention: boolean;
   readonly maxPayload: number;
   readonly maxStalls: number;
   readonly sync: "normal" | "full";
+  readonly requestTimeout: number;
+  readonly keepAlive: boolean;
 }
 
 const checkManager = check.fields<
-  Partial<Omit<ManagerSettings, "givenDefaults">> & { path: string }
+  Partial<Omit<ManagerSettings, "givenDefaults" | "givesRetention">> & { path: string }
 >(
   {
     path: checkPath,
@@ -28,6 +31,8 @@ const checkManager = check.fields<
     maxPayload: check.count,
     maxStalls: check.countOrZero,
     sync: check.oneOf("normal", "full"),
+    requestTimeout: check.timeBetween(1, 1e9),
+    keepAlive: check.boolean,
   },
   ["path"],
 );
@@ -37,7 +42,9 @@ export function checkManagerOptions(given: unknown): ManagerSettings {
   const options = checkManager(given);
   return {
     ...{ retention: 3_600_000, maxPayload: 2 ** 20, maxStalls: 10, sync: "full" },
+    ...{ requestTimeout: 5000, keepAlive: false },
     ...options,
+    givesRetention: options.retention !== undefined,
     defaults: core.combine(STORED_DEFAULTS, options.defaults ?? {}),
     givenDefaults: options.defaults ?? {},
   };

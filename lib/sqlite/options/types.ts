@@ -20,7 +20,7 @@ export interface SqliteManagerOptions {
   path: string | URL;
   /** Options for every channel that has a handler, unless it has its own. */
   defaults?: core.ChannelOptions | undefined;
-  /** How long a succeeded or cancelled task is kept. Default `"1h"`. */
+  /** How long a succeeded or cancelled task is kept. Default `"1h"`, or without a handler the last worker's. */
   retention?: core.Duration | undefined;
   /** The most bytes of JSON in a task's data, meta, progress or result. Default 1 MiB. */
   maxPayload?: number | undefined;
@@ -28,6 +28,10 @@ export interface SqliteManagerOptions {
   maxStalls?: number | undefined;
   /** With `"full"`, the default, an add survives a power cut. `"normal"` gives that up for speed. */
   sync?: "normal" | "full" | undefined;
+  /** How long a call waits for another process that owns the file and is silent. Default `"5s"`. */
+  requestTimeout?: core.Duration | undefined;
+  /** Keeps the process alive until `close`, for a worker that has nothing else to do. Default false. */
+  keepAlive?: boolean | undefined;
 }
 
 /** The options of a channel whose handler takes one task at a time. */

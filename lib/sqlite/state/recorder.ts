@@ -53,11 +53,12 @@ export class Recorder extends Keeper implements Policy {
 
   ended(record: TaskRecord): void {
     const task = asStored(record);
-    const { serials, writer, families } = this.store;
+    const { serials, writer, families, lateOutcomes } = this.store;
     const course = task.ownCourse();
     course.endedAt = Date.now();
     course.endSerial = serials.next();
     families.ended(task);
+    if (course.adder !== undefined) lateOutcomes.keep(task);
     writer.note(task);
   }
 }

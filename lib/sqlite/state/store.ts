@@ -7,12 +7,23 @@ import { Journal } from "../journal/journal.js";
 import { Notes } from "../journal/notes.js";
 import { Serials } from "../journal/serials.js";
 import type { ManagerSettings } from "../options/checks.js";
+import type { FileTask } from "../tasks/record.js";
 import { Retention } from "../tasks/retention.js";
 import { Space } from "../tasks/space.js";
 import { StepTable } from "../tasks/steps.js";
 import { TaskTable } from "../tasks/table.js";
 import { TaskWriter } from "../tasks/writer.js";
 import { Families } from "./families.js";
+import { LateOutcomes } from "./late-outcomes.js";
+
+/** What the owner's channels need to know of the other processes that have the file open. */
+export interface Others {
+  /** Whether one of them awaits the task, or listens for its failure. */
+  hearFailureOf(task: FileTask): boolean;
+  /** The id of a process that has this channel's handler. */
+  processWithHandler(channel: string): number | undefined;
+  noteOptions(channel: string): void;
+}
 
 const stores = new WeakMap<Hub, Store>();
 
@@ -30,6 +41,9 @@ export class Store {
   readonly retention: Retention;
   readonly writer: TaskWriter;
   readonly families: Families;
+  readonly lateOutcomes: LateOutcomes;
+  /** Set while there are any. */
+  others: Others | undefined = undefined;
 
   constructor(hub: Hub, settings: ManagerSettings, warn: (fault: QueueError) => void) {
     const { deadlines, registry, schedulers } = hub;
@@ -48,7 +62,8 @@ export class Store {
       this.table = new TaskTable(file, space);
       this.steps = new StepTable(file);
       this.families = new Families(notes);
-      this.retention = new Retention({ database, journal, notes, deadlines, space, ...settings });
+      this.retention = new Retention({ database, journal, notes, deadlines, space, settings });
+      this.lateOutcomes = new LateOutcomes(notes, this.retention);
       this.writer = new TaskWriter(this);
       space.open();
     } catch (error) {

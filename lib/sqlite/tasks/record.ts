@@ -59,7 +59,7 @@ export const enum Storage {
   Outdated,
 }
 
-/** What a task has only once it is delayed or starts. Times are milliseconds since the epoch. */
+/** What a task has only once it is delayed or starts, or if another process added it. Times are milliseconds since the epoch. */
 export class Course {
   /** The end of its latest delay, debounce or backoff. */
   delayedUntil: number | undefined = undefined;
@@ -71,6 +71,8 @@ export class Course {
   stalls = 0;
   /** The id of its ledger in the table `steps`. */
   ledger: number | undefined = undefined;
+  /** The id of the manager that added it, or was the first to join it, without owning the file. */
+  adder: string | undefined = undefined;
 }
 
 /**
@@ -102,6 +104,11 @@ export class FileTask extends TaskRecord {
 
   override get view(): SqliteTask {
     return this.ownView();
+  }
+
+  /** Undefined if it has been collected, since nobody had it. */
+  get existingView(): SqliteTask | undefined {
+    return this.held instanceof FileView ? this.held : this.held?.deref();
   }
 
   /** One that its closed channel has let go of still says how it waits. */
@@ -172,7 +179,7 @@ export class FileTask extends TaskRecord {
   }
 
   private ownView(): FileView {
-    let view = this.held instanceof FileView ? this.held : this.held?.deref();
+    let view = this.existingView as FileView | undefined;
     if (view === undefined) {
       view = new FileView(this, this.home.payloadOf(this.serial));
       this.held = this.isInBacklog || this.suspension ? new WeakRef(view) : view;

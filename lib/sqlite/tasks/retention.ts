@@ -5,6 +5,7 @@ import type { Database } from "../file/driver.js";
 import { fromCell, toCell } from "../file/schema.js";
 import type { Change, Journal } from "../journal/journal.js";
 import type { Notes, Page } from "../journal/notes.js";
+import type { ManagerSettings } from "../options/checks.js";
 import { channelsWithEnded, deleteOldest, OLDEST, type Allowance } from "./oldest.js";
 import { ENDED_STATES } from "./rows.js";
 import type { Space } from "./space.js";
@@ -48,11 +49,13 @@ interface Needs {
   readonly notes: Notes;
   readonly deadlines: Deadlines;
   readonly space: Space;
-  readonly retention: number;
+  readonly settings: Pick<ManagerSettings, "retention" | "givesRetention">;
 }
 
 /** Deletes ended tasks when their time is up, also in the channels that nobody has opened. */
 export class Retention implements Change {
+  /** Milliseconds for which an ended task is kept. */
+  time: number;
   readonly #needs: Needs;
   readonly #page: Page<Note>;
   readonly #keeping = new Map<string, Keeping>();
@@ -60,6 +63,7 @@ export class Retention implements Change {
   readonly #dueAt = new Map<string, number>();
   #firstDueAt = Infinity;
   #deadline: Deadline | undefined = undefined;
+  #isWorker = false;
   #isBehind = false;
   #isUncommitted = false;
   /** How many tasks have ended since a sweep that left some behind. */
@@ -67,9 +71,23 @@ export class Retention implements Change {
 
   constructor(needs: Needs) {
     this.#needs = needs;
+    const { retention, givesRetention } = needs.settings;
+    // A script that only looks or adds must not delete what the service is keeping for longer.
+    this.time = givesRetention ? retention : (this.#workersTime ?? retention);
     this.#page = needs.notes.page("keeping");
     for (const [channel, note] of this.#page.read()) this.#keeping.set(channel, keepingIn(note));
     for (const cell of channelsWithEnded(needs.database)) this.#lookAt(fromCell(cell), 0);
+  }
+
+  /** This process has a handler, so its `retention` holds, also for later ones that have neither. */
+  noteWorker(): void {
+    if (this.#isWorker) return;
+    this.#isWorker = true;
+    const { notes, settings } = this.#needs;
+    const value = Math.min(settings.retention, ALL);
+    if (value !== this.#workersTime) notes.page("retention").write("", () => ({ value }));
+    if (value < this.time) for (const channel of this.#dueAt.keys()) this.#lookAt(channel, 0);
+    this.time = settings.retention;
   }
 
   /** An omitted option leaves the stored number alone. */
@@ -92,7 +110,7 @@ export class Retention implements Change {
     const { history, keepFailed } = this.#keepingOf(channel);
     const keepsSome = history > 0 || (keepFailed > 0 && keepFailed < ALL);
     if (this.#isBehind) this.#endsWhileBehind++;
-    this.#lookAt(channel, keepsSome ? 0 : Date.now() + this.#needs.retention);
+    this.#lookAt(channel, keepsSome ? 0 : Date.now() + this.time);
   }
 
   /** Has the next commit delete what is due, so that a look-up after it finds none of that. */
@@ -131,6 +149,10 @@ export class Retention implements Change {
     this.#needs.deadlines.clear(this.#deadline);
   }
 
+  get #workersTime(): number | undefined {
+    return this.#needs.notes.page<number>("retention").read().get("");
+  }
+
   #keepingOf(channel: string): Keeping {
     return this.#keeping.get(channel) ?? USUAL;
   }
@@ -144,17 +166,18 @@ export class Retention implements Change {
   }
 
   #arm(): void {
-    const { deadlines, retention } = this.#needs;
+    const { deadlines } = this.#needs;
     deadlines.clear(this.#deadline);
     if (this.#firstDueAt === Infinity) return;
-    const wait = Math.max(this.#firstDueAt - Date.now(), Math.min(retention, LONGEST_PAUSE), 1);
+    const wait = Math.max(this.#firstDueAt - Date.now(), Math.min(this.time, LONGEST_PAUSE), 1);
     deadlines.unref((this.#deadline = deadlines.set(now() + wait, this.sweep, undefined)));
   }
 
   /** Returns when it is next due. */
   #sweepChannel(channel: string, time: number, allowance: Allowance): number {
     const cell = toCell(channel);
-    const { database, retention } = this.#needs;
+    const { database } = this.#needs;
+    const retention = this.time;
     const { history, keepFailed } = this.#keepingOf(channel);
     const beyondHistory = this.#newestBeyond(history, cell, ENDED_STATES);
     let dueAt = Infinity;

@@ -41,6 +41,9 @@ export interface PayloadRow {
 /** All of a task, for a note that may outlive its row. */
 export type Copy = Row & PayloadRow;
 
+/** The same with its channel, for a reader who doesn't know that. */
+export type PlacedCopy = Copy & { readonly channel: string };
+
 /** The column `details`. What has its usual value is left out. */
 interface Details {
   /** It goes to the front of its lane, by `front` or LIFO. */
@@ -61,6 +64,7 @@ interface Details {
   pin?: "group" | "channel";
   holds?: readonly unknown[];
   awaitsRoom?: true;
+  adder?: string;
 }
 
 const ENDED = { succeeded: Stage.Succeeded, failed: Stage.Failed, cancelled: Stage.Cancelled };
@@ -88,6 +92,10 @@ export function rowOf(task: FileTask): WrittenRow {
     outcome:
       task.stage >= Stage.Failed ? encodeThrown(task.error) : (task.packedResult?.text ?? null),
   };
+}
+
+export function idIn({ id, serial }: Row, registry: Owner["registry"]): string {
+  return id === null ? registry.idOf(serial) : fromCell(id);
 }
 
 export function copyOf(task: FileTask): Copy {
@@ -163,7 +171,10 @@ function writeOptions(options: CheckedTaskOptions): string | null {
 function writeDetails(task: FileTask): string | null {
   const { rank, stage, course, details, resultError, suspension } = task;
   const isPlain = details === NO_DETAILS && rank > 0 && resultError === undefined;
-  if (isPlain && (suspension ?? course?.delayedUntil) === undefined) return null;
+  const adder = course?.adder;
+  if (isPlain && (suspension ?? course?.delayedUntil) === undefined) {
+    return adder === undefined ? null : JSON.stringify({ adder });
+  }
   const { attempt, dueAt, parentId, stamp, progress, failure, pin, holds, awaitsRoom } = details;
   const stored: Details = {
     first: rank < 0 || undefined,
@@ -181,6 +192,7 @@ function writeDetails(task: FileTask): string | null {
     pin: (pin === "group" || pin === "channel") && failure === undefined ? pin : undefined,
     holds,
     awaitsRoom: awaitsRoom || undefined,
+    adder,
   };
   const text = JSON.stringify(stored);
   return text === "{}" ? null : text;
@@ -189,9 +201,9 @@ function writeDetails(task: FileTask): string | null {
 /** It makes a `Course` or `Details` only for a task that needs one. */
 function readDetails(task: FileTask, stored: Details): void {
   const { stalls, delayedUntil, attempt, dueAt, parentId, stamp, progress, failure } = stored;
-  const { pin, holds, awaitsRoom = false } = stored;
-  if ((stalls ?? delayedUntil) !== undefined) {
-    Object.assign(task.ownCourse(), { stalls: stalls ?? 0, delayedUntil });
+  const { pin, holds, awaitsRoom = false, adder } = stored;
+  if ((stalls ?? delayedUntil ?? adder) !== undefined) {
+    Object.assign(task.ownCourse(), { stalls: stalls ?? 0, delayedUntil, adder });
   }
   if ((stalls ?? attempt ?? dueAt ?? parentId ?? stamp ?? progress ?? failure ?? pin) === undefined)
     return;

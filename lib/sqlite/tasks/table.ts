@@ -9,6 +9,7 @@ import {
   type Copy,
   type EndedState,
   type PayloadRow,
+  type PlacedCopy,
   type Row,
   type WrittenRow,
 } from "./rows.js";
@@ -34,7 +35,40 @@ const WHOLE = `LEFT JOIN payloads USING (serial) WHERE channel = ? AND endSerial
 const ENDED_BY_ID = `SELECT * FROM tasks INDEXED BY named ${WHOLE} AND id = ?`;
 const ENDED_BY_SERIAL = `SELECT * FROM tasks ${WHOLE} AND serial = ? AND id IS NULL`;
 const NEWEST = `SELECT * FROM tasks ${WHOLE} AND state = ? AND endSerial <= ? ORDER BY endSerial DESC LIMIT ?`;
+const BY_SERIAL = `SELECT * FROM tasks LEFT JOIN payloads USING (serial) WHERE serial = ?`;
+const ENDED_BETWEEN = `
+  SELECT serial, endSerial FROM tasks INDEXED BY ended
+  WHERE channel = ? AND state IN ('succeeded', 'failed', 'cancelled') AND endSerial > ? AND endSerial <= ?
+    AND (details ->> 'adder' = ? OR details ->> 'adder' IS NULL AND EXISTS
+      (SELECT 1 FROM json_each(?) WHERE serial > value ->> 0 AND serial <= value ->> 1))
+  ORDER BY endSerial LIMIT ?`;
+const LATEST_STARTS = `
+  SELECT addedAt, startedAt, details ->> 'dueAt' AS dueAt, coalesce(details ->> 'attempt', 1) AS attempt
+  FROM (SELECT * FROM tasks INDEXED BY ended
+    WHERE channel = ? AND endSerial IS NOT NULL AND state = 'succeeded' ORDER BY endSerial DESC LIMIT ?)
+  WHERE ledger IS NULL`;
 const HOLDER = `SELECT channel FROM tasks INDEXED BY named WHERE id = ? AND endSerial IS NULL`;
+
+interface Recall {
+  readonly adder: string;
+  /** The ranges of the serials that it gave its tasks while it owned the file. */
+  readonly ownSerials: readonly (readonly number[])[];
+  readonly after: number;
+  readonly upTo: number;
+  readonly limit: number;
+}
+
+interface Start {
+  readonly addedAt: number;
+  readonly startedAt: number;
+  readonly dueAt: number | null;
+  readonly attempt: number;
+}
+
+interface End {
+  readonly serial: number;
+  readonly endSerial: number;
+}
 
 /** The tasks in the file. A read that fails throws `ERR_QUEUE_SQLITE`. */
 export class TaskTable {
@@ -106,6 +140,22 @@ export class TaskTable {
 
   newest(channel: string, state: EndedState, fromEnd: number, count: number): Copy[] {
     return this.#all(NEWEST, toCell(channel), state, fromEnd, count);
+  }
+
+  /** Of the newest tasks that have succeeded. One with steps has only its last start, so it is left out. */
+  latestStarts(channel: string, count: number): Start[] {
+    return this.#all(LATEST_STARTS, toCell(channel), count);
+  }
+
+  bySerial(serial: number): PlacedCopy | undefined {
+    const [row] = this.#all<PlacedCopy>(BY_SERIAL, serial);
+    return row && { ...row, channel: fromCell(row.channel) };
+  }
+
+  /** One manager's tasks that have ended in a range of `endSerial`, in that order. */
+  endedOf(channel: string, { adder, ownSerials, after, upTo, limit }: Recall): End[] {
+    const ranges = JSON.stringify(ownSerials);
+    return this.#all(ENDED_BETWEEN, toCell(channel), after, upTo, adder, ranges, limit);
   }
 
   /** The channels in which a task that was given this id is live. */

@@ -16,6 +16,8 @@ interface Needs {
 
 /** The tasks that have changed since the last commit. Each is written once, as it then is. */
 export class TaskWriter implements Change {
+  /** Hears of each change, while other processes are connected. */
+  onNote: ((task: FileTask) => void) | undefined = undefined;
   readonly #needs: Needs;
   readonly #live = new Set<FileTask>();
   /** In the order of their ends. */
@@ -32,6 +34,7 @@ export class TaskWriter implements Change {
     if (task.hasEnded) this.#live.delete(task);
     (task.hasEnded ? this.#ended : this.#live).add(task);
     this.#needs.journal.note(this);
+    this.onNote?.(task);
   }
 
   /** The task stays if its `heir` is withdrawn. */
@@ -52,6 +55,10 @@ export class TaskWriter implements Change {
   /** The latest ended task with this id that the file doesn't have as ended yet. */
   unwritten(channel: string, id: string): FileTask | undefined {
     return [...this.#ended].findLast((task) => task.channel === channel && task.id === id);
+  }
+
+  unwrittenWith(serial: number): FileTask | undefined {
+    return [...this.#ended].find((task) => task.serial === serial);
   }
 
   write(): void {

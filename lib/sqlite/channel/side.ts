@@ -1,0 +1,47 @@
+import type { Settings } from "../../api/checks/channel-options.js";
+import type { CheckedTaskOptions } from "../../api/checks/task-options.js";
+import type { Admin } from "../../core/observe/admin.js";
+import type { ChannelSummary } from "../../core/observe/summaries.js";
+import type { Claim } from "../../core/schedule/types.js";
+import type { Backend, ChannelBackend } from "../../stored/backend.js";
+
+/**
+ * A channel on one side of the socket: in the file that this process owns, or forwarded to another
+ * owner. A schedule outlives a change of sides, so a side has only its marks.
+ */
+export interface ChannelSide extends Omit<ChannelBackend, "schedules" | "all" | "map"> {
+  /** As they are now, with the handler that this process has given. */
+  readonly settings: Settings;
+  readonly marks: Marks;
+  step(count: number | undefined): Promise<unknown[]>;
+  flush(): Promise<number>;
+}
+
+/** The task that a schedule adds. */
+export interface Template {
+  readonly data: unknown;
+  readonly options: CheckedTaskOptions;
+  readonly overlap: boolean;
+}
+
+/** The core's `Occurrences`, for the schedule with this name. */
+export interface Marks {
+  last(name: string, declaredAt: number, next: number): Promise<number>;
+  restart(name: string, at: number, next: number): void;
+  stop(name: string): void;
+  claim(name: string, at: number, next: number, template: Template): Claim | Promise<Claim>;
+}
+
+/** A manager on one side of the socket. */
+export interface ManagerSide
+  extends Required<
+    Pick<Backend, "names" | "locate" | "vitals" | "limit" | "cancelKnown" | "untilIdle">
+  > {
+  /** The open channel, or else a guest. */
+  visit(name: string): ChannelSide;
+  backup(target: string): Promise<void>;
+  summaries(names: string[]): Promise<ChannelSummary[]>;
+  admin(): Admin;
+  /** By channel: the milliseconds that some tasks waited which have started since that time. */
+  waits(names: string[], since: number): Promise<[string, number[]][]>;
+}

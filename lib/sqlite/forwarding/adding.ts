@@ -1,0 +1,171 @@
+import type { Settings } from "../../api/checks/channel-options.js";
+import { checkTaskOptions, type CheckedTaskOptions } from "../../api/checks/task-options.js";
+import type { Task, TaskPromise } from "../../api/task.js";
+import type { Announcer } from "../../core/scheduler/announcer.js";
+import { withId } from "../../core/task/callers.js";
+import type { Observers } from "../../core/task/observers.js";
+import { encodeThrown } from "../../core/values/thrown.js";
+import type { Values } from "../../core/values/values.js";
+import { outbox } from "../../internal/events/outbox.js";
+import { defer, type Deferred } from "../../internal/platform/promises.js";
+import type { StoredTask } from "../../stored/types.js";
+import { hasLimits, payloadOf, type TaskLimits } from "../tasks/drafts.js";
+import type { Payload } from "../tasks/record.js";
+import type { Extras, Snapshot, ToOwner } from "../wire/messages.js";
+import { textsOf } from "../wire/snapshots.js";
+import { unlimited } from "../wire/values.js";
+import { RemoteCaller, type CallerNeeds } from "./callers.js";
+import { requireSendable, type Add } from "./link.js";
+import type { Mirror } from "./mirror.js";
+
+interface Needs extends CallerNeeds {
+  readonly name: string;
+  readonly values: Values;
+  readonly events: Announcer;
+  readonly observers: Observers;
+  /** What a new task's options must fit. */
+  readonly settings: () => Settings;
+  /** Those that go with its tasks. */
+  readonly limits: () => TaskLimits | undefined;
+  readonly nextId: () => string;
+}
+
+/** An add that has been checked and copied. */
+export interface Draft {
+  readonly payload: Payload;
+  readonly options: CheckedTaskOptions | undefined;
+}
+
+/** The verbs that add, for a channel whose tasks another process has. */
+export class Adding {
+  readonly #needs: Needs;
+  /** By the id that a promise had at first: that of the task which its call has made or joined. */
+  readonly #provisional = new Map<string, string | Promise<string>>();
+
+  constructor(needs: Needs) {
+    this.#needs = needs;
+  }
+
+  /** Throws a `ConfigError` for a mistake in the call. */
+  draft(data: unknown, given: unknown): Draft {
+    const options = checkTaskOptions(given, this.#needs.settings());
+    return { payload: payloadOf(this.#needs.values, data, options), options };
+  }
+
+  push(draft: Draft, pipedFrom?: Task): Promise<StoredTask> {
+    const { promise, resolve, reject } = defer<StoredTask>();
+    const extras = this.#extrasOf(draft.options, false, pipedFrom);
+    const caller = draft.options?.signal && this.#callerOf(draft, undefined);
+    const onTask = (task: Mirror): void => {
+      resolve(task.view);
+    };
+    this.#send(draft, extras, caller, onTask, reject);
+    return promise;
+  }
+
+  /** Its promise needs an id at once, so this process makes that. */
+  enqueue({ payload, options: given }: Draft): TaskPromise<unknown> {
+    const options = { ...given, id: given?.id ?? this.#needs.nextId() };
+    const [draft, outcome] = [{ payload, options }, defer<unknown>()];
+    const extras = this.#extrasOf(options, true, undefined);
+    const caller = this.#callerOf(draft, outcome);
+    const real = (options.unique ?? options.stack) === undefined ? undefined : defer<string>();
+    if (real !== undefined && given?.id === undefined) {
+      this.#provisional.set(options.id, real.promise);
+      caller.onDone = () => {
+        this.#provisional.delete(options.id);
+        real.resolve(options.id);
+      };
+    }
+    const onTask = ({ id }: Mirror): void => {
+      void withId(outcome.promise, id);
+      real?.resolve(id);
+      if (this.#provisional.has(options.id)) this.#provisional.set(options.id, id);
+    };
+    this.#send(draft, extras, caller, onTask, () => undefined);
+    return withId(outcome.promise, options.id);
+  }
+
+  /** The id on a duplicate's promise stands for the task that it joins, once the owner has said which. */
+  about<Answer>(id: string, ask: (id: string) => Promise<Answer>): Promise<Answer> {
+    const real = this.#provisional.get(id) ?? id;
+    return typeof real === "string" ? ask(real) : real.then(ask);
+  }
+
+  #callerOf({ options }: Draft, outcome: Deferred<unknown> | undefined): RemoteCaller {
+    const subject = { channel: this.#needs.name, id: options?.id, name: options?.name };
+    return new RemoteCaller(this.#needs, subject, outcome, options?.signal);
+  }
+
+  #extrasOf(
+    given: CheckedTaskOptions | undefined,
+    isAwaited: boolean,
+    pipedFrom: Task | undefined,
+  ): Extras | undefined {
+    const { observers, name } = this.#needs;
+    const limits = this.#needs.limits();
+    const isLimited = limits !== undefined && hasLimits(limits);
+    if (given === undefined && !isLimited && !observers.isWatching) return undefined;
+    const { signal, ...options } = { ...given, meta: undefined };
+    const { timeout, waitTimeout, retry } = limits ?? {};
+    return {
+      options: unlimited.write(options, "options"),
+      limits: isLimited ? unlimited.write({ timeout, waitTimeout, retry }, "options") : undefined,
+      stamp: observers.isWatching ? observers.stamp(name, pipedFrom) : undefined,
+      isAwaited: isAwaited || undefined,
+      aborted: signal?.aborted ? encodeThrown(signal.reason) : undefined,
+    };
+  }
+
+  #send(
+    draft: Draft,
+    extras: Extras | undefined,
+    caller: RemoteCaller | undefined,
+    onTask: (task: Mirror) => void,
+    onError: (error: unknown) => void,
+  ): void {
+    const { link, name } = this.#needs;
+    const texts = textsOf(draft.payload);
+    const encode = (number: number): string => {
+      const message: ToOwner = ["add", number, name, texts];
+      return JSON.stringify(extras === undefined ? message : [...message, extras]);
+    };
+    const add: Add = {
+      encode,
+      resolve: ([snapshot, isNew]) => {
+        const task = this.#noteAdded(snapshot, isNew, draft);
+        onTask(task);
+        caller?.join(task);
+        outbox.flush();
+      },
+      reject(error) {
+        caller?.refuse(error, false);
+        onError(error);
+      },
+    };
+    try {
+      requireSendable((texts[0]?.length ?? 0) + (texts[1]?.length ?? 0), () => encode(0));
+    } catch (error) {
+      caller?.refuse(error, true);
+      throw error;
+    }
+    const number = link.make(add);
+    if (caller !== undefined) caller.add = number;
+  }
+
+  #noteAdded(snapshot: Snapshot, isNew: boolean, { payload, options }: Draft): Mirror {
+    const { mirrors, events } = this.#needs;
+    const task = mirrors.show(snapshot, snapshot.payload === undefined ? payload : undefined);
+    const wasOwn = task.isOwn;
+    task.isOwn = true;
+    task.calls++;
+    if (isNew) {
+      events.announce("queue", task.asAnnounced);
+      if (task.hasEnded && !wasOwn) mirrors.announceEnd(task);
+    } else {
+      const duplicate = { data: payload.data.value, name: options?.name, meta: payload.meta.value };
+      events.announce("duplicate", task.asAnnounced, duplicate);
+    }
+    return task;
+  }
+}

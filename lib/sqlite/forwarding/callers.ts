@@ -1,0 +1,104 @@
+import { cancelled, type Subject } from "../../api/errors.js";
+import { decodeThrown, encodeThrown } from "../../core/values/thrown.js";
+import { markHandled, type Deferred } from "../../internal/platform/promises.js";
+import { unwatchSignal, watchSignal } from "../../internal/platform/signals.js";
+import type { ToOwner } from "../wire/messages.js";
+import { toWire } from "../wire/values.js";
+import type { Link } from "./link.js";
+import type { Caller, Mirror } from "./mirror.js";
+import type { Mirrors } from "./mirrors.js";
+
+export interface CallerNeeds {
+  readonly link: Link;
+  readonly mirrors: Mirrors;
+  readonly hearsFailures: () => boolean;
+}
+
+/** One call's interest in the task that it adds, from the call until the task ends or the call leaves. */
+export class RemoteCaller implements Caller {
+  /** The number of its add, by which the owner knows the task until it has answered. */
+  add = 0;
+  /** Called when it has its outcome. */
+  onDone: (() => void) | undefined = undefined;
+  readonly #needs: CallerNeeds;
+  readonly #subject: Subject;
+  readonly #outcome: Deferred<unknown> | undefined;
+  readonly #signal: AbortSignal | undefined;
+  #task: Mirror | undefined = undefined;
+  #hasLeft = false;
+
+  /** A `push` has no `outcome`. */
+  constructor(
+    needs: CallerNeeds,
+    subject: Subject,
+    outcome: Deferred<unknown> | undefined,
+    signal: AbortSignal | undefined,
+  ) {
+    this.#needs = needs;
+    this.#subject = subject;
+    this.#outcome = outcome;
+    this.#signal = signal;
+    // The add itself tells the owner of a signal that has aborted.
+    if (signal?.aborted) this.#hasLeft = true;
+    else if (signal !== undefined) watchSignal(signal, this.#withdraw);
+  }
+
+  get isAwaiting(): boolean {
+    return this.#outcome !== undefined;
+  }
+
+  /** The add has been answered. */
+  join(task: Mirror): void {
+    this.#task = task;
+    if (this.#hasLeft) this.#turnAway();
+    else this.#needs.mirrors.attach(task, this);
+    if (this.#hasLeft) task.calls--;
+  }
+
+  settle(task: Mirror): void {
+    const { state, snapshot } = task;
+    if (state === "succeeded" && snapshot.resultError === undefined) {
+      this.#outcome?.resolve(task.result);
+      this.#finish();
+    } else if (snapshot.resultError === undefined) {
+      this.refuse(task.error, state === "cancelled" || this.#needs.hearsFailures());
+    } else {
+      this.refuse(decodeThrown(snapshot.resultError), false);
+    }
+  }
+
+  dismiss(error: Error): void {
+    this.refuse(error, (error as { code?: string }).code === "ERR_QUEUE_CLOSED");
+  }
+
+  refuse(error: unknown, isHandled: boolean): void {
+    if (isHandled) markHandled(this.#outcome?.promise);
+    this.#outcome?.reject(error);
+    this.#finish();
+  }
+
+  #finish(): void {
+    if (this.#signal !== undefined) unwatchSignal(this.#signal, this.#withdraw);
+    this.onDone?.();
+  }
+
+  readonly #turnAway = (): void => {
+    this.refuse(cancelled(this.#task ?? this.#subject, this.#signal?.reason), true);
+  };
+
+  readonly #withdraw = (): void => {
+    const { link, mirrors } = this.#needs;
+    const reason = encodeThrown(this.#signal?.reason);
+    this.#hasLeft = true;
+    if (this.#task !== undefined) {
+      this.#task.calls--;
+      mirrors.detach(this.#task, this);
+    }
+    // It is encoded when it is sent, since the add may have been answered by then.
+    const encode = (number: number): string => {
+      const args = toWire([undefined, this.add, this.#task?.snapshot.serial, reason]);
+      return JSON.stringify(["call", number, "withdraw", args] satisfies ToOwner);
+    };
+    link.make({ encode, resolve: this.#turnAway, reject: this.#turnAway });
+  };
+}

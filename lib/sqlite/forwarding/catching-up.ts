@@ -1,0 +1,79 @@
+import { outbox } from "../../internal/events/outbox.js";
+import { ignore } from "../../internal/time/waiting.js";
+import { TaskView } from "../../stored/task.js";
+import { Interest } from "../serving/peer.js";
+import type { Followed } from "../serving/verbs.js";
+import { TASKS_AT_ONCE } from "../wire/messages.js";
+import type { Link } from "./link.js";
+import type { Mirror } from "./mirror.js";
+import type { Mirrors } from "./mirrors.js";
+
+/** These belong to one connection, and the next makes its own. */
+const KIND = { isLasting: true, isForOneOwner: true };
+
+function followed({ snapshot, callers = new Set(), isOwn, calls }: Mirror): Followed {
+  const isAwaited = [...callers].some(({ isAwaiting }) => isAwaiting);
+  const interest = isAwaited ? Interest.Awaits : isOwn ? Interest.Added : Interest.Sees;
+  return [snapshot.serial, interest, calls];
+}
+
+/** Finds out, at each connection, what became of this process's tasks while it had none. */
+export class CatchingUp {
+  /** This process has heard of each of its tasks that has ended up to this `endSerial`. */
+  heardUpTo: number | undefined = undefined;
+  readonly #link: Link;
+  readonly #mirrors: Mirrors;
+  #connectedAt = 0;
+  #isRecalling = false;
+  #latestEnd = 0;
+
+  constructor(link: Link, mirrors: Mirrors) {
+    this.#link = link;
+    this.#mirrors = mirrors;
+  }
+
+  /** Has the owner tell of each live task that this process has a view of. */
+  follow(lastSerial: number): void {
+    this.#connectedAt = lastSerial;
+    const live = this.#mirrors.live();
+    while (live.length > 0) {
+      const tasks = live.splice(-TASKS_AT_ONCE);
+      const { promise } = this.#link.askAs(KIND, "follow", undefined, tasks.map(followed));
+      promise.then((found) => {
+        for (const [index, task] of tasks.entries()) {
+          if (found[index] === undefined && !task.hasEnded) this.#mirrors.noteLost(task);
+        }
+      }, ignore);
+    }
+  }
+
+  /** For a process that listens: emits the ends of the tasks whose views have been collected. */
+  recall(isListening: boolean): void {
+    const { heardUpTo } = this;
+    this.#isRecalling = isListening && heardUpTo !== undefined;
+    if (this.#isRecalling) this.#recall(new Set(this.#mirrors.live())).catch(ignore);
+    else this.heardUpTo = this.#connectedAt;
+  }
+
+  noteEnd(endSerial: number): void {
+    this.#latestEnd = Math.max(this.#latestEnd, endSerial);
+    if (!this.#isRecalling) this.heardUpTo = Math.max(this.heardUpTo ?? 0, endSerial);
+  }
+
+  /** The ends of those that are `followed` are announced by that, so they must not be collected. */
+  async #recall(followed: ReadonlySet<Mirror>): Promise<void> {
+    for (let count = TASKS_AT_ONCE; count === TASKS_AT_ONCE;) {
+      const views = await this.#link.askAs(KIND, "recall", undefined, this.heardUpTo ?? 0).promise;
+      for (const view of views) {
+        const task = view && (TaskView.factsOf(view) as Mirror);
+        if (task === undefined) continue;
+        if (!followed.has(task) && !task.isOwn) this.#mirrors.announceEnd(task);
+        this.heardUpTo = task.snapshot.endSerial;
+      }
+      outbox.flush();
+      count = views.length;
+    }
+    this.#isRecalling = false;
+    this.heardUpTo = Math.max(this.#connectedAt, this.#latestEnd);
+  }
+}

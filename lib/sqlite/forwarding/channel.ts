@@ -1,0 +1,220 @@
+import type { InspectOptions } from "node:util";
+import type { GroupSummary } from "../../api/channel.js";
+import { pickToClear } from "../../api/checks/answers.js";
+import type { Settings } from "../../api/checks/channel-options.js";
+import { countOrInfinity } from "../../api/checks/check.js";
+import { optionsInForce } from "../../api/checks/in-force.js";
+import type { Query } from "../../api/checks/listing.js";
+import { ChannelClosedError } from "../../api/errors.js";
+import type { Explanation } from "../../api/explanation.js";
+import type { Page, RerunOptions } from "../../api/listing.js";
+import type { CloseOptions } from "../../api/options.js";
+import type { StepSummary } from "../../api/steps.js";
+import type { TaskPromise } from "../../api/task.js";
+import type { Inlet } from "../../core/flow/inlet.js";
+import { withId } from "../../core/task/callers.js";
+import { encodeThrown } from "../../core/values/thrown.js";
+import { outbox } from "../../internal/events/outbox.js";
+import { INSPECT, summary } from "../../internal/platform/printing.js";
+import { rejection } from "../../internal/platform/promises.js";
+import type { Calm, Counts, GroupBackend } from "../../stored/backend.js";
+import { needsHandler } from "../../stored/checks.js";
+import { TaskView } from "../../stored/task.js";
+import type { StoredTask } from "../../stored/types.js";
+import { FileChannel } from "../channel/channel.js";
+import type { ChannelSide, Marks } from "../channel/side.js";
+import { remoteGroup, remoteInlet, remoteMarks } from "./controls.js";
+import type { Answer, Arguments, Verb } from "./link.js";
+import type { Mirror } from "./mirror.js";
+import type { RemoteParts } from "./parts.js";
+
+/** The arguments of a verb that is about a channel, after the channel's name. */
+type Rest<Name extends Verb> = Arguments<Name> extends [string, ...infer Args] ? Args : never;
+
+/** A channel in a file that another process owns. Each verb is checked here, and done there. */
+export class RemoteChannel implements ChannelSide {
+  readonly title = FileChannel.TITLE;
+  readonly name: string;
+  readonly parts: RemoteParts;
+  readonly inlet: Inlet;
+  readonly marks: Marks;
+
+  constructor(parts: RemoteParts) {
+    this.name = parts.name;
+    this.parts = parts;
+    this.inlet = remoteInlet(parts);
+    this.marks = remoteMarks(parts);
+  }
+
+  get settings(): Settings {
+    return this.parts.options.settings;
+  }
+
+  get options(): object {
+    return optionsInForce(this.settings);
+  }
+
+  get concurrency(): number {
+    return this.parts.options.concurrency;
+  }
+
+  get isClosed(): boolean {
+    return this.parts.isClosed;
+  }
+
+  push(data: unknown, options: unknown): Promise<StoredTask> {
+    const draft = this.parts.adding.draft(data, options);
+    return this.isClosed ? this.#refusal : this.parts.adding.push(draft);
+  }
+
+  enqueue(data: unknown, options: unknown): TaskPromise<unknown> {
+    const { adding, shared } = this.parts;
+    const draft = adding.draft(data, options);
+    if (this.isClosed) return withId(this.#refusal, draft.options?.id ?? shared.nextId());
+    return adding.enqueue(draft);
+  }
+
+  rerun(id: string, options: RerunOptions, isHeard?: true): Promise<StoredTask | undefined> {
+    const { shared, events } = this.parts;
+    const data = shared.values.copy(options.data, "data");
+    if (this.isClosed) return this.#refusal;
+    return this.#ask("rerun", id, { ...options, data }, isHeard ?? false).then((view) => {
+      const task = view && (TaskView.factsOf(view) as Mirror);
+      if (task === undefined || task.isOwn) return view;
+      task.isOwn = true;
+      task.calls++;
+      events.announce("queue", task.asAnnounced);
+      if (task.hasEnded) shared.mirrors.announceEnd(task);
+      outbox.flush();
+      return view;
+    });
+  }
+
+  send(id: string, event: string, value: unknown): Promise<boolean> {
+    const copy = this.parts.shared.values.copy(value, "value");
+    return this.#about(id, (real) => this.#ask("send", real, event, copy));
+  }
+
+  steps(id: string): Promise<StepSummary[] | undefined> {
+    return this.#about(id, (real) => this.#ask("steps", real));
+  }
+
+  counts(): Promise<Counts> {
+    return this.#ask("counts");
+  }
+
+  get(id: string): Promise<StoredTask | undefined> {
+    return this.#about(id, (real) => this.#ask("get", real));
+  }
+
+  list(query: Query): Promise<Page<StoredTask>> {
+    return this.#ask("list", query);
+  }
+
+  waiting(): Promise<StoredTask[]> {
+    return this.#ask("waiting");
+  }
+
+  explain(id: string): Promise<Explanation | undefined> {
+    return this.#about(id, (real) => this.#ask("explain", real));
+  }
+
+  until(calm: Calm): Promise<void> {
+    return this.parts.until(calm);
+  }
+
+  cancel(id: string, reason: unknown): Promise<boolean> {
+    const why = encodeThrown(reason);
+    return this.#about(id, (real) => this.#ask("cancel", real, why));
+  }
+
+  runNow(id: string): Promise<boolean> {
+    return this.#about(id, (real) => this.#ask("runNow", real));
+  }
+
+  forget(id: string): Promise<boolean> {
+    return this.#ask("forget", id);
+  }
+
+  setPriority(id: string, priority: number): Promise<boolean> {
+    return this.#about(id, (real) => this.#ask("setPriority", real, priority));
+  }
+
+  async clear(filter: ((task: StoredTask) => boolean) | undefined): Promise<number> {
+    const picked = filter && pickToClear(await this.waiting(), filter);
+    return this.#ask(
+      "clear",
+      picked?.map(({ id }) => id),
+    );
+  }
+
+  group(name: string): GroupBackend {
+    return remoteGroup(this.parts.shared.link, this.name, name);
+  }
+
+  largestGroups(limit: number): Promise<GroupSummary[]> {
+    return this.#ask("largestGroups", limit);
+  }
+
+  pause(duration: number): Promise<void> {
+    return this.#ask("pause", duration);
+  }
+
+  resume(): Promise<void> {
+    return this.#ask("resume");
+  }
+
+  configure(options: unknown): Promise<void> {
+    const changes = this.parts.options.configure(options as object);
+    return this.#ask("configure", changes).catch(async (error: unknown) => {
+      // The owner sends its options again, in place of the change that it has refused.
+      this.parts.introduce();
+      return rejection(error);
+    });
+  }
+
+  step(count: number = 1): Promise<unknown[]> {
+    countOrInfinity(count, "count");
+    if (this.isClosed) return this.#refusal;
+    // Its results end with the owner, and sending it again would start more tasks.
+    const { link } = this.parts.shared;
+    return link.askAs({ isLasting: true, isForOneOwner: true }, "step", this.name, count).promise;
+  }
+
+  flush(): Promise<number> {
+    return this.isClosed ? this.#refusal : this.#ask("flush");
+  }
+
+  /** Pipes carry results where the handler runs, so until then they are only checked. */
+  pipe(): void {
+    if (this.parts.options.onlyAdds) throw needsHandler("pipe");
+  }
+
+  unpipe(): void {
+    // There is no pipe here to remove.
+  }
+
+  async close(options: CloseOptions<number>): Promise<StoredTask[]> {
+    if (!this.parts.isGuest) await this.parts.close(options.timeout);
+    return [];
+  }
+
+  [INSPECT](depth: number | null, options: InspectOptions): string {
+    const { name, concurrency } = this;
+    const state = this.isClosed ? "closed" : undefined;
+    return summary("SqliteChannel", { name, state, concurrency, isOwner: false }, depth, options);
+  }
+
+  get #refusal(): Promise<never> {
+    return rejection(new ChannelClosedError(this.name));
+  }
+
+  #ask<Name extends Verb>(verb: Name, ...args: Rest<Name>): Answer<Name> {
+    if (this.parts.isRemoved) return this.#refusal;
+    return this.parts.shared.link.ask(verb, ...([this.name, ...args] as unknown as Arguments<Name>));
+  }
+
+  #about<Value>(id: string, ask: (id: string) => Promise<Value>): Promise<Value> {
+    return this.parts.adding.about(id, ask);
+  }
+}

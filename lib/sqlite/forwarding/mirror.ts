@@ -1,0 +1,135 @@
+import type { Task, TaskState } from "../../api/task.js";
+import { plainCopy } from "../../core/task/plain-copy.js";
+import { decodeThrown } from "../../core/values/thrown.js";
+import { TaskView, type TaskFacts } from "../../stored/task.js";
+import type { StoredTask } from "../../stored/types.js";
+import { Packed, type Payload } from "../tasks/record.js";
+import type { Snapshot, Texts } from "../wire/messages.js";
+
+export type Cancel = (task: Mirror, reason: unknown) => Promise<boolean>;
+
+/** A call that has added or joined a task, and that awaits it or has a signal. */
+export interface Caller {
+  readonly isAwaiting: boolean;
+  /** Called once, when the task has ended. */
+  settle(task: Mirror): void;
+  /** Called instead if no outcome will come. */
+  dismiss(error: Error): void;
+}
+
+const COPIED = [
+  ...(["id", "channel", "name", "group", "unique", "stack", "dueAt", "parentId"] as const),
+  ...(["state", "addedAt", "startedAt", "endedAt"] as const),
+];
+
+export function payloadFrom([data, meta]: Texts): Payload {
+  return { data: new Packed(data), meta: new Packed(meta) };
+}
+
+/** A task that another process has, as that process last told of it. */
+export class Mirror implements TaskFacts {
+  static {
+    for (const field of COPIED) {
+      Object.defineProperty(this.prototype, field, {
+        get(this: Mirror) {
+          return this.snapshot[field];
+        },
+      });
+    }
+  }
+
+  declare readonly id: string;
+  declare readonly channel: string;
+  declare readonly name: string | undefined;
+  declare readonly group: string | undefined;
+  declare readonly unique: string | undefined;
+  declare readonly stack: string | undefined;
+  declare readonly dueAt: number | undefined;
+  declare readonly parentId: string | undefined;
+  declare readonly state: TaskState;
+  declare readonly addedAt: number;
+  declare readonly startedAt: number | undefined;
+  declare readonly endedAt: number | undefined;
+
+  readonly view: StoredTask;
+  snapshot: Snapshot;
+  /** This process has added or joined it, and so emits its events. */
+  isOwn = false;
+  /** How many of this process's calls have added or joined it, and have not been withdrawn. */
+  calls = 0;
+  callers: Set<Caller> | undefined = undefined;
+  #payload: Payload;
+  /** The values that have been read since the last change, so that each stays the same copy. */
+  #values: { progress?: Packed; result?: Packed; error?: unknown } | undefined = undefined;
+  readonly #cancel: Cancel;
+
+  constructor(snapshot: Snapshot, payload: Payload, cancel: Cancel) {
+    this.snapshot = snapshot;
+    this.#payload = payload;
+    this.#cancel = cancel;
+    this.view = new TaskView(this);
+  }
+
+  /** An announcer reads only its `view`, since no observer hears of another process's work. */
+  get asAnnounced(): Task & { readonly view: object } {
+    return this as unknown as Task & { readonly view: object };
+  }
+
+  get hasEnded(): boolean {
+    return this.snapshot.endedAt !== undefined;
+  }
+
+  get data(): unknown {
+    return this.#payload.data.value;
+  }
+
+  get meta(): unknown {
+    return this.#payload.meta.value;
+  }
+
+  get priority(): number {
+    return this.snapshot.priority ?? 0;
+  }
+
+  get cost(): number {
+    return this.snapshot.cost ?? 1;
+  }
+
+  get slots(): number {
+    return this.snapshot.slots ?? 1;
+  }
+
+  get attempt(): number {
+    return this.snapshot.attempt ?? 1;
+  }
+
+  get progress(): unknown {
+    return ((this.#values ??= {}).progress ??= new Packed(this.snapshot.progress)).value;
+  }
+
+  get result(): unknown {
+    return ((this.#values ??= {}).result ??= new Packed(this.snapshot.result)).value;
+  }
+
+  get error(): unknown {
+    const { error } = this.snapshot;
+    return error === undefined ? undefined : ((this.#values ??= {}).error ??= decodeThrown(error));
+  }
+
+  update(snapshot: Snapshot): void {
+    const { data, meta } = this.#payload;
+    const { payload } = snapshot;
+    const isSame = payload?.[0] === (data.text ?? null) && payload[1] === (meta.text ?? null);
+    if (payload !== undefined && !isSame) this.#payload = payloadFrom(payload);
+    this.snapshot = snapshot;
+    this.#values = undefined;
+  }
+
+  requestCancel(reason: unknown): Promise<boolean> {
+    return this.hasEnded ? Promise.resolve(false) : this.#cancel(this, reason);
+  }
+
+  toJSON(): ReturnType<Task["toJSON"]> {
+    return plainCopy(this, this.snapshot.cost);
+  }
+}

@@ -1,0 +1,140 @@
+import { about, QueueError } from "../../api/errors.js";
+import type { EventName } from "../../api/events.js";
+import { outbox } from "../../internal/events/outbox.js";
+import { KeepAlive } from "../../internal/platform/keep-alive.js";
+import type { Payload } from "../tasks/record.js";
+import type { Snapshot } from "../wire/messages.js";
+import { Mirror, payloadFrom, type Caller, type Cancel } from "./mirror.js";
+
+const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
+
+interface Needs {
+  readonly cancel: Cancel;
+  /** Posts the event to this process's listeners. */
+  readonly announce: (event: EventName, task: Mirror) => void;
+}
+
+/**
+ * The tasks of which this process has a view. One that nobody holds or awaits is collected, so a
+ * producer doesn't keep in memory the backlog that it leaves to the owner.
+ */
+export class Mirrors {
+  readonly #needs: Needs;
+  readonly #bySerial = new Map<number, WeakRef<Mirror>>();
+  readonly #collected = new FinalizationRegistry<number>((serial) => {
+    if (this.get(serial) === undefined) this.#bySerial.delete(serial);
+  });
+  readonly #withCallers = new Set<Mirror>();
+  /** Their `progress` comes without their data. */
+  readonly #running = new Set<Mirror>();
+  readonly #keepAlive = new KeepAlive();
+  #awaiting = 0;
+
+  constructor(needs: Needs) {
+    this.#needs = needs;
+  }
+
+  get(serial: number): Mirror | undefined {
+    return this.#bySerial.get(serial)?.deref();
+  }
+
+  live(): Mirror[] {
+    const all = Array.from(this.#bySerial.values(), (each) => each.deref());
+    return all.filter((task): task is Mirror => task?.hasEnded === false);
+  }
+
+  /** A new one that is not followed. */
+  copyOf(snapshot: Snapshot, payload?: Payload): Mirror {
+    const own = payload ?? payloadFrom(snapshot.payload ?? [null, null]);
+    return new Mirror(snapshot, own, this.#needs.cancel);
+  }
+
+  /** The task as an answer shows it. If that is its end, this is the first news of it. */
+  show(snapshot: Snapshot, payload?: Payload): Mirror {
+    const known = this.get(snapshot.serial);
+    if (known === undefined) return this.#add(this.copyOf(snapshot, payload));
+    if (!known.hasEnded) this.#apply(known, snapshot, known.isOwn);
+    return known;
+  }
+
+  noteChange(snapshot: Snapshot, isTold: boolean, event: EventName | undefined): void {
+    const known = this.get(snapshot.serial);
+    if (known?.hasEnded || (known === undefined && snapshot.payload === undefined)) return;
+    this.#apply(known ?? this.#add(this.copyOf(snapshot)), snapshot, isTold, event);
+  }
+
+  announceEnd(task: Mirror): void {
+    this.#needs.announce(OUTCOMES[task.state as keyof typeof OUTCOMES], task);
+    this.#needs.announce("done", task);
+  }
+
+  attach(task: Mirror, caller: Caller): void {
+    if (task.hasEnded) {
+      caller.settle(task);
+      return;
+    }
+    (task.callers ??= new Set()).add(caller);
+    this.#withCallers.add(task);
+    this.#countAwaiting(caller, 1);
+  }
+
+  detach(task: Mirror, caller: Caller): void {
+    if (task.callers?.delete(caller) !== true) return;
+    if (task.callers.size === 0) this.#withCallers.delete(task);
+    this.#countAwaiting(caller, -1);
+  }
+
+  /** The new owner doesn't have the task any more. */
+  noteLost(task: Mirror): void {
+    const message = "The task has ended and been deleted while this process had no connection";
+    const error = about(new QueueError("ERR_QUEUE_LOST", message), task);
+    this.#bySerial.delete(task.snapshot.serial);
+    this.#release(task, (caller) => {
+      caller.dismiss(error);
+    });
+  }
+
+  /** Rejects those who wait for the tasks of a channel, or of all. The tasks carry on. */
+  dismiss(channel: string | undefined, errorFor: (channel: string) => Error): void {
+    for (const task of [...this.#withCallers, ...this.#running]) {
+      if (channel !== undefined && task.channel !== channel) continue;
+      this.#release(task, (caller) => {
+        caller.dismiss(errorFor(task.channel));
+      });
+    }
+  }
+
+  #add(task: Mirror): Mirror {
+    const { serial } = task.snapshot;
+    this.#bySerial.set(serial, new WeakRef(task));
+    this.#collected.register(task, serial);
+    return task;
+  }
+
+  #apply(task: Mirror, snapshot: Snapshot, isTold: boolean, event?: EventName): void {
+    task.update(snapshot);
+    if (task.state === "running") this.#running.add(task);
+    else this.#running.delete(task);
+    if (isTold && event !== undefined) this.#needs.announce(event, task);
+    if (task.hasEnded) {
+      // The callers come first, while a `once` listener still counts as hearing a failure.
+      this.#release(task, (caller) => {
+        caller.settle(task);
+      });
+      if (isTold) this.announceEnd(task);
+    }
+    outbox.flush();
+  }
+
+  #release(task: Mirror, tell: (caller: Caller) => void): void {
+    this.#running.delete(task);
+    for (const caller of task.callers ?? []) {
+      this.detach(task, caller);
+      tell(caller);
+    }
+  }
+
+  #countAwaiting({ isAwaiting }: Caller, change: number): void {
+    if (isAwaiting) this.#keepAlive.set((this.#awaiting += change) > 0);
+  }
+}

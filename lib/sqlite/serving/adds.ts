@@ -1,0 +1,50 @@
+/** Adds the task of another process. */
+import { checkChannelOptions } from "../../api/checks/channel-options.js";
+import { checkTaskOptions, type CheckedTaskOptions } from "../../api/checks/task-options.js";
+import { admit } from "../../core/scheduler/intake.js";
+import { addCaller } from "../../core/task/callers.js";
+import { decodeThrown } from "../../core/values/thrown.js";
+import { readValue } from "../../core/values/values.js";
+import { STORED_DEFAULTS } from "../../stored/defaults.js";
+import type { FileChannel } from "../channel/channel.js";
+import { ForwardedInput, LATE_ADD } from "../channel/packing.js";
+import { withLimits } from "../tasks/drafts.js";
+import { asStored, Packed, type FileTask } from "../tasks/record.js";
+import type { Extras, Texts } from "../wire/messages.js";
+
+/** Gives the task that was made or joined. The caller flushes. */
+export function addFor(
+  adder: string,
+  channel: FileChannel,
+  [data, meta]: Texts,
+  extras: Extras | undefined,
+): FileTask {
+  const { scheduler, store } = channel.parts;
+  const input = new ForwardedInput({ data: new Packed(data), meta: new Packed(meta) }, adder);
+  return channel.withinLimits(() => {
+    const options = extras && optionsIn(extras, channel);
+    const { lastSerial } = scheduler.registry;
+    // The owner's channel may be closing, but the adder's is not.
+    const source = scheduler.isClosed ? LATE_ADD : undefined;
+    const task = asStored(admit(scheduler, input, options, source));
+    if (task.serial > lastSerial) {
+      if (extras?.stamp !== undefined) task.ownDetails().stamp = extras.stamp;
+    } else if (!task.hasEnded && task.course?.adder === undefined) {
+      // So that its outcome is kept through a change of owner.
+      task.ownCourse().adder = adder;
+      store.writer.note(task);
+    }
+    if (options?.signal !== undefined) addCaller(task, {}, options.signal);
+    return task;
+  });
+}
+
+function optionsIn(extras: Extras, { parts }: FileChannel): CheckedTaskOptions | undefined {
+  let options = checkTaskOptions(readValue(extras.options), parts.scheduler.settings);
+  if (extras.limits !== undefined) {
+    const limits = { ...STORED_DEFAULTS, ...checkChannelOptions(readValue(extras.limits)) };
+    options = withLimits(options, limits);
+  }
+  if (extras.aborted === undefined) return options;
+  return { ...options, signal: AbortSignal.abort(decodeThrown(extras.aborted)) };
+}

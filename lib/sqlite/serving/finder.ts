@@ -1,0 +1,14 @@
+import type { FileBackend } from "../backend.js";
+import { asStored, type FileTask } from "../tasks/record.js";
+import { endedTask, idIn } from "../tasks/rows.js";
+
+/** A task that has been committed, as it is now. It is undefined once the file has let go of it. */
+export function findTask(owner: FileBackend, serial: number): FileTask | undefined {
+  const { table, lateOutcomes, writer } = owner.store;
+  const row = table.bySerial(serial) ?? lateOutcomes.find(serial);
+  if (row === undefined) return undefined;
+  const { scheduler } = owner.visit(row.channel).parts;
+  if (typeof row.endSerial === "number") return endedTask(scheduler, row);
+  const live = scheduler.registry.get(idIn(row, scheduler.registry));
+  return live?.serial === serial ? asStored(live) : writer.unwrittenWith(serial);
+}

@@ -1,0 +1,119 @@
+import type { EventName } from "../../api/events.js";
+import { outbox } from "../../internal/events/outbox.js";
+import { soon } from "../../internal/time/clock.js";
+import { FileTask } from "../tasks/record.js";
+import { snapshotOf } from "../wire/snapshots.js";
+import { Interest, isAboutChannel, type Peer } from "./peer.js";
+
+/** The receiver works out a task's other events from its answers and from the task's end. */
+const ABOUT_RUNS: readonly EventName[] = ["run", "suspend", "progress", "timeout", "retry"];
+
+/**
+ * Tells other processes of the tasks that they have added or seen, and of their channels. As on
+ * Redis, a task's events fire where it was added, and where it runs or is cancelled.
+ */
+export class News {
+  /** The process whose call is being made, during that call. */
+  caller: Peer | undefined = undefined;
+  #isAdding = false;
+  readonly #peers: ReadonlySet<Peer>;
+  /** In the order of their latest changes, each with the process that has ended it, if any. */
+  readonly #changed = new Map<FileTask, Peer | undefined>();
+
+  constructor(peers: ReadonlySet<Peer>) {
+    this.#peers = peers;
+  }
+
+  /** It is called inside a state change, so the task is read later. */
+  readonly noteChange = (task: FileTask): void => {
+    if (this.#changed.size === 0) soon(this.flush);
+    const ender = this.#changed.get(task) ?? (task.hasEnded ? this.caller : undefined);
+    this.#changed.delete(task);
+    this.#changed.set(task, ender);
+  };
+
+  /** Runs another process's add, whose `queue` or `duplicate` is that process's to emit. */
+  adding<Answer>(add: () => Answer): Answer {
+    this.#isAdding = true;
+    try {
+      return add();
+    } finally {
+      this.#isAdding = false;
+    }
+  }
+
+  /** For a new task, of which the answer to its add says all. */
+  skip(task: FileTask): void {
+    this.#changed.delete(task);
+  }
+
+  /** Gives false for an event that is the caller's alone. */
+  readonly relay = (event: EventName, subject: object): boolean => {
+    if (!(subject instanceof FileTask)) {
+      if (isAboutChannel(event)) this.#tellOfChannel((subject as { name: string }).name, event);
+      return true;
+    }
+    if (ABOUT_RUNS.includes(event)) {
+      outbox.post(() => {
+        this.#tellOfRun(subject, event);
+      });
+    }
+    if (this.#isAdding && (event === "queue" || event === "duplicate")) {
+      // Any later one comes from a listener of this process.
+      this.#isAdding = false;
+      return false;
+    }
+    const { caller } = this;
+    const { adder, startedAt } = subject.course ?? {};
+    const isOthers = caller?.isLocal === false && adder !== undefined && startedAt === undefined;
+    return !(isOthers && subject.state === "cancelled" && !this.#isOwners(subject));
+  };
+
+  /** Call before any other message is posted, to keep their order. */
+  readonly flush = (): void => {
+    for (const [task, ender] of this.#changed) this.#tell(task, ender);
+    this.#changed.clear();
+  };
+
+  #isOwners(task: FileTask): boolean {
+    return [...this.#peers].some((peer) => peer.isLocal && peer.hasAdded(task));
+  }
+
+  #tellOfRun(task: FileTask, event: EventName): void {
+    const ender = this.#changed.get(task);
+    this.#changed.delete(task);
+    this.flush();
+    this.#tell(task, ender, event);
+  }
+
+  #tell(task: FileTask, ender: Peer | undefined, event?: EventName): void {
+    for (const peer of this.#peers) {
+      const interest = peer.interestIn(task);
+      const hasEndedIt = peer === ender && peer.hearsTasks;
+      if (interest === Interest.None && !hasEndedIt) continue;
+      const isTold = !peer.isLocal && (interest >= Interest.Added || hasEndedIt);
+      // A listener needs the data even if the view has been collected, and `stack` may replace it.
+      const hasPayload = (isTold && peer.hearsTasks) || task.stack !== undefined;
+      const snapshot = snapshotOf(task, hasPayload && event !== "progress");
+      const message = ["changed", snapshot, isTold] as const;
+      peer.outgoing.news(event === undefined ? [...message] : [...message, event], task);
+      if (task.hasEnded && peer.interests.has(task.serial)) this.#forget(peer, task);
+    }
+  }
+
+  /** Whether a failure is heard is decided when its events are delivered, which may be later. */
+  #forget(peer: Peer, { serial }: FileTask): void {
+    outbox.whenQuiet(() => peer.interests.delete(serial));
+  }
+
+  #tellOfChannel(channel: string, event: EventName): void {
+    for (const peer of this.#peers) {
+      if (peer.isLocal || !peer.channels.has(channel)) continue;
+      if (!peer.hearing.events.includes(event)) continue;
+      outbox.post(() => {
+        this.flush();
+        peer.outgoing.news(["event", channel, event]);
+      });
+    }
+  }
+}

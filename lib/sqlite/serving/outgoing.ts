@@ -1,0 +1,143 @@
+import type { QueueError } from "../../api/errors.js";
+import { encodeThrown } from "../../core/values/thrown.js";
+import { Fifo } from "../../internal/collections/fifo.js";
+import { ignore } from "../../internal/time/waiting.js";
+import type { Store } from "../state/store.js";
+import { Storage, type FileTask } from "../tasks/record.js";
+import type { FromOwner } from "../wire/messages.js";
+
+/** With more characters of answers than this unsent, the owner reads no more of a process's calls. */
+const MOST_ANSWERS = 2 ** 20;
+/** The same for the tasks that its calls may yet be answered with. */
+const MOST_TASKS = 256;
+/** A process that leaves this many characters unread is disconnected. It catches up from the file. */
+const MOST_NEWS = 32 * 2 ** 20;
+
+interface Item {
+  json: string;
+  readonly kind: "answer" | "news";
+  /** The task whose change it reports. Then it is sent only once that is committed. */
+  task?: FileTask | undefined;
+  /** The call that added that task. */
+  readonly call?: number;
+  /** How many tasks were reserved for it. */
+  readonly reserved?: number;
+  /** What to send instead while commits fail. */
+  readonly unstored?: () => string;
+}
+
+interface Needs {
+  readonly store: Store;
+  readonly wake: () => void;
+  readonly overflow: () => void;
+}
+
+/**
+ * What the owner has yet to send to one process. Messages keep their order, and each waits for the
+ * commit that follows it, so no process hears of what a crash could undo.
+ */
+export class Outgoing {
+  readonly #needs: Needs;
+  #commit: Promise<QueueError | undefined> | undefined = undefined;
+  #batch: Item[] = [];
+  /** Changes whose commit has failed, and all news behind them. */
+  #stuck: Item[] = [];
+  readonly #ready = new Fifo<Item>();
+  #answerSize = 0;
+  #readyNewsSize = 0;
+  #reserved = 0;
+
+  constructor(needs: Needs) {
+    this.#needs = needs;
+  }
+
+  get isFull(): boolean {
+    return this.#answerSize > MOST_ANSWERS || this.#reserved >= MOST_TASKS;
+  }
+
+  /** For a call that may be answered with this many tasks. `answer` must be given the same number. */
+  reserve(tasks: number): void {
+    this.#reserved += tasks;
+  }
+
+  /** Doesn't wait for a commit. */
+  sendNow(message: FromOwner): void {
+    this.#send({ json: JSON.stringify(message), kind: "news" });
+    this.#needs.wake();
+  }
+
+  /** `messages` is asked again, with false, if the commit fails. */
+  answer(messages: (isStored: boolean) => FromOwner[], reserved: number = 0): void {
+    const encode = (isStored: boolean): string => JSON.stringify(messages(isStored)).slice(1, -1);
+    this.#hold({ json: encode(true), kind: "answer", reserved, unstored: () => encode(false) });
+  }
+
+  added(message: FromOwner, call: number, task: FileTask): void {
+    this.#hold({ json: JSON.stringify(message), kind: "answer", task, call });
+  }
+
+  news(message: FromOwner, task?: FileTask): void {
+    this.#hold({ json: JSON.stringify(message), kind: "news", task });
+  }
+
+  next(): string | undefined {
+    const item = this.#ready.shift();
+    if (item === undefined) return undefined;
+    if (item.kind === "news") this.#readyNewsSize -= item.json.length;
+    else this.#answerSize -= item.json.length;
+    this.#reserved -= item.reserved ?? 0;
+    return item.json;
+  }
+
+  #hold(item: Item): void {
+    if (item.kind === "answer") this.#answerSize += item.json.length;
+    const commit = this.#needs.store.journal.tried();
+    if (commit !== this.#commit) {
+      const batch: Item[] = (this.#batch = []);
+      this.#commit = commit;
+      void commit.then((fault) => {
+        this.#release(batch, fault);
+      });
+    }
+    this.#batch.push(item);
+  }
+
+  #release(batch: Item[], fault: QueueError | undefined): void {
+    // It is judged before this batch, so that one large commit doesn't count against a good reader.
+    if (this.#readyNewsSize > MOST_NEWS) this.#needs.overflow();
+    for (const item of batch.splice(0)) {
+      if (fault === undefined && this.#stuck.length === 0) this.#send(item);
+      else this.#releaseDespite(item, fault);
+    }
+    this.#needs.wake();
+  }
+
+  #releaseDespite(item: Item, fault: QueueError | undefined): void {
+    const { journal, file } = this.#needs.store;
+    const isLost = item.task?.storage === Storage.Withdrawn || file.logSync?.fault !== undefined;
+    if (item.unstored !== undefined) {
+      this.#send(fault === undefined ? item : this.#reword(item, item.unstored()));
+    } else if (item.call !== undefined && isLost) {
+      const refusal: FromOwner = ["refusal", item.call, encodeThrown(fault ?? file.logSync?.fault)];
+      this.#send(this.#reword(item, JSON.stringify(refusal)));
+    } else if (!isLost && this.#stuck.push(item) === 1) {
+      journal.committed().then(this.#unstick, ignore);
+    }
+  }
+
+  readonly #unstick = (): void => {
+    for (const item of this.#stuck.splice(0)) this.#send(item);
+    this.#needs.wake();
+  };
+
+  #reword(item: Item, json: string): Item {
+    this.#answerSize += json.length - item.json.length;
+    return { ...item, json };
+  }
+
+  #send(item: Item): void {
+    if (item.kind === "news") this.#readyNewsSize += item.json.length;
+    item.task = undefined;
+    this.#ready.push(item);
+  }
+}

@@ -1,0 +1,110 @@
+import { withoutContext } from "../../internal/platform/async-context.js";
+import type { FileBackend } from "../backend.js";
+import type { Others } from "../state/store.js";
+import type { FileTask } from "../tasks/record.js";
+import { SocketLine, type DirectLine, type End } from "../wire/line.js";
+import { listen } from "../wire/socket.js";
+import { Connection, type Host } from "./connection.js";
+import { News } from "./news.js";
+import type { Peer } from "./peer.js";
+
+/** The servers that listen. A process that exits without closing leaves no socket behind. */
+const listening = new Set<Server>();
+
+function stopAll(): void {
+  for (const server of listening) server.stopListening();
+}
+
+/** Serves the other processes that have the file open. With none, it costs the owner nothing. */
+export class Server implements Host, Others {
+  readonly owner: FileBackend;
+  readonly news: News;
+  /** Called when another process says that it has a handler. */
+  readonly noteHandlers: () => void;
+  readonly #connections = new Set<Connection>();
+  readonly #peers = new Set<Peer>();
+  /** The ids of the processes that have connected, and have not closed. */
+  readonly #known = new Set<string>();
+  readonly #stop: () => void;
+
+  constructor(owner: FileBackend, noteHandlers: () => void) {
+    this.owner = owner;
+    this.noteHandlers = noteHandlers;
+    this.news = new News(this.#peers);
+    // The tasks of other processes must not inherit the context in which the manager was made.
+    this.#stop = withoutContext(() =>
+      listen(owner.store.file.path, (socket) => {
+        this.#connections.add(new Connection(this, false, (end) => new SocketLine(socket, end)));
+      }),
+    );
+    if (listening.add(this).size === 1) process.on("exit", stopAll);
+  }
+
+  /** Whether another process has a handler. */
+  get hasOtherWorker(): boolean {
+    const works = ({ isLocal, channels }: Peer): boolean =>
+      !isLocal && [...channels.values()].includes(true);
+    return [...this.#peers].some(works);
+  }
+
+  /** Serves the calls that this process made before it became the owner. */
+  connectLocally(line: DirectLine): End {
+    const connection = new Connection(this, true, () => line);
+    this.#connections.add(connection);
+    return connection;
+  }
+
+  admit(connection: Connection, peer: Peer): boolean {
+    for (const other of this.#connections) {
+      if (other !== connection && other.peer?.id === peer.id) other.line.close();
+    }
+    const isKnown = this.#known.has(peer.id);
+    this.#known.add(peer.id);
+    this.#peers.add(peer);
+    this.#hook();
+    return isKnown;
+  }
+
+  dismiss(connection: Connection, isForGood: boolean): void {
+    const { peer } = connection;
+    this.#connections.delete(connection);
+    if (peer === undefined) return;
+    if (isForGood) this.#known.delete(peer.id);
+    this.#peers.delete(peer);
+    this.#hook();
+  }
+
+  hearFailureOf(task: FileTask): boolean {
+    return [...this.#peers].some((peer) => peer.hearsFailureOf(task));
+  }
+
+  processWithHandler(channel: string): number | undefined {
+    return [...this.#peers].find((peer) => !peer.isLocal && peer.channels.get(channel))?.pid;
+  }
+
+  noteOptions(channel: string): void {
+    for (const connection of this.#connections) {
+      if (connection.peer?.channels.has(channel)) connection.tellOptions(channel);
+    }
+  }
+
+  /** Call before the file's lock is released. */
+  stopListening(): void {
+    if (!listening.delete(this)) return;
+    this.#stop();
+    if (listening.size === 0) process.off("exit", stopAll);
+  }
+
+  /** Call after that. What is still unanswered is sent again to the next owner. */
+  disconnectAll(): void {
+    for (const { line } of this.#connections) line.finish();
+  }
+
+  #hook(): void {
+    const { store, hub } = this.owner;
+    const news = this.#peers.size > 0 ? this.news : undefined;
+    store.others = news && this;
+    store.writer.onNote = news?.noteChange;
+    hub.observers.relay = news?.relay;
+  }
+}

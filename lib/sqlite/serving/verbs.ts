@@ -1,0 +1,214 @@
+/**
+ * What another process may ask of the owner. Nearly each verb is one of `Backend`. A verb that changes
+ * something does so inside `once`, which stores its answer with the change.
+ */
+import { checkQuery, checkRerunOptions, type Query } from "../../api/checks/listing.js";
+import { checkTaskFields } from "../../api/checks/task-options.js";
+import type { RerunOptions } from "../../api/listing.js";
+import type { Admin, ChannelAdmin } from "../../core/observe/admin.js";
+import { decodeThrown } from "../../core/values/thrown.js";
+import type { Calm, GroupBackend, LimitBackend } from "../../stored/backend.js";
+import { checkId, checkName } from "../../stored/checks.js";
+import type { FileBackend } from "../backend.js";
+import type { FileChannel } from "../channel/channel.js";
+import { FileLimits } from "../channel/limits.js";
+import type { Template } from "../channel/side.js";
+import { Suspects } from "../state/suspects.js";
+import type { FileTask } from "../tasks/record.js";
+import { TASKS_AT_ONCE } from "../wire/messages.js";
+import { findTask } from "./finder.js";
+import { Interest, type Peer } from "./peer.js";
+
+/** One call of one process. */
+export interface Call {
+  readonly owner: FileBackend;
+  readonly peer: Peer;
+  /** This owner has had no connection with the process before. */
+  readonly isStranger: boolean;
+  /** The last serial that had been used when the process connected. */
+  readonly connectedAt: number;
+  once<Answer>(change: () => Answer): Answer;
+  /** The process emits the `queue` of the task that this adds. */
+  adding<Answer>(add: () => Answer): Answer;
+  /** The task that one of its earlier calls has added or joined. */
+  taskOf(call: number): FileTask | undefined;
+}
+
+/** A task that a process had a view of before it connected, and how many of its calls want it. */
+export type Followed = [serial: number, interest: Interest, calls: number];
+
+type Method = (...args: never[]) => unknown;
+type Methods<Subject> = { [Key in keyof Subject as Subject[Key] extends Method ? Key : never]: Subject[Key] };
+
+/** Makes verbs that find their subject by a name, and call its method of the same name as the verb. */
+function verbsOf<Subject, Address>(find: (call: Call, address: Address) => Subject) {
+  return <Key extends keyof Methods<Subject>>(key: Key, effect: "reads" | "changes") => {
+    type Verb = Extract<Methods<Subject>[Key], Method>;
+    return (call: Call, address: Address, ...args: Parameters<Verb>): ReturnType<Verb> => {
+      const subject = find(call, address) as Record<Key, Verb>;
+      const act = (): ReturnType<Verb> => subject[key](...args) as ReturnType<Verb>;
+      return effect === "changes" ? call.once(act) : act();
+    };
+  };
+}
+
+function channelOf({ owner }: Call, name: string): FileChannel {
+  return owner.visit(checkName(name, "name"));
+}
+
+const ofOwner = verbsOf<FileBackend, undefined>(({ owner }) => owner);
+const ofChannel = verbsOf(channelOf);
+const ofMarks = verbsOf((call, name: string) => channelOf(call, name).marks);
+const ofGroup = verbsOf<GroupBackend, [channel: string, group: string]>((call, [channel, group]) =>
+  channelOf(call, channel).group(checkId(group)),
+);
+const ofLimit = verbsOf<LimitBackend, string>(({ owner }, name) =>
+  FileLimits.of(owner.hub).recall(checkName(name, "name")),
+);
+const ofAdmin = verbsOf<Admin, undefined>(({ owner }) => owner.admin());
+const ofChannelAdmin = verbsOf<ChannelAdmin, string>((call, name) => {
+  channelOf(call, name);
+  return call.owner.admin().channel(name) as ChannelAdmin;
+});
+
+/** This and `recall` are how a process catches up when it has connected again. */
+function follow(call: Call, _: undefined, tasks: Followed[]): (FileTask | undefined)[] {
+  const { owner, peer, isStranger } = call;
+  return tasks.slice(0, TASKS_AT_ONCE).map(([serial, interest, calls]) => {
+    const task = findTask(owner, serial);
+    if (task === undefined || task.hasEnded) return task;
+    peer.follow(task, interest);
+    if (interest === Interest.Awaits) noteAwaited(owner, task);
+    // A restored task counts only the call that added it, and one signal must not cancel it for all.
+    const uncounted = calls - Number(peer.hasAdded(task));
+    if (isStranger && uncounted > 0) task.ownDetails().interested += uncounted;
+    return task;
+  });
+}
+
+/** The process's own tasks that ended after `after` and before it connected, in that order. */
+function recall(call: Call, _: undefined, after: number): (FileTask | undefined)[] {
+  const { owner, peer, connectedAt: upTo } = call;
+  const { ownSerials } = peer.hearing;
+  const range = { adder: peer.id, ownSerials, after, upTo, limit: TASKS_AT_ONCE };
+  return [...peer.channels.keys()]
+    .flatMap((channel) => owner.store.table.endedOf(channel, range))
+    .sort((a, b) => a.endSerial - b.endSerial)
+    .slice(0, TASKS_AT_ONCE)
+    .map(({ serial }) => findTask(owner, serial));
+}
+
+export function noteAwaited(owner: FileBackend, task: FileTask): void {
+  const { policies } = owner.visit(task.channel).parts.scheduler;
+  if (task.isInBacklog) policies.find(Suspects)?.noteAwaited(task);
+}
+
+/** A caller's signal has aborted. The last caller to leave cancels the task. */
+function withdraw(call: Call, _: undefined, add: number, serial: number | undefined, why: string) {
+  const task = serial === undefined ? call.taskOf(add) : findTask(call.owner, serial);
+  return call.once(() => {
+    if (task?.hasEnded === false && --task.ownDetails().interested === 0) {
+      task.cancel(decodeThrown(why));
+    }
+    return call.owner.store.journal.confirm(undefined);
+  });
+}
+
+export const VERBS = {
+  follow,
+  recall,
+  withdraw,
+  ping: (): undefined => undefined,
+  names: ofOwner("names", "reads"),
+  locate: ofOwner("locate", "reads"),
+  vitals: ofOwner("vitals", "reads"),
+  waits: ofOwner("waits", "reads"),
+  backup: ofOwner("backup", "reads"),
+  async allIdle(call: Call, _: undefined, names: string[]): Promise<void> {
+    const channels = (): FileChannel[] => names.map((name) => channelOf(call, name));
+    do await Promise.all(channels().map((channel) => channel.until("idle")));
+    while (channels().some(({ parts }) => !parts.inner.isIdle));
+  },
+
+  counts: ofChannel("counts", "reads"),
+  get: ofChannel("get", "reads"),
+  list: (call: Call, name: string, query: Query) => channelOf(call, name).list(checkQuery(query)),
+  waiting: ofChannel("waiting", "reads"),
+  explain: ofChannel("explain", "reads"),
+  steps: ofChannel("steps", "reads"),
+  largestGroups: ofChannel("largestGroups", "reads"),
+  until: (call: Call, name: string, calm: Calm) => channelOf(call, name).until(calm),
+  send: ofChannel("send", "changes"),
+  runNow: ofChannel("runNow", "changes"),
+  setPriority: ofChannel("setPriority", "changes"),
+  pause: ofChannel("pause", "changes"),
+  resume: ofChannel("resume", "changes"),
+  configure: ofChannel("configure", "changes"),
+  step: ofChannel("step", "reads"),
+  cancel: (call: Call, name: string, id: string, reason: string) =>
+    call.once(() => channelOf(call, name).cancel(id, decodeThrown(reason))),
+  declarePause(call: Call, name: string, paused: boolean): Promise<void> | undefined {
+    const channel = channelOf(call, name);
+    const isPaused = channel.parts.declaring.pause.declare("adder", paused);
+    if (isPaused === undefined) return undefined;
+    return isPaused ? channel.pause(Infinity) : channel.resume();
+  },
+  /** Without ids it clears all. */
+  clear(call: Call, name: string, ids: string[] | undefined): Promise<number> {
+    const { parts } = channelOf(call, name);
+    const picked = new Set(ids);
+    const clear = (): number => parts.inner.clear(ids && (({ id }) => picked.has(id)));
+    return call.once(() => parts.change(clear));
+  },
+  async flush(call: Call, name: string): Promise<number> {
+    const channel = channelOf(call, name);
+    if (channel.parts.gate.isOpening) await channel.parts.opened;
+    return call.once(() => channel.flush());
+  },
+  async forget(call: Call, name: string, id: string): Promise<boolean> {
+    const { ended } = channelOf(call, name).parts;
+    await ended.caughtUp();
+    return call.once(() => ended.forgetNow(checkId(id)));
+  },
+  async rerun(call: Call, name: string, id: string, given: RerunOptions, isHeard: boolean) {
+    const [channel, options] = [channelOf(call, name), checkRerunOptions(given)];
+    await channel.parts.ended.caughtUp();
+    return call.once(() => call.adding(() => channel.rerunNow(checkId(id), options, isHeard, call.peer.id)));
+  },
+
+  lastOccurrence: ofMarks("last", "reads"),
+  restartSchedule: ofMarks("restart", "reads"),
+  stopSchedule: ofMarks("stop", "reads"),
+  claim(call: Call, channel: string, name: string, at: number, next: number, task: Template) {
+    const { marks, parts } = channelOf(call, channel);
+    const checked = { ...task, options: checkTaskFields(task.options) };
+    return parts.change(() => marks.claim(checkName(name, "name"), at, next, checked));
+  },
+
+  groupCounts: ofGroup("counts", "reads"),
+  pauseGroup: ofGroup("pause", "changes"),
+  resumeGroup: ofGroup("resume", "changes"),
+  clearGroup: ofGroup("clear", "changes"),
+  limitCounts: ofLimit("counts", "reads"),
+  pauseLimit: ofLimit("pause", "changes"),
+  resumeLimit: ofLimit("resume", "changes"),
+  configureLimit: ofLimit("configure", "changes"),
+
+  allChannels: ofAdmin("channels", "reads"),
+  allLimits: ofAdmin("limits", "reads"),
+  allSchedules: ofAdmin("schedules", "reads"),
+  sample: ofChannelAdmin("sample", "reads"),
+  find: ofChannelAdmin("find", "reads"),
+  summaries(call: Call, _: undefined, names: string[]) {
+    for (const name of names) channelOf(call, name);
+    return call.owner.summaries(names);
+  },
+};
+
+export type Verbs = typeof VERBS;
+
+/** How many tasks an answer may hold. The owner answers only so many at a time. */
+export function tasksIn(verb: string): number {
+  if (verb === "get" || verb === "find" || verb === "steps") return 1;
+  return ["list", "waiting", "sample", "follow", "recall"].includes(verb) ? TASKS_AT_ONCE : 0;
+}

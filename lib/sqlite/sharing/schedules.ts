@@ -1,0 +1,53 @@
+import { checkTaskPairs } from "../../api/checks/task-options.js";
+import { Schedules } from "../../core/schedule/schedules.js";
+import type { Declaration, Occurrences } from "../../core/schedule/types.js";
+import type { Announcer } from "../../core/scheduler/announcer.js";
+import type { Values } from "../../core/values/values.js";
+import type { Deadlines } from "../../internal/time/deadlines.js";
+import type { WallClock } from "../../internal/time/wall-clock.js";
+import { checkName } from "../../stored/checks.js";
+import type { ChannelSide } from "../channel/side.js";
+import { payloadOf } from "../tasks/drafts.js";
+
+/** A manager's, which outlast its ownership of the file. */
+export interface Clocks {
+  readonly deadlines: Deadlines;
+  readonly wallClock: WallClock;
+  readonly values: Values;
+}
+
+interface Channel {
+  readonly name: string;
+  readonly side: ChannelSide;
+  readonly events: Announcer;
+}
+
+/** Each process keeps the time for its own schedules, and claims their occurrences from the owner. */
+export function schedulesOf(channel: Channel, { deadlines, wallClock, values }: Clocks): Schedules {
+  const declare = ({ name, input, options, overlap }: Declaration): Occurrences => {
+    checkName(name, "name");
+    const { data, meta } = payloadOf(values, input, options);
+    checkTaskPairs(options, channel.side.settings);
+    const template = { data: data.value, options: { ...options, meta: meta.value }, overlap };
+    return {
+      last: (declaredAt, next) => channel.side.marks.last(name, declaredAt, next),
+      claim: (at, next) => channel.side.marks.claim(name, at, next, template),
+      restart(at, next) {
+        channel.side.marks.restart(name, at, next);
+      },
+      noteStop() {
+        channel.side.marks.stop(name);
+      },
+    };
+  };
+  return new Schedules({
+    ...{ channel: channel.name, deadlines, wallClock, events: channel.events, declare },
+    reach: () => Promise.resolve(),
+    get isClosed() {
+      return channel.side.isClosed;
+    },
+    get time() {
+      return Date.now();
+    },
+  });
+}

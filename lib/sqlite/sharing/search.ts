@@ -1,0 +1,60 @@
+/**
+ * How a process finds the owner of its file, or becomes it. Whoever holds the lock is the owner, and
+ * the system ends a lock with its process, so there is no vote and no lease.
+ */
+import type { Socket } from "node:net";
+import { scheduler as realTime } from "node:timers/promises";
+import type { Link } from "../forwarding/link.js";
+import { SocketLine } from "../wire/line.js";
+import { addressOf, connectTo } from "../wire/socket.js";
+
+/** Milliseconds between tries. They are uneven, since two that ask at one moment are both refused. */
+const PAUSE = 10;
+/** After this many tries the owner is taken to be silent for long, and is asked less often. */
+const EAGER_TRIES = 200;
+const LONG_PAUSE = 200;
+/** A process without a handler lets this many tries go by, so that one with a handler is first. */
+const POLITE_TRIES = 15;
+
+export interface Seeker {
+  readonly path: string;
+  readonly link: Link;
+  isClosed(): boolean;
+  hasHandlers(): boolean;
+  /** Gives whether this process is now the owner. */
+  tryToOwn(): boolean;
+}
+
+/** Keeps the link connected to each owner in turn. Resolves when this process is the owner, or closed. */
+export async function followOwners(seeker: Seeker): Promise<void> {
+  const { path, link } = seeker;
+  for (let tries = 0; !seeker.isClosed(); tries++) {
+    if ((seeker.hasHandlers() || tries >= POLITE_TRIES) && seeker.tryToOwn()) return;
+    const socket = await reach(path, link);
+    if (socket !== undefined && seeker.isClosed()) socket.destroy();
+    else if (socket !== undefined) {
+      await link.use((end) => new SocketLine(socket, end));
+      if (link.wasWelcomed) {
+        tries = -1;
+        continue;
+      }
+    }
+    const pause = tries < EAGER_TRIES && !link.hasFault ? PAUSE : LONG_PAUSE;
+    // No fake clock holds this wait back, and it doesn't keep the process alive.
+    await realTime.wait(pause * (1 + Math.random()), { ref: false } as object);
+  }
+}
+
+async function reach(path: string, link: Link): Promise<Socket | undefined> {
+  try {
+    return await connectTo(path);
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    const address = JSON.stringify(addressOf(path));
+    link.obstacle =
+      code === "ENOENT" || code === "ECONNREFUSED"
+        ? `It doesn't listen on ${address}: it may still be loading the file, have release 0.1, or be on a file system that takes no socket`
+        : `This process can't connect to ${address} (${String(code)})`;
+    return undefined;
+  }
+}

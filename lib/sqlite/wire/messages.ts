@@ -1,0 +1,98 @@
+/** What the owner of a file and another process say to each other. Each message is a JSON array. */
+import type { EventName } from "../../api/events.js";
+import type { TaskState } from "../../api/task.js";
+
+/**
+ * Raise it with any change to these messages or to the verbs. The frames, and the first two items of
+ * `hello` and `welcome`, must never change: by them two releases find out that they differ.
+ */
+export const PROTOCOL = 1;
+
+/** The most bytes in a frame that the owner takes. */
+export const LARGEST_FRAME = 64 * 2 ** 20;
+
+/** How many tasks one call of `follow` or `recall` is about. */
+export const TASKS_AT_ONCE = 200;
+
+/** A task as it is at one moment. Users' values are stored texts, and what is absent is left out. */
+export interface Snapshot {
+  readonly serial: number;
+  readonly id: string;
+  readonly channel: string;
+  readonly state: TaskState;
+  readonly addedAt: number;
+  readonly name?: string | undefined;
+  readonly priority?: number | undefined;
+  readonly group?: string | undefined;
+  readonly unique?: string | undefined;
+  readonly stack?: string | undefined;
+  readonly cost?: number | undefined;
+  readonly slots?: number | undefined;
+  readonly dueAt?: number | undefined;
+  readonly startedAt?: number | undefined;
+  readonly endedAt?: number | undefined;
+  readonly endSerial?: number | undefined;
+  readonly attempt?: number | undefined;
+  readonly parentId?: string | undefined;
+  readonly progress?: string | undefined;
+  readonly result?: string | undefined;
+  readonly resultError?: string | undefined;
+  readonly error?: string | undefined;
+  readonly payload?: Texts | undefined;
+}
+
+export type Texts = readonly [data: string | null, meta: string | null];
+
+/** What an add has besides its payload. */
+export interface Extras {
+  /** The task's options, as a stored value. */
+  readonly options?: string | undefined;
+  /** The `timeout`, `waitTimeout` and `retry` of a channel that only adds, as a stored value. */
+  readonly limits?: string | undefined;
+  readonly stamp?: object | undefined;
+  /** The caller waits for the outcome. */
+  readonly isAwaited?: true | undefined;
+  /** The encoded reason of a signal that had aborted before the call. */
+  readonly aborted?: string | undefined;
+}
+
+/** What a process listens for, on any of its channels. */
+export interface Hearing {
+  readonly events: readonly EventName[];
+  /** The channels whose failures it hears, or true for all. */
+  readonly failuresIn: readonly string[] | true;
+  /** It added the tasks with serials in these ranges while it owned the file. */
+  readonly ownSerials: readonly (readonly [after: number, upTo: number])[];
+}
+
+export type ToOwner =
+  | [kind: "hello", protocol: number, id: string, pid: number, isReturning: boolean]
+  | [kind: "open", channel: string, hasHandler: boolean]
+  | [kind: "leave", channel: string]
+  | [kind: "hear", hearing: Hearing]
+  /** No call below this number will be sent again. */
+  | [kind: "settled", below: number]
+  | [kind: "add", call: number, channel: string, payload: Texts, extras?: Extras]
+  | [kind: "call", call: number, verb: string, args: unknown]
+  | [kind: "bye"];
+
+export type FromOwner =
+  | [kind: "welcome", protocol: number, pid: number, lastSerial: number]
+  | [kind: "added", call: number, task: Snapshot, isNew: boolean]
+  /** A task that the next answer refers to. It is unstored while the owner's commits fail. */
+  | [kind: "shown", task: Snapshot, isStored: boolean]
+  | [kind: "answer", call: number, value: unknown]
+  | [kind: "refusal", call: number, error: string]
+  /** The events of a task are the receiver's to emit only if it `isTold`. */
+  | [kind: "changed", task: Snapshot, isTold: boolean, event?: EventName]
+  | [kind: "event", channel: string, event: EventName]
+  | [kind: "options", channel: string, options: Options];
+
+/** A channel's options in the owner. */
+export interface Options {
+  /** Those that differ from a channel's that declares none. */
+  readonly changes: unknown;
+  readonly concurrency: unknown;
+  readonly isGuest: boolean;
+  readonly hasHandler: boolean;
+}
