@@ -6,7 +6,7 @@
  */
 const FLOORS = {
   lib: [
-    ["index.ts"],
+    ["index.ts", "cli"],
     ["workers", "otel", "cron", "dashboard"],
     ["sqlite", "redis"],
     ["stored"],

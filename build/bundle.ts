@@ -1,12 +1,12 @@
 /** Writes dist/. contributing/build.md says which tool loads which of its files. */
-import { rmSync } from "node:fs";
+import { chmodSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { type GetManualChunk, type InputOptions, type OutputOptions, rollup } from "rollup";
 import { compact } from "./compact.js";
 import { compile } from "./compile.js";
 import { computed } from "./computed.js";
 import { markTypesAsCommonJs, TRACER_HINT, writeFacades } from "./facades.js";
-import { DEPENDENCIES, DIST, ENTRY_POINTS, LIB } from "./layout.js";
+import { BIN, DEPENDENCIES, DIST, ENTRY_POINTS, LIB } from "./layout.js";
 import { peers } from "./peers.js";
 
 const sourceOf = (name: string): string => join(LIB, `${name}.ts`);
@@ -58,14 +58,19 @@ const options: InputOptions = {
 };
 
 const input = Object.fromEntries(ENTRY_POINTS.map((name) => [name, sourceOf(name)]));
-const library = await rollup({ ...options, input });
 const manualChunks = coreInOneChunk();
-// Node runs the CommonJS, however it is asked for. The ES modules are for bundlers.
-await library.write({
+// Node runs the CommonJS, however it is asked for. The command line shares its chunks.
+const withBin = await rollup({ ...options, input: { ...input, [BIN]: sourceOf(BIN) } });
+await withBin.write({
   ...output("cjs", DIST),
   manualChunks,
-  footer: ({ isEntry }) => (isEntry ? TRACER_HINT : ""),
+  banner: ({ name }) => (name === BIN ? "#!/usr/bin/env node" : ""),
+  footer: ({ name }) => (ENTRY_POINTS.includes(name) ? TRACER_HINT : ""),
 });
+chmodSync(join(DIST, `${BIN}.cjs`), 0o755);
+
+// The ES modules are for bundlers.
+const library = await rollup({ ...options, input });
 const written = await library.write({ ...output("es", join(DIST, "esm")), manualChunks });
 for (const file of written.output) {
   if (file.type === "chunk" && file.isEntry) writeFacades(file.name, file.exports);

@@ -16,4 +16,7 @@ export const ENTRY_POINTS = Object.keys(manifest.exports)
   .filter((path) => path !== "./package.json")
   .map((path) => `${path}/index`.slice("./".length));
 
+/** The same for the command line. */
+export const BIN = "cli/bin";
+
 export const DEPENDENCIES = Object.keys(manifest.dependencies);

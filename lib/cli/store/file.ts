@@ -1,0 +1,43 @@
+import { existsSync, statSync } from "node:fs";
+import { Database, PATIENCE } from "../../sqlite/file/driver.js";
+import { readStart, sizeOf } from "../../sqlite/file/header.js";
+import { HEADER } from "../../sqlite/file/inspection.js";
+import { APPLICATION_ID, FORMAT } from "../../sqlite/file/schema.js";
+import { SqliteQueueManager } from "../../sqlite/index.js";
+import { checkPath } from "../../sqlite/options/path.js";
+import { quote } from "../text/escape.js";
+import { Store } from "./store.js";
+
+/** A manager would create a missing file and upgrade an older one, so both are refused first. */
+export function openFile(address: string): Store {
+  const path = checkPath(address, "store");
+  const found = existsSync(path) ? statSync(path) : undefined;
+  if (found === undefined) throw new Error(`There is no store at ${quote(path)}: no such file.`);
+  if (found.isFile() && found.size === 0) {
+    throw new Error(`There is no store at ${quote(path)}: the file is empty.`);
+  }
+  if (found.isFile() && isOlder(path)) {
+    throw new Error(
+      `${quote(path)} has an older format, and was left untouched. It is upgraded when a program opens it with this release of channelq.`,
+    );
+  }
+  const manager = new SqliteQueueManager({ path });
+  return new Store(manager, { backup: (target) => manager.backup(target) });
+}
+
+/** False for a file that isn't channelq's, which the manager refuses in its own words. */
+function isOlder(path: string): boolean {
+  const header = readStart(path, HEADER.length);
+  const isOurs =
+    header.length === HEADER.length && header.readUInt32BE(HEADER.applicationId) === APPLICATION_ID;
+  if (!isOurs || header.readUInt32BE(HEADER.format) >= FORMAT) return false;
+  if (sizeOf(`${path}-wal`) === 0) return true;
+  // A service has the file open, or has crashed. If it has upgraded the file, only the log says so.
+  const database = new Database(path, true);
+  try {
+    database.waitForLocks(PATIENCE);
+    return database.pragma("user_version") < FORMAT;
+  } finally {
+    database.close();
+  }
+}
