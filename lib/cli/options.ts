@@ -23,7 +23,9 @@ export const OPTIONS = {
 } as const;
 
 export type OptionName = keyof typeof OPTIONS;
-export type Options = { [Name in OptionName]?: (typeof OPTIONS)[Name] extends string ? string : true };
+export type Options = {
+  [Name in OptionName]?: (typeof OPTIONS)[Name] extends string ? string : true;
+};
 
 /** What each of some options does, for the help. */
 export type Meanings = Partial<Record<OptionName, string>>;

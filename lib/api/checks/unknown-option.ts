@@ -84,7 +84,7 @@ export function unknownOption(prefix: string, key: string, known: string[]): Con
   return new ConfigError(advice === undefined ? question : `${question} ${advice}`);
 }
 
-function misspelt(key: string, known: string[]): string | undefined {
+export function misspelt(key: string, known: string[]): string | undefined {
   const distanceTo = (other: string): number =>
     editDistance(key.toLowerCase(), other.toLowerCase()) / (key.length + other.length);
   return known

@@ -81,7 +81,8 @@ async function requireRoom(wanted: number, name: string, store: Store): Promise<
   const channel = store.channel(name);
   // Redis's answer also brings the stored options.
   const { waiting } = await channel.stats();
-  const { capacity, overflow } = channel.options as Pick<OptionsInForce, "capacity"> & Partial<OptionsInForce>;
+  const { capacity, overflow } = channel.options as Pick<OptionsInForce, "capacity"> &
+    Partial<OptionsInForce>;
   const room = Math.max(capacity - waiting, 0);
   if (wanted <= room || overflow === "drop-oldest") return;
   throw new Error(

@@ -59,6 +59,7 @@ export const rerun: Command = {
     changeEachOrAll(call, {
       apply: (channel, id) => channel.rerun(id),
       done: (id, task) => `Task ${id} will run again as ${task.id}.`,
+      unchanged: null,
       json: plainTask,
       refusal: "only a failed or cancelled task can run again",
       verb: "Reran",

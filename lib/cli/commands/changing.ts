@@ -19,6 +19,8 @@ interface Change<Answer> {
   readonly done: (id: string, answer: Answer) => string;
   /** Ends the sentence "Task 1 is running, and …". */
   readonly refusal: string;
+  /** What `--json` prints for a task that it has not changed. Default: false. */
+  readonly unchanged?: null;
   /** The form of an answer for `--json`, if that is not the answer itself. */
   readonly json?: (answer: Answer) => unknown;
 }
@@ -38,19 +40,21 @@ const isAboutOneTask = (error: unknown): boolean =>
 export async function changeEach<Answer>(
   ids: readonly string[],
   { options, open, printer, terminal }: Call,
-  { apply, done, refusal, json = (answer) => answer }: Change<Answer>,
+  { apply, done, refusal, unchanged = false, json = (answer) => answer }: Change<Answer>,
 ): Promise<void> {
   const store = await open();
   const change = async (id: string): Promise<unknown> => {
     const task = await store.find(id, options.channel);
     if (task === undefined) {
       printer.fail(await store.absenceOf(id, options.channel));
-      return null;
+      return unchanged;
     }
     const answer = await apply(store.channel(task.channel), id);
     if (answer === false || answer === undefined) {
-      printer.fail(`Task ${quote(id)} of ${quote(task.channel)} ${STATES[task.state]}, and ${refusal}.`);
-      return answer;
+      printer.fail(
+        `Task ${quote(id)} of ${quote(task.channel)} ${STATES[task.state]}, and ${refusal}.`,
+      );
+      return unchanged;
     }
     printer.say(done(id, answer));
     return json(answer);
@@ -64,7 +68,7 @@ export async function changeEach<Answer>(
     } catch (error) {
       if (!isAboutOneTask(error)) throw error;
       printer.fail(`Task ${quote(id)} was left as it is. ${messageOf(error)}`);
-      answers.push(null);
+      answers.push(unchanged);
     }
   }
   printer.result(() => (ids.length === 1 ? answers[0] : answers));
@@ -93,7 +97,11 @@ async function changeAll<Answer>(
   await store.requireChannel(name);
   // All ids are read before the first change, so a task that fails again at once is not met twice.
   const ids: string[] = [];
-  for await (const { tasks } of store.pages(name, { state, group: options.group, limit: Infinity })) {
+  for await (const { tasks } of store.pages(name, {
+    state,
+    group: options.group,
+    limit: Infinity,
+  })) {
     if (await isInterrupted(terminal)) throw new Error("Interrupted. Nothing was changed.");
     ids.push(...tasks.map(({ id }) => id));
     printer.progress(`Found ${counted(ids.length, noun)}`);

@@ -32,7 +32,10 @@ export const health: Command = {
       () => health,
       (width) => [
         ...(rows.length > 0 ? [...table(COLUMNS, rows, width), ""] : []),
-        ...problems.flatMap(({ code, message }) => [...paragraph(`${code}: ${message}`, width), ""]),
+        ...problems.flatMap(({ code, message }) => [
+          ...paragraph(`${code}: ${message}`, width),
+          "",
+        ]),
         ok ? "ok" : `not ok: ${counted(problems.length, "problem")}`,
       ],
     );

@@ -53,10 +53,15 @@ export const list: Command = {
       (width) => tableOf(tasks, state, width),
     );
     if (tasks.length === 0) {
-      const place = group === undefined ? quote(name) : `The group ${quote(group)} of ${quote(name)}`;
+      const place =
+        group === undefined ? quote(name) : `The group ${quote(group)} of ${quote(name)}`;
       // The count of waiting tasks in `stats` includes the delayed.
-      const hasDelayed = state === "waiting" && (await store.channel(name).list({ state: "delayed", group, limit: 1 })).tasks.length > 0;
-      printer.say(`${place} has no ${state} tasks${hasDelayed ? ", but it has delayed ones" : ""}.`);
+      const hasDelayed =
+        state === "waiting" &&
+        (await store.channel(name).list({ state: "delayed", group, limit: 1 })).tasks.length > 0;
+      printer.say(
+        `${place} has no ${state} tasks${hasDelayed ? ", but it has delayed ones" : ""}.`,
+      );
     } else if (next !== undefined && !printer.wantsJson) {
       printer.note(`The list stops after ${counted(limit, "task")}. For more, raise --limit.`);
     }
@@ -68,7 +73,10 @@ function tableOf(tasks: readonly StoredTask[], state: TaskState, width: number):
   const columns: Column[] = [
     { title: "ID" },
     { title: moment.slice(0, -"At".length).toUpperCase() },
-    ...["NAME", "GROUP", "DATA", "RESULT", "ERROR"].map((title): Column => ({ title, kind: "prose" })),
+    ...["NAME", "GROUP", "DATA", "RESULT", "ERROR"].map((title): Column => ({
+      title,
+      kind: "prose",
+    })),
   ];
   const rows = tasks.map(({ id, [moment]: time, name, group, data, result, error }) => [
     id,

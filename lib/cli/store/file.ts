@@ -1,4 +1,5 @@
 import { existsSync, statSync } from "node:fs";
+import { isAbsolute } from "node:path";
 import { Database, PATIENCE } from "../../sqlite/file/driver.js";
 import { readStart, sizeOf } from "../../sqlite/file/header.js";
 import { HEADER } from "../../sqlite/file/inspection.js";
@@ -12,7 +13,11 @@ import { Store } from "./store.js";
 export function openFile(address: string): Store {
   const path = checkPath(address, "store");
   const found = existsSync(path) ? statSync(path) : undefined;
-  if (found === undefined) throw new Error(`There is no store at ${quote(path)}: no such file.`);
+  if (found === undefined) {
+    // It is shown as it was given, because `quote` would not know a mistyped URL inside a path.
+    const from = isAbsolute(address) ? "" : `, seen from ${quote(process.cwd())}`;
+    throw new Error(`There is no store at ${quote(address)}${from}: no such file.`);
+  }
   if (found.isFile() && found.size === 0) {
     throw new Error(`There is no store at ${quote(path)}: the file is empty.`);
   }

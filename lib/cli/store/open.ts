@@ -5,7 +5,7 @@ import { messageOf } from "../text/phrases.js";
 import type { Store } from "./store.js";
 
 /** One letter before the colon is a drive on Windows. */
-const OTHER_URL = /^(?!file:)\s*\S{2,}:\/\//i;
+const OTHER_URL = /^(?!file:\/\/\/)\s*\S{2,}:\/\//i;
 
 /** Loads only the code of the store that the address names, so the other's package may be absent. */
 export async function openStore(address: string, prefix: string | undefined): Promise<Store> {

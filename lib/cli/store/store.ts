@@ -10,10 +10,7 @@ import { visits, type Visits } from "../../stored/visits.js";
 import { quote } from "../text/escape.js";
 import { didYouMean, listOf, messageOf } from "../text/phrases.js";
 
-type Manager = Pick<
-  StoredManager<StoredChannel, object>,
-  "get" | "health" | "close"
-> & {
+type Manager = Pick<StoredManager<StoredChannel, object>, "get" | "health" | "close"> & {
   readonly channels: readonly { readonly name: string }[];
   on(event: "error", listener: () => void): unknown;
 };
@@ -89,7 +86,8 @@ export class Store {
   /** The message for an id that `find` has not found. */
   async absenceOf(id: string, channel: string | undefined): Promise<string> {
     const { readable, notices } = await this.survey(channel === undefined ? undefined : [channel]);
-    const place = readable.length === 0 ? "the store" : listOf(readable.map(({ name }) => quote(name)));
+    const place =
+      readable.length === 0 ? "the store" : listOf(readable.map(({ name }) => quote(name)));
     const cause = "It may have ended, and no longer be kept.";
     return [`There is no task ${quote(id)} in ${place}.`, cause, ...notices].join(" ");
   }
@@ -102,7 +100,8 @@ export class Store {
         const [stats, isPaused] = await Promise.all([channel.stats(), channel.isPaused]);
         return { name, stats, isPaused };
       } catch (error) {
-        if (error instanceof QueueError && error.code === "ERR_QUEUE_FORMAT") return messageOf(error);
+        if (error instanceof QueueError && error.code === "ERR_QUEUE_FORMAT")
+          return messageOf(error);
         throw error;
       }
     };

@@ -5,7 +5,7 @@ import { readStart, sizeOf } from "./header.js";
 import { APPLICATION_ID, FORMAT } from "./schema.js";
 
 const MAGIC = "SQLite format 3\0";
-const HEADER = { length: 100, pageSize: 16, format: 60, applicationId: 68 };
+export const HEADER = { length: 100, pageSize: 16, format: 60, applicationId: 68 };
 
 const FIRST_UNREADABLE = `
   SELECT 'task ' || serial AS name FROM tasks
