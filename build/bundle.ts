@@ -1,7 +1,13 @@
 /** Writes dist/. contributing/build.md says which tool loads which of its files. */
 import { chmodSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { type GetManualChunk, type InputOptions, type OutputOptions, rollup } from "rollup";
+import {
+  type GetManualChunk,
+  type InputOptions,
+  type OutputOptions,
+  type PreRenderedChunk,
+  rollup,
+} from "rollup";
 import { compact } from "./compact.js";
 import { compile } from "./compile.js";
 import { computed } from "./computed.js";
@@ -23,13 +29,19 @@ function coreInOneChunk(): GetManualChunk {
   };
 }
 
+/** Both stores have a chunk that is named "manager", and a stack trace should tell them apart. */
+function storeOf({ moduleIds }: PreRenderedChunk): string {
+  const store = ["sqlite", "redis"].find((name) => moduleIds.includes(sourceOf(`${name}/manager`)));
+  return store === undefined ? "" : `${store}-`;
+}
+
 function output(format: "es" | "cjs", dir: string): OutputOptions {
   const extension = format === "es" ? "js" : "cjs";
   return {
     format,
     dir,
     entryFileNames: `[name].${extension}`,
-    chunkFileNames: `chunks/[name].${extension}`,
+    chunkFileNames: (chunk) => `chunks/${storeOf(chunk)}[name].${extension}`,
     generatedCode: { preset: "es2015", symbols: false },
     hoistTransitiveImports: false,
     minifyInternalExports: false,

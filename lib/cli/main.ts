@@ -1,3 +1,4 @@
+import { ConfigError } from "../api/errors.js";
 import { parse } from "./arguments.js";
 import { UsageError } from "./errors.js";
 import { helpFor } from "./help.js";
@@ -16,7 +17,7 @@ export async function main(words: string[], terminal: Terminal): Promise<number>
     return printer.hasFailed ? 1 : 0;
   } catch (error) {
     printer.fail(messageOf(error));
-    return error instanceof UsageError ? 2 : 1;
+    return error instanceof UsageError || error instanceof ConfigError ? 2 : 1;
   } finally {
     printer.flush();
   }

@@ -89,4 +89,14 @@ describe("the command line's tables", () => {
       "      short",
     ]);
   });
+
+  it("put an error below its row if it doesn't fit beside it", () => {
+    const columns = [{ title: "ID" }, { title: "AT" }, { title: "ERROR", kind: "remark" }] as const;
+    const rows = [["1", "now", "the relay is down"]];
+    expect(table(columns, rows, 30)).to.deep.equal([
+      "ID  AT   ERROR",
+      "1   now  the relay is down",
+    ]);
+    expect(table(columns, rows, 20)).to.deep.equal(["ID  AT", "1   now", "  the relay is down"]);
+  });
 });

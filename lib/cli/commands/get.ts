@@ -7,7 +7,7 @@ import type { StoredTask } from "../../stored/types.js";
 import { toJson } from "../text/json.js";
 import { fromNow, listOf } from "../text/phrases.js";
 import { fields, table, type Column, type Field } from "../text/table.js";
-import { errorInBrief, plainTask, SHOW_ALL } from "../text/tasks.js";
+import { endOfDelay, errorInBrief, plainTask, SHOW_ALL } from "../text/tasks.js";
 import { cut } from "../text/width.js";
 import { IN_CHANNEL, type Command } from "./command.js";
 
@@ -65,6 +65,7 @@ function fieldsOf(task: StoredTask, explanation: Explanation | undefined): Field
     ["Slots", unless(1, task.slots)],
     ["Attempt", unless(0, task.attempt)],
     ["Added", timeOf(task.addedAt)],
+    ["Due", timeOf(endOfDelay(task))],
     ["Started", timeOf(task.startedAt)],
     ["Ended", timeOf(task.endedAt)],
     ["Data", linesOf(task.data)],

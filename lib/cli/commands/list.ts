@@ -6,7 +6,7 @@ import { quote } from "../text/escape.js";
 import { toJson } from "../text/json.js";
 import { counted, fromNow } from "../text/phrases.js";
 import { table, type Column } from "../text/table.js";
-import { errorInBrief, plainTask, STATES } from "../text/tasks.js";
+import { endOfDelay, errorInBrief, plainTask, STATES } from "../text/tasks.js";
 import type { Command } from "./command.js";
 
 const ALL_STATES = Object.keys(STATES) as TaskState[];
@@ -73,18 +73,17 @@ function tableOf(tasks: readonly StoredTask[], state: TaskState, width: number):
   const columns: Column[] = [
     { title: "ID" },
     { title: moment.slice(0, -"At".length).toUpperCase() },
-    ...["NAME", "GROUP", "DATA", "RESULT", "ERROR"].map((title): Column => ({
-      title,
-      kind: "prose",
-    })),
+    { title: "DUE" },
+    ...["NAME", "GROUP", "DATA", "RESULT"].map((title): Column => ({ title, kind: "prose" })),
+    { title: "ERROR", kind: "remark" },
   ];
-  const rows = tasks.map(({ id, [moment]: time, name, group, data, result, error }) => [
-    id,
-    time === undefined ? undefined : fromNow(time),
-    name,
-    group,
-    ...[data, result].map((value) => (value === undefined ? undefined : toJson(value))),
-    errorInBrief(error),
+  const rows = tasks.map((task) => [
+    task.id,
+    ...[task[moment], endOfDelay(task)].map((time) => (time === undefined ? time : fromNow(time))),
+    task.name,
+    task.group,
+    ...[task.data, task.result].map((value) => (value === undefined ? value : toJson(value))),
+    errorInBrief(task.error),
   ]);
   return table(columns, rows, width);
 }

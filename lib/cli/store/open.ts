@@ -1,7 +1,5 @@
-import { ConfigError } from "../../api/errors.js";
 import { UsageError } from "../errors.js";
 import { quote } from "../text/escape.js";
-import { messageOf } from "../text/phrases.js";
 import type { Store } from "./store.js";
 
 /** One letter before the colon is a drive on Windows. */
@@ -17,10 +15,6 @@ export async function openStore(address: string, prefix: string | undefined): Pr
   if (!isRedis && prefix !== undefined) {
     throw new UsageError(`--prefix is for Redis, and ${quote(address)} is a file's path.`);
   }
-  try {
-    if (isRedis) return (await import("./redis.js")).openRedis(address, prefix);
-    return (await import("./file.js")).openFile(address);
-  } catch (error) {
-    throw error instanceof ConfigError ? new UsageError(messageOf(error)) : error;
-  }
+  if (isRedis) return (await import("./redis.js")).openRedis(address, prefix);
+  return (await import("./file.js")).openFile(address);
 }

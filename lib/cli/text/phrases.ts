@@ -11,8 +11,8 @@ export function counted(number: number, noun: string): string {
 
 /** As in "5 min ago" and "in 2 h". */
 export function fromNow(moment: number): string {
-  const ahead = moment - Date.now();
-  if (Math.abs(ahead) < 1000) return "now";
+  const ahead = Math.round((moment - Date.now()) / 1000) * 1000;
+  if (ahead === 0) return "now";
   return ahead > 0 ? `in ${duration(ahead)}` : `${duration(-ahead)} ago`;
 }
 

@@ -4,8 +4,11 @@ import { cut, widthOf, wrap } from "./width.js";
 
 export interface Column {
   readonly title: string;
-  /** A number is aligned to the right. Prose is cut short where there is no room. */
-  readonly kind?: "number" | "prose";
+  /**
+   * A number is aligned to the right. Where there is no room, prose is cut short, and a remark, which
+   * must be the last column, moves to a line below its row.
+   */
+  readonly kind?: "number" | "prose" | "remark";
 }
 
 /** A label and its text, or the lines of that. One without a text is left out. */
@@ -32,36 +35,45 @@ export function table(
     allColumns
       .map(({ kind }, at) => {
         const cell = escape(row[at] ?? "");
-        return kind === "prose" ? cut(cell, WIDEST_PROSE) : cell;
+        return kind === "prose" || kind === "remark" ? cut(cell, WIDEST_PROSE) : cell;
       })
       .filter((_, at) => isUsed[at]),
   );
-  const widths = fit(columns, rows, width);
-  return rows.flatMap(([name = "", ...rest]) => {
+  const isTooWide = totalOf(columns.map((_, at) => widest(rows, at))) > width;
+  const remarksGoBelow = isTooWide && columns.at(-1)?.kind === "remark";
+  const widths = fit(remarksGoBelow ? columns.slice(0, -1) : columns, rows, width);
+  return rows.flatMap(([name = "", ...rest], number) => {
+    const remark = remarksGoBelow && rest.pop();
     const isApart = widthOf(name) > (widths[0] as number);
     const cells = [isApart ? "" : name, ...rest].map((cell, at) =>
       pad(cell, widths[at] as number, columns[at]?.kind === "number"),
     );
-    const line = cells.join(GAP).trimEnd();
-    return isApart ? [name, line] : [line];
+    const lines = [...(isApart ? [name] : []), cells.join(GAP).trimEnd()];
+    return remark && number > 0 ? [...lines, cut(GAP + remark, width)] : lines;
   });
 }
 
+/** The width of the column's widest cell, leaving out those that are wider than `most`. */
+function widest(rows: readonly string[][], at: number, most: number = Infinity): number {
+  return rows.reduce((found, row) => {
+    const width = widthOf(row[at] as string);
+    return width > most ? found : Math.max(found, width);
+  }, 0);
+}
+
+function totalOf(widths: readonly number[]): number {
+  return widths.reduce((sum, each) => sum + each + GAP.length, -GAP.length);
+}
+
 function fit(columns: readonly Column[], rows: readonly string[][], width: number): number[] {
-  const widest = (at: number, most: number = Infinity): number =>
-    rows.reduce((found, row) => {
-      const columnsTaken = widthOf(row[at] as string);
-      return columnsTaken > most ? found : Math.max(found, columnsTaken);
-    }, 0);
-  const widths = columns.map((_, at) => widest(at));
-  const excess = (): number =>
-    widths.reduce((sum, each) => sum + each + GAP.length, -GAP.length) - width;
+  const widths = columns.map((_, at) => widest(rows, at));
+  const excess = (): number => totalOf(widths) - width;
   const prose = columns.flatMap(({ kind }, at) => (kind === "prose" ? [at] : []));
   const proseWidths = (): number[] => prose.map((at) => widths[at] as number);
 
   const spare = proseWidths().reduce((sum, each) => sum + Math.max(each - READABLE, 0), 0);
   const room = (widths[0] as number) + spare - excess();
-  widths[0] = widest(0, Math.max(room, READABLE));
+  widths[0] = widest(rows, 0, Math.max(room, READABLE));
   // The widest column gives way first, down to the width of a short title.
   while (excess() > 0) {
     const most = Math.max(...proseWidths());

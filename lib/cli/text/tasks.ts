@@ -27,3 +27,8 @@ export function plainTask(task: StoredTask): object {
 export function errorInBrief(error: unknown): string | undefined {
   return error === undefined ? undefined : describeError(error, SHOW_ALL);
 }
+
+/** Undefined during a backoff too, when `dueAt` is still that of the task's first delay. */
+export function endOfDelay({ state, attempt, dueAt }: StoredTask): number | undefined {
+  return state === "delayed" && attempt === 0 ? dueAt : undefined;
+}
