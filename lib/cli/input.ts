@@ -32,8 +32,7 @@ export function readLines(input: Buffer): Line[] {
       text = decode(input.subarray(start, end)).trim();
       if (text !== "") lines.push({ number, data: parse(text) });
     } catch (cause) {
-      const advice = /^[[{]$/.test(text) ? ` Put each value on one line, as "jq -c" does.` : "";
-      const message = `Nothing was added, because line ${number} ${messageOf(cause)}${advice}`;
+      const message = `Nothing was added, because line ${number} ${messageOf(cause)}${adviceFor(text)}`;
       throw new Error(message, { cause });
     }
     start = end;
@@ -52,6 +51,12 @@ export function readArgument(text: string): unknown {
       : messageOf(error);
     throw new UsageError(`The argument ${quote(text)} ${fault}`);
   }
+}
+
+function adviceFor(badLine: string): string {
+  if (badLine === "[") return ` For a task for each item of an array, pipe it through jq -c '.[]'.`;
+  if (badLine === "{") return " Put each value on one line, as jq -c does.";
+  return badLine.includes("\r") ? " Lines must end with LF or CRLF, not with CR alone." : "";
 }
 
 function decode(bytes: Buffer): string {

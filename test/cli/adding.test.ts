@@ -46,6 +46,8 @@ describe("add, with lines of JSON", () => {
     ["is cut off", `{"to":`, "is not JSON"],
     ["has two values", "{}{}", "is not JSON"],
     ["begins an indented value", `{\n  "to": 1\n}`, "is not JSON.*jq -c"],
+    ["begins an indented array", "[\n  1\n]", "is not JSON.*each item of an array"],
+    ["ends with CR alone", "1\r2", "is not JSON.*LF or CRLF"],
     ["is Latin-1", Buffer.from(`"café"`, "latin1"), "is not UTF-8"],
     ["is too large", `"${"x".repeat(2 ** 20)}"`, "can't be stored.*1048576 bytes"],
     ["is nested too deeply", "[".repeat(600) + "]".repeat(600), "can't be stored"],
