@@ -1,4 +1,6 @@
 import { expect } from "chai";
+import sinon from "sinon";
+import { StoredChannel } from "../../lib/stored/channel.js";
 import { useCluster } from "../redis/support.js";
 import { useFile } from "../sqlite/support.js";
 import { gate, range, until } from "../support/index.js";
@@ -78,6 +80,7 @@ function commands(open, address: () => string[], staysUp: boolean) {
     const [error] = await listed("mail", "failed", "error");
     expect(error).to.include({ name: "RangeError", message: "no alan" });
     expect(await listed("orders", "suspended", "id")).to.deep.equal(["order"]);
+    expect(await ok("list mail --state delayed")).to.match(/ DUE .*\nlater .* in (24 h|1 d) /);
     expect(await ok("list mail --state waiting")).to.include("but it has delayed ones");
   });
 
@@ -160,6 +163,17 @@ function commands(open, address: () => string[], staysUp: boolean) {
     await serve(({ mail }) => Promise.all([mail.pause(), mail.configure({ capacity: 2 })]));
     expect(await failure("rerun --channel mail --all")).to.match(/is full.* leaves 1 failed task/);
     expect(await listed("mail", "failed", "id")).to.deep.equal(["alan"]);
+  });
+
+  it("rerun --all passes over a task that goes while it works", async () => {
+    const { list } = StoredChannel.prototype;
+    const stub = sinon.stub(StoredChannel.prototype, "list").callsFake(async function (query) {
+      const page = await list.call(this, query);
+      await this.forget("grace");
+      return page;
+    });
+    const printed = await ok("rerun --channel mail --all").finally(() => stub.restore());
+    expect(printed).to.equal(`Reran 1 failed task of "mail".\n`);
   });
 
   it("forget deletes ended tasks, and --all only the failed unless told otherwise", async () => {

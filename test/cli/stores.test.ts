@@ -7,7 +7,7 @@ import { useCluster } from "../redis/support.js";
 import { useFile } from "../sqlite/support.js";
 import { echo, root } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
-import { commandLine } from "./support.js";
+import { commandLine, run } from "./support.js";
 
 const EVERY_COMMAND = [
   ...["stats", "health", "list jobs --state failed", "get 1", "add jobs 1", "cancel 1"],
@@ -102,6 +102,15 @@ describeWithRedis("the command line and Redis", () => {
         .and.not.include("secret");
     }
     expect(await server.call("KEYS", `${cluster.prefix}*`)).to.deep.equal([]);
+  });
+
+  it("reports a refusal by Redis as the problem that health has found", async () => {
+    await server.call("ACL", "SETUSER", "guest", "on", ">secret", "~*", "&*", "+@all", "-smembers");
+    const url = server.url.replace("//", "//guest");
+    const { code, stdout } = await run(["health", "--json", "--store", url]);
+    const { ok, problems } = JSON.parse(stdout);
+    expect([code, ok, problems[0].code]).to.deep.equal([1, false, "ERR_QUEUE_REDIS"]);
+    expect(stdout).not.to.include("secret");
   });
 
   it("has no backup", async () => {

@@ -20,7 +20,7 @@ interface Change<Answer> {
   /** Ends the sentence "Task 1 is running, and …". */
   readonly refusal: string;
   /** What `--json` prints for a task that it has not changed. Default: false. */
-  readonly unchanged?: null;
+  readonly unchanged?: false | null;
   /** The form of an answer for `--json`, if that is not the answer itself. */
   readonly json?: (answer: Answer) => unknown;
 }

@@ -1,5 +1,10 @@
+import { QueueError } from "../../api/errors.js";
+import type { Health } from "../../api/health.js";
+import { judge } from "../../core/observe/health.js";
 import { count, duration } from "../../dashboard/page/format.js";
-import { counted } from "../text/phrases.js";
+import { faultIn } from "../../stored/health.js";
+import type { Store } from "../store/store.js";
+import { counted, messageOf } from "../text/phrases.js";
 import { paragraph, table, type Column } from "../text/table.js";
 import type { Command } from "./command.js";
 
@@ -17,11 +22,8 @@ export const health: Command = {
   details:
     "It exits with 1 if the store can't be reached or written, or if ready tasks have no live worker or are stuck.",
   async run({ open, printer }) {
-    const store = await open();
-    const health = await store.manager.health();
+    const health = await healthOf(await open());
     const { ok, problems, channels } = health;
-    // A store that isn't there has no problems, and must not pass for a healthy one.
-    if (ok) await store.names();
     const rows = Object.entries(channels).map(([name, { workers, oldestWait }]) => [
       name,
       count(workers),
@@ -33,7 +35,7 @@ export const health: Command = {
       (width) => [
         ...(rows.length > 0 ? [...table(COLUMNS, rows, width), ""] : []),
         ...problems.flatMap(({ code, message }) => [
-          ...paragraph(`${code}: ${message}`, width),
+          ...paragraph(`${code}: ${messageOf(message)}`, width),
           "",
         ]),
         ok ? "ok" : `not ok: ${counted(problems.length, "problem")}`,
@@ -41,3 +43,21 @@ export const health: Command = {
     );
   },
 };
+
+async function healthOf(store: Store): Promise<Health> {
+  let names: string[];
+  try {
+    // A store that isn't there has no problems, and must not pass for a healthy one.
+    names = await store.names();
+  } catch (error) {
+    if (!(error instanceof QueueError)) throw error;
+    return judge({ fault: faultIn(error), channels: [] });
+  }
+  const { problems, channels } = await store.manager.health();
+  // Only a scan of Redis finds the channels of an older format, and a manager's check makes none.
+  const unseen = problems.some(({ channel }) => channel === undefined)
+    ? []
+    : names.filter((name) => !Object.hasOwn(channels, name));
+  problems.push(...(await store.survey(unseen)).unreadable);
+  return { ok: problems.length === 0, problems, channels };
+}

@@ -1,6 +1,7 @@
 import type { ChannelStats } from "../../api/channel.js";
 import { count } from "../../dashboard/page/format.js";
 import { sumStats } from "../../memory/stats.js";
+import { messageOf } from "../text/phrases.js";
 import { table, type Column } from "../text/table.js";
 import type { Command } from "./command.js";
 
@@ -20,7 +21,7 @@ export const stats: Command = {
   details:
     "The waiting tasks include the delayed. The ended ones are totals, and include tasks that are no longer kept.",
   async run({ open, printer }) {
-    const { readable, notices } = await (await open()).survey();
+    const { readable, unreadable } = await (await open()).survey();
     const total = sumStats(readable.map(({ name, stats }) => [name, stats]));
     const rows = readable.map(({ name, stats, isPaused }) => [
       isPaused ? `${name} (paused)` : name,
@@ -31,7 +32,7 @@ export const stats: Command = {
       () => total,
       (width) => table(COLUMNS, rows, width),
     );
-    if (rows.length + notices.length === 0) printer.say("The store has no channels.");
-    for (const notice of notices) printer.note(notice);
+    if (rows.length + unreadable.length === 0) printer.say("The store has no channels.");
+    for (const { message } of unreadable) printer.note(messageOf(message));
   },
 };

@@ -1,5 +1,6 @@
 import type { ChannelStats } from "../../api/channel.js";
 import { QueueError } from "../../api/errors.js";
+import type { HealthProblem } from "../../api/health.js";
 import type { Page } from "../../api/listing.js";
 import type { TaskState } from "../../api/task.js";
 import { ignore } from "../../internal/time/waiting.js";
@@ -31,8 +32,8 @@ export interface Search {
 
 export interface Survey {
   readonly readable: { name: string; stats: ChannelStats; isPaused: boolean }[];
-  /** A sentence for each channel that is stored in another format. */
-  readonly notices: string[];
+  /** The channels that are stored in another format. */
+  readonly unreadable: HealthProblem[];
 }
 
 /** How many tasks a command reads, adds or changes at once. */
@@ -85,30 +86,32 @@ export class Store {
 
   /** The message for an id that `find` has not found. */
   async absenceOf(id: string, channel: string | undefined): Promise<string> {
-    const { readable, notices } = await this.survey(channel === undefined ? undefined : [channel]);
+    const { readable, unreadable } = await this.survey(
+      channel === undefined ? undefined : [channel],
+    );
     const place =
       readable.length === 0 ? "the store" : listOf(readable.map(({ name }) => quote(name)));
     const cause = "It may have ended, and no longer be kept.";
+    const notices = unreadable.map(({ message }) => messageOf(message));
     return [`There is no task ${quote(id)} in ${place}.`, cause, ...notices].join(" ");
   }
 
   /** Reads the counts of these channels, or of all. */
   async survey(names?: readonly string[]): Promise<Survey> {
-    const read = async (name: string): Promise<Survey["readable"][number] | string> => {
+    const read = async (name: string): Promise<Survey["readable"][number] | HealthProblem> => {
       const channel = this.channel(name);
       try {
         const [stats, isPaused] = await Promise.all([channel.stats(), channel.isPaused]);
         return { name, stats, isPaused };
       } catch (error) {
-        if (error instanceof QueueError && error.code === "ERR_QUEUE_FORMAT")
-          return messageOf(error);
-        throw error;
+        if (!(error instanceof QueueError) || error.code !== "ERR_QUEUE_FORMAT") throw error;
+        return { code: error.code, channel: name, message: error.message };
       }
     };
     const answers = await Promise.all((names ?? (await this.names())).map(read));
     return {
-      readable: answers.filter((answer) => typeof answer !== "string"),
-      notices: answers.filter((answer) => typeof answer === "string"),
+      readable: answers.filter((answer) => "stats" in answer),
+      unreadable: answers.filter((answer) => "code" in answer),
     };
   }
 

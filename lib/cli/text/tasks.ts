@@ -29,6 +29,6 @@ export function errorInBrief(error: unknown): string | undefined {
 }
 
 /** Undefined during a backoff too, when `dueAt` is still that of the task's first delay. */
-export function endOfDelay({ state, attempt, dueAt }: StoredTask): number | undefined {
-  return state === "delayed" && attempt === 0 ? dueAt : undefined;
+export function endOfDelay({ state, startedAt, dueAt }: StoredTask): number | undefined {
+  return state === "delayed" && startedAt === undefined ? dueAt : undefined;
 }
