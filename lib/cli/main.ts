@@ -37,7 +37,7 @@ async function run(words: string[], terminal: Terminal, printer: Printer): Promi
   let store: Store | undefined;
   const open = async (): Promise<Store> => {
     printer.progress("Opening the store");
-    store = await openStore(address, options.prefix);
+    store = await openStore(address, options.prefix, terminal.signal);
     if (await isInterrupted(terminal)) throw new Error("Interrupted");
     return store;
   };

@@ -2,6 +2,7 @@ import { copyFileSync, readdirSync, readFileSync, writeFileSync } from "node:fs"
 import { join } from "node:path";
 import { expect } from "chai";
 import sinon from "sinon";
+import { Visits } from "../../lib/stored/visits.js";
 import { restoreFixture } from "../redis/migration-support.js";
 import { useCluster } from "../redis/support.js";
 import { useFile } from "../sqlite/support.js";
@@ -111,6 +112,18 @@ describeWithRedis("the command line and Redis", () => {
     const { ok, problems } = JSON.parse(stdout);
     expect([code, ok, problems[0].code]).to.deep.equal([1, false, "ERR_QUEUE_REDIS"]);
     expect(stdout).not.to.include("secret");
+  });
+
+  it("stops waiting for a server that doesn't answer at Ctrl-C", async () => {
+    const stop = new AbortController();
+    const names = sinon.stub(Visits.prototype, "names").callsFake(() => {
+      stop.abort();
+      return new Promise(() => {});
+    });
+    const stderr = await failure("stats", 1, { signal: stop.signal }).finally(() =>
+      names.restore(),
+    );
+    expect(stderr).to.equal("channelq: Interrupted.\n");
   });
 
   it("has no backup", async () => {

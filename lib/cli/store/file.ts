@@ -10,7 +10,7 @@ import { quote } from "../text/escape.js";
 import { Store } from "./store.js";
 
 /** A manager would create a missing file and upgrade an older one, so both are refused first. */
-export function openFile(address: string): Store {
+export function openFile(address: string, signal: AbortSignal): Store {
   const path = checkPath(address, "store");
   const found = existsSync(path) ? statSync(path) : undefined;
   if (found === undefined) {
@@ -27,7 +27,7 @@ export function openFile(address: string): Store {
     );
   }
   const manager = new SqliteQueueManager({ path });
-  return new Store(manager, { backup: (target) => manager.backup(target) });
+  return new Store(manager, signal, { backup: (target) => manager.backup(target) });
 }
 
 /** False for a file that isn't channelq's, which the manager refuses in its own words. */

@@ -6,7 +6,11 @@ import type { Store } from "./store.js";
 const OTHER_URL = /^(?!file:\/\/\/)\s*\S{2,}:\/\//i;
 
 /** Loads only the code of the store that the address names, so the other's package may be absent. */
-export async function openStore(address: string, prefix: string | undefined): Promise<Store> {
+export async function openStore(
+  address: string,
+  prefix: string | undefined,
+  signal: AbortSignal,
+): Promise<Store> {
   const isRedis = /^rediss?:\/\//.test(address);
   if (!isRedis && OTHER_URL.test(address)) {
     const expected = "a file's path, or a URL that starts with redis:// or rediss://";
@@ -15,6 +19,6 @@ export async function openStore(address: string, prefix: string | undefined): Pr
   if (!isRedis && prefix !== undefined) {
     throw new UsageError(`--prefix is for Redis, and ${quote(address)} is a file's path.`);
   }
-  if (isRedis) return (await import("./redis.js")).openRedis(address, prefix);
-  return (await import("./file.js")).openFile(address);
+  if (isRedis) return (await import("./redis.js")).openRedis(address, prefix, signal);
+  return (await import("./file.js")).openFile(address, signal);
 }

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import type { ChannelStats } from "../../api/channel.js";
 import { QueueError } from "../../api/errors.js";
 import type { HealthProblem } from "../../api/health.js";
@@ -44,13 +45,15 @@ export class Store {
   readonly manager: Manager;
   readonly backup: Traits["backup"];
   readonly #ifEmpty: string | undefined;
+  readonly #signal: AbortSignal;
   readonly #visits: Visits;
   #names: Promise<string[]> | undefined = undefined;
 
-  constructor(manager: Manager, { ifEmpty, backup }: Traits) {
+  constructor(manager: Manager, signal: AbortSignal, { ifEmpty, backup }: Traits) {
     this.manager = manager;
     this.backup = backup;
     this.#ifEmpty = ifEmpty;
+    this.#signal = signal;
     this.#visits = visits.get(manager) as Visits;
     // Warnings are advice for a service. Whatever stops a command also rejects one of its calls.
     manager.on("error", ignore);
@@ -58,10 +61,7 @@ export class Store {
 
   /** The channels' names, as of the first call. It rejects if there is no store. */
   names(): Promise<string[]> {
-    return (this.#names ??= this.#visits.names().then((names) => {
-      if (names.length === 0 && this.#ifEmpty !== undefined) throw new Error(this.#ifEmpty);
-      return names;
-    }));
+    return (this.#names ??= this.#readNames());
   }
 
   /** The store need not have the channel. Call this anew for each use. */
@@ -130,5 +130,14 @@ export class Store {
 
   async close(): Promise<void> {
     await this.manager.close();
+  }
+
+  /** This is a command's first request, and may wait for an absent server or for a long scan. */
+  async #readNames(): Promise<string[]> {
+    const interruption = once(this.#signal, "abort").then(ignore);
+    const names = await Promise.race([this.#visits.names(), interruption]);
+    if (names === undefined) throw new Error("Interrupted");
+    if (names.length === 0 && this.#ifEmpty !== undefined) throw new Error(this.#ifEmpty);
+    return names;
   }
 }
