@@ -201,7 +201,9 @@ export class FileBackend implements ManagerSide {
 
   #openGuest(name: string): void {
     let guest: FileGuest | undefined;
-    new StoredChannel((front) => (guest = new FileGuest(this.#partsOf(name, GUEST, front, 0), front)));
+    new StoredChannel(
+      (front) => (guest = new FileGuest(this.#partsOf(name, GUEST, front, 0), front)),
+    );
     this.#guests.set(name, guest as FileGuest);
   }
 

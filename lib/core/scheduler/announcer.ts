@@ -61,7 +61,7 @@ export class Announcer {
   #post(event: EventName, task: Announced | undefined, detail: unknown): void {
     if (this.isMuted) return;
     if (task !== undefined) this.#observers.event(event, task);
-    if (this.#observers.relay?.(event, task ?? this.#channel) === false) return;
+    if (this.#observers.relay?.(event, task ?? this.#channel, detail) === false) return;
     // A listener that runs before this event is delivered may yet subscribe to it.
     if (!outbox.isInUse && !this.#isHeard(event)) return;
     outbox.post(() => {

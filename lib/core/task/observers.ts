@@ -44,7 +44,7 @@ export class Observers implements Required<Observer> {
   /** Checked before each call, so that an unwatched manager prepares no arguments. */
   isWatching = false;
   /** For a store that tells other processes of events. It gives false if only they are to emit this one. */
-  relay: ((event: EventName, subject: object) => boolean) | undefined = undefined;
+  relay: ((event: EventName, subject: object, detail: unknown) => boolean) | undefined = undefined;
   #all: readonly Observer[] = [];
 
   add(observer: Observer): () => void {

@@ -63,14 +63,13 @@ export class Ended {
     id: string,
     options: unknown,
     isHeard?: boolean,
-    adder?: string,
+    isForwarded?: boolean,
   ): Promise<SqliteTask> | undefined {
     const { writer } = this.#store;
     const old = this.#live(id) ?? this.#find(id);
     const add = (): unknown => rerun(this.#scheduler, old, options, isHeard);
-    const task = allowingLateAdds(this.#scheduler, add, adder !== undefined) as FileTask | undefined;
+    const task = allowingLateAdds(this.#scheduler, add, isForwarded) as FileTask | undefined;
     if (old === undefined || task === undefined) return undefined;
-    if (adder !== undefined) task.ownCourse().adder ??= adder;
     writer.forget(old.serial, task);
     return writer.confirmAdd(task);
   }

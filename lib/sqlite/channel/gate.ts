@@ -89,7 +89,10 @@ export class Gate extends Keeper implements Policy {
   get #noHandler(): Obstacle {
     const pid = this.store.others?.processWithHandler(this.scheduler.name);
     if (pid === undefined) return ONLY_ADDS;
-    return { reason: "paused", why: `its handler is in process ${pid}, which doesn't own the file` };
+    return {
+      reason: "paused",
+      why: `its handler is in process ${pid}, which doesn't own the file`,
+    };
   }
 
   #isStuck(task: TaskRecord, { reason, blockedBy = [] }: Explanation): boolean {

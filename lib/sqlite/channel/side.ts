@@ -33,10 +33,9 @@ export interface Marks {
 }
 
 /** A manager on one side of the socket. */
-export interface ManagerSide
-  extends Required<
-    Pick<Backend, "names" | "locate" | "vitals" | "limit" | "cancelKnown" | "untilIdle">
-  > {
+export interface ManagerSide extends Required<
+  Pick<Backend, "names" | "locate" | "vitals" | "limit" | "cancelKnown" | "untilIdle">
+> {
   /** The open channel, or else a guest. */
   visit(name: string): ChannelSide;
   backup(target: string): Promise<void>;

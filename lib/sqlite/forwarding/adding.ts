@@ -55,7 +55,9 @@ export class Adding {
   push(draft: Draft, pipedFrom?: Task): Promise<StoredTask> {
     const { promise, resolve, reject } = defer<StoredTask>();
     const extras = this.#extrasOf(draft.options, false, pipedFrom);
-    const caller = draft.options?.signal && this.#callerOf(draft, undefined);
+    const { signal, waitTimeout } = draft.options ?? {};
+    const caller =
+      (signal ?? waitTimeout) === undefined ? undefined : this.#callerOf(draft, undefined);
     const onTask = (task: Mirror): void => {
       resolve(task.view);
     };
@@ -136,6 +138,7 @@ export class Adding {
         const task = this.#noteAdded(snapshot, isNew, draft);
         onTask(task);
         caller?.join(task);
+        if (!isNew && draft.options !== undefined) caller?.limitWait(draft.options);
         outbox.flush();
       },
       reject(error) {

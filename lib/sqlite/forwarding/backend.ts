@@ -47,8 +47,8 @@ export class Forwarder implements ManagerSide {
     const { settings, deadlines } = needs;
     const mirrors = (this.mirrors = new Mirrors({
       cancel: ({ id, channel }, reason) => this.visit(channel).cancel(id, reason),
-      announce: (event, task) => {
-        this.#channels.get(task.channel)?.events.announce(event, task.asAnnounced);
+      announce: (event, task, detail) => {
+        this.#channels.get(task.channel)?.events.announce(event, task.asAnnounced, detail);
       },
     }));
     const link = (this.link = new Link({
@@ -78,7 +78,8 @@ export class Forwarder implements ManagerSide {
 
   open(name: string, declared: Settings, front: object): RemoteChannel {
     const known = this.#channels.get(name);
-    const parts = known?.front === front ? known : new RemoteParts(name, this.#shared, declared, front);
+    const parts =
+      known?.front === front ? known : new RemoteParts(name, this.#shared, declared, front);
     this.#channels.set(name, parts);
     this.#guests.delete(name);
     parts.introduce();

@@ -1,14 +1,22 @@
-import { cancelled, type Subject } from "../../api/errors.js";
+import type { CheckedTaskOptions } from "../../api/checks/task-options.js";
+import { about, cancelled, TimeoutError, type Subject } from "../../api/errors.js";
+import { dueOf } from "../../core/policy/duplicate-delay.js";
 import { decodeThrown, encodeThrown } from "../../core/values/thrown.js";
 import { markHandled, type Deferred } from "../../internal/platform/promises.js";
 import { unwatchSignal, watchSignal } from "../../internal/platform/signals.js";
+import { now } from "../../internal/time/clock.js";
+import type { Deadline, Deadlines } from "../../internal/time/deadlines.js";
 import type { ToOwner } from "../wire/messages.js";
 import { toWire } from "../wire/values.js";
 import type { Link } from "./link.js";
 import type { Caller, Mirror } from "./mirror.js";
 import type { Mirrors } from "./mirrors.js";
 
+/** Milliseconds between looks at whether a joined task is still delayed. */
+const DELAY_PAUSE = 50;
+
 export interface CallerNeeds {
+  readonly deadlines: Deadlines;
   readonly link: Link;
   readonly mirrors: Mirrors;
   readonly hearsFailures: () => boolean;
@@ -26,6 +34,8 @@ export class RemoteCaller implements Caller {
   readonly #signal: AbortSignal | undefined;
   #task: Mirror | undefined = undefined;
   #hasLeft = false;
+  #deadline: Deadline | undefined = undefined;
+  #timeout: TimeoutError | undefined = undefined;
 
   /** A `push` has no `outcome`. */
   constructor(
@@ -55,6 +65,26 @@ export class RemoteCaller implements Caller {
     if (this.#hasLeft) task.calls--;
   }
 
+  /** For a call that has joined a task. Its `waitTimeout` rejects it alone, as its signal would. */
+  limitWait(options: CheckedTaskOptions): void {
+    const [{ waitTimeout: limit = Infinity }, task] = [options, this.#task as Mirror];
+    const { deadlines } = this.#needs;
+    if (limit === Infinity || task.callers?.has(this) !== true) return;
+    const timeOut = (): void => {
+      if (task.startedAt !== undefined) return;
+      this.#timeout = about(new TimeoutError("wait", limit), task);
+      this.#withdraw();
+    };
+    const notBefore = dueOf(options);
+    const startClock = (): void => {
+      this.#deadline =
+        task.state === "delayed"
+          ? deadlines.set(now() + DELAY_PAUSE, startClock, undefined)
+          : deadlines.set(Math.max(now(), notBefore) + limit, timeOut, undefined);
+    };
+    startClock();
+  }
+
   settle(task: Mirror): void {
     const { state, snapshot } = task;
     if (state === "succeeded" && snapshot.resultError === undefined) {
@@ -78,17 +108,20 @@ export class RemoteCaller implements Caller {
   }
 
   #finish(): void {
+    this.#needs.deadlines.clear(this.#deadline);
     if (this.#signal !== undefined) unwatchSignal(this.#signal, this.#withdraw);
     this.onDone?.();
   }
 
   readonly #turnAway = (): void => {
-    this.refuse(cancelled(this.#task ?? this.#subject, this.#signal?.reason), true);
+    const error = this.#timeout ?? cancelled(this.#task ?? this.#subject, this.#signal?.reason);
+    this.refuse(error, true);
   };
 
   readonly #withdraw = (): void => {
     const { link, mirrors } = this.#needs;
-    const reason = encodeThrown(this.#signal?.reason);
+    const reason = encodeThrown(this.#timeout ?? this.#signal?.reason);
+    if (this.#hasLeft) return;
     this.#hasLeft = true;
     if (this.#task !== undefined) {
       this.#task.calls--;

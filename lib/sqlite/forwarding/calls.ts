@@ -123,7 +123,9 @@ export class Calls {
 
   /** Resolves when no call is left but those that may take any time. */
   drained(): Promise<void> {
-    return this.isBusy ? new Promise((resolve) => this.#onDrained.push(resolve)) : Promise.resolve();
+    return this.isBusy
+      ? new Promise((resolve) => this.#onDrained.push(resolve))
+      : Promise.resolve();
   }
 
   noteDisconnection(): void {
@@ -138,7 +140,8 @@ export class Calls {
 
   #reject(picks: (pending: Pending) => boolean, error?: Error): void {
     for (const [number, pending] of [...this.#timed, ...this.#lasting]) {
-      if (picks(pending)) this.take(number)?.reject(error ?? this.#needs.unavailable(pending.wasSent));
+      if (picks(pending))
+        this.take(number)?.reject(error ?? this.#needs.unavailable(pending.wasSent));
     }
   }
 

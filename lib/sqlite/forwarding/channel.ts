@@ -4,7 +4,7 @@ import { pickToClear } from "../../api/checks/answers.js";
 import type { Settings } from "../../api/checks/channel-options.js";
 import { countOrInfinity } from "../../api/checks/check.js";
 import { optionsInForce } from "../../api/checks/in-force.js";
-import type { Query } from "../../api/checks/listing.js";
+import { partsOf, type Query } from "../../api/checks/listing.js";
 import { ChannelClosedError } from "../../api/errors.js";
 import type { Explanation } from "../../api/explanation.js";
 import type { Page, RerunOptions } from "../../api/listing.js";
@@ -14,18 +14,15 @@ import type { TaskPromise } from "../../api/task.js";
 import type { Inlet } from "../../core/flow/inlet.js";
 import { withId } from "../../core/task/callers.js";
 import { encodeThrown } from "../../core/values/thrown.js";
-import { outbox } from "../../internal/events/outbox.js";
 import { INSPECT, summary } from "../../internal/platform/printing.js";
 import { rejection } from "../../internal/platform/promises.js";
 import type { Calm, Counts, GroupBackend } from "../../stored/backend.js";
 import { needsHandler } from "../../stored/checks.js";
-import { TaskView } from "../../stored/task.js";
 import type { StoredTask } from "../../stored/types.js";
 import { FileChannel } from "../channel/channel.js";
 import type { ChannelSide, Marks } from "../channel/side.js";
 import { remoteGroup, remoteInlet, remoteMarks } from "./controls.js";
 import type { Answer, Arguments, Verb } from "./link.js";
-import type { Mirror } from "./mirror.js";
 import type { RemoteParts } from "./parts.js";
 
 /** The arguments of a verb that is about a channel, after the channel's name. */
@@ -75,19 +72,9 @@ export class RemoteChannel implements ChannelSide {
   }
 
   rerun(id: string, options: RerunOptions, isHeard?: true): Promise<StoredTask | undefined> {
-    const { shared, events } = this.parts;
-    const data = shared.values.copy(options.data, "data");
+    const data = this.parts.shared.values.copy(options.data, "data");
     if (this.isClosed) return this.#refusal;
-    return this.#ask("rerun", id, { ...options, data }, isHeard ?? false).then((view) => {
-      const task = view && (TaskView.factsOf(view) as Mirror);
-      if (task === undefined || task.isOwn) return view;
-      task.isOwn = true;
-      task.calls++;
-      events.announce("queue", task.asAnnounced);
-      if (task.hasEnded) shared.mirrors.announceEnd(task);
-      outbox.flush();
-      return view;
-    });
+    return this.#ask("rerun", id, { ...options, data }, isHeard ?? false);
   }
 
   send(id: string, event: string, value: unknown): Promise<boolean> {
@@ -108,6 +95,8 @@ export class RemoteChannel implements ChannelSide {
   }
 
   list(query: Query): Promise<Page<StoredTask>> {
+    // The owner knows each state's own shape, but a mistake should throw at the call.
+    partsOf(query, /^[\d_.e+-]+$/);
     return this.#ask("list", query);
   }
 
@@ -211,7 +200,10 @@ export class RemoteChannel implements ChannelSide {
 
   #ask<Name extends Verb>(verb: Name, ...args: Rest<Name>): Answer<Name> {
     if (this.parts.isRemoved) return this.#refusal;
-    return this.parts.shared.link.ask(verb, ...([this.name, ...args] as unknown as Arguments<Name>));
+    return this.parts.shared.link.ask(
+      verb,
+      ...([this.name, ...args] as unknown as Arguments<Name>),
+    );
   }
 
   #about<Value>(id: string, ask: (id: string) => Promise<Value>): Promise<Value> {

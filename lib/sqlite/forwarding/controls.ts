@@ -77,7 +77,8 @@ export function remoteMarks(parts: RemoteParts): Marks {
     },
     async claim(name, at, next, template) {
       const { settings, onlyAdds } = options;
-      const own = onlyAdds && hasLimits(settings) ? withLimits(template.options, settings) : undefined;
+      const own =
+        onlyAdds && hasLimits(settings) ? withLimits(template.options, settings) : undefined;
       try {
         const task = { ...template, options: own ?? template.options };
         return await link.ask("claim", channel, name, at, next, task);

@@ -76,7 +76,11 @@ export class Link implements End {
 
   constructor(needs: Needs) {
     this.#needs = needs;
-    this.calls = new Calls({ ...needs, wake: this.wake, unavailable: this.#unavailable.bind(this) });
+    this.calls = new Calls({
+      ...needs,
+      wake: this.wake,
+      unavailable: this.#unavailable.bind(this),
+    });
   }
 
   get hasFault(): boolean {
@@ -155,7 +159,7 @@ export class Link implements End {
         return;
       case "changed":
         if (message[1].endSerial !== undefined) this.#needs.noteEnd(message[1].endSerial);
-        mirrors.noteChange(message[1], message[2], message[3]);
+        mirrors.noteChange(message[1], message[2], message[3], fromWire(message[4]));
         return;
       case "shown":
         this.#shown.set(message[1].serial, mirrors[message[2] ? "show" : "copyOf"](message[1]));
@@ -192,7 +196,9 @@ export class Link implements End {
     if (message[0] !== "welcome") throw new Error("Its first message is no welcome");
     const [, protocol, pid, lastSerial] = message;
     if (protocol !== PROTOCOL) {
-      throw new Error(`It speaks protocol ${JSON.stringify(protocol)}, and this process ${PROTOCOL}`);
+      throw new Error(
+        `It speaks protocol ${JSON.stringify(protocol)}, and this process ${PROTOCOL}`,
+      );
     }
     this.#ownerPid = pid;
     this.#hasConnected = this.wasWelcomed = true;

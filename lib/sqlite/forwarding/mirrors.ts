@@ -11,7 +11,7 @@ const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" 
 interface Needs {
   readonly cancel: Cancel;
   /** Posts the event to this process's listeners. */
-  readonly announce: (event: EventName, task: Mirror) => void;
+  readonly announce: (event: EventName, task: Mirror, detail?: unknown) => void;
 }
 
 /**
@@ -57,10 +57,16 @@ export class Mirrors {
     return known;
   }
 
-  noteChange(snapshot: Snapshot, isTold: boolean, event: EventName | undefined): void {
+  noteChange(snapshot: Snapshot, isTold: boolean, event?: EventName, detail?: unknown): void {
     const known = this.get(snapshot.serial);
     if (known?.hasEnded || (known === undefined && snapshot.payload === undefined)) return;
-    this.#apply(known ?? this.#add(this.copyOf(snapshot)), snapshot, isTold, event);
+    const task = known ?? this.#add(this.copyOf(snapshot));
+    if (event === "queue" || event === "duplicate") {
+      task.isOwn = true;
+      task.calls++;
+    }
+    if (isTold && event !== undefined) this.#needs.announce(event, task, detail);
+    this.#apply(task, snapshot, isTold);
   }
 
   announceEnd(task: Mirror): void {
@@ -111,11 +117,10 @@ export class Mirrors {
     return task;
   }
 
-  #apply(task: Mirror, snapshot: Snapshot, isTold: boolean, event?: EventName): void {
+  #apply(task: Mirror, snapshot: Snapshot, isTold: boolean): void {
     task.update(snapshot);
     if (task.state === "running") this.#running.add(task);
     else this.#running.delete(task);
-    if (isTold && event !== undefined) this.#needs.announce(event, task);
     if (task.hasEnded) {
       // The callers come first, while a `once` listener still counts as hearing a failure.
       this.#release(task, (caller) => {

@@ -1,5 +1,9 @@
 import { isDeepStrictEqual } from "node:util";
-import { checkChannelOptions, reconfigure, type Settings } from "../../api/checks/channel-options.js";
+import {
+  checkChannelOptions,
+  reconfigure,
+  type Settings,
+} from "../../api/checks/channel-options.js";
 import { ConfigError } from "../../api/errors.js";
 import { refuseRetryFunctions } from "../../stored/checks.js";
 import { GUEST } from "../options/checks.js";

@@ -145,7 +145,9 @@ export class RemoteParts {
     deadlines.clear(this.#warning);
     if (wasStandingBy) this.introduce();
     const drained = link.calls.drained();
-    await (timeout < Infinity && link.calls.isBusy ? atMost(timeout + LAST_WAIT, drained) : drained);
+    await (timeout < Infinity && link.calls.isBusy
+      ? atMost(timeout + LAST_WAIT, drained)
+      : drained);
     const error = new ChannelClosedError(this.name);
     mirrors.dismiss(this.name, () => error);
     for (const [number, calm] of this.#waits) {

@@ -34,7 +34,7 @@ export function addFor(
       task.ownCourse().adder = adder;
       store.writer.note(task);
     }
-    if (options?.signal !== undefined) addCaller(task, {}, options.signal);
+    if (extras?.aborted !== undefined) addCaller(task, {}, options?.signal);
     return task;
   });
 }

@@ -95,7 +95,10 @@ export class Connection implements End {
       this.line.finish();
       return;
     }
-    const [, , id, pid, isReturning] = checkMessage(given) as Extract<ToOwner, ["hello", ...unknown[]]>;
+    const [, , id, pid, isReturning] = checkMessage(given) as Extract<
+      ToOwner,
+      ["hello", ...unknown[]]
+    >;
     const peer = new Peer(id, pid, this.#isLocal, this.#outgoing);
     const isStranger = !this.#host.admit(this, peer);
     this.peer = peer;

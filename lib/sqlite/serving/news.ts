@@ -3,6 +3,7 @@ import { outbox } from "../../internal/events/outbox.js";
 import { soon } from "../../internal/time/clock.js";
 import { FileTask } from "../tasks/record.js";
 import { snapshotOf } from "../wire/snapshots.js";
+import { toWire } from "../wire/values.js";
 import { Interest, isAboutChannel, type Peer } from "./peer.js";
 
 /** The receiver works out a task's other events from its answers and from the task's end. */
@@ -15,7 +16,7 @@ const ABOUT_RUNS: readonly EventName[] = ["run", "suspend", "progress", "timeout
 export class News {
   /** The process whose call is being made, during that call. */
   caller: Peer | undefined = undefined;
-  #isAdding = false;
+  #adding: { readonly toTell: Peer | undefined } | undefined = undefined;
   readonly #peers: ReadonlySet<Peer>;
   /** In the order of their latest changes, each with the process that has ended it, if any. */
   readonly #changed = new Map<FileTask, Peer | undefined>();
@@ -32,13 +33,16 @@ export class News {
     this.#changed.set(task, ender);
   };
 
-  /** Runs another process's add, whose `queue` or `duplicate` is that process's to emit. */
-  adding<Answer>(add: () => Answer): Answer {
-    this.#isAdding = true;
+  /**
+   * Runs another process's add, whose `queue` or `duplicate` is that process's to emit. It learns of
+   * that from the answer, unless it is named here as the one to tell.
+   */
+  adding<Answer>(add: () => Answer, toTell?: Peer): Answer {
+    this.#adding = { toTell };
     try {
       return add();
     } finally {
-      this.#isAdding = false;
+      this.#adding = undefined;
     }
   }
 
@@ -48,7 +52,7 @@ export class News {
   }
 
   /** Gives false for an event that is the caller's alone. */
-  readonly relay = (event: EventName, subject: object): boolean => {
+  readonly relay = (event: EventName, subject: object, detail: unknown): boolean => {
     if (!(subject instanceof FileTask)) {
       if (isAboutChannel(event)) this.#tellOfChannel((subject as { name: string }).name, event);
       return true;
@@ -58,9 +62,11 @@ export class News {
         this.#tellOfRun(subject, event);
       });
     }
-    if (this.#isAdding && (event === "queue" || event === "duplicate")) {
+    if (this.#adding !== undefined && (event === "queue" || event === "duplicate")) {
+      const { toTell } = this.#adding;
       // Any later one comes from a listener of this process.
-      this.#isAdding = false;
+      this.#adding = undefined;
+      if (toTell !== undefined) this.#tellOfAdd(toTell, subject, event, detail);
       return false;
     }
     const { caller } = this;
@@ -77,6 +83,14 @@ export class News {
 
   #isOwners(task: FileTask): boolean {
     return [...this.#peers].some((peer) => peer.isLocal && peer.hasAdded(task));
+  }
+
+  #tellOfAdd(peer: Peer, task: FileTask, event: EventName, detail: unknown): void {
+    peer.follow(task, Interest.Added);
+    if (event === "queue") task.ownCourse().adder = peer.id;
+    outbox.post(() => {
+      peer.outgoing.news(["changed", snapshotOf(task, true), true, event, toWire(detail)], task);
+    });
   }
 
   #tellOfRun(task: FileTask, event: EventName): void {

@@ -51,7 +51,8 @@ export class Peer {
   }
 
   follow(task: FileTask, interest: Interest): void {
-    if (!task.hasEnded && interest > this.interestIn(task)) this.interests.set(task.serial, interest);
+    if (!task.hasEnded && interest > this.interestIn(task))
+      this.interests.set(task.serial, interest);
   }
 
   hearsFailureOf(task: FileTask): boolean {

@@ -111,7 +111,8 @@ export class Session {
     const { owner, peer, news, isStranger, tellOptions } = this.#needs;
     const once = this.#once.bind(this, number) as Call["once"];
     const taskOf = (add: number): FileTask | undefined => this.#added.get(add);
-    const [connectedAt, adding] = [this.#connectedAt, news.adding.bind(news)];
+    const adding = <Answer>(add: () => Answer): Answer => news.adding(add, peer);
+    const connectedAt = this.#connectedAt;
     const call = { owner, peer, isStranger, connectedAt, once, adding, taskOf };
     while (this.isOpen) {
       try {

@@ -38,7 +38,9 @@ export interface Call {
 export type Followed = [serial: number, interest: Interest, calls: number];
 
 type Method = (...args: never[]) => unknown;
-type Methods<Subject> = { [Key in keyof Subject as Subject[Key] extends Method ? Key : never]: Subject[Key] };
+type Methods<Subject> = {
+  [Key in keyof Subject as Subject[Key] extends Method ? Key : never]: Subject[Key];
+};
 
 /** Makes verbs that find their subject by a name, and call its method of the same name as the verb. */
 function verbsOf<Subject, Address>(find: (call: Call, address: Address) => Subject) {
@@ -173,7 +175,9 @@ export const VERBS = {
   async rerun(call: Call, name: string, id: string, given: RerunOptions, isHeard: boolean) {
     const [channel, options] = [channelOf(call, name), checkRerunOptions(given)];
     await channel.parts.ended.caughtUp();
-    return call.once(() => call.adding(() => channel.rerunNow(checkId(id), options, isHeard, call.peer.id)));
+    return call.once(() =>
+      call.adding(() => channel.rerunNow(checkId(id), options, isHeard, true)),
+    );
   },
 
   lastOccurrence: ofMarks("last", "reads"),
@@ -182,7 +186,9 @@ export const VERBS = {
   claim(call: Call, channel: string, name: string, at: number, next: number, task: Template) {
     const { marks, parts } = channelOf(call, channel);
     const checked = { ...task, options: checkTaskFields(task.options) };
-    return parts.change(() => marks.claim(checkName(name, "name"), at, next, checked));
+    return parts.change(() =>
+      call.adding(() => marks.claim(checkName(name, "name"), at, next, checked)),
+    );
   },
 
   groupCounts: ofGroup("counts", "reads"),

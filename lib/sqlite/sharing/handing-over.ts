@@ -14,7 +14,12 @@ export function handOverTasks(owner: FileBackend, forwarder: Forwarder, ownsFrom
   const { link, mirrors } = forwarder;
   for (const scheduler of owner.hub.schedulers.values()) {
     const { events } = forwarder.visit(scheduler.name).parts;
-    const needs = { link, mirrors, hearsFailures: () => events.hearsFailures };
+    const needs = {
+      link,
+      mirrors,
+      deadlines: owner.hub.deadlines,
+      hearsFailures: () => events.hearsFailures,
+    };
     const allTies = new Map(detachCallers(scheduler).map((ties) => [ties.id, ties]));
     for (const task of Array.from(scheduler.liveTasks(), asStored)) {
       const [view, ties] = [task.existingView, allTies.size > 0 ? allTies.get(task.id) : undefined];

@@ -50,6 +50,7 @@ export class DeclaredLimits {
   }
 
   moveTo(manager: ManagerSide): void {
-    for (const [name, declared] of this.#byName) declared.side = manager.limit(name, declared.given);
+    for (const [name, declared] of this.#byName)
+      declared.side = manager.limit(name, declared.given);
   }
 }

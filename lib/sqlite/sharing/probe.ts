@@ -27,7 +27,12 @@ export function followingProbe(
         async waits(channels) {
           const since = lookedAt;
           lookedAt = Date.now();
-          return new Map(await side().waits(channels.map(({ name }) => name), since));
+          return new Map(
+            await side().waits(
+              channels.map(({ name }) => name),
+              since,
+            ),
+          );
         },
       };
     },

@@ -84,7 +84,7 @@ export type FromOwner =
   | [kind: "answer", call: number, value: unknown]
   | [kind: "refusal", call: number, error: string]
   /** The events of a task are the receiver's to emit only if it `isTold`. */
-  | [kind: "changed", task: Snapshot, isTold: boolean, event?: EventName]
+  | [kind: "changed", task: Snapshot, isTold: boolean, event?: EventName, detail?: unknown]
   | [kind: "event", channel: string, event: EventName]
   | [kind: "options", channel: string, options: Options];
 

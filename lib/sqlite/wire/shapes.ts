@@ -47,7 +47,15 @@ const SHAPES = new Map<unknown, Test>([
   ["hear", tuple(text, hearing)],
   ["settled", tuple(text, count)],
   ["add", tuple(text, count, text, tuple(textOrNull, textOrNull), optional(extras))],
-  ["call", tuple(text, count, text, tuple((tag) => tag === "array", Array.isArray))],
+  [
+    "call",
+    tuple(
+      text,
+      count,
+      text,
+      tuple((tag) => tag === "array", Array.isArray),
+    ),
+  ],
   ["bye", tuple(text)],
 ]);
 
