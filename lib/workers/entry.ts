@@ -1,5 +1,4 @@
 /** What runs in each worker. tinypool calls the default export, one attempt at a time. */
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { isMainThread } from "node:worker_threads";
 import { show } from "../api/checks/check.js";
 import { QueueError } from "../api/errors.js";
@@ -8,6 +7,7 @@ import { contextFrom } from "./labels.js";
 import type { Assignment, Report } from "./link.js";
 import { moduleName } from "./module-name.js";
 import { followParentOfProcess, followParentOfThread } from "./parent.js";
+import { Shutdown } from "./shutdown.js";
 import type { WorkerContext } from "./types.js";
 import { openUplink, type Uplink } from "./uplink.js";
 
@@ -17,7 +17,15 @@ type Job = (data: unknown, context: WorkerContext) => unknown;
 let job: Job | undefined;
 let current: Uplink | undefined;
 
-if (isMainThread) followParentOfProcess(() => current?.send("signalled"));
+/** A thread gets no signals. */
+const shutdown = isMainThread ? new Shutdown() : undefined;
+
+if (isMainThread) {
+  followParentOfProcess(() => {
+    current?.send("signalled");
+    shutdown?.noteSignal();
+  });
+}
 
 // An exit code is all that the parent would otherwise learn from a process.
 process.on("uncaughtExceptionMonitor", (error) => {
@@ -27,6 +35,7 @@ process.on("uncaughtExceptionMonitor", (error) => {
 
 export default async function run({ module, labels, parcel }: Assignment): Promise<void> {
   const uplink = (current = openUplink(parcel));
+  shutdown?.beginAttempt();
   const progress = (value: unknown): void => {
     // A callback that outlives its attempt must not speak for the next one.
     if (current === uplink) report(uplink, "progress", "progress", value);
@@ -41,9 +50,7 @@ export default async function run({ module, labels, parcel }: Assignment): Promi
     }
     report(uplink, "returned", "result", await job(data, contextFrom(labels, progress)));
   } catch (error) {
-    // A signal that ended the task's tool may not have been heard yet, as after `execSync`. Node
-    // reads signals between two turns.
-    if (isMainThread) await nextTurn().then(() => nextTurn());
+    if (shutdown !== undefined) await shutdown.heardAfter(error);
     reportThrown(uplink, "threw", error);
   } finally {
     current = undefined;

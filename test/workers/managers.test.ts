@@ -1,4 +1,4 @@
-import { writeFileSync } from "node:fs";
+import { existsSync, writeFileSync } from "node:fs";
 import { expect } from "chai";
 import { byType, QueueManager } from "channelq";
 import { workerHandler } from "channelq/workers";
@@ -120,6 +120,17 @@ function shutdowns(openManager) {
       expect(await stateAfterRestart()).to.equal("waiting");
     });
   }
+
+  it("put a task back whose tool got the signal before its worker did", async () => {
+    const { manager, worker, tool } = await startTool("wait");
+    const closed = manager.close();
+    process.kill(tool, "SIGTERM");
+    // The tool is gone only when the worker has heard of its end.
+    await until(() => !existsSync(`/proc/${tool}`));
+    process.kill(worker, "SIGTERM");
+    await closed;
+    expect(await stateAfterRestart()).to.equal("waiting");
+  });
 
   it("fail a task whose tool alone was ended", async () => {
     const { manager, tool } = await startTool("wait");
