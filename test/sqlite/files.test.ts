@@ -150,15 +150,16 @@ describe("the file", () => {
     const link = join(file.folder, "link");
     fs.symlinkSync(file.path, link);
     for (const path of [file.path, link]) {
-      expect(() => file.open({ path }))
-        .to.throw(QueueError, "in use")
-        .that.includes({ code: "ERR_QUEUE_LOCKED" });
+      const other = file.open({ path }).channel("jobs", { handler: () => "another owner's" });
+      expect(await other.enqueue(1)).to.equal(1);
     }
     fs.readFileSync(file.path);
-    const { stderr } = await runScript(`
+    const { stdout } = await runScript(`
       import { SqliteQueueManager } from "channelq/sqlite";
-      new SqliteQueueManager({ path: ${JSON.stringify(link)} });`);
-    expect(stderr).to.include("ERR_QUEUE_LOCKED");
+      const manager = new SqliteQueueManager({ path: ${JSON.stringify(link)} });
+      console.log(await manager.channel("jobs", { handler: () => "its own" }).enqueue("the owner's"));
+      await manager.close();`);
+    expect(stdout).to.equal("the owner's\n");
     expect(await channel.enqueue(1)).to.equal(1);
   });
 
@@ -166,10 +167,10 @@ describe("the file", () => {
     const channel = file.channel().on("error", () => {});
     fs.rmSync(`${file.path}-lock`);
     await channel.push(1);
-    expect(() => file.open()).to.throw("in use");
+    expect(() => new Lock(file.path)).to.throw("another owner");
     fs.rmSync(`${file.path}-lock`);
     const other = new Lock(file.path);
-    expect((await reasonOf(channel.push(2))).message).to.include("in use");
+    expect((await reasonOf(channel.push(2))).message).to.include("another owner");
     other.release();
   });
 

@@ -32,7 +32,7 @@ describe("instruments on a file", () => {
     const { manager, state, keyOf, act } = await open({ authorize: () => true }, file.open());
     await reasonOf(manager.channel("jobs", { handler: () => fail() }).enqueue(1));
     const shown = await state(await keyOf("jobs"));
-    expect(shown).to.include({ isShared: false });
+    expect(shown).to.include({ isShared: true });
     expect(shown.failures.map(({ outcome }) => outcome)).to.eql(["Error"]);
     expect(JSON.stringify(shown)).to.include("stored").and.not.include("secret");
     await act("cancel", "stored");

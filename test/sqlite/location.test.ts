@@ -92,7 +92,10 @@ describe("the place of a file", () => {
     await file.channel().push(1);
     await file.manager.backup(`${file.path}.copy`);
     expect(modes()).to.eql(
-      ["", "-lock", "-shm", "-wal", ".copy"].map((suffix) => [`queue.db${suffix}`, 0o600]),
+      ["", "-lock", "-shm", "-socket", "-wal", ".copy"].map((suffix) => [
+        `queue.db${suffix}`,
+        0o600,
+      ]),
     );
   });
 
@@ -101,7 +104,8 @@ describe("the place of a file", () => {
     fs.rmSync(`${file.path}-lock`);
     fs.chmodSync(file.path, 0o640);
     await file.channel().push(1);
-    expect(modes().map(([, mode]) => mode)).to.eql([0o640, 0o640, 0o640, 0o640]);
+    // The socket is only for those who may write.
+    expect(modes().map(([, mode]) => mode)).to.eql([0o640, 0o640, 0o640, 0o600, 0o640]);
   });
 
   it("makes a lock that its owner can write, even beside a read-only file", async () => {

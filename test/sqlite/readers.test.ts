@@ -40,11 +40,14 @@ describe("a file that others read", () => {
   });
 
   // https://github.com/s3gw-tech/s3gw/issues/702
-  it("keeps its log when a reader leaves, also after a backup and a refused second owner", async () => {
+  it("keeps its log when a reader leaves, also after a backup and a second manager", async () => {
     const channel = file.channel();
     await channel.push(1);
     await file.manager.backup(join(file.folder, "backup.db"));
-    expect(() => file.open()).to.throw("in use");
+    const owner = file.manager;
+    expect(await file.channel().size).to.equal(1);
+    await file.close();
+    file.manager = owner;
     readFromAnotherProcess();
     await channel.push(2);
     await file.crash();

@@ -2,6 +2,7 @@
  * What another process may ask of the owner. Nearly each verb is one of `Backend`. A verb that changes
  * something does so inside `once`, which stores its answer with the change.
  */
+import { oneOf } from "../../api/checks/check.js";
 import { checkQuery, checkRerunOptions, type Query } from "../../api/checks/listing.js";
 import { checkTaskFields } from "../../api/checks/task-options.js";
 import type { RerunOptions } from "../../api/listing.js";
@@ -57,6 +58,8 @@ function verbsOf<Subject, Address>(find: (call: Call, address: Address) => Subje
 function channelOf({ owner }: Call, name: string): FileChannel {
   return owner.visit(checkName(name, "name"));
 }
+
+const checkCalm = oneOf("empty", "idle", "noneRunning", "room");
 
 const ofOwner = verbsOf<FileBackend, undefined>(({ owner }) => owner);
 const ofChannel = verbsOf(channelOf);
@@ -139,7 +142,8 @@ export const VERBS = {
   explain: ofChannel("explain", "reads"),
   steps: ofChannel("steps", "reads"),
   largestGroups: ofChannel("largestGroups", "reads"),
-  until: (call: Call, name: string, calm: Calm) => channelOf(call, name).until(calm),
+  until: (call: Call, name: string, calm: Calm) =>
+    channelOf(call, name).until(checkCalm(calm, "state") as Calm),
   send: ofChannel("send", "changes"),
   runNow: ofChannel("runNow", "changes"),
   setPriority: ofChannel("setPriority", "changes"),

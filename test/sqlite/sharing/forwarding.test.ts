@@ -1,0 +1,261 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { join } from "node:path";
+import { expect } from "chai";
+import { ConfigError, QueueManager } from "channelq";
+import { useDashboards } from "../../dashboard/support.js";
+import { baggageValue, useSdk, withBaggage } from "../../otel/support.js";
+import { collectGarbage, echo, fail, gate, next, range } from "../../support/index.js";
+import { reasonOf, until, useFakeClock } from "../../support/index.js";
+import { listed } from "../../support/pages.js";
+import { expectClosed, rest, useFile } from "../support.js";
+import { eventsOf, useMuting } from "./support.js";
+
+describe("a manager that doesn't own its file", () => {
+  const file = useFile();
+  const mute = useMuting();
+
+  describe("emits", () => {
+    const ALL = "queue duplicate run progress retry timeout success failure cancel done";
+
+    it("the events of the tasks that it adds, as the owner does those of its runs", async () => {
+      const handler = (_, { attempt, progress }) => (attempt === 1 ? fail() : progress(1));
+      const worker = file.channel({ handler, retry: { attempts: 2, backoff: 0 } });
+      const [jobs, bystander] = [file.channel(), file.channel()];
+      const [here, there, elsewhere] = [jobs, worker, bystander].map((each) => eventsOf(each, ALL));
+      await bystander.size;
+      await Promise.all([jobs.enqueue("a", { unique: "k" }), jobs.push("b", { unique: "k" })]);
+      await bystander.size;
+      const ofRuns = ["run", "retry", "run", "progress", "success", "done"].map(
+        (name) => `${name} a`,
+      );
+      expect(here).to.eql(["queue a", "duplicate a", ...ofRuns]);
+      expect([there, elsewhere]).to.eql([ofRuns, []]);
+    });
+
+    it("a cancellation where the task was added and where it was cancelled", async () => {
+      const channels = [
+        file.channel({ handler: echo, paused: true }),
+        file.channel(),
+        file.channel(),
+      ];
+      const heard = channels.map((each) => eventsOf(each, "cancel"));
+      const [, jobs, operator] = channels;
+      await operator.cancel((await jobs.push("a")).id);
+      await jobs.size;
+      expect(heard).to.eql([[], ["cancel a"], ["cancel a"]]);
+    });
+
+    it("the channel's own events, whoever causes them", async () => {
+      const worker = file.channel({ handler: echo });
+      const jobs = file.channel();
+      const heard = eventsOf(jobs, "pause resume saturated empty idle close");
+      await jobs.size;
+      await Promise.all([worker.pause(), worker.push(1)]);
+      await Promise.all([worker.resume(), worker.onIdle()]);
+      await jobs.size;
+      await jobs.close();
+      expect(heard).to.have.members(["pause", "resume", "saturated", "empty", "idle", "close"]);
+    });
+
+    it("the end of a task that it doesn't hold, with its data", async () => {
+      const worker = file.channel({ handler: echo, paused: true });
+      const jobs = file.channel();
+      const success = next(jobs, "success");
+      const view = new WeakRef(await jobs.push({ n: 1 }));
+      await collectGarbage();
+      expect(view.deref()).to.equal(undefined);
+      await worker.resume();
+      expect(await success).to.deep.include({ data: { n: 1 }, result: { n: 1 } });
+    });
+  });
+
+  it("keeps the owner from warning of a failure only if it hears that", async () => {
+    const warnings = [];
+    file.channel({ handler: fail }).on("error", ({ message }) => warnings.push(message));
+    const jobs = file.channel();
+    await reasonOf(jobs.enqueue("awaited"));
+    await Promise.all([next(jobs, "failure"), jobs.push("heard")]);
+    await jobs.push("unheard");
+    await jobs.onIdle();
+    expect(warnings).to.have.length(1);
+    expect(warnings[0]).to.include("unheard");
+  });
+
+  it("has views that follow tasks which others have added", async () => {
+    const worker = file.channel({ handler: echo, paused: true });
+    const { id } = await worker.push(1, { stack: "k" });
+    const task = await file.channel().get(id);
+    await Promise.all([worker.setPriority(id, 5), worker.push(2, { stack: "k" })]);
+    await until(() => task.priority === 5 && task.data === 2);
+    await worker.resume();
+    await until(() => task.result === 2);
+  });
+
+  it("shows the owner's options, and gives its own limits to its tasks", async () => {
+    const worker = file.channel({ handler: () => gate().opened, concurrency: 7, abortGrace: 0 });
+    const jobs = file.channel({ timeout: 5, concurrency: 2 });
+    expect(await reasonOf(jobs.enqueue(1))).to.include({ timeout: 5 });
+    expect(jobs.options).to.include({ concurrency: 7, timeout: 5, handler: undefined });
+    await worker.configure({ concurrency: 8 });
+    await until(() => jobs.concurrency === 8);
+    await jobs.configure({ ...jobs.options, capacity: 3 });
+    expect(worker.options).to.include({ concurrency: 8, capacity: 3, timeout: Infinity });
+    expect(() => jobs.configure({ groupConcurrency: () => 1 })).to.throw(ConfigError, "function");
+  });
+
+  it("shows the owner's options again after a change that the owner has refused", async () => {
+    file.channel({ handler: echo });
+    const jobs = file.channel();
+    expect(await reasonOf(jobs.configure({ limits: ["missing"] }))).to.be.instanceOf(ConfigError);
+    await until(() => jobs.options.limits.length === 0);
+  });
+
+  it("pauses once for `paused: true`", async () => {
+    const worker = file.channel({ handler: echo });
+    expect(await file.channel({ paused: true }).isPaused).to.equal(true);
+    await worker.resume();
+    expect(await file.channel({ paused: true }).isPaused).to.equal(false);
+  });
+
+  it("steps and flushes a paused channel", async () => {
+    file.channel({ handler: echo, paused: true });
+    const jobs = file.channel();
+    await Promise.all(range(3).map((n) => jobs.push(n)));
+    expect([await jobs.step(2), await jobs.flush()]).to.eql([[0, 1], 1]);
+  });
+
+  it("maps and takes piped results in order through a full channel", async () => {
+    const ran = [];
+    file.channel({ handler: (n) => (ran.push(n), n), capacity: 2 });
+    const jobs = file.channel();
+    const results = [];
+    for await (const result of jobs.map(range(30))) results.push(result);
+    const source = new QueueManager().channel("source", { handler: (n) => n + 30 });
+    source.pipe(jobs);
+    await source.all(range(30));
+    await jobs.onIdle();
+    expect([results, ran]).to.eql([range(30), range(60)]);
+  });
+
+  it("makes one task for each occurrence of a schedule that others declare too", async () => {
+    const channels = [file.channel({ handler: echo }), file.channel(), file.channel()];
+    const schedules = channels.map((each) =>
+      each.schedule("s", { every: 20 }, 1, { overlap: true }),
+    );
+    await until(async () => (await channels[0].stats()).succeeded >= 8);
+    for (const { stop } of schedules) stop();
+    const times = (await channels[1].list({ state: "succeeded" })).tasks.map(({ dueAt }) => dueAt);
+    expect(times).to.eql([...new Set(times)]);
+  });
+
+  it("makes a backup that has all that it did before", async () => {
+    file.open();
+    const path = join(file.folder, "copy.db");
+    await Promise.all([file.channel().push(1), file.manager.backup(path)]);
+    expect(await listed(file.channel({}, { path }), "waiting")).to.eql([1]);
+  });
+
+  it("stores its last adds as it closes, and leaves its tasks to the owner", async () => {
+    const worker = file.channel({ handler: echo, paused: true });
+    const jobs = file.channel();
+    const waits = [jobs.enqueue(1), jobs.all([2, 3]), jobs.onIdle()];
+    await Promise.all([expectClosed(waits), jobs.push(4), file.manager.close()]);
+    await expectClosed([jobs.push(5), jobs.stats()]);
+    await rest();
+    expect(await listed(worker, "waiting")).to.eql([1, 2, 3, 4]);
+    expect(file.query("SELECT * FROM notes WHERE kind = 'receipts'")).to.eql([]);
+  });
+
+  it("has its tasks run in no context of the owner's", async () => {
+    const storage = new AsyncLocalStorage();
+    storage.run("start-up", () => file.channel({ handler: () => storage.getStore() ?? "none" }));
+    expect(await file.channel().enqueue(1)).to.equal("none");
+    storage.disable();
+  });
+
+  describe("with instruments", () => {
+    const { open } = useDashboards();
+    const sdk = useSdk();
+
+    it("carries its trace to the owner", async () => {
+      sdk.watch(file.open());
+      file.manager.channel("jobs", { handler: baggageValue });
+      sdk.watch(file.open());
+      const jobs = file.manager.channel("jobs");
+      expect(await withBaggage("ann", () => jobs.enqueue(1))).to.equal("ann");
+    });
+
+    it("serves a dashboard of the owner's channels", async () => {
+      const worker = file.channel({ handler: fail });
+      await reasonOf(worker.enqueue("boom"));
+      await worker.push(2, { id: "later", delay: 60_000 });
+      const { state, keyOf, act } = await open({ authorize: () => true }, file.open());
+      const shown = await state(await keyOf("jobs"));
+      expect(shown.failures.map(({ outcome }) => outcome)).to.eql(["Error"]);
+      expect(JSON.stringify(shown)).to.include("later");
+      await act("cancel", "later");
+      expect(await worker.get("later")).to.include({ state: "cancelled" });
+    });
+  });
+
+  describe("as time passes", () => {
+    const clock = useFakeClock();
+
+    it("rejects its calls when the owner is silent, but waits on for a stored task", async () => {
+      const worker = file.channel({ handler: echo, paused: true });
+      const jobs = file.channel({}, { requestTimeout: "2s" });
+      const stored = jobs.enqueue(1);
+      await jobs.size;
+      const unmute = mute();
+      const errors = [];
+      for (const call of [jobs.push(2), jobs.enqueue(3), jobs.stats(), jobs.onIdle()]) {
+        call.catch((error) => errors.push(error));
+      }
+      await clock.tick(1999);
+      expect(errors).to.eql([]);
+      await clock.tick(201);
+      expect(errors.map(({ code }) => code)).to.eql(Array(4).fill("ERR_QUEUE_UNAVAILABLE"));
+      expect(errors[0].message).to.include(`Process ${process.pid}`).and.include("2000 ms");
+      unmute();
+      await worker.resume();
+      expect(await stored).to.equal(1);
+    });
+
+    it("doesn't take a stall of its own for the owner's", async () => {
+      file.channel({ handler: echo });
+      const size = file.channel().size;
+      clock.setWallClock(60_000);
+      expect(await size).to.equal(0);
+    });
+
+    it("warns of a handler that the owner lacks, and `explain` and `health` say so", async () => {
+      file.channel({ handler: echo }, { sync: "normal" });
+      file.manager.on("error", () => {});
+      const warnings = [];
+      const manager = file.open().on("error", (warning) => warnings.push(warning));
+      manager.channel("jobs", { handler: echo });
+      const mail = manager.channel("mail", { handler: echo });
+      const { id } = await mail.push(1);
+      await clock.tick(9999);
+      expect(warnings).to.eql([]);
+      await clock.tick(60_000);
+      expect(warnings.map(({ code, channel }) => [code, channel])).to.eql([
+        ["ERR_QUEUE_NOT_OWNER", "mail"],
+      ]);
+      const { problems } = await manager.health();
+      for (const { message } of [await mail.explain(id), ...problems]) {
+        expect(message).to.include(`process ${process.pid}, which doesn't own the file`);
+      }
+      expect(problems).to.have.length(1);
+    });
+
+    it("keeps to the worker's retention when it takes over without a handler", async () => {
+      await file.channel({ handler: echo }, { retention: "7d" }).enqueue(1);
+      await file.close();
+      await clock.tick(2 * 3_600_000);
+      expect(await listed(file.channel(), "succeeded")).to.eql([1]);
+      await file.close();
+      expect(await listed(file.channel({ handler: echo }), "succeeded")).to.eql([]);
+    });
+  });
+});
