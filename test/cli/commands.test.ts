@@ -118,6 +118,9 @@ function commands(open, address: () => string[], staysUp: boolean) {
     expect(code).to.equal(0);
     expect(stderr).to.match(/^"report" is a new channel.* Did you mean "reports"\?\n$/);
     expect(await listed("report", "waiting")).to.deep.equal([1]);
+    for (const words of ["stats", "health"]) {
+      expect((await call(words)).stdout).to.match(/\norders .*\nreport .*\nreports /);
+    }
   });
 
   it("add adds nothing to a channel that has no room for all", async () => {

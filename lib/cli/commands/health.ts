@@ -24,11 +24,13 @@ export const health: Command = {
   async run({ open, printer }) {
     const health = await healthOf(await open());
     const { ok, problems, channels } = health;
-    const rows = Object.entries(channels).map(([name, { workers, oldestWait }]) => [
-      name,
-      count(workers),
-      oldestWait > 0 ? duration(oldestWait) : "-",
-    ]);
+    const rows = Object.entries(channels)
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([name, { workers, oldestWait }]) => [
+        name,
+        count(workers),
+        oldestWait > 0 ? duration(oldestWait) : "-",
+      ]);
     printer.hasFailed = !ok;
     printer.result(
       () => health,

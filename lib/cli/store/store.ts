@@ -138,6 +138,7 @@ export class Store {
     const names = await Promise.race([this.#visits.names(), interruption]);
     if (names === undefined) throw new Error("Interrupted");
     if (names.length === 0 && this.#ifEmpty !== undefined) throw new Error(this.#ifEmpty);
-    return names;
+    // A running service names its own channels first, and the order must not depend on that.
+    return names.toSorted();
   }
 }
