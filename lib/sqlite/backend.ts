@@ -60,7 +60,7 @@ export class FileBackend implements ManagerSide {
       new FileLedgers(hub);
       this.#unopened = new Unopened(hub, {
         openGuest: this.#openGuest.bind(this),
-        dropGuests: this.#dropGuests.bind(this),
+        dropGuests: this.dropGuests.bind(this),
         warn: (warning) => {
           this.#warn(warning, []);
         },
@@ -92,6 +92,7 @@ export class FileBackend implements ManagerSide {
     const channel = guest === undefined ? make() : this.#replace(guest.parts, make);
     this.#channels.set(name, channel);
     this.#unopened.noteOpened(name);
+    this.store.others?.noteOptions(name);
     return channel;
   }
 
@@ -224,7 +225,8 @@ export class FileBackend implements ManagerSide {
     }
   }
 
-  #dropGuests(wanted: ReadonlySet<string>): void {
+  /** Lets go of each guest that has no live task and is not wanted. */
+  dropGuests(wanted: Pick<ReadonlySet<string>, "has">): void {
     const { journal } = this.store;
     for (const [name, { parts }] of this.#guests) {
       if (wanted.has(name) || !parts.inner.isIdle) continue;

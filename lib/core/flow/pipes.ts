@@ -17,6 +17,11 @@ import { Handover } from "./handover.js";
 import { requireResults, upstreamOf, type Inlet, type PipeRules } from "./inlet.js";
 import { Pipe, type Debts } from "./pipe.js";
 
+export function pipeCycle(source: string, target: string): ConfigError {
+  const ends = `${JSON.stringify(source)} into ${JSON.stringify(target)}`;
+  return new ConfigError(`Expected "pipe" to lead onward, but piping ${ends} would make a cycle`);
+}
+
 /** The pipes that leave one channel. */
 export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
   #pipes: readonly Pipe[] = [];
@@ -47,12 +52,7 @@ export class Pipes extends ChannelPolicy<Scheduler> implements Policy {
     for (const target of reached) {
       for (const next of target?.policies.find(Pipes)?.inlets ?? []) reached.add(next.scheduler);
     }
-    if (reached.has(this.scheduler)) {
-      const ends = `${JSON.stringify(this.scheduler.name)} into ${JSON.stringify(inlet.name)}`;
-      throw new ConfigError(
-        `Expected "pipe" to lead onward, but piping ${ends} would make a cycle`,
-      );
-    }
+    if (reached.has(this.scheduler)) throw pipeCycle(this.scheduler.name, inlet.name);
     const pipe = new Pipe(this.scheduler, inlet, options, debts);
     this.#set([...this.#pipes, pipe]);
     upstreamOf(inlet)?.add(this.scheduler);

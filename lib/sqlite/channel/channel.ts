@@ -234,6 +234,7 @@ export class FileChannel implements ChannelSide {
 
   close(options: CloseOptions<number>): Promise<StoredTask[]> {
     const unfinished = this.parts.scheduler.policies.use(Closing).close(options);
+    this.parts.store.others?.noteOptions(this.name);
     outbox.flush();
     return unfinished;
   }

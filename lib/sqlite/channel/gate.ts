@@ -41,8 +41,10 @@ export class Gate extends Keeper implements Policy {
 
   blocks(task: TaskRecord): Obstacle | undefined {
     const { fault } = this.store.journal;
-    if (this.onlyAdds) return this.#noHandler;
-    if (this.scheduler.isClosed && (this.isShut || !isAwaited(task))) return CLOSED;
+    if (this.onlyAdds) return this.#handlerElsewhere ?? ONLY_ADDS;
+    if (this.scheduler.isClosed && (this.isShut || !isAwaited(task))) {
+      return (this.scheduler.hub.isClosing ? undefined : this.#handlerElsewhere) ?? CLOSED;
+    }
     if (fault !== undefined) {
       return { reason: "paused", why: `its start can't be stored. ${fault.message}` };
     }
@@ -86,9 +88,9 @@ export class Gate extends Keeper implements Policy {
     }
   }
 
-  get #noHandler(): Obstacle {
+  get #handlerElsewhere(): Obstacle | undefined {
     const pid = this.store.others?.processWithHandler(this.scheduler.name);
-    if (pid === undefined) return ONLY_ADDS;
+    if (pid === undefined) return undefined;
     return {
       reason: "paused",
       why: `its handler is in process ${pid}, which doesn't own the file`,

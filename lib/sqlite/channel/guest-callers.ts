@@ -22,8 +22,9 @@ export function detachCallers(guest: Scheduler): Ties[] {
   const ties = new Map<unknown, Ties>();
   for (const task of guest.liveTasks()) {
     const { callers, interested, awaiters = [] } = task.details;
-    if (callers === undefined) continue;
-    const followUpSignals = [...callers].flatMap(({ recipient, signal }) =>
+    // Other processes' calls are counted, but are no callers here.
+    if (callers === undefined && interested === 1) continue;
+    const followUpSignals = [...(callers ?? [])].flatMap(({ recipient, signal }) =>
       recipient.promise === undefined && signal !== undefined ? signal : [],
     );
     ties.set(task, { id: task.id, interested, followUpSignals, waits: [], owner: ownerOf(task) });

@@ -1,8 +1,9 @@
+import { scheduler as realTime } from "node:timers/promises";
 import type { Settings } from "../../api/checks/channel-options.js";
 import { optionsInForce } from "../../api/checks/in-force.js";
-import { ConfigError } from "../../api/errors.js";
+import { ChannelClosedError, ConfigError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
-import type { ChannelBackend } from "../../stored/backend.js";
+import type { Calm, ChannelBackend } from "../../stored/backend.js";
 import { STORED_DEFAULTS } from "../../stored/defaults.js";
 import type { StoredTask } from "../../stored/types.js";
 import { isMark, StoredOptions } from "../state/options.js";
@@ -10,6 +11,9 @@ import { FileChannel } from "./channel.js";
 
 /** The options that decide whether a new task is taken, and where it stands in line. */
 const AT_INTAKE = ["order", "capacity", "groupCapacity", "overflow", "concurrency"];
+
+/** Milliseconds between looks at whether a full guest has room. */
+const ROOM_PAUSE = 100;
 
 /**
  * A channel that the program has not opened. What handlers add to it meets no limit, since the code
@@ -37,6 +41,15 @@ export class FileGuest extends FileChannel implements ChannelBackend {
 
   override enqueue(data: unknown, options: unknown): TaskPromise<unknown> {
     return this.withinLimits(() => super.enqueue(data, options));
+  }
+
+  override async until(calm: Calm): Promise<void> {
+    // Its scheduler knows no capacity, and so tells nobody when there is room.
+    while (calm === "room" && !this.isClosed && this.parts.inner.size >= this.settings.capacity) {
+      await realTime.wait(ROOM_PAUSE, { ref: false } as object);
+    }
+    if (calm === "room" && this.isClosed) throw new ChannelClosedError(this.name);
+    return super.until(calm);
   }
 
   /** Others may be using it, so only its manager closes it. */

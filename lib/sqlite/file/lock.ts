@@ -1,9 +1,19 @@
-import { accessSync, constants, rmSync } from "node:fs";
+import { accessSync, chmodSync, constants, lstatSync, rmSync } from "node:fs";
 import { QueueError } from "../../api/errors.js";
 import { Database } from "./driver.js";
 import { failure, hasCode, ResultCode } from "./errors.js";
 import { identityOf } from "./header.js";
 import { create, modeOf } from "./location.js";
+
+/** The lock outlasts a `chmod` of its database, and whoever may write that must be able to take it. */
+function followMode(lock: string, guarded: string): void {
+  try {
+    // `chmod` would follow a link to some other file.
+    if (lstatSync(lock).isFile()) chmodSync(lock, modeOf(guarded));
+  } catch {
+    // It is another user's, who does this at each opening.
+  }
+}
 
 /**
  * Ownership of a file: a transaction on an empty one beside it, which the system ends with the
@@ -18,6 +28,7 @@ export class Lock {
   constructor(guarded: string) {
     this.#path = `${guarded}-lock`;
     this.#isNew = create(this.#path, modeOf(guarded));
+    followMode(this.#path, guarded);
     // SQLite would open it for reading, and its transaction would then exclude nobody.
     accessSync(this.#path, constants.W_OK);
     this.#identity = identityOf(this.#path);

@@ -1,3 +1,4 @@
+import { existsSync } from "node:fs";
 import { scheduler as realTime } from "node:timers/promises";
 import { EventEmitter } from "eventemitter3";
 import type { Settings } from "../../api/checks/channel-options.js";
@@ -33,6 +34,8 @@ type Needs = Pick<Shared, "manager" | "settings" | "deadlines" | "observers">;
 export class Forwarder implements ManagerSide {
   readonly link: Link;
   readonly mirrors: Mirrors;
+  /** The manager has begun to close. */
+  isClosing = false;
   readonly #shared: Shared;
   readonly #catchingUp: CatchingUp;
   readonly #channels = new Map<string, RemoteParts>();
@@ -135,16 +138,33 @@ export class Forwarder implements ManagerSide {
     return answers.then((all) => all.includes(true));
   }
 
+  /** A channel may be opened or closed meanwhile, and then the owner is asked again. */
   async untilIdle(): Promise<void> {
-    const open = [...this.#channels.values()].filter(({ isClosed }) => !isClosed);
-    const names = open.map(({ name }) => name);
-    await open[0]?.waitFor("idle", "allIdle", undefined, names);
+    const open = (): RemoteParts[] => [...this.#channels.values()].filter((each) => !each.isClosed);
+    for (let asked: RemoteParts[] = []; open().some((parts) => !asked.includes(parts));) {
+      const [first, ...rest] = (asked = open()) as [RemoteParts, ...RemoteParts[]];
+      const names = [first, ...rest].map(({ name }) => name);
+      try {
+        await first.waitFor("idle", "allIdle", undefined, names);
+      } catch (error) {
+        if (this.isClosing || !first.isClosed) throw error;
+        asked = [];
+      }
+    }
   }
 
   async backup(target: string): Promise<void> {
+    const { link } = this;
+    const wasThere = existsSync(target);
     // A copy may take any time, so only the question whether there is an owner has a timeout.
-    await this.link.ask("ping");
-    await this.link.askAs({ isLasting: true }, "backup", undefined, target).promise;
+    await link.ask("ping");
+    const { connections } = link;
+    try {
+      await link.askAs({ isLasting: true }, "backup", undefined, target).promise;
+    } catch (error) {
+      // An owner that made the copy and ended before its answer has left it for the next to find.
+      if (wasThere || link.connections === connections || !existsSync(target)) throw error;
+    }
   }
 
   summaries(names: string[]): Promise<ChannelSummary[]> {

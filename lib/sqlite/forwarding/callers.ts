@@ -34,6 +34,7 @@ export class RemoteCaller implements Caller {
   readonly #signal: AbortSignal | undefined;
   #task: Mirror | undefined = undefined;
   #hasLeft = false;
+  #isWithdrawing = false;
   #deadline: Deadline | undefined = undefined;
   #timeout: TimeoutError | undefined = undefined;
 
@@ -60,9 +61,8 @@ export class RemoteCaller implements Caller {
   /** The add has been answered. */
   join(task: Mirror): void {
     this.#task = task;
-    if (this.#hasLeft) this.#turnAway();
-    else this.#needs.mirrors.attach(task, this);
-    if (this.#hasLeft) task.calls--;
+    if (!this.#hasLeft) this.#needs.mirrors.attach(task, this);
+    else if (!this.#isWithdrawing) this.#turnAway();
   }
 
   /** For a call that has joined a task. Its `waitTimeout` rejects it alone, as its signal would. */
@@ -113,7 +113,9 @@ export class RemoteCaller implements Caller {
     this.onDone?.();
   }
 
+  /** The owner no longer counts this call among those that want the task. */
   readonly #turnAway = (): void => {
+    if (this.#task !== undefined) this.#task.calls--;
     const error = this.#timeout ?? cancelled(this.#task ?? this.#subject, this.#signal?.reason);
     this.refuse(error, true);
   };
@@ -122,11 +124,8 @@ export class RemoteCaller implements Caller {
     const { link, mirrors } = this.#needs;
     const reason = encodeThrown(this.#timeout ?? this.#signal?.reason);
     if (this.#hasLeft) return;
-    this.#hasLeft = true;
-    if (this.#task !== undefined) {
-      this.#task.calls--;
-      mirrors.detach(this.#task, this);
-    }
+    this.#hasLeft = this.#isWithdrawing = true;
+    if (this.#task !== undefined) mirrors.detach(this.#task, this);
     // It is encoded when it is sent, since the add may have been answered by then.
     const encode = (number: number): string => {
       const args = toWire([undefined, this.add, this.#task?.snapshot.serial, reason]);

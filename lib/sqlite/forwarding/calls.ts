@@ -1,5 +1,6 @@
 import { Fifo } from "../../internal/collections/fifo.js";
 import { KeepAlive } from "../../internal/platform/keep-alive.js";
+import { defer } from "../../internal/platform/promises.js";
 import { now } from "../../internal/time/clock.js";
 import type { Deadline, Deadlines } from "../../internal/time/deadlines.js";
 import type { ToOwner } from "../wire/messages.js";
@@ -51,7 +52,8 @@ export class Calls {
   #tick = 0;
   #heardAt = 0;
   #deadline: Deadline | undefined = undefined;
-  #onDrained: (() => void)[] = [];
+  /** Those who wait for answers, each with the last call that it waits for. */
+  readonly #drains = new Map<() => void, number>();
 
   constructor(needs: Needs) {
     this.#needs = needs;
@@ -77,13 +79,18 @@ export class Calls {
     this.#needs.wake();
   }
 
-  /** Begins a connection. What `introduce` says and asks goes ahead of the unanswered calls. */
-  restart(introduce: () => void): void {
-    const numbers = [...this.#timed.keys(), ...this.#lasting.keys()].sort((a, b) => a - b);
+  /**
+   * Begins a connection. What `introduce` says and asks goes first. What `resume` does goes ahead of
+   * the waits, so that `onIdle` resolves after the events that were missed.
+   */
+  restart(introduce: () => void, resume: () => void): void {
+    const [timed, lasting] = [[...this.#timed.keys()], [...this.#lasting.keys()]];
     this.#unsent = new Fifo();
     this.#toldSettled = 0;
     introduce();
-    for (const number of numbers) this.say(number);
+    for (const number of timed) this.say(number);
+    resume();
+    for (const number of lasting) this.say(number);
   }
 
   next(): string | undefined {
@@ -114,34 +121,43 @@ export class Calls {
     const pending = this.#timed.get(number) ?? this.#lasting.get(number);
     if (!this.#timed.delete(number)) this.#lasting.delete(number);
     this.#mayHaveSettled = true;
-    if (this.#timed.size > 0) return pending?.call;
-    this.#keepAlive.set(this.#lasting.size > 0);
-    for (const resolve of this.#onDrained.splice(0)) resolve();
-    if (this.#lastNumber - this.#toldSettled >= WORTH_TELLING) this.#needs.wake();
+    this.#keepAlive.set(this.#timed.size + this.#lasting.size > 0);
+    if (this.#drains.size > 0) this.#reviewDrains();
+    if (!this.isBusy && this.#lastNumber - this.#toldSettled >= WORTH_TELLING) this.#needs.wake();
     return pending?.call;
   }
 
-  /** Resolves when no call is left but those that may take any time. */
+  /** Resolves when the calls so far have their answers, but for those that may take any time. */
   drained(): Promise<void> {
-    return this.isBusy
-      ? new Promise((resolve) => this.#onDrained.push(resolve))
-      : Promise.resolve();
+    const { promise, resolve } = defer();
+    this.#drains.set(resolve, this.#lastNumber);
+    this.#reviewDrains();
+    return promise;
   }
 
-  noteDisconnection(): void {
-    this.#reject(({ call, wasSent }) => wasSent && call.isForOneOwner === true);
+  noteDisconnection(error: () => Error): void {
+    this.#reject(({ call, wasSent }) => wasSent && call.isForOneOwner === true, error);
   }
 
   rejectAll(error: Error): void {
-    this.#reject(() => true, error);
+    this.#reject(
+      () => true,
+      () => error,
+    );
     this.#needs.deadlines.clear(this.#deadline);
     this.#deadline = undefined;
   }
 
-  #reject(picks: (pending: Pending) => boolean, error?: Error): void {
+  #reviewDrains(): void {
+    const [oldest = Infinity] = this.#timed.keys();
+    for (const [resolve, upTo] of this.#drains) {
+      if (upTo < oldest && this.#drains.delete(resolve)) resolve();
+    }
+  }
+
+  #reject(picks: (pending: Pending) => boolean, errorFor: (wasSent: boolean) => Error): void {
     for (const [number, pending] of [...this.#timed, ...this.#lasting]) {
-      if (picks(pending))
-        this.take(number)?.reject(error ?? this.#needs.unavailable(pending.wasSent));
+      if (picks(pending)) this.take(number)?.reject(errorFor(pending.wasSent));
     }
   }
 
@@ -155,7 +171,10 @@ export class Calls {
     const longAgo = ++this.#tick - TICKS;
     this.#deadline = undefined;
     if (this.#heardAt < longAgo) {
-      this.#reject(({ call, madeAt }) => !call.isLasting && madeAt < longAgo);
+      this.#reject(
+        ({ call, madeAt }) => !call.isLasting && madeAt < longAgo,
+        this.#needs.unavailable,
+      );
     }
     if (this.isBusy) this.#arm();
   };

@@ -14,7 +14,7 @@ const KIND = { isLasting: true, isForOneOwner: true };
 function followed({ snapshot, callers = new Set(), isOwn, calls }: Mirror): Followed {
   const isAwaited = [...callers].some(({ isAwaiting }) => isAwaiting);
   const interest = isAwaited ? Interest.Awaits : isOwn ? Interest.Added : Interest.Sees;
-  return [snapshot.serial, interest, calls];
+  return [snapshot.serial, interest, isOwn ? calls : undefined];
 }
 
 /** Finds out, at each connection, what became of this process's tasks while it had none. */
@@ -74,6 +74,6 @@ export class CatchingUp {
       count = views.length;
     }
     this.#isRecalling = false;
-    this.heardUpTo = Math.max(this.#connectedAt, this.#latestEnd);
+    this.heardUpTo = Math.max(this.heardUpTo ?? 0, this.#connectedAt, this.#latestEnd);
   }
 }

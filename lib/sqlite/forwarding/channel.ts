@@ -167,7 +167,9 @@ export class RemoteChannel implements ChannelSide {
     if (this.isClosed) return this.#refusal;
     // Its results end with the owner, and sending it again would start more tasks.
     const { link } = this.parts.shared;
-    return link.askAs({ isLasting: true, isForOneOwner: true }, "step", this.name, count).promise;
+    const kind = { isLasting: true, isForOneOwner: true };
+    // By the answer to this, an owner without handlers has given way.
+    return link.ask("ping").then(() => link.askAs(kind, "step", this.name, count).promise);
   }
 
   flush(): Promise<number> {

@@ -31,9 +31,9 @@ interface Needs {
   readonly requestTimeout: number;
   readonly deadlines: Deadlines;
   readonly mirrors: Mirrors;
-  /** Called at each connection: `introduce` ahead of the unanswered calls, and `resume` after them. */
-  introduce(lastSerial: number): void;
-  resume(): void;
+  /** Called at each connection: `introduce` ahead of the unanswered calls, and `resume` after the brief ones. */
+  readonly introduce: (lastSerial: number) => void;
+  readonly resume: () => void;
   /** What it has to say before the next call, if anything. */
   preface(): ToOwner | undefined;
   noteEnd(endSerial: number): void;
@@ -61,14 +61,13 @@ export class Link implements End {
   readonly largestFrame = Infinity;
   /** Why no connection could be made, for the message of a call that times out. */
   obstacle: string | undefined = undefined;
-  /** Whether the latest line got as far as an owner's welcome. */
-  wasWelcomed = false;
   readonly #needs: Needs;
   #line: Line | undefined = undefined;
   #ended: Deferred<void> | undefined = undefined;
   #hello: ToOwner | undefined = undefined;
   #ownerPid: number | undefined = undefined;
-  #hasConnected = false;
+  /** How many owners have welcomed it. */
+  connections = 0;
   #hasPrefaced = false;
   /** While this is set, each call is rejected with it. */
   #fault: Error | undefined = undefined;
@@ -94,9 +93,8 @@ export class Link implements End {
   /** Resolves when the line has ended. */
   use(makeLine: (end: End) => Line): Promise<void> {
     this.#ended = defer();
-    this.#hello = ["hello", PROTOCOL, this.id, process.pid, this.#hasConnected];
+    this.#hello = ["hello", PROTOCOL, this.id, process.pid, this.connections > 0];
     this.obstacle = undefined;
-    this.wasWelcomed = false;
     (this.#line = makeLine(this)).wake();
     return this.#ended.promise;
   }
@@ -155,7 +153,7 @@ export class Link implements End {
     }
     switch (message[0]) {
       case "added":
-        (this.calls.take(message[1]) as Add | undefined)?.resolve([message[2], message[3]]);
+        this.calls.take(message[1])?.resolve([message[2], message[3]] as never);
         return;
       case "changed":
         if (message[1].endSerial !== undefined) this.#needs.noteEnd(message[1].endSerial);
@@ -187,7 +185,10 @@ export class Link implements End {
   closed(fault: unknown): void {
     this.#line = this.#ownerPid = undefined;
     this.#shown = new Map();
-    this.calls.noteDisconnection();
+    this.calls.noteDisconnection(() => {
+      const message = `The process that owned ${JSON.stringify(this.#needs.path)} has let go of it during this call, which may have taken effect`;
+      return new QueueError("ERR_QUEUE_UNAVAILABLE", message);
+    });
     if (fault !== undefined) this.fail(this.#misunderstanding(fault as Error));
     this.#ended?.resolve();
   }
@@ -201,12 +202,9 @@ export class Link implements End {
       );
     }
     this.#ownerPid = pid;
-    this.#hasConnected = this.wasWelcomed = true;
+    this.connections++;
     this.#fault = undefined;
-    this.calls.restart(() => {
-      this.#needs.introduce(lastSerial);
-    });
-    this.#needs.resume();
+    this.calls.restart(this.#needs.introduce.bind(undefined, lastSerial), this.#needs.resume);
     this.#line?.wake();
   }
 

@@ -24,6 +24,7 @@ export interface Host {
   admit(connection: Connection, peer: Peer): boolean;
   dismiss(connection: Connection, isForGood: boolean): void;
   noteHandlers(): void;
+  dropGuests(): void;
 }
 
 /** The owner's end of the line to one process. Whatever is wrong with a message ends only this line. */
@@ -73,12 +74,14 @@ export class Connection implements End {
 
   /** Sends a channel's options if the process has it open or has just asked, and they have changed. */
   readonly tellOptions = (name: string): void => {
-    const channel = this.#host.owner.visit(name);
+    const { owner } = this.#host;
+    const channel = owner.visit(name);
     const options: Options = {
       changes: toWire(differences(channel.settings, GUEST.settings)),
       concurrency: toWire(channel.concurrency),
       isGuest: channel instanceof FileGuest,
-      hasHandler: !channel.parts.gate.onlyAdds,
+      // An owner that is closing will soon give way, so nobody should warn of it.
+      hasHandler: !channel.parts.gate.onlyAdds && (!channel.isClosed || owner.hub.isClosing),
     };
     const json = JSON.stringify(options);
     if (json === this.#options.get(name)) return;
@@ -129,9 +132,11 @@ export class Connection implements End {
       case "leave":
         peer.channels.delete(message[1]);
         this.#options.delete(message[1]);
+        this.#host.dropGuests();
         return;
       case "hear":
         peer.hearing = message[1];
+        peer.toldAfter ??= this.#host.owner.hub.registry.lastSerial;
         return;
       case "bye":
         session.receipts.discard();

@@ -28,6 +28,9 @@ export class Peer {
   readonly interests = new Map<number, Interest>();
   hearing: Hearing = { events: [], failuresIn: [], ownSerials: [] };
 
+  /** The last serial when it first said what it hears. It is told of each later end as that happens. */
+  toldAfter: number | undefined = undefined;
+
   /** `isLocal` marks the owner itself, which still has calls from the time before it took over. */
   constructor(
     readonly id: string,

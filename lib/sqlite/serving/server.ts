@@ -1,4 +1,5 @@
 import { withoutContext } from "../../internal/platform/async-context.js";
+import { soon } from "../../internal/time/clock.js";
 import type { FileBackend } from "../backend.js";
 import type { Others } from "../state/store.js";
 import type { FileTask } from "../tasks/record.js";
@@ -72,7 +73,16 @@ export class Server implements Host, Others {
     if (isForGood) this.#known.delete(peer.id);
     this.#peers.delete(peer);
     this.#hook();
+    // A line may close in the middle of a state change.
+    soon(this.dropGuests);
   }
+
+  /** Lets go of the idle channels that only other processes had open, since names may come and go for ever. */
+  readonly dropGuests = (): void => {
+    const isOpen = (name: string): boolean =>
+      [...this.#peers].some(({ channels }) => channels.has(name));
+    if (!this.owner.store.journal.isClosed) this.owner.dropGuests({ has: isOpen });
+  };
 
   hearFailureOf(task: FileTask): boolean {
     return [...this.#peers].some((peer) => peer.hearsFailureOf(task));

@@ -41,14 +41,12 @@ export class Session {
   readonly receipts: Receipts;
   isOpen = true;
   readonly #needs: Needs;
-  readonly #connectedAt: number;
   /** By call: those that the process may still name by it, because it lacks the answer. */
   readonly #added = new Map<number, FileTask>();
 
   constructor(needs: Needs) {
     this.#needs = needs;
     this.receipts = new Receipts(needs.owner.store.notes, needs.peer.id);
-    this.#connectedAt = needs.owner.hub.registry.lastSerial;
   }
 
   settle(below: number): void {
@@ -112,8 +110,7 @@ export class Session {
     const once = this.#once.bind(this, number) as Call["once"];
     const taskOf = (add: number): FileTask | undefined => this.#added.get(add);
     const adding = <Answer>(add: () => Answer): Answer => news.adding(add, peer);
-    const connectedAt = this.#connectedAt;
-    const call = { owner, peer, isStranger, connectedAt, once, adding, taskOf };
+    const call = { owner, peer, isStranger, once, adding, taskOf };
     while (this.isOpen) {
       try {
         const receipt = this.receipts.get(number);

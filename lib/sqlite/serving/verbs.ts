@@ -10,6 +10,7 @@ import type { Admin, ChannelAdmin } from "../../core/observe/admin.js";
 import { decodeThrown } from "../../core/values/thrown.js";
 import type { Calm, GroupBackend, LimitBackend } from "../../stored/backend.js";
 import { checkId, checkName } from "../../stored/checks.js";
+import { managerIsClosed } from "../../stored/manager.js";
 import type { FileBackend } from "../backend.js";
 import type { FileChannel } from "../channel/channel.js";
 import { FileLimits } from "../channel/limits.js";
@@ -26,8 +27,6 @@ export interface Call {
   readonly peer: Peer;
   /** This owner has had no connection with the process before. */
   readonly isStranger: boolean;
-  /** The last serial that had been used when the process connected. */
-  readonly connectedAt: number;
   once<Answer>(change: () => Answer): Answer;
   /** The process emits the `queue` of the task that this adds. */
   adding<Answer>(add: () => Answer): Answer;
@@ -36,7 +35,7 @@ export interface Call {
 }
 
 /** A task that a process had a view of before it connected, and how many of its calls want it. */
-export type Followed = [serial: number, interest: Interest, calls: number];
+export type Followed = [serial: number, interest: Interest, calls: number | undefined];
 
 type Method = (...args: never[]) => unknown;
 type Methods<Subject> = {
@@ -85,15 +84,18 @@ function follow(call: Call, _: undefined, tasks: Followed[]): (FileTask | undefi
     peer.follow(task, interest);
     if (interest === Interest.Awaits) noteAwaited(owner, task);
     // A restored task counts only the call that added it, and one signal must not cancel it for all.
-    const uncounted = calls - Number(peer.hasAdded(task));
-    if (isStranger && uncounted > 0) task.ownDetails().interested += uncounted;
+    const uncounted = calls === undefined ? 0 : calls - Number(peer.hasAdded(task));
+    if (isStranger && uncounted !== 0) task.ownDetails().interested += uncounted;
     return task;
   });
 }
 
 /** The process's own tasks that ended after `after` and before it connected, in that order. */
-function recall(call: Call, _: undefined, after: number): (FileTask | undefined)[] {
-  const { owner, peer, connectedAt: upTo } = call;
+async function recall(call: Call, _: undefined, after: number): Promise<(FileTask | undefined)[]> {
+  const { owner, peer } = call;
+  await owner.store.journal.tried();
+  if (owner.store.journal.isClosed) throw managerIsClosed();
+  const { toldAfter: upTo = 0 } = peer;
   const { ownSerials } = peer.hearing;
   const range = { adder: peer.id, ownSerials, after, upTo, limit: TASKS_AT_ONCE };
   return [...peer.channels.keys()]
@@ -109,10 +111,16 @@ export function noteAwaited(owner: FileBackend, task: FileTask): void {
 }
 
 /** A caller's signal has aborted. The last caller to leave cancels the task. */
-function withdraw(call: Call, _: undefined, add: number, serial: number | undefined, why: string) {
+function withdraw(
+  call: Call,
+  _: undefined,
+  add: number,
+  serial: number | undefined,
+  why: string,
+): Promise<void> {
   const task = serial === undefined ? call.taskOf(add) : findTask(call.owner, serial);
   return call.once(() => {
-    if (task?.hasEnded === false && --task.ownDetails().interested === 0) {
+    if (task?.hasEnded === false && --task.ownDetails().interested <= 0) {
       task.cancel(decodeThrown(why));
     }
     return call.owner.store.journal.confirm(undefined);

@@ -2,7 +2,7 @@ import type { InspectOptions } from "node:util";
 import type { Settings } from "../../api/checks/channel-options.js";
 import { ChannelClosedError } from "../../api/errors.js";
 import type { CloseOptions } from "../../api/options.js";
-import { requireResults, type Inlet, type PipeRules } from "../../core/flow/inlet.js";
+import type { Inlet, PipeRules } from "../../core/flow/inlet.js";
 import type { Schedules } from "../../core/schedule/schedules.js";
 import { Announcer } from "../../core/scheduler/announcer.js";
 import { Observers } from "../../core/task/observers.js";
@@ -18,6 +18,7 @@ import { RemoteChannel } from "../forwarding/channel.js";
 import { delegate } from "./delegate.js";
 import { followingInlet } from "./inlet.js";
 import { allElsewhere, mapElsewhere } from "./many.js";
+import { WaitingPipes } from "./pipes.js";
 import { schedulesOf, type Clocks } from "./schedules.js";
 
 /** The verbs that have done their part in the file by the time that they return. */
@@ -65,8 +66,7 @@ export class SharedChannel implements ChannelBackend {
   readonly #needs: ChannelNeeds;
   /** The side before a takeover, which may still have callers. */
   #former: RemoteChannel | undefined = undefined;
-  /** The pipes that were declared while another process ran the handler. */
-  #pipes: [target: Inlet, rules: PipeRules][] = [];
+  readonly #pipes: WaitingPipes;
   readonly #onMove = new Set<() => void>();
 
   constructor(
@@ -81,6 +81,7 @@ export class SharedChannel implements ChannelBackend {
     this.events = new Announcer(code.front, needs.manager, new Observers());
     this.schedules = schedulesOf(this, needs);
     this.inlet = followingInlet(this, this.#onMove);
+    this.#pipes = new WaitingPipes(this.inlet, code.declared);
   }
 
   get hasHandler(): boolean {
@@ -104,13 +105,7 @@ export class SharedChannel implements ChannelBackend {
     const { side: last } = this;
     this.side = side;
     this.#former = last instanceof RemoteChannel ? last : undefined;
-    for (const [target, rules] of this.#pipes.splice(0)) {
-      try {
-        side.pipe(target, rules);
-      } catch (error) {
-        this.events.report(error);
-      }
-    }
+    this.#pipes.declareOn(side, this.events.report);
     for (const callback of this.#onMove) outbox.post(callback);
     this.#onMove.clear();
   }
@@ -160,14 +155,12 @@ export class SharedChannel implements ChannelBackend {
 
   pipe(target: Inlet, rules: PipeRules): void {
     this.side.pipe(target, rules);
-    if (!(this.side instanceof RemoteChannel)) return;
-    if (rules.on === undefined) requireResults(this.declared);
-    this.#pipes.push([target, rules]);
+    if (this.side instanceof RemoteChannel) this.#pipes.add(target, rules);
   }
 
   unpipe(target: Inlet | undefined): void {
     this.side.unpipe(target);
-    this.#pipes = this.#pipes.filter(([inlet]) => target !== undefined && inlet !== target);
+    this.#pipes.remove(target);
   }
 
   close(options: CloseOptions<number>): Promise<StoredTask[]> {

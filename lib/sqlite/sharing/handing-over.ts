@@ -28,7 +28,7 @@ export function handOverTasks(owner: FileBackend, forwarder: Forwarder, ownsFrom
       if (view !== undefined) TaskView.repoint(view, mirror);
       const { waits = [], followUpSignals: signals = [] } = ties ?? {};
       const hasAdded = task.serial > ownsFrom && task.course?.adder === undefined;
-      mirror.isOwn ||= hasAdded || ties !== undefined;
+      mirror.isOwn ||= hasAdded || waits.length + signals.length > 0;
       mirror.calls += Math.max(waits.length + signals.length, Number(hasAdded));
       for (const wait of waits) new RemoteCaller(needs, mirror, wait, wait.signal).join(mirror);
       for (const signal of signals) new RemoteCaller(needs, mirror, undefined, signal).join(mirror);

@@ -108,6 +108,7 @@ export class Ownership {
   beginClosing(): void {
     this.#isClosing = true;
     this.owner?.beginClosing();
+    if (this.#forwarder !== undefined) this.#forwarder.isClosing = true;
   }
 
   /** It rejects if the last changes could not be written. */

@@ -33,8 +33,9 @@ export async function followOwners(seeker: Seeker): Promise<void> {
     const socket = await reach(path, link);
     if (socket !== undefined && seeker.isClosed()) socket.destroy();
     else if (socket !== undefined) {
+      const { connections } = link;
       await link.use((end) => new SocketLine(socket, end));
-      if (link.wasWelcomed) {
+      if (link.connections > connections) {
         tries = -1;
         continue;
       }

@@ -2,6 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { join } from "node:path";
 import { expect } from "chai";
 import { ConfigError, QueueManager } from "channelq";
+import { inletOf } from "../../../lib/core/flow/inlet.js";
 import { useDashboards } from "../../dashboard/support.js";
 import { baggageValue, useSdk, withBaggage } from "../../otel/support.js";
 import { collectGarbage, echo, fail, gate, next, range } from "../../support/index.js";
@@ -171,6 +172,99 @@ describe("a manager that doesn't own its file", () => {
     storage.run("start-up", () => file.channel({ handler: () => storage.getStore() ?? "none" }));
     expect(await file.channel().enqueue(1)).to.equal("none");
     storage.disable();
+  });
+
+  it("closes one channel while another keeps making calls", async () => {
+    file.open();
+    const manager = file.open();
+    const busy = manager.channel("busy");
+    let isClosed = false;
+    void manager
+      .channel("jobs")
+      .close()
+      .then(() => (isClosed = true));
+    let last = busy.push(0);
+    while (!isClosed) {
+      const earlier = last;
+      last = busy.push(0);
+      await earlier;
+    }
+    expect(manager.channel("jobs").isClosed).to.equal(true);
+  });
+
+  it("hears of options and a handler that the owner declares later", async () => {
+    const owner = file.open();
+    owner.channel("other", { handler: echo });
+    const jobs = file.channel({ handler: echo, concurrency: 7 });
+    await jobs.size;
+    owner.channel("jobs", { handler: echo, concurrency: 3 });
+    await until(() => jobs.concurrency === 3);
+    await owner.channel("jobs").close();
+    const { message } = await jobs.explain((await jobs.push(1)).id);
+    expect(message).to.include("doesn't own the file");
+  });
+
+  it("shares a task between two calls also after the owner has opened its channel", async () => {
+    const owner = file.open();
+    const [jobs, controller] = [file.channel(), new AbortController()];
+    const staying = jobs.enqueue(1, { unique: "k" });
+    const leaving = reasonOf(jobs.enqueue(1, { unique: "k", signal: controller.signal }));
+    await jobs.size;
+    const worker = owner.channel("jobs", { handler: echo, paused: true });
+    controller.abort();
+    await leaving;
+    await worker.resume();
+    expect(await staying).to.equal(1);
+  });
+
+  it("waits for room in a full channel that the owner has not opened", async () => {
+    await file.channel({ handler: echo, paused: true, capacity: 1 }).push(1);
+    await file.close();
+    file.open();
+    const jobs = file.channel();
+    expect(await reasonOf(jobs.push(2))).to.include({ code: "ERR_QUEUE_FULL" });
+    const seen = [];
+    const room = jobs.onRoom().then(() => seen.push("room"));
+    await jobs.size;
+    await jobs.clear().finally(() => seen.push("cleared"));
+    await room;
+    expect(seen).to.eql(["cleared", "room"]);
+  });
+
+  it("leaves no channel in the owner that it has removed", async () => {
+    const { schedulers } = inletOf(file.channel()).scheduler.hub;
+    const manager = file.open();
+    await Promise.all(["a", "b"].map((name) => manager.channel(name).size));
+    await manager.remove("a");
+    await until(() => [...schedulers.keys()].join() === "jobs,b");
+    await manager.close();
+    await until(() => schedulers.size === 1);
+  });
+
+  it("is idle only when the channels that it has by then are", async () => {
+    const [first, second] = [gate(), gate()];
+    const owner = file.open();
+    for (const [name, { opened }] of Object.entries({ first, second })) {
+      await owner.channel(name, { handler: () => opened }).push(1);
+    }
+    const manager = file.open();
+    const seen = [];
+    manager.channel("first");
+    const idle = manager.onIdle().then(() => seen.push("idle"));
+    const other = manager.channel("second").on("idle", () => seen.push("second"));
+    await manager.remove("first");
+    await other.size;
+    first.open();
+    second.open();
+    await idle;
+    expect(seen).to.eql(["second", "idle"]);
+  });
+
+  it("refuses a cycle of pipes at the call", () => {
+    file.channel({ handler: echo });
+    const manager = file.open();
+    const [a, b] = ["a", "b"].map((name) => manager.channel(name, { handler: echo }));
+    expect(() => a.pipe(b).pipe(a)).to.throw(ConfigError, "cycle");
   });
 
   describe("with instruments", () => {

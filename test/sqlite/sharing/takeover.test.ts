@@ -1,5 +1,8 @@
+import { join } from "node:path";
 import { expect } from "chai";
 import { ChannelClosedError } from "channelq";
+import sinon from "sinon";
+import { FileBackend } from "../../../lib/sqlite/backend.js";
 import { collectGarbage, echo, gate, next, range, reasonOf, until } from "../../support/index.js";
 import { listed } from "../../support/pages.js";
 import { rest, useFile } from "../support.js";
@@ -161,6 +164,19 @@ describe("a change of a file's owner", () => {
     expect(await jobs.get(staying.id)).to.include({ state: "waiting" });
   });
 
+  it("answers a backup that the old owner had finished", async () => {
+    const { owner, manager } = await pair();
+    const path = join(file.folder, "copy.db");
+    const made = sinon.spy(FileBackend.prototype, "backup");
+    const copied = manager.backup(path);
+    await until(() => made.called).finally(() => made.restore());
+    const unmute = mute();
+    await owner.close();
+    unmute();
+    await copied;
+    expect(file.query("SELECT * FROM tasks", path)).to.eql([]);
+  });
+
   it("rejects at `close` a wait from before it", async () => {
     const { owner, jobs } = await pair({ handler: echo, paused: true });
     const waits = [jobs.enqueue(1), jobs.onIdle()].map(reasonOf);
@@ -216,6 +232,11 @@ describe("a change of a file's owner", () => {
         expect(await jobs.get(task.id)).to.include({ data: count - 1 });
       }
       expect((await worker.waiting()).map(({ data }) => data)).to.eql(range(count));
+    });
+
+    it("comes before the first `step` of the one with", async () => {
+      await file.channel().push(1);
+      expect(await startWorker({ paused: true }).step()).to.eql([2]);
     });
 
     it("goes back and forth", async () => {
