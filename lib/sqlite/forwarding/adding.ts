@@ -159,12 +159,11 @@ export class Adding {
   #noteAdded(snapshot: Snapshot, isNew: boolean, { payload, options }: Draft): Mirror {
     const { mirrors, events } = this.#needs;
     const task = mirrors.show(snapshot, snapshot.payload === undefined ? payload : undefined);
-    const wasOwn = task.isOwn;
     task.isOwn = true;
     task.calls++;
     if (isNew) {
       events.announce("queue", task.asAnnounced);
-      if (task.hasEnded && !wasOwn) mirrors.announceEnd(task);
+      if (task.hasEnded) mirrors.announceEnd(task);
     } else {
       const duplicate = { data: payload.data.value, name: options?.name, meta: payload.meta.value };
       events.announce("duplicate", task.asAnnounced, duplicate);

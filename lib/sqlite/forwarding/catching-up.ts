@@ -60,19 +60,20 @@ export class CatchingUp {
     if (!this.#isRecalling) this.heardUpTo = Math.max(this.heardUpTo ?? 0, endSerial);
   }
 
-  /** The ends of those that are `followed` are announced by that, so they must not be collected. */
-  async #recall(followed: ReadonlySet<Mirror>): Promise<void> {
+  /** The mirrors that are `held` remember that their ends have been announced. */
+  async #recall(held: Set<Mirror>): Promise<void> {
     for (let count = TASKS_AT_ONCE; count === TASKS_AT_ONCE;) {
       const views = await this.#link.askAs(KIND, "recall", undefined, this.heardUpTo ?? 0).promise;
       for (const view of views) {
         const task = view && (TaskView.factsOf(view) as Mirror);
         if (task === undefined) continue;
-        if (!followed.has(task) && !task.isOwn) this.#mirrors.announceEnd(task);
+        this.#mirrors.announceEnd(task);
         this.heardUpTo = task.snapshot.endSerial;
       }
       outbox.flush();
       count = views.length;
     }
+    held.clear();
     this.#isRecalling = false;
     this.heardUpTo = Math.max(this.heardUpTo ?? 0, this.#connectedAt, this.#latestEnd);
   }

@@ -69,7 +69,10 @@ export class Mirrors {
     this.#apply(task, snapshot, isTold);
   }
 
+  /** While a process catches up, it may hear of one end in several ways. */
   announceEnd(task: Mirror): void {
+    if (task.isEndAnnounced) return;
+    task.isEndAnnounced = true;
     this.#needs.announce(OUTCOMES[task.state as keyof typeof OUTCOMES], task);
     this.#needs.announce("done", task);
   }

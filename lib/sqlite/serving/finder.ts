@@ -1,3 +1,4 @@
+import { countOrZero } from "../../api/checks/check.js";
 import type { FileBackend } from "../backend.js";
 import { asStored, type FileTask } from "../tasks/record.js";
 import { endedTask, idIn } from "../tasks/rows.js";
@@ -5,6 +6,8 @@ import { endedTask, idIn } from "../tasks/rows.js";
 /** A task that has been committed, as it is now. It is undefined once the file has let go of it. */
 export function findTask(owner: FileBackend, serial: number): FileTask | undefined {
   const { table, lateOutcomes, writer } = owner.store;
+  // libsql ends the process if a parameter is an object.
+  countOrZero(serial, "serial");
   const row = table.bySerial(serial) ?? lateOutcomes.find(serial);
   if (row === undefined) return undefined;
   const { scheduler } = owner.visit(row.channel).parts;

@@ -2,7 +2,7 @@
  * What another process may ask of the owner. Nearly each verb is one of `Backend`. A verb that changes
  * something does so inside `once`, which stores its answer with the change.
  */
-import { oneOf } from "../../api/checks/check.js";
+import { countOrZero, oneOf } from "../../api/checks/check.js";
 import { checkQuery, checkRerunOptions, type Query } from "../../api/checks/listing.js";
 import { checkTaskFields } from "../../api/checks/task-options.js";
 import type { RerunOptions } from "../../api/listing.js";
@@ -97,7 +97,13 @@ async function recall(call: Call, _: undefined, after: number): Promise<(FileTas
   if (owner.store.journal.isClosed) throw managerIsClosed();
   const { toldAfter: upTo = 0 } = peer;
   const { ownSerials } = peer.hearing;
-  const range = { adder: peer.id, ownSerials, after, upTo, limit: TASKS_AT_ONCE };
+  const range = {
+    adder: peer.id,
+    ownSerials,
+    after: countOrZero(after, "after"),
+    upTo,
+    limit: TASKS_AT_ONCE,
+  };
   return [...peer.channels.keys()]
     .flatMap((channel) => owner.store.table.endedOf(channel, range))
     .sort((a, b) => a.endSerial - b.endSerial)

@@ -55,6 +55,8 @@ describe("the socket of a file's owner", () => {
       call(1, "pause", "jobs", "long"),
       call(2, "get", 5, 5),
       call(3, "until", "jobs", 1),
+      call(5, "withdraw", 0, {}, {}, {}),
+      call(6, "recall", 0, {}),
     ];
     for (const byte of Buffer.concat([
       hello(),
@@ -62,9 +64,9 @@ describe("the socket of a file's owner", () => {
     ])) {
       await new Promise((resolve) => socket.write(Buffer.of(byte), resolve));
     }
-    await until(() => answers.includes('"added"'));
+    await until(() => answers.includes('"added"') && answers.includes('"refusal",6'));
     expect(answers.match(/"refusal",\d/g)).to.have.members(
-      range(3).map((n) => `"refusal",${n + 1}`),
+      [1, 2, 3, 5, 6].map((n) => `"refusal",${n}`),
     );
     expect(await worker.step()).to.eql(["é"]);
   });

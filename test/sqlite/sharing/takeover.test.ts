@@ -107,6 +107,7 @@ describe("a change of a file's owner", () => {
     const held = await jobs.push(0);
     await Promise.all(range(250).map((n) => jobs.push(n + 1).then(() => undefined)));
     await collectGarbage();
+    const [, seenAgain] = (await jobs.list({ state: "waiting", limit: 2 })).tasks;
     const unmute = mute();
     await worker.resume();
     await worker.onIdle();
@@ -115,7 +116,7 @@ describe("a change of a file's owner", () => {
     await until(() => heard.length >= 251);
     await rest();
     expect(heard).to.have.members(range(251).map((n) => `success ${n}`));
-    expect(held).to.include({ state: "succeeded", result: 0 });
+    expect([held.result, seenAgain.result]).to.eql([0, 1]);
   });
 
   it("brings the heir's handlers, limits, pipes and schedules into force", async () => {
