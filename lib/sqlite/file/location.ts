@@ -68,7 +68,8 @@ function followLinks(path: string): string {
   }
   if (found !== undefined) return realpathSync(path);
   const folder = realpathSync(dirname(path));
-  const isLink = lstatSync(path, { throwIfNoEntry: false }) !== undefined;
+  // Another process may have made the file meanwhile.
+  const isLink = lstatSync(path, { throwIfNoEntry: false })?.isSymbolicLink() === true;
   return isLink ? followLinks(resolve(folder, readlinkSync(path))) : join(folder, basename(path));
 }
 

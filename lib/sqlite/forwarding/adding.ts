@@ -11,7 +11,7 @@ import { defer, type Deferred } from "../../internal/platform/promises.js";
 import type { StoredTask } from "../../stored/types.js";
 import { hasLimits, payloadOf, type TaskLimits } from "../tasks/drafts.js";
 import type { Payload } from "../tasks/record.js";
-import type { Extras, Snapshot, ToOwner } from "../wire/messages.js";
+import type { AddResult, Extras, Snapshot, ToOwner } from "../wire/messages.js";
 import { textsOf } from "../wire/snapshots.js";
 import { unlimited } from "../wire/values.js";
 import { RemoteCaller, type CallerNeeds } from "./callers.js";
@@ -134,11 +134,11 @@ export class Adding {
     };
     const add: Add = {
       encode,
-      resolve: ([snapshot, isNew]) => {
-        const task = this.#noteAdded(snapshot, isNew, draft);
+      resolve: ([snapshot, result]) => {
+        const task = this.#noteAdded(snapshot, result, draft);
         onTask(task);
         caller?.join(task);
-        if (!isNew && draft.options !== undefined) caller?.limitWait(draft.options);
+        if (result.hasJoined && draft.options !== undefined) caller?.limitWait(draft.options);
         outbox.flush();
       },
       reject(error) {
@@ -156,12 +156,13 @@ export class Adding {
     if (caller !== undefined) caller.add = number;
   }
 
-  #noteAdded(snapshot: Snapshot, isNew: boolean, { payload, options }: Draft): Mirror {
+  #noteAdded(snapshot: Snapshot, result: AddResult, { payload, options }: Draft): Mirror {
     const { mirrors, events } = this.#needs;
     const task = mirrors.show(snapshot, snapshot.payload === undefined ? payload : undefined);
     task.isOwn = true;
     task.calls++;
-    if (isNew) {
+    if (result.isAnnounced) return task;
+    if (!result.hasJoined) {
       events.announce("queue", task.asAnnounced);
       if (task.hasEnded) mirrors.announceEnd(task);
     } else {

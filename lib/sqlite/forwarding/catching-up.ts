@@ -24,7 +24,6 @@ export class CatchingUp {
   readonly #link: Link;
   readonly #mirrors: Mirrors;
   #connectedAt = 0;
-  #isRecalling = false;
   #latestEnd = 0;
 
   constructor(link: Link, mirrors: Mirrors) {
@@ -49,19 +48,20 @@ export class CatchingUp {
 
   /** For a process that listens: emits the ends of the tasks whose views have been collected. */
   recall(isListening: boolean): void {
-    const { heardUpTo } = this;
-    this.#isRecalling = isListening && heardUpTo !== undefined;
-    if (this.#isRecalling) this.#recall(new Set(this.#mirrors.live())).catch(ignore);
-    else this.heardUpTo = this.#connectedAt;
+    if (!isListening || this.heardUpTo === undefined) {
+      this.#finish();
+      return;
+    }
+    this.#mirrors.announcedEnds ??= new Set();
+    this.#recall().then(this.#finish.bind(this), ignore);
   }
 
   noteEnd(endSerial: number): void {
     this.#latestEnd = Math.max(this.#latestEnd, endSerial);
-    if (!this.#isRecalling) this.heardUpTo = Math.max(this.heardUpTo ?? 0, endSerial);
+    if (this.#mirrors.announcedEnds === undefined) this.#finish();
   }
 
-  /** The mirrors that are `held` remember that their ends have been announced. */
-  async #recall(held: Set<Mirror>): Promise<void> {
+  async #recall(): Promise<void> {
     for (let count = TASKS_AT_ONCE; count === TASKS_AT_ONCE;) {
       const views = await this.#link.askAs(KIND, "recall", undefined, this.heardUpTo ?? 0).promise;
       for (const view of views) {
@@ -73,8 +73,10 @@ export class CatchingUp {
       outbox.flush();
       count = views.length;
     }
-    held.clear();
-    this.#isRecalling = false;
+  }
+
+  #finish(): void {
+    this.#mirrors.announcedEnds = undefined;
     this.heardUpTo = Math.max(this.heardUpTo ?? 0, this.#connectedAt, this.#latestEnd);
   }
 }

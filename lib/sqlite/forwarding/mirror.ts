@@ -55,7 +55,6 @@ export class Mirror implements TaskFacts {
   snapshot: Snapshot;
   /** This process has added or joined it, and so emits its events. */
   isOwn = false;
-  isEndAnnounced = false;
   /** How many of this process's calls have added or joined it, and have not been withdrawn. */
   calls = 0;
   callers: Set<Caller> | undefined = undefined;

@@ -19,6 +19,8 @@ interface Needs {
  * producer doesn't keep in memory the backlog that it leaves to the owner.
  */
 export class Mirrors {
+  /** Set while this process catches up, when it may hear of one end in several ways. By serial. */
+  announcedEnds: Set<number> | undefined = undefined;
   readonly #needs: Needs;
   readonly #bySerial = new Map<number, WeakRef<Mirror>>();
   readonly #collected = new FinalizationRegistry<number>((serial) => {
@@ -69,10 +71,10 @@ export class Mirrors {
     this.#apply(task, snapshot, isTold);
   }
 
-  /** While a process catches up, it may hear of one end in several ways. */
   announceEnd(task: Mirror): void {
-    if (task.isEndAnnounced) return;
-    task.isEndAnnounced = true;
+    const { serial } = task.snapshot;
+    if (this.announcedEnds?.has(serial)) return;
+    this.announcedEnds?.add(serial);
     this.#needs.announce(OUTCOMES[task.state as keyof typeof OUTCOMES], task);
     this.#needs.announce("done", task);
   }

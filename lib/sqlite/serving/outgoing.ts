@@ -40,6 +40,8 @@ export class Outgoing {
   readonly #needs: Needs;
   #commit: Promise<QueueError | undefined> | undefined = undefined;
   #batch: Item[] = [];
+  /** Each waits for its commit. */
+  readonly #batches = new Set<Item[]>();
   /** Changes whose commit has failed, and all news behind them. */
   #stuck: Item[] = [];
   readonly #ready = new Fifo<Item>();
@@ -80,6 +82,12 @@ export class Outgoing {
     this.#hold({ json: JSON.stringify(message), kind: "news", task });
   }
 
+  /** The file has been closed, with all its changes on the disk. */
+  releaseAll(): void {
+    this.#unstick();
+    for (const batch of this.#batches) this.#release(batch, undefined);
+  }
+
   next(): string | undefined {
     const item = this.#ready.shift();
     if (item === undefined) return undefined;
@@ -95,6 +103,7 @@ export class Outgoing {
     if (commit !== this.#commit) {
       const batch: Item[] = (this.#batch = []);
       this.#commit = commit;
+      this.#batches.add(batch);
       void commit.then((fault) => {
         this.#release(batch, fault);
       });
@@ -105,6 +114,7 @@ export class Outgoing {
   #release(batch: Item[], fault: QueueError | undefined): void {
     // It is judged before this batch, so that one large commit doesn't count against a good reader.
     if (this.#readyNewsSize > MOST_NEWS) this.#needs.overflow();
+    this.#batches.delete(batch);
     for (const item of batch.splice(0)) {
       if (fault === undefined && this.#stuck.length === 0) this.#send(item);
       else this.#releaseDespite(item, fault);

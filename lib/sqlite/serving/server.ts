@@ -98,16 +98,24 @@ export class Server implements Host, Others {
     }
   }
 
+  /** Closes the file too. Whatever is still unanswered is sent again to the next owner. */
+  close(): void {
+    this.news.flush();
+    this.stopListening();
+    try {
+      // The lock goes before the connections do, so that those who notice find it free.
+      this.owner.close();
+      for (const { outgoing } of this.#peers) outgoing.releaseAll();
+    } finally {
+      for (const { line } of this.#connections) line.finish();
+    }
+  }
+
   /** Call before the file's lock is released. */
   stopListening(): void {
     if (!listening.delete(this)) return;
     this.#stop();
     if (listening.size === 0) process.off("exit", stopAll);
-  }
-
-  /** Call after that. What is still unanswered is sent again to the next owner. */
-  disconnectAll(): void {
-    for (const { line } of this.#connections) line.finish();
   }
 
   #hook(): void {

@@ -68,7 +68,9 @@ export class Session {
       news.flush();
       peer.follow(task, extras?.isAwaited ? Interest.Awaits : Interest.Added);
       if (extras?.isAwaited) noteAwaited(owner, task);
-      peer.outgoing.added(["added", call, snapshotOf(task, !isFresh), serial > 0], call, task);
+      const isAnnounced = (peer.isLocal && receipt === undefined) || undefined;
+      const result = { hasJoined: serial < 0 || undefined, isAnnounced };
+      peer.outgoing.added(["added", call, snapshotOf(task, !isFresh), result], call, task);
     } catch (error) {
       this.#refuse(call, error, 0);
     }
@@ -87,7 +89,8 @@ export class Session {
     const { owner, peer, news } = this.#needs;
     const channel = owner.visit(checkName(name, "name"));
     const { lastSerial } = owner.hub.registry;
-    const task = news.adding(() => addFor(peer.id, channel, payload, extras));
+    const add = (): FileTask => addFor(peer.id, channel, payload, extras);
+    const task = peer.isLocal ? add() : news.adding(add);
     const receipt = task.serial > lastSerial ? task.serial : -task.serial;
     this.#added.set(call, task);
     // Sharing a throttled outcome changes nothing, and the file may not have that task any more.

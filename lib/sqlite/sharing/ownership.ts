@@ -118,7 +118,7 @@ export class Ownership {
     this.#needs.deadlines.clear(this.#retry);
     this.review();
     await this.owner?.backupsDone();
-    if (this.#tenure !== undefined) release(this.#tenure);
+    this.#tenure?.server.close();
   }
 
   #hasHandlers(): boolean {
@@ -206,7 +206,7 @@ export class Ownership {
   #noteFault(error: Error, tenure: Tenure | undefined): void {
     const { manager } = this.#needs;
     try {
-      if (tenure !== undefined) release(tenure);
+      tenure?.server.close();
     } catch {
       // The first error says more.
     }
@@ -236,7 +236,7 @@ export class Ownership {
     handOverTasks(owner, forwarder, from);
     this.#tenure = undefined;
     try {
-      release(tenure);
+      tenure.server.close();
     } catch (error) {
       deliverWarning([this.#needs.manager], error, error as Error);
     }
@@ -248,15 +248,5 @@ export class Ownership {
     const channel = this.forwarder.open(name, declared, front);
     channel.parts.resumeFrom(side);
     return channel;
-  }
-}
-
-/** The lock goes before the connections do, so that those who notice find it free. */
-function release({ owner, server }: Tenure): void {
-  server.stopListening();
-  try {
-    owner.close();
-  } finally {
-    server.disconnectAll();
   }
 }

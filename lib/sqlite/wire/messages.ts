@@ -56,6 +56,12 @@ export interface Extras {
   readonly aborted?: string | undefined;
 }
 
+export interface AddResult {
+  readonly hasJoined?: true | undefined;
+  /** The caller is the owner by now, so its channel has emitted the events. */
+  readonly isAnnounced?: true | undefined;
+}
+
 /** What a process listens for, on any of its channels. */
 export interface Hearing {
   readonly events: readonly EventName[];
@@ -78,7 +84,7 @@ export type ToOwner =
 
 export type FromOwner =
   | [kind: "welcome", protocol: number, pid: number, lastSerial: number]
-  | [kind: "added", call: number, task: Snapshot, isNew: boolean]
+  | [kind: "added", call: number, task: Snapshot, result: AddResult]
   /** A task that the next answer refers to. It is unstored while the owner's commits fail. */
   | [kind: "shown", task: Snapshot, isStored: boolean]
   | [kind: "answer", call: number, value: unknown]
