@@ -8,6 +8,7 @@ import { Hub } from "../core/scheduler/hub.js";
 import { deliverWarning } from "../internal/events/deliver.js";
 import { outbox } from "../internal/events/outbox.js";
 import { rejection } from "../internal/platform/promises.js";
+import { ignore } from "../internal/time/waiting.js";
 import { requireLimits } from "../memory/limit.js";
 import { summarize } from "../memory/probe.js";
 import type { LimitBackend } from "../stored/backend.js";
@@ -45,7 +46,7 @@ export class FileBackend implements ManagerSide {
   readonly #unopened: Unopened;
   readonly #vitals: FileVitals;
   /** The last that was asked for. It doesn't reject. */
-  #backup: Promise<unknown> = Promise.resolve();
+  #backup: Promise<unknown> | undefined = undefined;
   #hasRemoved = false;
 
   /** Throws `ERR_QUEUE_LOCKED` if the file has another owner. */
@@ -70,10 +71,6 @@ export class FileBackend implements ManagerSide {
       throw error;
     }
     this.#vitals = new FileVitals(hub);
-  }
-
-  get hasHandlers(): boolean {
-    return [...this.#channels.values()].some(({ parts }) => !parts.gate.onlyAdds);
   }
 
   get isWindingDown(): boolean {
@@ -160,7 +157,10 @@ export class FileBackend implements ManagerSide {
     if (this.hub.isClosing) return rejection(managerIsClosed());
     // A full disk is no reason not to copy what the file has.
     const copying = Promise.all([journal.tried(), this.#backup]).then(() => backUp(file, target));
-    this.#backup = copying.catch(() => undefined);
+    const done = copying.catch(ignore).then(() => {
+      if (this.#backup === done) this.#backup = undefined;
+    });
+    this.#backup = done;
     return copying.then(() => undefined);
   }
 
@@ -179,8 +179,9 @@ export class FileBackend implements ManagerSide {
     this.hub.isClosing = true;
   }
 
-  async backupsDone(): Promise<void> {
-    for (let last; last !== this.#backup;) await (last = this.#backup);
+  /** Resolves when the backups so far are done. It is undefined if there are none. */
+  get backups(): Promise<unknown> | undefined {
+    return this.#backup;
   }
 
   /** It throws if the last changes could not be written. */

@@ -150,7 +150,7 @@ export class Connection implements End {
   #open(peer: Peer, name: string, hasHandler: boolean): void {
     peer.channels.set(name, hasHandler);
     if (hasHandler) this.#host.noteHandlers();
-    // An owner that is about to give way need not load the channel.
-    if (!hasHandler || this.#host.owner.hasHandlers) this.tellOptions(name);
+    // This owner may have given way to it just now.
+    if (this.#session?.isOpen) this.tellOptions(name);
   }
 }

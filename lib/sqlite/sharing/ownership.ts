@@ -3,7 +3,7 @@ import { deliverWarning } from "../../internal/events/deliver.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { withoutContext } from "../../internal/platform/async-context.js";
 import { KeepAlive } from "../../internal/platform/keep-alive.js";
-import { now } from "../../internal/time/clock.js";
+import { now, soon } from "../../internal/time/clock.js";
 import type { Deadline } from "../../internal/time/deadlines.js";
 import { FileBackend, type OwnerNeeds } from "../backend.js";
 import type { FileChannel } from "../channel/channel.js";
@@ -52,7 +52,6 @@ export class Ownership {
   #tenure: Tenure | undefined = undefined;
   #forwarder: Forwarder | undefined = undefined;
   #isClosing = false;
-  #isGivingUp = false;
   #retry: Deadline | undefined = undefined;
   #lastFault = "";
 
@@ -93,11 +92,12 @@ export class Ownership {
     }
   }
 
-  /** Call when a handler has come or gone, in this process or another. */
+  /** Call when one of the program's handlers has come or gone. */
   readonly review = (): void => {
     const isStandingBy = this.#tenure === undefined && this.#hasHandlers();
     this.#keepAlive.set(!this.isClosed && (this.#needs.settings.keepAlive || isStandingBy));
-    if (!this.#isGivingUp && this.#shouldGiveUp) void this.#giveUp();
+    // The program may be in the middle of a call.
+    if (this.#shouldGiveUp) soon(this.#giveUp);
   };
 
   remove(name: string): void {
@@ -117,7 +117,7 @@ export class Ownership {
     this.isClosed = true;
     this.#needs.deadlines.clear(this.#retry);
     this.review();
-    await this.owner?.backupsDone();
+    await this.owner?.backups;
     this.#tenure?.server.close();
   }
 
@@ -149,7 +149,7 @@ export class Ownership {
     try {
       const owner = new FileBackend(this.#needs);
       const from = owner.hub.registry.lastSerial;
-      return { owner, from, server: new Server(owner, this.review) };
+      return { owner, from, server: new Server(owner, this.#giveUp) };
     } catch (error) {
       if (hasCode(error, "ERR_QUEUE_LOCKED")) return undefined;
       throw error;
@@ -215,13 +215,15 @@ export class Ownership {
     this.#lastFault = error.message;
   }
 
-  async #giveUp(): Promise<void> {
+  /** It does so at once if it can, so that the worker's first calls are already the worker's own. */
+  readonly #giveUp = (): void => {
+    if (!this.#shouldGiveUp) return;
     const tenure = this.#tenure as Tenure;
     const { owner, from } = tenure;
-    this.#isGivingUp = true;
-    await owner.backupsDone();
-    this.#isGivingUp = false;
-    if (!this.#shouldGiveUp) return;
+    if (owner.backups !== undefined) {
+      void owner.backups.then(this.#giveUp);
+      return;
+    }
     const { journal } = owner.store;
     journal.commit();
     if (journal.fault !== undefined) {
@@ -242,7 +244,7 @@ export class Ownership {
     }
     this.#follow();
     outbox.flush();
-  }
+  };
 
   #forwarded({ name, declared, front, side }: SharedChannel): RemoteChannel {
     const channel = this.forwarder.open(name, declared, front);
