@@ -52,11 +52,6 @@ export class FileGuest extends FileChannel implements ChannelBackend {
     return super.until(calm);
   }
 
-  /** Others may be using it, so only its manager closes it. */
-  override close(): Promise<StoredTask[]> {
-    return Promise.resolve([]);
-  }
-
   override withinLimits<Answer>(add: () => Answer): Answer {
     const { scheduler } = this.parts;
     const { settings, closure } = scheduler;

@@ -21,9 +21,12 @@ import { needsHandler } from "../../stored/checks.js";
 import type { StoredTask } from "../../stored/types.js";
 import { FileChannel } from "../channel/channel.js";
 import type { ChannelSide, Marks } from "../channel/side.js";
+import { ENDED_STATES } from "../tasks/rows.js";
 import { remoteGroup, remoteInlet, remoteMarks } from "./controls.js";
 import type { Answer, Arguments, Verb } from "./link.js";
 import type { RemoteParts } from "./parts.js";
+
+const ENDED_AT_ONCE = 100;
 
 /** The arguments of a verb that is about a channel, after the channel's name. */
 type Rest<Name extends Verb> = Arguments<Name> extends [string, ...infer Args] ? Args : never;
@@ -97,7 +100,8 @@ export class RemoteChannel implements ChannelSide {
   list(query: Query): Promise<Page<StoredTask>> {
     // The owner knows each state's own shape, but a mistake should throw at the call.
     partsOf(query, /^[\d_.e+-]+$/);
-    return this.#ask("list", query);
+    const hasEnded = ENDED_STATES.some((state) => state === query.state);
+    return hasEnded ? this.#listEnded(query) : this.#ask("list", query);
   }
 
   waiting(): Promise<StoredTask[]> {
@@ -186,7 +190,7 @@ export class RemoteChannel implements ChannelSide {
   }
 
   async close(options: CloseOptions<number>): Promise<StoredTask[]> {
-    if (!this.parts.isGuest) await this.parts.close(options.timeout);
+    await this.parts.close(options.timeout);
     return [];
   }
 
@@ -194,6 +198,17 @@ export class RemoteChannel implements ChannelSide {
     const { name, concurrency } = this;
     const state = this.isClosed ? "closed" : undefined;
     return summary("SqliteChannel", { name, state, concurrency, isOwner: false }, depth, options);
+  }
+
+  /** The owner reads a page of ended tasks whole, so a long one is asked for in pieces. */
+  async #listEnded(query: Query): Promise<Page<StoredTask>> {
+    const tasks: StoredTask[] = [];
+    for (let { limit: left, after } = query; ; left -= ENDED_AT_ONCE) {
+      const limit = Math.min(left, ENDED_AT_ONCE);
+      const page = await this.#ask("list", { ...query, limit, after });
+      tasks.push(...page.tasks);
+      if ((after = page.next) === undefined || left <= ENDED_AT_ONCE) return { ...page, tasks };
+    }
   }
 
   get #refusal(): Promise<never> {

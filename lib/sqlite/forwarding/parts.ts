@@ -11,7 +11,7 @@ import { atMost } from "../../internal/time/waiting.js";
 import type { Calm } from "../../stored/backend.js";
 import { START_UP_TIME } from "../channel/unopened.js";
 import type { ChannelSide } from "../channel/side.js";
-import { GUEST, type ManagerSettings } from "../options/checks.js";
+import type { ManagerSettings } from "../options/checks.js";
 import type { Options } from "../wire/messages.js";
 import { Adding } from "./adding.js";
 import type { Arguments, Link } from "./link.js";
@@ -43,8 +43,6 @@ export class RemoteParts {
   readonly events: Announcer;
   readonly options: RemoteOptions;
   readonly adding: Adding;
-  /** The program has not opened it, so only its manager closes it. */
-  readonly isGuest: boolean;
   isClosed = false;
   isRemoved = false;
   /** By their numbers, the calls that wait for a state, each with the state. */
@@ -56,7 +54,6 @@ export class RemoteParts {
     this.name = name;
     this.shared = shared;
     this.front = front;
-    this.isGuest = declared === GUEST.settings;
     const events = (this.events = new Announcer(front, shared.manager, new Observers()));
     const options = (this.options = new RemoteOptions(declared, shared.settings.defaults));
     this.adding = new Adding({

@@ -1,6 +1,7 @@
 import { withoutContext } from "../../internal/platform/async-context.js";
 import { checkName } from "../../stored/checks.js";
 import type { FileBackend } from "../backend.js";
+import type { FileChannel } from "../channel/channel.js";
 import { FileGuest } from "../channel/guest.js";
 import { GUEST } from "../options/checks.js";
 import { differences } from "../state/options.js";
@@ -75,7 +76,13 @@ export class Connection implements End {
   /** Sends a channel's options if the process has it open or has just asked, and they have changed. */
   readonly tellOptions = (name: string): void => {
     const { owner } = this.#host;
-    const channel = owner.visit(name);
+    let channel: FileChannel;
+    try {
+      channel = owner.visit(name);
+    } catch {
+      // The process's calls on that channel get the same error, and can say so.
+      return;
+    }
     const options: Options = {
       changes: toWire(differences(channel.settings, GUEST.settings)),
       concurrency: toWire(channel.concurrency),
@@ -86,7 +93,7 @@ export class Connection implements End {
     const json = JSON.stringify(options);
     if (json === this.#options.get(name)) return;
     if (this.peer?.channels.has(name)) this.#options.set(name, json);
-    this.#outgoing.answer(() => [["options", name, options]]);
+    this.#outgoing.answer(["options", name, options]);
   };
 
   #greet(given: unknown): void {

@@ -18,15 +18,19 @@ export class News {
   caller: Peer | undefined = undefined;
   #adding: { readonly toTell: Peer | undefined } | undefined = undefined;
   readonly #peers: ReadonlySet<Peer>;
+  readonly #isSoonDeleted: () => boolean;
   /** In the order of their latest changes, each with the process that has ended it, if any. */
   readonly #changed = new Map<FileTask, Peer | undefined>();
 
-  constructor(peers: ReadonlySet<Peer>) {
+  constructor(peers: ReadonlySet<Peer>, isSoonDeleted: () => boolean) {
+    this.#isSoonDeleted = isSoonDeleted;
     this.#peers = peers;
   }
 
   /** It is called inside a state change, so the task is read later. */
   readonly noteChange = (task: FileTask): void => {
+    // An answer that is yet to be sent may need its payload, and its row may go with this commit.
+    if (task.hasEnded && this.#isSoonDeleted() && this.#isSeen(task)) task.hold();
     if (this.#changed.size === 0) soon(this.flush);
     const ender = this.#changed.get(task) ?? (task.hasEnded ? this.caller : undefined);
     this.#changed.delete(task);
@@ -80,6 +84,10 @@ export class News {
     for (const [task, ender] of this.#changed) this.#tell(task, ender);
     this.#changed.clear();
   };
+
+  #isSeen({ serial }: FileTask): boolean {
+    return [...this.#peers].some(({ interests }) => interests.has(serial));
+  }
 
   #isOwners(task: FileTask): boolean {
     return [...this.#peers].some((peer) => peer.isLocal && peer.hasAdded(task));

@@ -4,7 +4,8 @@ import { Fifo } from "../../internal/collections/fifo.js";
 import { ignore } from "../../internal/time/waiting.js";
 import type { Store } from "../state/store.js";
 import { Storage, type FileTask } from "../tasks/record.js";
-import type { FromOwner } from "../wire/messages.js";
+import type { FromOwner, Snapshot } from "../wire/messages.js";
+import { textsOf } from "../wire/snapshots.js";
 
 /** With more characters of answers than this unsent, the owner reads no more of a process's calls. */
 const MOST_ANSWERS = 2 ** 20;
@@ -13,8 +14,11 @@ const MOST_TASKS = 256;
 /** A process that leaves this many characters unread is disconnected. It catches up from the file. */
 const MOST_NEWS = 32 * 2 ** 20;
 
+/** A task as it was at the answer. Its payload is read only when there is room to send that. */
+export type Shown = readonly [task: FileTask, snapshot: Snapshot];
+
 interface Item {
-  json: string;
+  readonly json: string;
   readonly kind: "answer" | "news";
   /** The task whose change it reports. Then it is sent only once that is committed. */
   task?: FileTask | undefined;
@@ -22,8 +26,10 @@ interface Item {
   readonly call?: number;
   /** How many tasks were reserved for it. */
   readonly reserved?: number;
-  /** What to send instead while commits fail. */
-  readonly unstored?: () => string;
+  /** For an answer to any call but an add: the tasks to send ahead of it, the last one first. */
+  readonly shown?: Shown[];
+  /** It goes out although its commit has failed. */
+  isUnstored?: boolean;
 }
 
 interface Needs {
@@ -68,10 +74,8 @@ export class Outgoing {
     this.#needs.wake();
   }
 
-  /** `messages` is asked again, with false, if the commit fails. */
-  answer(messages: (isStored: boolean) => FromOwner[], reserved: number = 0): void {
-    const encode = (isStored: boolean): string => JSON.stringify(messages(isStored)).slice(1, -1);
-    this.#hold({ json: encode(true), kind: "answer", reserved, unstored: () => encode(false) });
+  answer(message: FromOwner, reserved: number = 0, shown: Shown[] = []): void {
+    this.#hold({ json: JSON.stringify(message), kind: "answer", reserved, shown: shown.reverse() });
   }
 
   added(message: FromOwner, call: number, task: FileTask): void {
@@ -89,12 +93,22 @@ export class Outgoing {
   }
 
   next(): string | undefined {
-    const item = this.#ready.shift();
+    const item = this.#ready.at(0);
     if (item === undefined) return undefined;
+    if (item.shown?.length) return this.#nextShown(item.shown, item.isUnstored !== true);
+    this.#ready.shift();
     if (item.kind === "news") this.#readyNewsSize -= item.json.length;
     else this.#answerSize -= item.json.length;
     this.#reserved -= item.reserved ?? 0;
     return item.json;
+  }
+
+  #nextShown(shown: Shown[], isStored: boolean): string | undefined {
+    // No payload can be read any more, so the next owner must answer.
+    if (this.#needs.store.journal.isClosed) return undefined;
+    const [task, snapshot] = shown.pop() as Shown;
+    const payload = textsOf(task.payload);
+    return JSON.stringify(["shown", { ...snapshot, payload }, isStored] satisfies FromOwner);
   }
 
   #hold(item: Item): void {
@@ -125,8 +139,9 @@ export class Outgoing {
   #releaseDespite(item: Item, fault: QueueError | undefined): void {
     const { journal, file } = this.#needs.store;
     const isLost = item.task?.storage === Storage.Withdrawn || file.logSync?.fault !== undefined;
-    if (item.unstored !== undefined) {
-      this.#send(fault === undefined ? item : this.#reword(item, item.unstored()));
+    if (item.shown !== undefined) {
+      item.isUnstored = fault !== undefined;
+      this.#send(item);
     } else if (item.call !== undefined && isLost) {
       const refusal: FromOwner = ["refusal", item.call, encodeThrown(fault ?? file.logSync?.fault)];
       this.#send(this.#reword(item, JSON.stringify(refusal)));

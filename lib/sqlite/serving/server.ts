@@ -31,7 +31,7 @@ export class Server implements Host, Others {
   constructor(owner: FileBackend, noteHandlers: () => void) {
     this.owner = owner;
     this.noteHandlers = noteHandlers;
-    this.news = new News(this.#peers);
+    this.news = new News(this.#peers, () => owner.store.lateOutcomes.areNeeded);
     // The tasks of other processes must not inherit the context in which the manager was made.
     this.#stop = withoutContext(() =>
       listen(owner.store.file.path, (socket) => {

@@ -6,12 +6,13 @@ import { checkName } from "../../stored/checks.js";
 import { TaskView } from "../../stored/task.js";
 import type { FileBackend } from "../backend.js";
 import { FileTask } from "../tasks/record.js";
-import type { Extras, FromOwner, Texts } from "../wire/messages.js";
+import type { Extras, Texts } from "../wire/messages.js";
 import { snapshotOf } from "../wire/snapshots.js";
 import { fromWire, toWire } from "../wire/values.js";
 import { addFor } from "./adds.js";
 import { findTask } from "./finder.js";
 import type { News } from "./news.js";
+import type { Shown } from "./outgoing.js";
 import { Interest, type Peer } from "./peer.js";
 import { Receipts } from "./receipts.js";
 import { noteAwaited, tasksIn, VERBS, type Call } from "./verbs.js";
@@ -165,18 +166,14 @@ export class Session {
       return task?.serial;
     });
     news.flush();
-    const snapshots = tasks.map((task) => snapshotOf(task, true));
-    const messages = (isStored: boolean): FromOwner[] => [
-      ...snapshots.map((snapshot): FromOwner => ["shown", snapshot, isStored]),
-      ["answer", call, wire],
-    ];
-    peer.outgoing.answer(messages, reserved);
+    const shown = tasks.map((task): Shown => [task, snapshotOf(task, false)]);
+    peer.outgoing.answer(["answer", call, wire], reserved, shown);
     for (const task of tasks) peer.follow(task, Interest.Sees);
   }
 
   #refuse(call: number, error: unknown, reserved: number): void {
     if (!this.isOpen) return;
     this.#needs.news.flush();
-    this.#needs.peer.outgoing.answer(() => [["refusal", call, encodeThrown(error)]], reserved);
+    this.#needs.peer.outgoing.answer(["refusal", call, encodeThrown(error)], reserved);
   }
 }

@@ -2,21 +2,23 @@
  * What another process may ask of the owner. Nearly each verb is one of `Backend`. A verb that changes
  * something does so inside `once`, which stores its answer with the change.
  */
-import { countOrZero, oneOf } from "../../api/checks/check.js";
+import { countOrZero, oneOf, unexpected } from "../../api/checks/check.js";
 import { checkQuery, checkRerunOptions, type Query } from "../../api/checks/listing.js";
 import { checkTaskFields } from "../../api/checks/task-options.js";
-import type { RerunOptions } from "../../api/listing.js";
+import type { Page, RerunOptions } from "../../api/listing.js";
 import type { Admin, ChannelAdmin } from "../../core/observe/admin.js";
 import { decodeThrown } from "../../core/values/thrown.js";
 import type { Calm, GroupBackend, LimitBackend } from "../../stored/backend.js";
 import { checkId, checkName } from "../../stored/checks.js";
 import { managerIsClosed } from "../../stored/manager.js";
+import type { StoredTask } from "../../stored/types.js";
 import type { FileBackend } from "../backend.js";
 import type { FileChannel } from "../channel/channel.js";
 import { FileLimits } from "../channel/limits.js";
 import type { Template } from "../channel/side.js";
 import { Suspects } from "../state/suspects.js";
 import type { FileTask } from "../tasks/record.js";
+import { ENDED_STATES } from "../tasks/rows.js";
 import { TASKS_AT_ONCE } from "../wire/messages.js";
 import { findTask } from "./finder.js";
 import { Interest, type Peer } from "./peer.js";
@@ -58,11 +60,20 @@ function channelOf({ owner }: Call, name: string): FileChannel {
   return owner.visit(checkName(name, "name"));
 }
 
+type Mark = [schedule: string, at: number, next: number];
+
+/** It goes into a note, and a value that JSON refuses would fail every commit. */
+function checkMark([name, at, next]: Mark): Mark {
+  for (const time of [at, next]) {
+    if (typeof time !== "number") throw unexpected("time", "a number", time);
+  }
+  return [checkName(name, "name"), at, next];
+}
+
 const checkCalm = oneOf("empty", "idle", "noneRunning", "room");
 
 const ofOwner = verbsOf<FileBackend, undefined>(({ owner }) => owner);
 const ofChannel = verbsOf(channelOf);
-const ofMarks = verbsOf((call, name: string) => channelOf(call, name).marks);
 const ofGroup = verbsOf<GroupBackend, [channel: string, group: string]>((call, [channel, group]) =>
   channelOf(call, channel).group(checkId(group)),
 );
@@ -151,8 +162,16 @@ export const VERBS = {
 
   counts: ofChannel("counts", "reads"),
   get: ofChannel("get", "reads"),
-  list: (call: Call, name: string, query: Query) => channelOf(call, name).list(checkQuery(query)),
-  waiting: ofChannel("waiting", "reads"),
+  // A view would load its payload, so these two give live tasks as they are.
+  list(call: Call, name: string, given: Query): Promise<Page<StoredTask>> {
+    const [channel, query] = [channelOf(call, name), checkQuery(given)];
+    if (ENDED_STATES.some((state) => state === query.state)) return channel.list(query);
+    return channel.parts.read(() => channel.parts.inner.list(query) as Page<never>);
+  },
+  waiting(call: Call, name: string): Promise<StoredTask[]> {
+    const { parts } = channelOf(call, name);
+    return parts.read(() => [...parts.inner.waiting()] as never[]);
+  },
   explain: ofChannel("explain", "reads"),
   steps: ofChannel("steps", "reads"),
   largestGroups: ofChannel("largestGroups", "reads"),
@@ -198,14 +217,19 @@ export const VERBS = {
     );
   },
 
-  lastOccurrence: ofMarks("last", "reads"),
-  restartSchedule: ofMarks("restart", "reads"),
-  stopSchedule: ofMarks("stop", "reads"),
+  lastOccurrence: (call: Call, channel: string, ...mark: Mark) =>
+    channelOf(call, channel).marks.last(...checkMark(mark)),
+  restartSchedule(call: Call, channel: string, ...mark: Mark): void {
+    channelOf(call, channel).marks.restart(...checkMark(mark));
+  },
+  stopSchedule(call: Call, channel: string, name: string): void {
+    channelOf(call, channel).marks.stop(name);
+  },
   claim(call: Call, channel: string, name: string, at: number, next: number, task: Template) {
     const { marks, parts } = channelOf(call, channel);
     const checked = { ...task, options: checkTaskFields(task.options) };
     return parts.change(() =>
-      call.adding(() => marks.claim(checkName(name, "name"), at, next, checked)),
+      call.adding(() => marks.claim(...checkMark([name, at, next]), checked)),
     );
   },
 
@@ -231,8 +255,11 @@ export const VERBS = {
 
 export type Verbs = typeof VERBS;
 
+/** A look-up reads its whole task at once, so it counts as several. */
+const LOOK_UP_SHARE = 8;
+
 /** How many tasks an answer may hold. The owner answers only so many at a time. */
 export function tasksIn(verb: string): number {
-  if (verb === "get" || verb === "find" || verb === "steps") return 1;
+  if (verb === "get" || verb === "find" || verb === "steps") return LOOK_UP_SHARE;
   return ["list", "waiting", "sample", "follow", "recall"].includes(verb) ? TASKS_AT_ONCE : 0;
 }

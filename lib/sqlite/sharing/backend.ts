@@ -82,7 +82,7 @@ export class SharedBackend implements Backend {
     const open = this.#channels.get(name);
     if (open !== undefined) return open;
     const code = { front: new EventEmitter(), given: {}, declared: GUEST.settings };
-    return new SharedChannel(this.#channelNeeds, this.#ownership.side.visit(name), code);
+    return new SharedChannel(this.#channelNeeds, () => this.#ownership.side.visit(name), code);
   }
 
   locate(id: string): Promise<string[]> {

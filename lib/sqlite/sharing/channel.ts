@@ -60,10 +60,11 @@ export class SharedChannel implements ChannelBackend {
   readonly events: Announcer;
   readonly schedules: Schedules;
   readonly inlet: Inlet;
-  side: ChannelSide;
   /** Its `close` has resolved, so no task of it runs here any more. */
   hasClosed = false;
   readonly #needs: ChannelNeeds;
+  /** A visit keeps no side, and finds the present one at each use. */
+  #side: ChannelSide | (() => ChannelSide);
   /** The side before a takeover, which may still have callers. */
   #former: RemoteChannel | undefined = undefined;
   readonly #pipes: WaitingPipes;
@@ -71,17 +72,21 @@ export class SharedChannel implements ChannelBackend {
 
   constructor(
     needs: ChannelNeeds,
-    side: ChannelSide,
+    side: ChannelSide | (() => ChannelSide),
     code: Pick<SharedChannel, "front" | "given" | "declared">,
   ) {
     this.#needs = needs;
-    this.side = side;
-    this.name = side.name;
+    this.#side = side;
+    this.name = this.side.name;
     ({ front: this.front, given: this.given, declared: this.declared } = code);
     this.events = new Announcer(code.front, needs.manager, new Observers());
     this.schedules = schedulesOf(this, needs);
     this.inlet = followingInlet(this, this.#onMove);
     this.#pipes = new WaitingPipes(this.inlet, code.declared);
+  }
+
+  get side(): ChannelSide {
+    return typeof this.#side === "function" ? this.#side() : this.#side;
   }
 
   get hasHandler(): boolean {
@@ -103,7 +108,7 @@ export class SharedChannel implements ChannelBackend {
   /** This process has taken the file over, or has given it up. */
   moveTo(side: ChannelSide): void {
     const { side: last } = this;
-    this.side = side;
+    this.#side = side;
     this.#former = last instanceof RemoteChannel ? last : undefined;
     this.#pipes.declareOn(side, this.events.report);
     for (const callback of this.#onMove) outbox.post(callback);
@@ -124,6 +129,7 @@ export class SharedChannel implements ChannelBackend {
   until(calm: Calm): Promise<void> {
     const { side } = this;
     if (!this.#mayLeave) return side.until(calm);
+    if (this.#isVisit) return this.#onAnySide((each) => each.until(calm));
     const { promise, resolve, reject } = defer();
     const again = (): void => {
       this.until(calm).then(resolve, onError);
@@ -164,6 +170,7 @@ export class SharedChannel implements ChannelBackend {
   }
 
   close(options: CloseOptions<number>): Promise<StoredTask[]> {
+    if (this.#isVisit) return Promise.resolve([]);
     const former = this.#former;
     this.schedules.stop();
     const closed = this.side.close(options);
@@ -177,6 +184,10 @@ export class SharedChannel implements ChannelBackend {
 
   [INSPECT](depth: number | null, options: InspectOptions): string {
     return this.side[INSPECT](depth, options);
+  }
+
+  get #isVisit(): boolean {
+    return typeof this.#side === "function";
   }
 
   /** The side, if this process runs the channel's tasks. */

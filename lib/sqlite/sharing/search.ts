@@ -54,7 +54,7 @@ async function reach(path: string, link: Link): Promise<Socket | undefined> {
     const address = JSON.stringify(addressOf(path));
     link.obstacle =
       code === "ENOENT" || code === "ECONNREFUSED"
-        ? `It doesn't listen on ${address}: it may still be loading the file, have release 0.1, or be on a file system that takes no socket`
+        ? `It doesn't listen on ${address}: it may still be loading the file, have release 0.1 or be on a file system that takes no socket, or the socket has been deleted`
         : `This process can't connect to ${address} (${String(code)})`;
     return undefined;
   }

@@ -19,9 +19,13 @@ export class LateOutcomes {
     this.#retention = retention;
   }
 
+  get areNeeded(): boolean {
+    return this.#retention.time < GRACE;
+  }
+
   /** Call as a task of another process ends. */
   keep(task: FileTask): void {
-    if (this.#retention.time >= GRACE) return;
+    if (!this.areNeeded) return;
     // A task that never started has no payload in memory, and its row is about to go.
     task.hold();
     this.#notes.page<PlacedCopy>("outcome", String(task.serial)).add("", () => ({

@@ -11,7 +11,7 @@ export interface End {
   readonly isBusy: boolean;
   /** The most bytes in a frame that it takes now. */
   readonly largestFrame: number;
-  /** The next message to send as JSON, or several with commas between them. */
+  /** The next message to send, as JSON. */
   next(): string | undefined;
   /** If it throws, the line is closed. */
   receive(message: unknown): void;
@@ -170,8 +170,7 @@ export class DirectLine implements Line {
     for (let count = 0; ; count++) {
       const json = this.#ends[from]?.next();
       if (json === undefined) return count;
-      for (const message of JSON.parse(`[${json}]`) as unknown[])
-        this.#ends[1 - from]?.receive(message);
+      this.#ends[1 - from]?.receive(JSON.parse(json));
     }
   }
 }

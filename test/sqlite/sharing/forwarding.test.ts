@@ -260,6 +260,15 @@ describe("a manager that doesn't own its file", () => {
     expect(seen).to.eql(["second", "idle"]);
   });
 
+  it("lists more ended tasks than the owner reads at once", async () => {
+    await file.channel({ handler: echo, concurrency: 50 }).all(range(260));
+    const jobs = file.channel();
+    const first = await jobs.list({ state: "succeeded", limit: 250 });
+    const second = await jobs.list({ state: "succeeded", limit: 250, after: first.next });
+    expect([first.tasks.length, second.next]).to.eql([250, undefined]);
+    expect([...first.tasks, ...second.tasks].map(({ data }) => data)).to.have.members(range(260));
+  });
+
   it("refuses a cycle of pipes at the call", () => {
     file.channel({ handler: echo });
     const manager = file.open();

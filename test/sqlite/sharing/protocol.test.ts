@@ -5,8 +5,10 @@ import { ConfigError } from "channelq";
 import sinon from "sinon";
 import { Lock } from "../../../lib/sqlite/file/lock.js";
 import { Session } from "../../../lib/sqlite/serving/session.js";
+import { TaskTable } from "../../../lib/sqlite/tasks/table.js";
 import { LARGEST_FRAME, PROTOCOL } from "../../../lib/sqlite/wire/messages.js";
-import { echo, range, reasonOf, until } from "../../support/index.js";
+import { toWire } from "../../../lib/sqlite/wire/values.js";
+import { collectGarbage, echo, range, reasonOf, until } from "../../support/index.js";
 import { rest, useFile } from "../support.js";
 import { becomesOwner, frameOf, hello, useBareSockets } from "./support.js";
 
@@ -56,6 +58,7 @@ describe("the socket of a file's owner", () => {
       call(2, "get", 5, 5),
       call(3, "until", "jobs", 1),
       call(5, "withdraw", 0, {}, {}, {}),
+      call(7, "restartSchedule", "jobs", "s", toWire(1n), 1),
       call(6, "recall", 0, {}),
     ];
     for (const byte of Buffer.concat([
@@ -66,7 +69,7 @@ describe("the socket of a file's owner", () => {
     }
     await until(() => answers.includes('"added"') && answers.includes('"refusal",6'));
     expect(answers.match(/"refusal",\d/g)).to.have.members(
-      [1, 2, 3, 5, 6].map((n) => `"refusal",${n}`),
+      [1, 2, 3, 5, 6, 7].map((n) => `"refusal",${n}`),
     );
     expect(await worker.step()).to.eql(["é"]);
   });
@@ -84,6 +87,20 @@ describe("the socket of a file's owner", () => {
     expect(made.callCount).to.be.below(6);
     socket.resume();
     await until(() => made.callCount === 20);
+  });
+
+  it("reads the payloads of a long answer only as they are sent", async () => {
+    const worker = file.channel();
+    await Promise.all(range(100).map(() => worker.push("x".repeat(100_000)).then(() => {})));
+    await collectGarbage();
+    const read = sinon.spy(TaskTable.prototype, "payloadOf");
+    const socket = await connect();
+    socket.write(Buffer.concat([hello(), frameOf([call(1, "waiting", "jobs")])]));
+    await until(() => read.called);
+    await rest();
+    expect(read.callCount).to.be.below(20);
+    socket.resume();
+    await until(() => read.callCount === 100);
   });
 
   it("disconnects a process that leaves too much news unread, and goes on", async () => {

@@ -3,6 +3,7 @@ import { expect } from "chai";
 import { ChannelClosedError } from "channelq";
 import sinon from "sinon";
 import { FileBackend } from "../../../lib/sqlite/backend.js";
+import { visits } from "../../../lib/stored/visits.js";
 import { collectGarbage, echo, gate, next, range, reasonOf, until } from "../../support/index.js";
 import { listed } from "../../support/pages.js";
 import { rest, useFile } from "../support.js";
@@ -238,6 +239,14 @@ describe("a change of a file's owner", () => {
     it("comes before the first `step` of the one with", async () => {
       await file.channel().push(1);
       expect(await startWorker({ paused: true }).step()).to.eql([2]);
+    });
+
+    it("keeps a visit to a channel that it has not opened", async () => {
+      await file.channel().push(1);
+      await file.close();
+      const visit = visits.get(file.open()).channel("jobs");
+      await becomesOwner(startWorker({ paused: true }));
+      expect(await listed(visit, "waiting")).to.eql([1]);
     });
 
     it("goes back and forth", async () => {
