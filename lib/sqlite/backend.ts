@@ -17,7 +17,7 @@ import { managerIsClosed } from "../stored/manager.js";
 import { FileChannel } from "./channel/channel.js";
 import { isAnyWindingDown } from "./channel/closing.js";
 import { attachCallers, detachCallers } from "./channel/guest-callers.js";
-import { FileGuest } from "./channel/guest.js";
+import { FileGuest, HandlerlessChannel } from "./channel/handlerless.js";
 import { FileLedgers } from "./channel/ledgers.js";
 import { FileLimits } from "./channel/limits.js";
 import { Parts } from "./channel/parts.js";
@@ -83,8 +83,9 @@ export class FileBackend implements ManagerSide {
 
   /** For a channel that the program doesn't have open. */
   open(name: string, declaration: Declaration, front: object, pauseFor: number): FileChannel {
+    const Kind = declaration.settings.handler === undefined ? HandlerlessChannel : FileChannel;
     const make = (): FileChannel =>
-      new FileChannel(this.#partsOf(name, declaration, front, pauseFor), front);
+      new Kind(this.#partsOf(name, declaration, front, pauseFor), front);
     const guest = this.#guests.get(name);
     const channel = guest === undefined ? make() : this.#replace(guest.parts, make);
     this.#channels.set(name, channel);

@@ -2,7 +2,8 @@
 import { copyFileSync, readFileSync } from "node:fs";
 import { ConfigError } from "channelq";
 import { expect } from "chai";
-import { echo, reasonOf, useFakeClock } from "../support/index.js";
+import { PROTOCOL } from "../../lib/sqlite/wire/messages.js";
+import { echo, reasonOf, until, useFakeClock } from "../support/index.js";
 import { listed } from "../support/pages.js";
 import { expectStepsToGoOn } from "../support/stored-steps.js";
 import {
@@ -13,6 +14,7 @@ import {
   VALUE,
   WRITTEN_AT,
 } from "./fixtures/service.js";
+import { frameOf, useBareSockets } from "./sharing/support.js";
 import { rest, useFile } from "./support.js";
 
 const page = readFileSync(
@@ -43,13 +45,15 @@ describe("a file of format 1", () => {
     return { ran, ...openChannels(file.open(managerOptions), handler) };
   }
 
-  it("has, with that of format 2, every kind of note and every detail that the docs name", async () => {
-    const path = `${file.path}.2`;
-    copyFileSync(new URL("fixtures/format-2.db", import.meta.url), path);
+  it("has, with those of format 2, every kind of note and every detail that the docs name", async () => {
+    const paths = ["format-2.db", "format-2-shared.db"].map((name) => {
+      copyFileSync(new URL(`fixtures/${name}`, import.meta.url), `${file.path}.${name}`);
+      return `${file.path}.${name}`;
+    });
     await file.open().close();
     const inBoth = (sql) => [
       ...new Set(
-        [file.path, path].flatMap((each) => file.query(sql, each).map(({ name }) => name)),
+        [file.path, ...paths].flatMap((each) => file.query(sql, each).map(({ name }) => name)),
       ),
     ];
     const kinds = inBoth("SELECT kind AS name FROM notes");
@@ -163,6 +167,42 @@ describe("a file of format 2", () => {
   it("goes on with its steps", async () => {
     copyFileSync(new URL("fixtures/format-2.db", import.meta.url), file.path);
     await expectStepsToGoOn(file.open());
+  });
+});
+
+describe("a file of format 2 that several processes have had", () => {
+  const clock = useFakeClock();
+  const file = useFile();
+  const connect = useBareSockets(file);
+  beforeEach(() => {
+    copyFileSync(new URL("fixtures/format-2-shared.db", import.meta.url), file.path);
+    clock.setWallClock(WRITTEN_AT);
+  });
+
+  it("has its tasks, and its worker's retention", async () => {
+    const jobs = file.channel();
+    expect(await listed(jobs, "delayed")).to.have.members(["added", "joined"]);
+    await jobs.clear();
+    await clock.tick(1);
+    expect(await listed(jobs, "cancelled")).to.eql([]);
+  });
+
+  it("answers a repeated add from its receipt, with an outcome that is only a note", async () => {
+    const [{ owner: id, value }] = file.query("SELECT * FROM notes WHERE kind = 'receipts'");
+    const [call] = JSON.parse(value).at(-1);
+    const jobs = file.channel();
+    const socket = await connect();
+    let answers = "";
+    socket.on("data", (chunk) => (answers += chunk)).resume();
+    socket.write(
+      frameOf([
+        ["hello", PROTOCOL, id, 1, true],
+        ["add", call, "jobs", ['"ended"', null]],
+      ]),
+    );
+    await until(() => answers.includes('"added"'));
+    expect(answers).to.include('"state":"succeeded"');
+    expect(await jobs.size).to.equal(2);
   });
 });
 

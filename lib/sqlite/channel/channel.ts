@@ -69,7 +69,7 @@ export class FileChannel implements ChannelSide {
     return this.parts.inner.isClosed;
   }
 
-  /** Makes an add meet the limits that it should. Only a guest's differ from its settings. */
+  /** Makes an add meet the limits that it should. Only without a handler do they differ from its own. */
   withinLimits<Answer>(add: () => Answer): Answer {
     return add();
   }

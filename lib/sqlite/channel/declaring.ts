@@ -33,6 +33,7 @@ export class Declaring {
   readonly #declared: Settings;
   readonly #code: Code;
   readonly #stored: StoredOptions;
+  readonly #given: Partial<Settings>;
 
   constructor(name: string, hub: Hub, declaration: Declaration) {
     const { settings, given } = declaration;
@@ -41,6 +42,8 @@ export class Declaring {
     this.#stored = new StoredOptions(notes, "channel", name);
     // Lowering it deletes tasks, so leaving it out must not change it.
     const keepFailed = given.keepFailed ?? this.#lastKeepFailed(notes, name);
+    // The program's own channel refuses no task for its `slots`, since its worker may be about to change.
+    this.#given = declaration === GUEST ? given : { ...given, concurrency: settings.concurrency };
     this.#declared = { ...settings, keepFailed };
     this.#code = { declared: this.#declared, defaults: hub.defaults };
     const declared = role === "worker" ? differences(this.#declared, STORED_DEFAULTS) : given;
@@ -52,6 +55,12 @@ export class Declaring {
     this.settings = declaration === GUEST ? this.#declared : this.#withConfigured(name, hub);
     this.pause = new DeclaredPause(notes, name);
     this.newPause = this.pause.declare(role, given.paused);
+  }
+
+  /** The limits on adding that the file has, for the options that this code doesn't give. */
+  workersLimits(): Partial<Settings> {
+    const isLeftOut = ([key]: [string, unknown]): boolean => !(key in this.#given);
+    return Object.fromEntries(Object.entries(this.#stored.intakeLimits()).filter(isLeftOut));
   }
 
   /** Call with the values in force of the options that `configure` was given. */

@@ -29,10 +29,8 @@ export function addFor(
     const task = asStored(admit(scheduler, input, options, source));
     if (task.serial > lastSerial) {
       if (extras?.stamp !== undefined) task.ownDetails().stamp = extras.stamp;
-    } else if (!task.hasEnded && task.course?.adder === undefined) {
-      // So that its outcome is kept through a change of owner.
-      task.ownCourse().adder = adder;
-      store.writer.note(task);
+    } else {
+      store.writer.noteWantedElsewhere(task);
     }
     if (extras?.aborted !== undefined) addCaller(task, {}, options?.signal);
     return task;

@@ -2,7 +2,7 @@ import { withoutContext } from "../../internal/platform/async-context.js";
 import { checkName } from "../../stored/checks.js";
 import type { FileBackend } from "../backend.js";
 import type { FileChannel } from "../channel/channel.js";
-import { FileGuest } from "../channel/guest.js";
+import { FileGuest } from "../channel/handlerless.js";
 import { GUEST } from "../options/checks.js";
 import { differences } from "../state/options.js";
 import type { End, Line } from "../wire/line.js";

@@ -157,7 +157,7 @@ export class Session {
   }
 
   #give(call: number, value: unknown, reserved: number): void {
-    const { peer, news } = this.#needs;
+    const { owner, peer, news } = this.#needs;
     if (!this.isOpen) return;
     const tasks: FileTask[] = [];
     const wire = toWire(value, (each) => {
@@ -166,6 +166,9 @@ export class Session {
       return task?.serial;
     });
     news.flush();
+    // A payload is read when it is sent, and under a short retention its row may be gone by then.
+    if (owner.store.lateOutcomes.areNeeded)
+      for (const task of tasks) if (task.hasEnded) task.hold();
     const shown = tasks.map((task): Shown => [task, snapshotOf(task, false)]);
     peer.outgoing.answer(["answer", call, wire], reserved, shown);
     for (const task of tasks) peer.follow(task, Interest.Sees);

@@ -46,12 +46,12 @@ type Methods<Subject> = {
 
 /** Makes verbs that find their subject by a name, and call its method of the same name as the verb. */
 function verbsOf<Subject, Address>(find: (call: Call, address: Address) => Subject) {
-  return <Key extends keyof Methods<Subject>>(key: Key, effect: "reads" | "changes") => {
+  return <Key extends keyof Methods<Subject>>(key: Key, effect: "repeatable" | "once") => {
     type Verb = Extract<Methods<Subject>[Key], Method>;
     return (call: Call, address: Address, ...args: Parameters<Verb>): ReturnType<Verb> => {
       const subject = find(call, address) as Record<Key, Verb>;
       const act = (): ReturnType<Verb> => subject[key](...args) as ReturnType<Verb>;
-      return effect === "changes" ? call.once(act) : act();
+      return effect === "once" ? call.once(act) : act();
     };
   };
 }
@@ -149,19 +149,19 @@ export const VERBS = {
   recall,
   withdraw,
   ping: (): undefined => undefined,
-  names: ofOwner("names", "reads"),
-  locate: ofOwner("locate", "reads"),
-  vitals: ofOwner("vitals", "reads"),
-  waits: ofOwner("waits", "reads"),
-  backup: ofOwner("backup", "reads"),
+  names: ofOwner("names", "repeatable"),
+  locate: ofOwner("locate", "repeatable"),
+  vitals: ofOwner("vitals", "repeatable"),
+  waits: ofOwner("waits", "repeatable"),
+  backup: ofOwner("backup", "repeatable"),
   async allIdle(call: Call, _: undefined, names: string[]): Promise<void> {
     const channels = (): FileChannel[] => names.map((name) => channelOf(call, name));
     do await Promise.all(channels().map((channel) => channel.until("idle")));
     while (channels().some(({ parts }) => !parts.inner.isIdle));
   },
 
-  counts: ofChannel("counts", "reads"),
-  get: ofChannel("get", "reads"),
+  counts: ofChannel("counts", "repeatable"),
+  get: ofChannel("get", "repeatable"),
   // A view would load its payload, so these two give live tasks as they are.
   list(call: Call, name: string, given: Query): Promise<Page<StoredTask>> {
     const [channel, query] = [channelOf(call, name), checkQuery(given)];
@@ -172,18 +172,18 @@ export const VERBS = {
     const { parts } = channelOf(call, name);
     return parts.read(() => [...parts.inner.waiting()] as never[]);
   },
-  explain: ofChannel("explain", "reads"),
-  steps: ofChannel("steps", "reads"),
-  largestGroups: ofChannel("largestGroups", "reads"),
+  explain: ofChannel("explain", "repeatable"),
+  steps: ofChannel("steps", "repeatable"),
+  largestGroups: ofChannel("largestGroups", "repeatable"),
   until: (call: Call, name: string, calm: Calm) =>
     channelOf(call, name).until(checkCalm(calm, "state") as Calm),
-  send: ofChannel("send", "changes"),
-  runNow: ofChannel("runNow", "changes"),
-  setPriority: ofChannel("setPriority", "changes"),
-  pause: ofChannel("pause", "changes"),
-  resume: ofChannel("resume", "changes"),
-  configure: ofChannel("configure", "changes"),
-  step: ofChannel("step", "reads"),
+  send: ofChannel("send", "once"),
+  runNow: ofChannel("runNow", "once"),
+  setPriority: ofChannel("setPriority", "once"),
+  pause: ofChannel("pause", "once"),
+  resume: ofChannel("resume", "once"),
+  configure: ofChannel("configure", "once"),
+  step: ofChannel("step", "repeatable"),
   cancel: (call: Call, name: string, id: string, reason: string) =>
     call.once(() => channelOf(call, name).cancel(id, decodeThrown(reason))),
   declarePause(call: Call, name: string, paused: boolean): Promise<void> | undefined {
@@ -233,20 +233,20 @@ export const VERBS = {
     );
   },
 
-  groupCounts: ofGroup("counts", "reads"),
-  pauseGroup: ofGroup("pause", "changes"),
-  resumeGroup: ofGroup("resume", "changes"),
-  clearGroup: ofGroup("clear", "changes"),
-  limitCounts: ofLimit("counts", "reads"),
-  pauseLimit: ofLimit("pause", "changes"),
-  resumeLimit: ofLimit("resume", "changes"),
-  configureLimit: ofLimit("configure", "changes"),
+  groupCounts: ofGroup("counts", "repeatable"),
+  pauseGroup: ofGroup("pause", "once"),
+  resumeGroup: ofGroup("resume", "once"),
+  clearGroup: ofGroup("clear", "once"),
+  limitCounts: ofLimit("counts", "repeatable"),
+  pauseLimit: ofLimit("pause", "once"),
+  resumeLimit: ofLimit("resume", "once"),
+  configureLimit: ofLimit("configure", "once"),
 
-  allChannels: ofAdmin("channels", "reads"),
-  allLimits: ofAdmin("limits", "reads"),
-  allSchedules: ofAdmin("schedules", "reads"),
-  sample: ofChannelAdmin("sample", "reads"),
-  find: ofChannelAdmin("find", "reads"),
+  allChannels: ofAdmin("channels", "repeatable"),
+  allLimits: ofAdmin("limits", "repeatable"),
+  allSchedules: ofAdmin("schedules", "repeatable"),
+  sample: ofChannelAdmin("sample", "repeatable"),
+  find: ofChannelAdmin("find", "repeatable"),
   summaries(call: Call, _: undefined, names: string[]) {
     for (const name of names) channelOf(call, name);
     return call.owner.summaries(names);

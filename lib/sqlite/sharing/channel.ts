@@ -7,6 +7,7 @@ import type { Schedules } from "../../core/schedule/schedules.js";
 import { Announcer } from "../../core/scheduler/announcer.js";
 import { Observers } from "../../core/task/observers.js";
 import { outbox } from "../../internal/events/outbox.js";
+import { KeepAlive } from "../../internal/platform/keep-alive.js";
 import { INSPECT } from "../../internal/platform/printing.js";
 import { defer, markHandled } from "../../internal/platform/promises.js";
 import { ignore } from "../../internal/time/waiting.js";
@@ -144,7 +145,15 @@ export class SharedChannel implements ChannelBackend {
         if (this.side === side && this.#onMove.delete(again)) settle(outcome as never);
       };
     this.#onMove.add(again);
-    side.until(calm).then(unlessMoved(resolve), unlessMoved(onError));
+    // Only another process can bring the state about, and that may start at any time.
+    const keepAlive = new KeepAlive();
+    keepAlive.set(true);
+    const release = (): void => {
+      keepAlive.set(false);
+      this.#onMove.delete(release);
+    };
+    this.#onMove.add(release);
+    side.until(calm).finally(release).then(unlessMoved(resolve), unlessMoved(onError));
     return promise;
   }
 

@@ -32,10 +32,7 @@ export function handOverTasks(owner: FileBackend, forwarder: Forwarder, ownsFrom
       mirror.calls += Math.max(waits.length + signals.length, Number(hasAdded));
       for (const wait of waits) new RemoteCaller(needs, mirror, wait, wait.signal).join(mirror);
       for (const signal of signals) new RemoteCaller(needs, mirror, undefined, signal).join(mirror);
-      if (waits.length === 0 || task.course?.adder !== undefined) continue;
-      // So that the next owner keeps its outcome until this process has connected.
-      task.ownCourse().adder = link.id;
-      owner.store.writer.note(task);
+      if (waits.length > 0) owner.store.writer.noteWantedElsewhere(task);
     }
   }
   forwarder.noteOwnership(ownsFrom, owner.hub.registry.lastSerial);

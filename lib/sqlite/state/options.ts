@@ -1,5 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
+import type { Settings } from "../../api/checks/channel-options.js";
 import { readValue, Values } from "../../core/values/values.js";
+import { STORED_DEFAULTS } from "../../stored/defaults.js";
 import type { Notes, Page } from "../journal/notes.js";
 
 export type Options = Readonly<Record<string, unknown>>;
@@ -19,6 +21,9 @@ export interface Code {
   readonly declared: unknown;
   readonly defaults: unknown;
 }
+
+/** The options that decide whether a new task is taken, and where it stands in line. */
+const AT_INTAKE = ["order", "capacity", "groupCapacity", "overflow", "concurrency"];
 
 const NO_CODE: Code = { declared: undefined, defaults: undefined };
 
@@ -56,6 +61,15 @@ export class StoredOptions {
     const lacking = this.lackingFunctions(code);
     const changes = Object.entries(this.#configured).filter(([key]) => !lacking.includes(key));
     return withFunctions(Object.fromEntries(changes), code) as Options;
+  }
+
+  /** A channel's `AT_INTAKE` as the last worker had them, but for functions, which no file has. */
+  intakeLimits(): Partial<Settings> {
+    const declared = this.lastDeclared("worker");
+    const options = { ...(declared && STORED_DEFAULTS), ...declared, ...this.configured() };
+    const isKnown = ([key, value]: [string, unknown]): boolean =>
+      AT_INTAKE.includes(key) && ["number", "string"].includes(typeof value) && !isMark(value);
+    return Object.fromEntries(Object.entries(options).filter(isKnown));
   }
 
   /** The options that `configure` gave a function which this code doesn't have. */
@@ -143,7 +157,7 @@ function hasFunctions(stored: unknown, code: Code): boolean {
   return fields.every(([key, field]) => hasFunctions(field, partOf(code, key)));
 }
 
-export function isMark(stored: unknown): boolean {
+function isMark(stored: unknown): boolean {
   return stored === FUNCTION || stored === DEFAULT_FUNCTION;
 }
 

@@ -58,7 +58,7 @@ export class Recorder extends Keeper implements Policy {
     course.endedAt = Date.now();
     course.endSerial = serials.next();
     families.ended(task);
-    if (course.adder !== undefined) lateOutcomes.keep(task);
+    if (course.adder !== undefined || course.isWantedElsewhere) lateOutcomes.keep(task);
     writer.note(task);
   }
 }

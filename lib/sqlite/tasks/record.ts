@@ -71,8 +71,10 @@ export class Course {
   stalls = 0;
   /** The id of its ledger in the table `steps`. */
   ledger: number | undefined = undefined;
-  /** The id of the manager that added it, or was the first to join it, without owning the file. */
+  /** The id of the manager that added it without owning the file. */
   adder: string | undefined = undefined;
+  /** Such a manager has called for it in another way, and may ask a later owner for its outcome. */
+  isWantedElsewhere = false;
 }
 
 /**

@@ -65,6 +65,7 @@ interface Details {
   holds?: readonly unknown[];
   awaitsRoom?: true;
   adder?: string;
+  isWantedElsewhere?: true;
 }
 
 const ENDED = { succeeded: Stage.Succeeded, failed: Stage.Failed, cancelled: Stage.Cancelled };
@@ -171,9 +172,9 @@ function writeOptions(options: CheckedTaskOptions): string | null {
 function writeDetails(task: FileTask): string | null {
   const { rank, stage, course, details, resultError, suspension } = task;
   const isPlain = details === NO_DETAILS && rank > 0 && resultError === undefined;
-  const adder = course?.adder;
+  const [adder, isWantedElsewhere] = [course?.adder, course?.isWantedElsewhere || undefined];
   if (isPlain && (suspension ?? course?.delayedUntil) === undefined) {
-    return adder === undefined ? null : JSON.stringify({ adder });
+    return (adder ?? isWantedElsewhere) ? JSON.stringify({ adder, isWantedElsewhere }) : null;
   }
   const { attempt, dueAt, parentId, stamp, progress, failure, pin, holds, awaitsRoom } = details;
   const stored: Details = {
@@ -192,7 +193,7 @@ function writeDetails(task: FileTask): string | null {
     pin: (pin === "group" || pin === "channel") && failure === undefined ? pin : undefined,
     holds,
     awaitsRoom: awaitsRoom || undefined,
-    adder,
+    ...{ adder, isWantedElsewhere },
   };
   const text = JSON.stringify(stored);
   return text === "{}" ? null : text;
@@ -201,9 +202,14 @@ function writeDetails(task: FileTask): string | null {
 /** It makes a `Course` or `Details` only for a task that needs one. */
 function readDetails(task: FileTask, stored: Details): void {
   const { stalls, delayedUntil, attempt, dueAt, parentId, stamp, progress, failure } = stored;
-  const { pin, holds, awaitsRoom = false, adder } = stored;
-  if ((stalls ?? delayedUntil ?? adder) !== undefined) {
-    Object.assign(task.ownCourse(), { stalls: stalls ?? 0, delayedUntil, adder });
+  const { pin, holds, awaitsRoom = false, adder, isWantedElsewhere = false } = stored;
+  if ((stalls ?? delayedUntil ?? adder) !== undefined || isWantedElsewhere) {
+    Object.assign(task.ownCourse(), {
+      stalls: stalls ?? 0,
+      delayedUntil,
+      adder,
+      isWantedElsewhere,
+    });
   }
   if ((stalls ?? attempt ?? dueAt ?? parentId ?? stamp ?? progress ?? failure ?? pin) === undefined)
     return;

@@ -37,10 +37,13 @@ const ENDED_BY_SERIAL = `SELECT * FROM tasks ${WHOLE} AND serial = ? AND id IS N
 const NEWEST = `SELECT * FROM tasks ${WHOLE} AND state = ? AND endSerial <= ? ORDER BY endSerial DESC LIMIT ?`;
 const BY_SERIAL = `SELECT * FROM tasks LEFT JOIN payloads USING (serial) WHERE serial = ?`;
 const ENDED_BETWEEN = `
-  SELECT serial, endSerial FROM tasks INDEXED BY ended
-  WHERE channel = ? AND state IN ('succeeded', 'failed', 'cancelled') AND endSerial > ? AND endSerial <= ?
-    AND (details ->> 'adder' = ? OR details ->> 'adder' IS NULL AND EXISTS
-      (SELECT 1 FROM json_each(?) WHERE serial > value ->> 0 AND serial <= value ->> 1))
+  SELECT serial, endSerial FROM (
+    SELECT serial, endSerial, details ->> 'adder' AS adder FROM tasks INDEXED BY ended
+    WHERE channel = ? AND state IN ('succeeded', 'failed', 'cancelled') AND endSerial > ?
+    UNION SELECT value ->> 'serial', value ->> 'endSerial', value ->> 'details' ->> 'adder' FROM notes
+    WHERE kind = 'outcome' AND value -> 'channel' = '"' || ? || '"' AND value ->> 'endSerial' > ?
+  ) WHERE endSerial <= ? AND (adder = ? OR adder IS NULL AND EXISTS
+    (SELECT 1 FROM json_each(?) WHERE serial > value ->> 0 AND serial <= value ->> 1))
   ORDER BY endSerial LIMIT ?`;
 const LATEST_STARTS = `
   SELECT addedAt, startedAt, details ->> 'dueAt' AS dueAt, coalesce(details ->> 'attempt', 1) AS attempt
@@ -152,10 +155,10 @@ export class TaskTable {
     return row && { ...row, channel: fromCell(row.channel) };
   }
 
-  /** One manager's tasks that have ended in a range of `endSerial`, in that order. */
+  /** One manager's tasks that have ended in a range of `endSerial`, in that order. Some may be only notes by now. */
   endedOf(channel: string, { adder, ownSerials, after, upTo, limit }: Recall): End[] {
-    const ranges = JSON.stringify(ownSerials);
-    return this.#all(ENDED_BETWEEN, toCell(channel), after, upTo, adder, ranges, limit);
+    const [since, ranges] = [[toCell(channel), after], JSON.stringify(ownSerials)];
+    return this.#all(ENDED_BETWEEN, ...since, ...since, upTo, adder, ranges, limit);
   }
 
   /** The channels in which a task that was given this id is live. */

@@ -37,6 +37,13 @@ export class TaskWriter implements Change {
     this.onNote?.(task);
   }
 
+  /** So that its outcome is kept through a change of owner. */
+  noteWantedElsewhere(task: FileTask): void {
+    if (task.hasEnded || task.course?.isWantedElsewhere) return;
+    task.ownCourse().isWantedElsewhere = true;
+    this.note(task);
+  }
+
   /** The task stays if its `heir` is withdrawn. */
   forget(serial: number, heir?: FileTask): void {
     this.#forgotten.set(serial, heir);

@@ -269,6 +269,15 @@ describe("a manager that doesn't own its file", () => {
     expect([...first.tasks, ...second.tasks].map(({ data }) => data)).to.have.members(range(260));
   });
 
+  it("gets the data of listed tasks that are deleted before the answer is sent", async () => {
+    const worker = file.channel({}, { retention: 0 });
+    await Promise.all(range(200).map(() => worker.push("x".repeat(50_000)).then(() => {})));
+    await collectGarbage();
+    const jobs = file.channel();
+    const [tasks] = await Promise.all([jobs.waiting(), jobs.clear(), jobs.get("sweeps")]);
+    expect(tasks.map(({ data }) => data?.length)).to.eql(Array(200).fill(50_000));
+  });
+
   it("refuses a cycle of pipes at the call", () => {
     file.channel({ handler: echo });
     const manager = file.open();

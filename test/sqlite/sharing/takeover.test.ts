@@ -102,23 +102,28 @@ describe("a change of a file's owner", () => {
     });
   }
 
-  it("emits once each end that was missed, also of a task that nobody holds", async () => {
-    const { owner, worker, jobs } = await pair({ handler: echo, paused: true });
-    const heard = eventsOf(jobs, "success");
-    const held = await jobs.push(0);
-    await Promise.all(range(250).map((n) => jobs.push(n + 1).then(() => undefined)));
-    await collectGarbage();
-    const [, seenAgain] = (await jobs.list({ state: "waiting", limit: 2 })).tasks;
-    const unmute = mute();
-    await worker.resume();
-    await worker.onIdle();
-    await owner.close();
-    unmute();
-    await until(() => heard.length >= 251);
-    await rest();
-    expect(heard).to.have.members(range(251).map((n) => `success ${n}`));
-    expect([held.result, seenAgain.result]).to.eql([0, 1]);
-  });
+  for (const retention of [0, "1h"])
+    it(`emits once each end that was missed, held or not, with a retention of ${retention}`, async () => {
+      const { owner, worker, jobs } = await pair(
+        { handler: echo, paused: true },
+        {},
+        { retention },
+      );
+      const heard = eventsOf(jobs, "success");
+      const held = await jobs.push(0);
+      await Promise.all(range(250).map((n) => jobs.push(n + 1).then(() => undefined)));
+      await collectGarbage();
+      const [, seenAgain] = (await jobs.list({ state: "waiting", limit: 2 })).tasks;
+      const unmute = mute();
+      await worker.resume();
+      await worker.onIdle();
+      await owner.close();
+      unmute();
+      await until(() => heard.length >= 251);
+      await rest();
+      expect(heard).to.have.members(range(251).map((n) => `success ${n}`));
+      expect([held.result, seenAgain.result]).to.eql([0, 1]);
+    });
 
   it("brings the heir's handlers, limits, pipes and schedules into force", async () => {
     const worker = file.channel({ handler: echo, paused: true });
@@ -164,6 +169,27 @@ describe("a change of a file's owner", () => {
     controller.abort();
     expect(await reasonOf(leaving)).to.include({ code: "ERR_QUEUE_CANCELLED" });
     expect(await jobs.get(staying.id)).to.include({ state: "waiting" });
+  });
+
+  it("lets no joiner's signal cancel a task that the old owner pushed", async () => {
+    const { owner, worker, jobs } = await pair({ handler: echo, paused: true });
+    const controller = new AbortController();
+    const { id } = await worker.push(1, { unique: "key" });
+    const leaving = reasonOf(jobs.enqueue(1, { unique: "key", signal: controller.signal }));
+    await jobs.size;
+    await owner.close();
+    await becomesOwner(jobs);
+    controller.abort();
+    await leaving;
+    expect(await jobs.get(id)).to.include({ state: "waiting" });
+  });
+
+  it("keeps the worker's capacity in force for an heir without a handler", async () => {
+    const { owner, jobs } = await pair({ handler: echo, paused: true, capacity: 1 });
+    await jobs.push(1);
+    await owner.close();
+    await becomesOwner(jobs);
+    expect(await reasonOf(jobs.push(2))).to.include({ code: "ERR_QUEUE_FULL" });
   });
 
   it("answers a backup that the old owner had finished", async () => {
