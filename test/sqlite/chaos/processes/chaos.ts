@@ -108,7 +108,8 @@ export async function chaos({ tasks, blows, seed = 1, isMixed = false, retention
 
       const made = read().filter(([event]) => event === "made");
       for (const [index, { owner }] of ended.entries()) {
-        const left = owner.quota - made.filter(([, number]) => adderOf(number) === owner.index).length;
+        const left =
+          owner.quota - made.filter(([, number]) => adderOf(number) === owner.index).length;
         await enlist(!isMixed || !round[index].nextOnlyAdds || fates.length === 0);
         await give(workers.at(-1), left);
         spawn();

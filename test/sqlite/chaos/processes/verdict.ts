@@ -44,7 +44,8 @@ export function verdict(tasks: number, lines, totals) {
   const figures = {
     ...UNHARMED,
     neverMade: tasks - made.length,
-    hanging: made.filter(({ number }) => !settledAt.has(number) && !killed.has(adderOf(number))).length,
+    hanging: made.filter(({ number }) => !settledAt.has(number) && !killed.has(adderOf(number)))
+      .length,
     refused: refusals.length,
     warned: all("warned").length,
     doubled: lastRuns.size - idsByNumber.size,
@@ -99,7 +100,8 @@ function countOutOfOrder(runs: Run[]) {
 
 /** A job whose process ended before the answer may have been added or not, so some totals have a range. */
 function countWrongTotals({ orders, keyed, readers, parked }, made, answers, lastRuns: Run[]) {
-  const count = (jobs, kinds: RegExp) => jobs.filter(({ number }) => kinds.test(kindOf(number))).length;
+  const count = (jobs, kinds: RegExp) =>
+    jobs.filter(({ number }) => kinds.test(kindOf(number))).length;
   const excess = (total: number, kinds: RegExp) =>
     Math.max(count(answers, kinds) - total, total - count(made, kinds), 0);
   return (

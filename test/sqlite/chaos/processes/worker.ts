@@ -104,7 +104,8 @@ obey({
     [log, self] = [openSync(logPath, "a"), index];
     manager = new SqliteQueueManager(options);
     manager.on("warning", ({ message }) => note("warned", undefined, message));
-    const open = (name: string, handling: object) => manager.channel(name, hasHandlers ? handling : {});
+    const open = (name: string, handling: object) =>
+      manager.channel(name, hasHandlers ? handling : {});
     channels = {
       orders: open("orders", { concurrency: 16, groupConcurrency: 1, handler: run }),
       keyed: open("keyed", { concurrency: 4, handler: run }),
