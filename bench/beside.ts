@@ -1,5 +1,6 @@
-/** `npm run bench:beside -- CHECKOUT [peers] [scaling] [redis] [--rounds N]` */
+/** `npm run bench:beside -- CHECKOUT [peers] [scaling] [sqlite] [redis] [--rounds N]` */
 import { existsSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { resolve } from "node:path";
 import { pathToFileURL } from "node:url";
 import { COMPARISONS } from "./comparisons.js";
@@ -7,6 +8,10 @@ import { FEATURES } from "./features.js";
 import { measureEach } from "./measure.js";
 import { ROWS, sampleOf, startServer } from "./redis/rows.js";
 import { publish, readArguments, table } from "./report.js";
+import type { BacklogSample } from "./sqlite/backlog.js";
+import { newFolder } from "./sqlite/files.js";
+import { DURABILITIES, RATES } from "./sqlite/loads.js";
+import type { RateSample } from "./sqlite/rate.js";
 
 const TOLERANCE = 0.1;
 
@@ -32,6 +37,19 @@ const PARTS: Record<string, () => Load[] | Promise<Load[]>> = {
     Object.keys(FEATURES).map((feature) => {
       return { title: feature, script: "sample.js", sample: { feature, count: 100_000 } };
     }),
+  sqlite() {
+    const folder = newFolder(tmpdir());
+    const scaled = (tasks: number): number => Math.ceil((tasks * args.scale) / 5) * 5;
+    const rates = DURABILITIES.flatMap(({ sync, size }) =>
+      RATES.map(({ title, adding, concurrency }): Load => {
+        const load = { sync, adding, concurrency, tasks: scaled(size) };
+        const sample: RateSample = { folder, contender: "channelq", ...load };
+        return { title: `${title}, sync ${sync}`, script: "sqlite/rate.js", sample, isRate: true };
+      }),
+    );
+    const sample: BacklogSample = { folder, figure: "heap", tasks: scaled(50_000), bytes: 16 };
+    return [...rates, { title: "Bytes for a waiting task", script: "sqlite/backlog.js", sample }];
+  },
   async redis() {
     const url = await startServer();
     return ROWS.map((row) => ({

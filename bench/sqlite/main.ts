@@ -1,5 +1,5 @@
 /**
- * `npm run bench:sqlite -- [rate] [heap] [reopen] [quick] [--rounds N] [--write]`
+ * `npm run bench:sqlite -- [rate] [heap] [reopen] [processes] [quick] [--rounds N] [--write]`
  *
  * `quick` takes a tenth of each size, to see that all works.
  */

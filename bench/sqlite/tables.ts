@@ -3,6 +3,8 @@ import { measure } from "../measure.js";
 import { type Arguments, judged, publish, table } from "../report.js";
 import type { BacklogSample } from "./backlog.js";
 import { newFolder, newPath, openBacklog } from "./files.js";
+import type { ForwardingSample } from "./forwarding.js";
+import { DURABILITIES, RATES } from "./loads.js";
 import { installPlainjob } from "./plainjob.js";
 import type { RateSample } from "./rate.js";
 
@@ -13,35 +15,10 @@ interface Run {
   shrink: number;
 }
 
-const RATES: (Pick<RateSample, "adding" | "concurrency"> & { title: string; least?: number })[] = [
-  { title: "A burst, run to the end", adding: "burst", concurrency: 16, least: 3 },
-  {
-    title: "One awaited add at a time, run to the end",
-    adding: "one at a time",
-    concurrency: 16,
-    least: 1.5,
-  },
-  { title: "A burst, run serially", adding: "burst", concurrency: 1 },
-  { title: "A burst, the adds alone", adding: "burst", concurrency: 0 },
-  { title: "One awaited add at a time, the adds alone", adding: "one at a time", concurrency: 0 },
-];
-/** With a sync for each of plainjob's commits, a sample of 20,000 tasks would take minutes. */
-const DURABILITIES = [
-  {
-    sync: "full",
-    size: 2000,
-    about: "The default, where an add survives a power cut. plainjob is set to `synchronous=FULL`",
-  },
-  {
-    sync: "normal",
-    size: 20_000,
-    about:
-      'With `sync: "normal"`, where a power cut may take the latest commits. plainjob has its default, `synchronous=NORMAL`',
-  },
-] as const;
 const MOST_BYTES = 400;
 const MOST_SLOWDOWN = 12;
 const TINY = 16;
+const LEAST_FORWARDED = 0.5;
 
 const BACKLOG = new URL("backlog.js", import.meta.url);
 const whole = (figure: number): string => Math.round(figure).toLocaleString("en");
@@ -130,14 +107,45 @@ async function reopen({ folder, rounds, shrink }: Run): Promise<string> {
   return `Time to open a file of waiting tasks and read the first.\n\n${table(head, [row])}`;
 }
 
-const PARTS = { rate, heap, reopen };
+function processes({ folder, rounds, shrink }: Run): string {
+  const [tasks, inFlight] = [50_000 / shrink, 100];
+  const row = (load: Pick<ForwardingSample, "sync" | "verb" | "bytes">): string[] => {
+    const samples = (["another process", "owner"] as const).map((adder): ForwardingSample => ({
+      ...load,
+      folder,
+      adder,
+      inFlight,
+      tasks,
+    }));
+    const [other = 0, own = 0] = measure(
+      new URL("forwarding.js", import.meta.url),
+      samples,
+      rounds,
+    );
+    const ratio = judged((other / own).toFixed(2), other / own >= LEAST_FORWARDED);
+    const labels = [`\`"${load.sync}"\``, `\`${load.verb}\``, `${whole(load.bytes)} bytes`];
+    return [...labels, whole(other), whole(own), ratio];
+  };
+  const rows = DURABILITIES.flatMap(({ sync }) =>
+    (["push", "enqueue"] as const).flatMap((verb) =>
+      [TINY, 2048].map((bytes) => row({ sync, verb, bytes })),
+    ),
+  );
+  const about =
+    `Adds per second with ${inFlight} in flight, over ${whole(tasks)} tasks, after a fifth as many to warm up. ` +
+    "`push` adds to a paused channel, and `enqueue` also waits for a handler that does nothing.";
+  const head = ["`sync`", "Call", "Payload", "Another process", "The owner"];
+  return `${about}\n\n${table([...head, `Ratio (target ≥ ${LEAST_FORWARDED})`], rows)}`;
+}
+
+const PARTS = { rate, heap, reopen, processes };
 
 export async function report(args: Arguments): Promise<void> {
   const isQuick = args.parts.includes("quick");
   const wanted = args.parts.filter((part) => part !== "quick");
   const unknown = wanted.find((part) => !Object.hasOwn(PARTS, part));
   if (unknown !== undefined)
-    throw new Error(`Expected rate, heap, reopen or quick, got ${unknown}`);
+    throw new Error(`Expected rate, heap, reopen, processes or quick, got ${unknown}`);
   if (isQuick && args.write) throw new Error("The figures of a quick run are not for the docs");
 
   const run = { folder: newFolder(tmpdir()), rounds: args.rounds, shrink: isQuick ? 10 : 1 };
