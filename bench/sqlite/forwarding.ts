@@ -32,7 +32,7 @@ function own(path: string): SqliteQueueManager {
 }
 
 async function addsPerSecond(manager: SqliteQueueManager): Promise<number> {
-  const channel = manager.channel<Job, number>("jobs");
+  const channel = manager.channel("jobs");
   const text = "x".repeat(bytes);
   let added = 0;
   const addUpTo = async (count: number): Promise<void> => {

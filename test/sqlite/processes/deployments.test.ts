@@ -1,3 +1,4 @@
+import { join } from "node:path";
 import { expect } from "chai";
 import { range, reasonOf, until } from "../../support/index.js";
 import { ownerOf } from "./owner.js";
@@ -17,6 +18,20 @@ describe("processes that share a file", () => {
     const worker = await start(WORKER);
     expect(await web.run(`return early`)).to.eql(ranIn(worker));
     expect(await web.run(ENQUEUE)).to.eql(ranIn(worker));
+  });
+
+  it("may all open a new file at one moment, and close at one moment", async () => {
+    const everyone = await Promise.all(range(4).map(() => start(``)));
+    for (const round of range(10)) {
+      file.path = join(file.folder, String(round), "queue.db");
+      const code = `
+        open({ handler }, { path: ${JSON.stringify(file.path)} });
+        await jobs.push();
+        await manager.close();`;
+      await Promise.all(everyone.map(({ run }) => run(code)));
+      const { waiting, succeeded } = await file.channel().stats();
+      expect(waiting + succeeded).to.equal(everyone.length);
+    }
   });
 
   it("go on with a task that was added before their own takeover", async () => {

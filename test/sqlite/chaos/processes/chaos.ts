@@ -26,10 +26,9 @@ export interface Plan {
   retention?: number;
 }
 
-/** Gives `undefined` if the promise is still pending at the end of the patience. */
-function patiently<Value>(promise: Promise<Value>) {
-  return new Promise<Value | undefined>((resolve, reject) => {
-    const timer = setTimeout(resolve, PATIENCE);
+function patiently<Value>(what: string, promise: Promise<Value>) {
+  return new Promise<Value>((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(`${what} hangs`)), PATIENCE);
     promise.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }
@@ -83,7 +82,7 @@ export async function chaos({ tasks, blows, seed = 1, isMixed = false, retention
     figures[closes ? "closes" : "kills"]++;
     if (!owner.hasHandlers) figures.ownersWithoutHandlers++;
     const at = performance.now();
-    if (closes) await patiently(owner.call("close"));
+    if (closes) await patiently("A close", owner.call("close"));
     await owner.kill();
     appendFileSync(logPath, `${JSON.stringify([closes ? "left" : "killed", null, owner.index])}\n`);
     return { owner, at };
@@ -96,9 +95,9 @@ export async function chaos({ tasks, blows, seed = 1, isMixed = false, retention
     while (fates.length > 0) {
       const isDouble = (blows - fates.length + 2) % DOUBLE_ONCE_IN === 0;
       const round = fates.splice(0, isDouble ? 2 : 1);
-      // The replacements have loaded their code, so that it doesn't count toward a takeover.
+      // The replacements have loaded their code, so that their start doesn't slow the takeover.
       await Promise.all(all.slice(joined).map(({ loaded }) => loaded));
-      // The owner may never answer.
+      // The blow falls when the quickest worker has come to the fuse.
       await Promise.any(workers.map((worker) => give(worker, share, round[0].fuse)));
       unspent -= WORKERS * share;
       const ended = [];
@@ -116,9 +115,8 @@ export async function chaos({ tasks, blows, seed = 1, isMixed = false, retention
       }
     }
     await give(workers[0], unspent);
-    await patiently(callAll("finish"));
-    const totals = await patiently(workers[0].call("count"));
-    if (totals === undefined) throw new Error("The channels never became idle");
+    await patiently("A job", callAll("finish"));
+    const totals = await patiently("A channel", workers[0].call("count"));
     takeovers.sort((a, b) => a - b);
     return {
       ...figures,
