@@ -16,10 +16,13 @@ const seed = Number(process.env.CHAOS_SEED ?? 1);
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(RUNS);
 expect(Object.keys(RUNS), "the names of the runs").to.include.members(names);
 
+const takeovers = [];
 for (const name of names) {
   const figures = await chaos({ tasks: 20_000, blows: 30, seed, ...RUNS[name] });
   console.log(name, figures);
   expect(figures).to.include(UNHARMED);
   expect(figures.answeredAcrossABlow).to.be.above(0);
-  expect(figures.longestTakeover).to.be.below(LONGEST_TAKEOVER);
+  takeovers.push(figures.longestTakeover);
 }
+// Times are judged last, so that a busy machine doesn't keep the other runs from being checked.
+expect(Math.max(...takeovers), "the longest takeover").to.be.below(LONGEST_TAKEOVER);
