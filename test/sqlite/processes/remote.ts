@@ -2,6 +2,7 @@
 import type { ChildProcess } from "node:child_process";
 
 type Command = (...args: never[]) => unknown;
+type Json = ReturnType<typeof JSON.parse>;
 
 /** The child's end. It doesn't outlive its parent. */
 export function obey(commands: Record<string, Command>) {
@@ -18,7 +19,7 @@ export function obey(commands: Record<string, Command>) {
 
 /** The parent's end. A call rejects if the child exits before it answers. */
 export function control(child: ChildProcess) {
-  const calls = new Map<number, (answer: { value?: unknown; error?: object }) => void>();
+  const calls = new Map<number, (answer: { value?: Json; error?: object }) => void>();
   let lastNumber = 0;
   /** Its exit code, or the signal that ended it. */
   const exited = new Promise<number | string>((resolve) => {
@@ -27,7 +28,7 @@ export function control(child: ChildProcess) {
   // Unlike "exit", this comes after the child's last message.
   const gone = new Promise((resolve) => child.once("disconnect", () => resolve(exited)));
   const answerTo = (number: number) =>
-    new Promise<any>((resolve, reject) => {
+    new Promise<Json>((resolve, reject) => {
       calls.set(number, ({ value, error }) =>
         error === undefined ? resolve(value) : reject(Object.assign(new Error(), error)),
       );
