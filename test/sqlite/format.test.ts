@@ -189,7 +189,8 @@ describe("a file of format 2 that several processes have had", () => {
 
   it("answers a repeated add from its receipt, with an outcome that is only a note", async () => {
     const [{ owner: id, value }] = file.query("SELECT * FROM notes WHERE kind = 'receipts'");
-    const [call] = JSON.parse(value).at(-1);
+    const [first, , count = 1] = JSON.parse(value).at(-1);
+    const call = first + count - 1;
     const jobs = file.channel();
     const socket = await connect();
     let answers = "";

@@ -11,7 +11,7 @@ import { defer, type Deferred } from "../../internal/platform/promises.js";
 import type { StoredTask } from "../../stored/types.js";
 import { hasLimits, payloadOf, type TaskLimits } from "../tasks/drafts.js";
 import type { Payload } from "../tasks/record.js";
-import type { AddResult, Extras, Snapshot, ToOwner } from "../wire/messages.js";
+import type { AddResult, Extras, FromOwner, Snapshot, ToOwner } from "../wire/messages.js";
 import { textsOf } from "../wire/snapshots.js";
 import { unlimited } from "../wire/values.js";
 import { RemoteCaller, type CallerNeeds } from "./callers.js";
@@ -34,6 +34,19 @@ interface Needs extends CallerNeeds {
 export interface Draft {
   readonly payload: Payload;
   readonly options: CheckedTaskOptions | undefined;
+}
+
+const NEW_TASK: AddResult = {};
+
+function waitingTask(
+  [, , serial, id, addedAt]: Extract<FromOwner, ["queued", ...unknown[]]>,
+  channel: string,
+  options: CheckedTaskOptions | undefined,
+): Snapshot {
+  const task = { serial, id, channel, state: "waiting", addedAt } as const;
+  if (options === undefined) return task;
+  const { name, priority, group, unique, stack, cost, slots } = options;
+  return { ...task, name, priority, group, unique, stack, cost, slots };
 }
 
 /** The verbs that add, for a channel whose tasks another process has. */
@@ -134,7 +147,10 @@ export class Adding {
     };
     const add: Add = {
       encode,
-      resolve: ([snapshot, result]) => {
+      resolve: (answer) => {
+        const isBrief = answer[0] === "queued";
+        const snapshot = isBrief ? waitingTask(answer, name, draft.options) : answer[2];
+        const result = isBrief ? NEW_TASK : answer[3];
         const task = this.#noteAdded(snapshot, result, draft);
         onTask(task);
         caller?.join(task);

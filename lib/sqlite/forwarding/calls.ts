@@ -98,7 +98,8 @@ export class Calls {
       const [below = this.#lastNumber + 1] = this.#timed.keys();
       if (below - this.#toldSettled >= (this.#unsent.size > 0 ? 1 : WORTH_TELLING)) {
         this.#mayHaveSettled = false;
-        return JSON.stringify(["settled", (this.#toldSettled = below)] satisfies ToOwner);
+        this.#toldSettled = below;
+        return JSON.stringify(["settled", below, this.#timed.size] satisfies ToOwner);
       }
     }
     for (let item = this.#unsent.shift(); item !== undefined; item = this.#unsent.shift()) {

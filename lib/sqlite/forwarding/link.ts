@@ -7,7 +7,7 @@ import type { Deadlines } from "../../internal/time/deadlines.js";
 import type { Verbs } from "../serving/verbs.js";
 import type { End, Line } from "../wire/line.js";
 import { LARGEST_FRAME, PROTOCOL } from "../wire/messages.js";
-import type { AddResult, FromOwner, Options, Snapshot, ToOwner } from "../wire/messages.js";
+import type { AddAnswer, FromOwner, Options, ToOwner } from "../wire/messages.js";
 import { fromWire, toWire } from "../wire/values.js";
 import { Calls, type Call } from "./calls.js";
 import type { Mirror } from "./mirror.js";
@@ -23,7 +23,7 @@ export type Answer<Name extends Verb> = Promise<Awaited<ReturnType<Verbs[Name]>>
 
 /** A call that adds a task. */
 export interface Add extends Call {
-  resolve(answer: [task: Snapshot, result: AddResult]): void;
+  resolve(answer: AddAnswer): void;
 }
 
 interface Needs {
@@ -152,9 +152,12 @@ export class Link implements End {
       return;
     }
     switch (message[0]) {
+      case "queued":
+        this.calls.take(message[1])?.resolve(message as never);
+        return;
       case "added":
         if (message[2].endSerial !== undefined) this.#needs.noteEnd(message[2].endSerial);
-        this.calls.take(message[1])?.resolve([message[2], message[3]] as never);
+        this.calls.take(message[1])?.resolve(message as never);
         return;
       case "changed":
         if (message[1].endSerial !== undefined) this.#needs.noteEnd(message[1].endSerial);

@@ -6,6 +6,7 @@ import type { Payload } from "../tasks/record.js";
 import type { Snapshot } from "../wire/messages.js";
 import { Mirror, payloadFrom, type Caller, type Cancel } from "./mirror.js";
 
+const FIRST_SWEEP = 4096;
 const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
 
 interface Needs {
@@ -23,9 +24,8 @@ export class Mirrors {
   announcedEnds: Set<number> | undefined = undefined;
   readonly #needs: Needs;
   readonly #bySerial = new Map<number, WeakRef<Mirror>>();
-  readonly #collected = new FinalizationRegistry<number>((serial) => {
-    if (this.get(serial) === undefined) this.#bySerial.delete(serial);
-  });
+  /** At this size, the references to collected ones are dropped. */
+  #sweepAt = FIRST_SWEEP;
   readonly #withCallers = new Set<Mirror>();
   /** Their `progress` comes without their data. */
   readonly #running = new Set<Mirror>();
@@ -118,8 +118,15 @@ export class Mirrors {
   #add(task: Mirror): Mirror {
     const { serial } = task.snapshot;
     this.#bySerial.set(serial, new WeakRef(task));
-    this.#collected.register(task, serial);
+    if (this.#bySerial.size >= this.#sweepAt) this.#sweep();
     return task;
+  }
+
+  #sweep(): void {
+    for (const [serial, each] of this.#bySerial) {
+      if (each.deref() === undefined) this.#bySerial.delete(serial);
+    }
+    this.#sweepAt = Math.max(2 * this.#bySerial.size, FIRST_SWEEP);
   }
 
   #apply(task: Mirror, snapshot: Snapshot, isTold: boolean): void {

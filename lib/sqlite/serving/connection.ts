@@ -3,6 +3,7 @@ import { checkName } from "../../stored/checks.js";
 import type { FileBackend } from "../backend.js";
 import type { FileChannel } from "../channel/channel.js";
 import { FileGuest } from "../channel/handlerless.js";
+import { nextTurn } from "../journal/next-turn.js";
 import { GUEST } from "../options/checks.js";
 import { differences } from "../state/options.js";
 import type { End, Line } from "../wire/line.js";
@@ -16,6 +17,9 @@ import { Session } from "./session.js";
 
 /** The most bytes in the first frame, which holds only a `hello`. */
 const LARGEST_HELLO = 4096;
+
+/** Fewer are not worth a commit of their own. */
+const FEWEST_ADDS_IN_TURN = 32;
 
 /** What a connection needs of its server. */
 export interface Host {
@@ -40,6 +44,12 @@ export class Connection implements End {
   readonly #options = new Map<string, string>();
   #session: Session | undefined = undefined;
   #hasSaidBye = false;
+  #addsInTurn = 0;
+  /**
+   * Half of what the process has in flight. It then reads the answers to one half while this one
+   * commits the other, where they would otherwise wait for each other in turn.
+   */
+  #mostAddsInTurn = Infinity;
 
   constructor(host: Host, isLocal: boolean, makeLine: (end: End) => Line) {
     this.#host = host;
@@ -50,7 +60,7 @@ export class Connection implements End {
   }
 
   get isBusy(): boolean {
-    return this.#outgoing.isFull;
+    return this.#outgoing.isFull || this.#addsInTurn >= this.#mostAddsInTurn;
   }
 
   get largestFrame(): number {
@@ -96,6 +106,11 @@ export class Connection implements End {
     this.#outgoing.answer(["options", name, options]);
   };
 
+  readonly #beginTurn = (): void => {
+    this.#addsInTurn = 0;
+    this.line.wake();
+  };
+
   #greet(given: unknown): void {
     const { owner, news } = this.#host;
     const [kind, protocol] = given as unknown[];
@@ -126,12 +141,14 @@ export class Connection implements End {
     switch (message[0]) {
       case "add":
         session.add(message[1], message[2], message[3], message[4]);
+        if (this.#addsInTurn++ === 0) void nextTurn().then(this.#beginTurn);
         return;
       case "call":
         session.call(message[1], message[2], fromWire(message[3]) as unknown[]);
         return;
       case "settled":
-        session.settle(message[1]);
+        session.receipts.settle(message[1]);
+        this.#mostAddsInTurn = Math.max(message[2] / 2, FEWEST_ADDS_IN_TURN);
         return;
       case "open":
         this.#open(peer, checkName(message[1], "name"), message[2]);

@@ -17,6 +17,7 @@ export class News {
   /** The process whose call is being made, during that call. */
   caller: Peer | undefined = undefined;
   #adding: { readonly toTell: Peer | undefined } | undefined = undefined;
+  #newAbove = Infinity;
   readonly #peers: ReadonlySet<Peer>;
   readonly #isSoonDeleted: () => boolean;
   /** In the order of their latest changes, each with the process that has ended it, if any. */
@@ -29,6 +30,7 @@ export class News {
 
   /** It is called inside a state change, so the task is read later. */
   readonly noteChange = (task: FileTask): void => {
+    if (task.serial > this.#newAbove) return;
     // An answer that is yet to be sent may need its payload, and its row may go with this commit.
     if (task.hasEnded && this.#isSoonDeleted() && this.#isSeen(task)) task.hold();
     if (this.#changed.size === 0) soon(this.flush);
@@ -50,9 +52,14 @@ export class News {
     }
   }
 
-  /** For a new task, of which the answer to its add says all. */
-  skip(task: FileTask): void {
-    this.#changed.delete(task);
+  /** Runs an add whose answer says all about a task that it makes. That has a serial above this one. */
+  answering(lastSerial: number, add: () => FileTask): FileTask {
+    this.#newAbove = lastSerial;
+    try {
+      return add();
+    } finally {
+      this.#newAbove = Infinity;
+    }
   }
 
   /** Gives false for an event that is the caller's alone. */
@@ -81,6 +88,7 @@ export class News {
 
   /** Call before any other message is posted, to keep their order. */
   readonly flush = (): void => {
+    if (this.#changed.size === 0) return;
     for (const [task, ender] of this.#changed) this.#tell(task, ender);
     this.#changed.clear();
   };

@@ -1,36 +1,59 @@
+import { Fifo } from "../../internal/collections/fifo.js";
 import type { Notes, Page } from "../journal/notes.js";
 import { Storage, type FileTask } from "../tasks/record.js";
 
 /** Milliseconds after which the receipts of a process that has died are deleted. */
 const LIFETIME = 24 * 3_600_000;
 
+/** That of an add is its task's serial, negated if it only joined the task. */
+interface Receipt {
+  readonly call: number;
+  /** As JSON. */
+  readonly answer: unknown;
+  /** The task that the answer names. A failed commit may yet withdraw that, and the receipt with it. */
+  readonly task: FileTask | undefined;
+}
+
+/**
+ * With a `count` it stands for that many calls in a row, whose answers are numbers in a row. That is
+ * how adds come, and a longer note would cost each commit several pages.
+ */
+type Stored = [call: number, answer: unknown, count?: number];
+
 /**
  * The answers to one process's latest changes. Each is committed together with its change. So a call
  * that is sent again, to this owner or the next, is either answered from here or had no effect.
  */
 export class Receipts {
-  readonly #page: Page<[call: number, answer: unknown][]>;
-  readonly #answers: Map<number, unknown>;
-  /** The tasks that answers name, which a failed commit may yet withdraw. */
-  readonly #tasks = new Map<number, FileTask>();
+  readonly #page: Page<Stored[]>;
+  /** From before this connection, by call. Within one connection no call comes twice. */
+  readonly #earlier = new Map<number, unknown>();
+  readonly #made = new Fifo<Receipt>();
   #isStored: boolean;
   #isNoted = false;
 
   /** All that the process did before must be committed. */
   constructor(notes: Notes, process: string) {
     this.#page = notes.page("receipts", process);
-    this.#answers = new Map(this.#page.read().get(""));
-    this.#isStored = this.#answers.size > 0;
+    for (const [call, answer, count] of this.#page.read().get("") ?? []) {
+      this.#earlier.set(call, answer);
+      for (let n = 1; n < (count ?? 1); n++) this.#earlier.set(call + n, (answer as number) + n);
+    }
+    this.#isStored = this.#earlier.size > 0;
   }
 
-  /** An answer is JSON, and so never undefined. */
+  /** The answer that a repeated call has had, if any. */
   get(call: number): unknown {
-    return this.#answers.get(call);
+    return this.#earlier.get(call);
+  }
+
+  /** The task that an add on this connection has made or joined, until that call is settled. */
+  taskOf(add: number): FileTask | undefined {
+    return this.#made.peek().find(({ call }) => call === add)?.task;
   }
 
   add(call: number, answer: unknown, task?: FileTask): void {
-    this.#answers.set(call, answer);
-    if (task?.storage === Storage.Offered) this.#tasks.set(call, task);
+    this.#made.push({ call, answer, task });
     if (this.#isNoted) return;
     this.#isNoted = this.#isStored = true;
     this.#page.write("", this.#content);
@@ -38,8 +61,8 @@ export class Receipts {
 
   /** The process will not send these calls again. The file keeps them until its next change. */
   settle(below: number): void {
-    for (const call of this.#answers.keys()) if (call < below) this.#answers.delete(call);
-    for (const call of this.#tasks.keys()) if (call < below) this.#tasks.delete(call);
+    while ((this.#made.at(0)?.call ?? below) < below) this.#made.shift();
+    for (const call of this.#earlier.keys()) if (call < below) this.#earlier.delete(call);
   }
 
   /** The process has closed. */
@@ -47,12 +70,21 @@ export class Receipts {
     if (this.#isStored) this.#page.delete("");
   }
 
-  readonly #content = (): { value: [number, unknown][]; expiresAt: number } => {
+  readonly #content = (): { value: Stored[]; expiresAt: number } => {
+    const value: Stored[] = [];
     this.#isNoted = false;
-    for (const [call, { storage }] of this.#tasks) {
-      if (storage === Storage.Withdrawn) this.#answers.delete(call);
-      if (storage !== Storage.Offered) this.#tasks.delete(call);
+    for (const [call, answer] of this.#earlier) append(value, call, answer);
+    for (const { call, answer, task } of this.#made.peek()) {
+      if (task?.storage !== Storage.Withdrawn) append(value, call, answer);
     }
-    return { value: [...this.#answers], expiresAt: Date.now() + LIFETIME };
+    return { value, expiresAt: Date.now() + LIFETIME };
   };
+}
+
+function append(stored: Stored[], call: number, answer: unknown): void {
+  const last = stored.at(-1);
+  const count = last?.[2] ?? 1;
+  const goesOn = typeof last?.[1] === "number" && answer === last[1] + count;
+  if (goesOn && call === last[0] + count) last[2] = count + 1;
+  else stored.push([call, answer]);
 }

@@ -6,7 +6,7 @@ import { checkName } from "../../stored/checks.js";
 import { TaskView } from "../../stored/task.js";
 import type { FileBackend } from "../backend.js";
 import { FileTask } from "../tasks/record.js";
-import type { Extras, Texts } from "../wire/messages.js";
+import type { AddAnswer, Extras, Texts } from "../wire/messages.js";
 import { snapshotOf } from "../wire/snapshots.js";
 import { fromWire, toWire } from "../wire/values.js";
 import { addFor } from "./adds.js";
@@ -42,36 +42,17 @@ export class Session {
   readonly receipts: Receipts;
   isOpen = true;
   readonly #needs: Needs;
-  /** By call: those that the process may still name by it, because it lacks the answer. */
-  readonly #added = new Map<number, FileTask>();
 
   constructor(needs: Needs) {
     this.#needs = needs;
     this.receipts = new Receipts(needs.owner.store.notes, needs.peer.id);
   }
 
-  settle(below: number): void {
-    this.receipts.settle(below);
-    for (const call of this.#added.keys()) {
-      if (call >= below) break;
-      this.#added.delete(call);
-    }
-  }
-
   add(call: number, channel: string, payload: Texts, extras: Extras | undefined): void {
-    const { owner, peer, news } = this.#needs;
+    const receipt = this.receipts.get(call) as number | undefined;
     try {
-      const receipt = this.receipts.get(call) as number | undefined;
-      const serial = receipt ?? this.#addNow(call, channel, payload, extras);
-      const task = this.#added.get(call) ?? this.#addedBefore(call, Math.abs(serial));
-      const isFresh = serial > 0 && receipt === undefined;
-      if (isFresh) news.skip(task);
-      news.flush();
-      peer.follow(task, extras?.isAwaited ? Interest.Awaits : Interest.Added);
-      if (extras?.isAwaited) noteAwaited(owner, task);
-      const isAnnounced = (peer.isLocal && receipt === undefined) || undefined;
-      const result = { hasJoined: serial < 0 || undefined, isAnnounced };
-      peer.outgoing.added(["added", call, snapshotOf(task, !isFresh), result], call, task);
+      if (receipt === undefined) this.#addNow(call, channel, payload, extras);
+      else this.#answerAgain(call, receipt, extras);
     } catch (error) {
       this.#refuse(call, error, 0);
     }
@@ -85,34 +66,52 @@ export class Session {
     void this.#answer(call, name as keyof typeof VERBS, args);
   }
 
-  /** Gives the receipt: the task's serial, which is negated if the call has only joined it. */
-  #addNow(call: number, name: string, payload: Texts, extras: Extras | undefined): number {
+  #addNow(call: number, name: string, payload: Texts, extras: Extras | undefined): void {
     const { owner, peer, news } = this.#needs;
     const channel = owner.visit(checkName(name, "name"));
     const { lastSerial } = owner.hub.registry;
     const add = (): FileTask => addFor(peer.id, channel, payload, extras);
-    const task = peer.isLocal ? add() : news.adding(add);
-    const receipt = task.serial > lastSerial ? task.serial : -task.serial;
-    this.#added.set(call, task);
+    const task = news.answering(lastSerial, peer.isLocal ? add : () => news.adding(add));
+    const { serial, hasEnded } = task;
+    const isNew = serial > lastSerial;
     // Sharing a throttled outcome changes nothing, and the file may not have that task any more.
-    if (receipt > 0 || !task.hasEnded) this.receipts.add(call, receipt, task);
-    return receipt;
+    if (isNew || !hasEnded) this.receipts.add(call, isNew ? serial : -serial, task);
+    if (isNew && !peer.isLocal && task.state === "waiting" && task.dueAt === undefined) {
+      this.#answerAdd(["queued", call, serial, task.id, task.addedAt], task, extras);
+    } else {
+      const result = { hasJoined: !isNew || undefined, isAnnounced: peer.isLocal || undefined };
+      this.#answerAdd(["added", call, snapshotOf(task, !isNew), result], task, extras);
+    }
   }
 
-  #addedBefore(call: number, serial: number): FileTask {
-    const task = findTask(this.#needs.owner, serial);
+  #answerAgain(call: number, receipt: number, extras: Extras | undefined): void {
+    const task = findTask(this.#needs.owner, Math.abs(receipt));
     if (task === undefined) {
       const message = "The task was added, but has ended and been deleted while the owner changed";
       throw new QueueError("ERR_QUEUE_LOST", message);
     }
-    this.#added.set(call, task);
-    return task;
+    const result = { hasJoined: receipt < 0 || undefined };
+    this.#answerAdd(["added", call, snapshotOf(task, true), result], task, extras);
+  }
+
+  #answerAdd(message: AddAnswer, task: FileTask, extras: Extras | undefined): void {
+    const { owner, peer, news } = this.#needs;
+    news.flush();
+    peer.follow(task, extras?.isAwaited ? Interest.Awaits : Interest.Added);
+    if (extras?.isAwaited) noteAwaited(owner, task);
+    peer.outgoing.added(message, message[1], task);
+  }
+
+  #taskOf(add: number): FileTask | undefined {
+    const receipt = this.receipts.get(add);
+    if (typeof receipt !== "number") return this.receipts.taskOf(add);
+    return findTask(this.#needs.owner, Math.abs(receipt));
   }
 
   async #answer(number: number, name: keyof typeof VERBS, args: unknown[]): Promise<void> {
     const { owner, peer, news, isStranger, tellOptions } = this.#needs;
     const once = this.#once.bind(this, number) as Call["once"];
-    const taskOf = (add: number): FileTask | undefined => this.#added.get(add);
+    const taskOf = this.#taskOf.bind(this);
     const adding = <Answer>(add: () => Answer): Answer => news.adding(add, peer);
     const call = { owner, peer, isStranger, once, adding, taskOf };
     while (this.isOpen) {

@@ -174,7 +174,8 @@ function writeDetails(task: FileTask): string | null {
   const isPlain = details === NO_DETAILS && rank > 0 && resultError === undefined;
   const [adder, isWantedElsewhere] = [course?.adder, course?.isWantedElsewhere || undefined];
   if (isPlain && (suspension ?? course?.delayedUntil) === undefined) {
-    return (adder ?? isWantedElsewhere) ? JSON.stringify({ adder, isWantedElsewhere }) : null;
+    // An adder's id is hexadecimal, so it needs no escaping.
+    if (isWantedElsewhere === undefined) return adder === undefined ? null : `{"adder":"${adder}"}`;
   }
   const { attempt, dueAt, parentId, stamp, progress, failure, pin, holds, awaitsRoom } = details;
   const stored: Details = {

@@ -77,7 +77,7 @@ export type ToOwner =
   | [kind: "leave", channel: string]
   | [kind: "hear", hearing: Hearing]
   /** No call below this number will be sent again. */
-  | [kind: "settled", below: number]
+  | [kind: "settled", below: number, inFlight: number]
   | [kind: "add", call: number, channel: string, payload: Texts, extras?: Extras]
   | [kind: "call", call: number, verb: string, args: unknown]
   | [kind: "bye"];
@@ -85,6 +85,8 @@ export type ToOwner =
 export type FromOwner =
   | [kind: "welcome", protocol: number, pid: number, lastSerial: number]
   | [kind: "added", call: number, task: Snapshot, result: AddResult]
+  /** The same in brief, for the usual add: its task is new, waits, and has the options that it was given. */
+  | [kind: "queued", call: number, serial: number, id: string, addedAt: number]
   /** A task that the next answer refers to. It is unstored while the owner's commits fail. */
   | [kind: "shown", task: Snapshot, isStored: boolean]
   | [kind: "answer", call: number, value: unknown]
@@ -93,6 +95,8 @@ export type FromOwner =
   | [kind: "changed", task: Snapshot, isTold: boolean, event?: EventName, detail?: unknown]
   | [kind: "event", channel: string, event: EventName]
   | [kind: "options", channel: string, options: Options];
+
+export type AddAnswer = Extract<FromOwner, ["added" | "queued", ...unknown[]]>;
 
 /** A channel's options in the owner. */
 export interface Options {

@@ -4,6 +4,7 @@ import type { ToOwner } from "./messages.js";
 type Test = (value: unknown) => boolean;
 
 const text: Test = (value) => typeof value === "string";
+const hexadecimal: Test = (value) => text(value) && /^[\da-f]+$/.test(value as string);
 const flag: Test = (value) => typeof value === "boolean";
 const count: Test = Number.isSafeInteger;
 const textOrNull: Test = (value) => value === null || text(value);
@@ -41,11 +42,11 @@ const extras = fields({
 });
 
 const SHAPES = new Map<unknown, Test>([
-  ["hello", tuple(text, count, text, count, flag)],
+  ["hello", tuple(text, count, hexadecimal, count, flag)],
   ["open", tuple(text, text, flag)],
   ["leave", tuple(text, text)],
   ["hear", tuple(text, hearing)],
-  ["settled", tuple(text, count)],
+  ["settled", tuple(text, count, count)],
   ["add", tuple(text, count, text, tuple(textOrNull, textOrNull), optional(extras))],
   [
     "call",

@@ -67,7 +67,7 @@ describe("the socket of a file's owner", () => {
     ])) {
       await new Promise((resolve) => socket.write(Buffer.of(byte), resolve));
     }
-    await until(() => answers.includes('"added"') && answers.includes('"refusal",6'));
+    await until(() => answers.includes('"queued"') && answers.includes('"refusal",6'));
     expect(answers.match(/"refusal",\d/g)).to.have.members(
       [1, 2, 3, 5, 6, 7].map((n) => `"refusal",${n}`),
     );

@@ -36,7 +36,7 @@ export function frameOf(content) {
   return Buffer.concat([header, body]);
 }
 
-export const hello = (protocol = PROTOCOL) => frameOf([["hello", protocol, "raw", 1, false]]);
+export const hello = (protocol = PROTOCOL) => frameOf([["hello", protocol, "abc123", 1, false]]);
 
 /** Gives a function that opens a bare connection to the owner. It reads only when it is resumed. */
 export function useBareSockets(file) {
