@@ -14,7 +14,7 @@ const PAUSE = 10;
 const EAGER_TRIES = 200;
 const LONG_PAUSE = 200;
 /** A process without a handler lets this many tries go by, so that one with a handler is first. */
-const POLITE_TRIES = 15;
+const POLITE_TRIES = 6;
 
 export interface Seeker {
   readonly path: string;
