@@ -83,7 +83,7 @@ export function remoteMarks(parts: RemoteParts): Marks {
         const task = { ...template, options: own ?? template.options };
         return await link.ask("claim", channel, name, at, next, task);
       } catch (error) {
-        if (!isPassing(error)) throw error;
+        if (!isPassing(error) || parts.isClosed) throw error;
         events.warn(error, error as Error);
         outbox.flush();
         return "unreachable";

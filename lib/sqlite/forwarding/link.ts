@@ -99,11 +99,11 @@ export class Link implements End {
     return this.#ended.promise;
   }
 
-  /** Gives the call's number. */
+  /** Gives the call's number, or 0 if it has been rejected at once. */
   make(call: Call): number {
-    const number = this.calls.make(call);
-    if (this.#fault !== undefined) this.calls.take(number)?.reject(this.#fault);
-    return number;
+    if (this.#fault === undefined) return this.calls.make(call);
+    call.reject(this.#fault);
+    return 0;
   }
 
   ask<Name extends Verb>(verb: Name, ...args: Arguments<Name>): Answer<Name> {

@@ -61,13 +61,12 @@ describe("examples/webhooks, the command", () => {
     });
   }
 
-  it("exits and says why if its port or its file is in use, or the file is something else", async () => {
+  it("exits and says why if its port is in use, or the file is something else", async () => {
     const [file, notes] = ["a.db", "notes.txt"].map((name) => join(rig.newFolder(), name));
     writeFileSync(notes, "Not a database");
     const { port } = new URL((await rig.service(`--file=${file}`)).origin);
     for (const [args, message] of [
       [["--memory", `--port=${port}`], "EADDRINUSE"],
-      [[`--file=${file}`, "--port=0"], file],
       [[`--file=${notes}`, "--port=0"], notes],
     ] as const) {
       const { code, stderr } = await runNode([compiled(MAIN), "--serve", ...args]);

@@ -67,7 +67,7 @@ const LASTING: [pattern: string, check: Check][] = [
   ["[^@:]+:(id|cq:channel)", nothing],
   ["@q:.+", channel],
   ["@l:.+", limit],
-  [ofChannel(`${ENDED.join("|")}|ids|settings|starts|spent:.+|timers`), nothing],
+  [ofChannel(`${ENDED.join("|")}|ids|settings|starts|spent:.+|timers|workers`), nothing],
   [ofChannel("groups"), groups],
   [ofChannel("running"), runs],
   [ofChannel("t:.+"), tasks],

@@ -11,13 +11,6 @@ workers.SILENCE = 7000
 
 local function keyOf(channel) return channel.base .. "workers" end
 
--- `report` is a `WorkerReport` of store/operations.ts.
-function workers.note(channel, report)
-  if not channel.exists then return end
-  report.at, report.lease = request.now, request.lease
-  redis.call("HSET", keyOf(channel), request.origin, cmsgpack.pack(report))
-end
-
 function workers.leave(channel) redis.call("HDEL", keyOf(channel), request.origin) end
 
 -- One whose event loop is blocked is still subscribed, and has as long as its leases last.
@@ -40,6 +33,15 @@ function workers.live(channel)
     end
   end
   return reports
+end
+
+-- `report` is a `WorkerReport` of store/operations.ts.
+function workers.note(channel, report)
+  if not channel.exists then return end
+  report.at, report.lease = request.now, request.lease
+  local isNew = redis.call("HSET", keyOf(channel), request.origin, cmsgpack.pack(report)) == 1
+  -- Otherwise each worker that has crashed would stay until somebody asked for `health`.
+  if isNew then workers.live(channel) end
 end
 
 return workers
