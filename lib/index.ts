@@ -29,6 +29,7 @@ export { QueueManager, type ManagerOptions } from "./memory/manager.js";
 export type { ListOptions, Page, RerunOptions } from "./api/listing.js";
 export type { Recurrence, Schedule, ScheduleOptions, When } from "./api/schedule.js";
 export type { Explanation } from "./api/explanation.js";
+export type { TaskUpdate, WatchOptions } from "./api/watching.js";
 export type { ChannelHealth, Health, HealthProblem } from "./api/health.js";
 export type {
   AdaptiveOptions,

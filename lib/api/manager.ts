@@ -17,6 +17,7 @@ import type { Failure, FailurePipeOptions, InputOf, PipeTarget } from "./pipe.js
 import type { Schedule, ScheduleOptions, When } from "./schedule.js";
 import type { StepSummary } from "./steps.js";
 import type { Context, Task, TaskPromise } from "./task.js";
+import type { TaskUpdate, WatchOptions } from "./watching.js";
 
 type Awaitable<Value> = Value | Promise<Value>;
 
@@ -241,6 +242,8 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   ): AsyncIterableIterator<Result>;
   /** Moves a waiting task to another lane. Gives whether such a task waits. */
   setPriority(id: options.Key, priority: options.Priority): Awaitable<boolean>;
+  /** One task's state: the present one, then changes, then its end. A slow reader skips to the newest. */
+  watch(id: options.Key, options?: WatchOptions): AsyncIterableIterator<TaskUpdate<Result>>;
   /** Ends a task's delay, backoff or sleep. Gives whether there was one. */
   runNow(id: options.Key): Awaitable<boolean>;
   /** Cancels the waiting and delayed tasks that `filter` picks, or all. Gives how many. */

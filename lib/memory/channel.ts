@@ -35,6 +35,7 @@ import {
 import type { Schedule, ScheduleOptions, When } from "../api/schedule.js";
 import type { StepSummary } from "../api/steps.js";
 import type { FunctionInput, Task, TaskFunction, TaskPromise } from "../api/task.js";
+import type { TaskUpdate, WatchOptions } from "../api/watching.js";
 import { all } from "../core/flow/all.js";
 import { checkPipeOptions, inletOf, inlets } from "../core/flow/inlet.js";
 import { map } from "../core/flow/map.js";
@@ -48,6 +49,8 @@ import { Flush } from "../core/policy/flush.js";
 import { History } from "../core/policy/history.js";
 import { RateLimit } from "../core/policy/rate-limit.js";
 import { Stepping } from "../core/policy/stepping.js";
+import { Watch, type Watched } from "../core/observe/watch.js";
+import { Watchers } from "../core/policy/watchers.js";
 import { Hub } from "../core/scheduler/hub.js";
 import { enqueue, push } from "../core/scheduler/intake.js";
 import { Scheduler } from "../core/scheduler/scheduler.js";
@@ -247,6 +250,17 @@ export class Channel<Input = TaskFunction, Result = unknown>
     this.#scheduler.backlog.setPriority(task, checked);
     outbox.flush();
     return true;
+  }
+
+  /** One task's state: the present one, then changes, then its end. A slow reader skips to the newest. */
+  watch(id: options.Key, options?: WatchOptions): AsyncIterableIterator<TaskUpdate<Result>> {
+    const task = this.#find(id);
+    const watched: Watched<TaskRecord> = {
+      subject: { channel: this.name, id: String(id) },
+      find: () => task,
+      follow: (record, onChange) => this.#scheduler.policies.use(Watchers).follow(record, onChange),
+    };
+    return new Watch(watched, options) as AsyncIterableIterator<TaskUpdate<Result>>;
   }
 
   /** Ends a task's delay, backoff or sleep. Returns whether there was one. */

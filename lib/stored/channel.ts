@@ -19,6 +19,7 @@ import {
 import type { Schedule, ScheduleOptions, When } from "../api/schedule.js";
 import type { StepSummary } from "../api/steps.js";
 import type { TaskPromise } from "../api/task.js";
+import type { TaskUpdate, WatchOptions } from "../api/watching.js";
 import { checkPipeOptions, inletOf, inlets } from "../core/flow/inlet.js";
 import { INSPECT } from "../internal/platform/printing.js";
 import { checkGroupCount } from "../memory/group.js";
@@ -26,6 +27,7 @@ import type { ChannelBackend } from "./backend.js";
 import { checkCloseOptions, checkId, checkPauseTime, unavailable } from "./checks.js";
 import { GroupFront } from "./group.js";
 import type * as types from "./types.js";
+import { watchStored } from "./watch.js";
 
 /** @internal */
 export type Connect = (front: object) => ChannelBackend;
@@ -194,6 +196,13 @@ export class StoredChannel<
   /** Moves a waiting task to another lane, by its arrival. Resolves with whether such a task waits. */
   setPriority(id: Key, priority: Priority): Promise<boolean> {
     return this.#backend.setPriority(checkId(id), checkPriority(priority, "priority"));
+  }
+
+  /** One task's state: the present one, then changes, then its end. A slow reader skips to the newest. */
+  watch(id: Key, options?: WatchOptions): AsyncIterableIterator<TaskUpdate<Result>> {
+    return watchStored(this.#backend, checkId(id), options) as AsyncIterableIterator<
+      TaskUpdate<Result>
+    >;
   }
 
   /** Ends a task's delay, backoff or sleep. Resolves with whether there was one. */

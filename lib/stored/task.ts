@@ -1,5 +1,6 @@
 import type { InspectOptions } from "node:util";
 import type { Task } from "../api/task.js";
+import type { OnChange } from "../core/policy/watchers.js";
 import { INSPECT, summary } from "../internal/platform/printing.js";
 import type { StoredTask } from "./types.js";
 
@@ -9,6 +10,8 @@ type Field = Exclude<keyof Task, "cancel" | "toJSON">;
 export interface TaskFacts extends Pick<Task, Field | "toJSON"> {
   /** Resolves, once that is stored, with whether this call ended the task. */
   requestCancel(reason: unknown): Promise<boolean>;
+  /** Calls back when a live task may have changed. Returns the function that stops it. */
+  follow(onChange: OnChange): () => void;
 }
 
 const FIELDS: readonly Field[] = [

@@ -3,5 +3,6 @@ import { nonRetryable } from "./non-retryable.js";
 import { runNow } from "./run-now.js";
 import { stepsWithChildren } from "./steps-with-children.js";
 import { times } from "./times.js";
+import { watching } from "./watching.js";
 
-export const ADDITIONS = [times, nonRetryable, stepsWithChildren, runNow, health];
+export const ADDITIONS = [times, nonRetryable, stepsWithChildren, runNow, health, watching];

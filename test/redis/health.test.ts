@@ -4,7 +4,7 @@ import { StoredChannel } from "../../lib/stored/channel.js";
 import { visits } from "../../lib/stored/visits.js";
 import { problemsOf } from "../conformance/health.js";
 import { held } from "../conformance/support.js";
-import { echo, range, reasonOf, until } from "../support/index.js";
+import { echo, range, reasonOf, takes, until } from "../support/index.js";
 import { describeWithRedis } from "../support/redis.js";
 import { crash, freeze, useCluster } from "./support.js";
 
@@ -68,6 +68,19 @@ describeWithRedis("health on Redis", () => {
     await server.call("EVAL", age, 1, await cluster.key("workers"));
     const manager = cluster.manager();
     await until(async () => (await figuresOf(manager)).workers === 1);
+  });
+
+  it("forgets a killed worker when a new one comes, also if nobody asks", async () => {
+    const killed = cluster.channel({ handler: echo }, { lockDuration: 200 }).on("error", () => {});
+    await killed.stats();
+    crash(killed);
+    const key = await cluster.key("workers");
+    const [name] = await cluster.client().hkeys(key);
+    await takes(250);
+    await cluster.channel({ handler: echo }).stats();
+    expect(await cluster.client().hkeys(key))
+      .to.have.length(1)
+      .and.not.include(name);
   });
 
   it("gives the wait of an oldest task that is last under LIFO, in a lower lane of a group", async () => {

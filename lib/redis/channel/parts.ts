@@ -102,6 +102,7 @@ export class Parts {
       },
       cancel: async ({ key, hasEnded }, reason) =>
         !hasEnded && this.removals.cancel({ key }, reason),
+      follow: (task, onChange) => this.tracker.watch(task, onChange),
     };
     const announcer = (this.announcer = new Announcer({ queue, events, observers }));
     const tracker = (this.tracker = new Tracker({ queue, events, announcer, home }));

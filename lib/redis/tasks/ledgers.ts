@@ -6,6 +6,7 @@ import { encodeThrown } from "../../core/values/thrown.js";
 import { channelName, CONSTANTS, escape, unescape, type TaskRecord } from "../store/format.js";
 import type { Which } from "../store/operations.js";
 import type { Queue } from "../store/queue.js";
+import { ignore } from "../../internal/time/waiting.js";
 import { Mirror } from "./mirror.js";
 
 export interface Reading {
@@ -48,7 +49,8 @@ function newsIn(text: string): News {
   const child = { ...news, id: unescape(news.id) };
   if (facts === undefined) return child;
   if (facts.cause === "unstorable") return { ...child, isUnstorable: true };
-  const home = { name: channelName(facts.queue), time: 0, cancel: () => Promise.resolve(false) };
+  const cancel = (): Promise<boolean> => Promise.resolve(false);
+  const home = { name: channelName(facts.queue), time: 0, cancel, follow: () => ignore };
   const task = new Mirror(home, child.id, { ...facts, state: news.state });
   task.setValues(CONSTANTS.OUTCOME, [news.value as string | undefined], 0);
   return { ...child, value: encodeThrown(task.error) };

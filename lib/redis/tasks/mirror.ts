@@ -16,6 +16,7 @@ export interface Home {
   /** By Redis's clock. */
   readonly time: number;
   cancel(task: Mirror, reason: unknown): Promise<boolean>;
+  follow(task: Mirror, onChange: OnChange): () => void;
 }
 
 /** A value's text, which is read when it is first asked for. */
@@ -82,6 +83,12 @@ export class Mirror implements TaskFacts {
       else if (part === "r") this.setOutcome(text);
       else this.#progress = this.#progress.with(text);
     }
+  }
+
+  /** For the process that runs it, to which Redis doesn't send its progress back. */
+  reportProgress(text: string | undefined): void {
+    this.#progress = this.#progress.with(text);
+    if (this.watchers !== undefined) for (const onChange of this.watchers) onChange();
   }
 
   setOutcome(text: string | undefined): void {
@@ -215,6 +222,10 @@ export class Mirror implements TaskFacts {
 
   requestCancel(reason: unknown): Promise<boolean> {
     return this.#home.cancel(this, reason);
+  }
+
+  follow(onChange: OnChange): () => void {
+    return this.#home.follow(this, onChange);
   }
 
   toJSON(): ReturnType<Task["toJSON"]> {

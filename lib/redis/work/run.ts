@@ -12,7 +12,6 @@ import { afterDuties, type Outcome } from "../../stored/duties.js";
 import { isInterruption } from "../../stored/interruptions.js";
 import type { StoredTask } from "../../stored/types.js";
 import type { Values } from "../../core/values/values.js";
-import { CONSTANTS } from "../store/format.js";
 import type { Announcer } from "../tasks/announcer.js";
 import type { Events } from "../tasks/events.js";
 import { isLostRun } from "../tasks/intake.js";
@@ -174,7 +173,7 @@ export class Run implements Caller, AttemptBackend {
           (item.report = { name: "report", to: queue, given, texts, ...callbacks }),
         );
       }
-      task.setValues(CONSTANTS.PROGRESS, texts, 0);
+      task.reportProgress(texts[0]);
       announcer.announce("progress", task, true);
     }
   }

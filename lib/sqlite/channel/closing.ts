@@ -2,6 +2,7 @@ import { cancelled, ChannelClosedError } from "../../api/errors.js";
 import type { CloseOptions } from "../../api/options.js";
 import { Pipes } from "../../core/flow/pipes.js";
 import { Capacity } from "../../core/policy/capacity.js";
+import { Watchers } from "../../core/policy/watchers.js";
 import type { Hub } from "../../core/scheduler/hub.js";
 import { schedulerOf } from "../../core/scheduler/lifecycle.js";
 import type { Policy } from "../../core/scheduler/policy.js";
@@ -158,6 +159,7 @@ export class Closing extends Keeper implements Policy {
     deadlines.clear(this.#deadline);
     policies.use(Gate).rested();
     policies.use(Callers).dismiss(({ task }) => task !== undefined || hasTasksLeft(scheduler));
+    policies.find(Watchers)?.dismiss(new ChannelClosedError(scheduler.name));
     stopWatching([...scheduler.hub.schedulers.values()]);
     outbox.flush();
     await this.#cleanedUp();

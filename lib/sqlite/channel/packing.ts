@@ -1,5 +1,6 @@
 import { type CheckedTaskOptions, idIsTaken } from "../../api/checks/task-options.js";
 import { ChannelClosedError } from "../../api/errors.js";
+import { Watchers, type OnChange } from "../../core/policy/watchers.js";
 import type { Source } from "../../core/scheduler/intake.js";
 import { schedulerOf } from "../../core/scheduler/lifecycle.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
@@ -8,7 +9,7 @@ import { rejection } from "../../internal/platform/promises.js";
 import { Store } from "../state/store.js";
 import { hasLimits, payloadOf, withLimits } from "../tasks/drafts.js";
 import { Storage, FileTask, type Home, type Payload } from "../tasks/record.js";
-import { NO_HANDLER } from "./gate.js";
+import { Gate, NO_HANDLER } from "./gate.js";
 
 /** Lets a user's call into a closing channel. Unlike what other work adds, a failed commit refuses it. */
 export const LATE_ADD: Source = {};
@@ -74,6 +75,12 @@ export class Packing implements Home {
     if (this.#scheduler.closure === "closed")
       return rejection(new ChannelClosedError(task.channel));
     return this.#store.journal.confirm(task.cancel(reason));
+  }
+
+  follow(task: FileTask, onChange: OnChange): () => void {
+    const { policies, name } = this.#scheduler;
+    if (policies.use(Gate).isShut) onChange(new ChannelClosedError(name));
+    return policies.use(Watchers).follow(task, onChange);
   }
 
   /** Another manager's results are new work, and could fill the disk as a caller's adds could. */

@@ -1,6 +1,7 @@
 import type { Settings } from "../../api/checks/channel-options.js";
 import { about, ChannelClosedError, QueueError } from "../../api/errors.js";
 import { GroupPause } from "../../core/policy/group-pause.js";
+import { Watchers } from "../../core/policy/watchers.js";
 import type { Hub } from "../../core/scheduler/hub.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
 import { Bookkeeping } from "../../core/steps/local/bookkeeping.js";
@@ -150,6 +151,7 @@ export class Parts {
     scheduler.markClosed();
     scheduler.events.isMuted = this.gate.isShut = true;
     this.callers.dismiss(() => true);
+    scheduler.policies.find(Watchers)?.dismiss(new ChannelClosedError(scheduler.name));
     evictTasks(scheduler);
   }
 

@@ -50,6 +50,10 @@ export class Forwarder implements ManagerSide {
     const { settings, deadlines } = needs;
     const mirrors = (this.mirrors = new Mirrors({
       cancel: ({ id, channel }, reason) => this.visit(channel).cancel(id, reason),
+      closedError: (name) =>
+        this.#isClosed || this.#channels.get(name)?.isClosed
+          ? new ChannelClosedError(name)
+          : undefined,
       announce: (event, task, detail) => {
         this.#channels.get(task.channel)?.events.announce(event, task.asAnnounced, detail);
       },

@@ -1,4 +1,5 @@
 import type { Task, TaskState } from "../../api/task.js";
+import type { OnChange } from "../../core/policy/watchers.js";
 import { plainCopy } from "../../core/task/plain-copy.js";
 import { decodeThrown } from "../../core/values/thrown.js";
 import { TaskView, type TaskFacts } from "../../stored/task.js";
@@ -6,11 +7,17 @@ import type { StoredTask } from "../../stored/types.js";
 import { Packed, type Payload } from "../tasks/record.js";
 import type { Snapshot, Texts } from "../wire/messages.js";
 
-export type Cancel = (task: Mirror, reason: unknown) => Promise<boolean>;
+/** What a mirror needs of its manager. */
+export interface Home {
+  cancel(task: Mirror, reason: unknown): Promise<boolean>;
+  follow(task: Mirror, onChange: OnChange): () => void;
+}
 
-/** A call that has added or joined a task, and that awaits it or has a signal. */
+/** A call that has added or joined a task, and that awaits it or has a signal. Or a `watch`. */
 export interface Caller {
   readonly isAwaiting: boolean;
+  /** Called after each change but the end. */
+  noteChange?(): void;
   /** Called once, when the task has ended. */
   settle(task: Mirror): void;
   /** Called instead if no outcome will come. */
@@ -61,12 +68,12 @@ export class Mirror implements TaskFacts {
   #payload: Payload;
   /** The values that have been read since the last change, so that each stays the same copy. */
   #values: { progress?: Packed; result?: Packed; error?: unknown } | undefined = undefined;
-  readonly #cancel: Cancel;
+  readonly #home: Home;
 
-  constructor(snapshot: Snapshot, payload: Payload, cancel: Cancel) {
+  constructor(snapshot: Snapshot, payload: Payload, home: Home) {
     this.snapshot = snapshot;
     this.#payload = payload;
-    this.#cancel = cancel;
+    this.#home = home;
     this.view = new TaskView(this);
   }
 
@@ -126,7 +133,11 @@ export class Mirror implements TaskFacts {
   }
 
   requestCancel(reason: unknown): Promise<boolean> {
-    return this.hasEnded ? Promise.resolve(false) : this.#cancel(this, reason);
+    return this.hasEnded ? Promise.resolve(false) : this.#home.cancel(this, reason);
+  }
+
+  follow(onChange: OnChange): () => void {
+    return this.#home.follow(this, onChange);
   }
 
   toJSON(): ReturnType<Task["toJSON"]> {

@@ -1,16 +1,19 @@
 import { about, QueueError } from "../../api/errors.js";
 import type { EventName } from "../../api/events.js";
+import type { OnChange } from "../../core/policy/watchers.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { KeepAlive } from "../../internal/platform/keep-alive.js";
 import type { Payload } from "../tasks/record.js";
 import type { Snapshot } from "../wire/messages.js";
-import { Mirror, payloadFrom, type Caller, type Cancel } from "./mirror.js";
+import { Mirror, payloadFrom, type Caller, type Home } from "./mirror.js";
 
 const FIRST_SWEEP = 4096;
 const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
 
 interface Needs {
-  readonly cancel: Cancel;
+  readonly cancel: Home["cancel"];
+  /** Undefined while the channel is open. */
+  readonly closedError: (channel: string) => Error | undefined;
   /** Posts the event to this process's listeners. */
   readonly announce: (event: EventName, task: Mirror, detail?: unknown) => void;
 }
@@ -19,7 +22,7 @@ interface Needs {
  * The tasks of which this process has a view. One that nobody holds or awaits is collected, so a
  * producer doesn't keep in memory the backlog that it leaves to the owner.
  */
-export class Mirrors {
+export class Mirrors implements Home {
   /** Set while this process catches up, when it may hear of one end in several ways. By serial. */
   announcedEnds: Set<number> | undefined = undefined;
   readonly #needs: Needs;
@@ -48,7 +51,7 @@ export class Mirrors {
   /** A new one that is not followed. */
   copyOf(snapshot: Snapshot, payload?: Payload): Mirror {
     const own = payload ?? payloadFrom(snapshot.payload ?? [null, null]);
-    return new Mirror(snapshot, own, this.#needs.cancel);
+    return new Mirror(snapshot, own, this);
   }
 
   /** The task as an answer shows it. If that is its end, this is the first news of it. */
@@ -77,6 +80,21 @@ export class Mirrors {
     this.announcedEnds?.add(serial);
     this.#needs.announce(OUTCOMES[task.state as keyof typeof OUTCOMES], task);
     this.#needs.announce("done", task);
+  }
+
+  cancel(task: Mirror, reason: unknown): Promise<boolean> {
+    return this.#needs.cancel(task, reason);
+  }
+
+  follow(task: Mirror, onChange: OnChange): () => void {
+    const tell = (): void => {
+      onChange();
+    };
+    const caller = { isAwaiting: false, noteChange: tell, settle: tell, dismiss: onChange };
+    const error = this.#needs.closedError(task.channel);
+    if (error === undefined) this.attach(task, caller);
+    else onChange(error);
+    return this.detach.bind(this, task, caller);
   }
 
   attach(task: Mirror, caller: Caller): void {
@@ -139,6 +157,8 @@ export class Mirrors {
         caller.settle(task);
       });
       if (isTold) this.announceEnd(task);
+    } else {
+      for (const caller of task.callers ?? []) caller.noteChange?.();
     }
     outbox.flush();
   }

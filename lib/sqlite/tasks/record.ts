@@ -1,4 +1,5 @@
 import type { Task, TaskState } from "../../api/task.js";
+import type { OnChange } from "../../core/policy/watchers.js";
 import type { Packer } from "../../core/scheduler/intake.js";
 import { schedulerOf } from "../../core/scheduler/lifecycle.js";
 import type { Origin } from "../../core/task/origin.js";
@@ -44,6 +45,7 @@ export interface Home extends Packer {
   /** It doesn't throw. */
   payloadOf(serial: number): Payload;
   cancel(task: FileTask, reason: unknown): Promise<boolean>;
+  follow(task: FileTask, onChange: OnChange): () => void;
 }
 
 /** How much of a task the file has. The order matters: from `Written` on it has the row. */
@@ -157,6 +159,10 @@ export class FileTask extends TaskRecord {
 
   requestCancel(reason: unknown): Promise<boolean> {
     return this.home.cancel(this, reason);
+  }
+
+  follow(onChange: OnChange): () => void {
+    return this.home.follow(this, onChange);
   }
 
   ownCourse(): Course {

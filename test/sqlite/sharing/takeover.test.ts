@@ -239,6 +239,21 @@ describe("a change of a file's owner", () => {
       expect([isOwner(jobs), isOwner(worker)]).to.eql([false, true]);
     });
 
+    it("keeps a `watch`, there and back", async () => {
+      const jobs = file.channel();
+      const { id } = await jobs.push(1, { delay: "1h" });
+      const updates = jobs.watch(id);
+      await updates.next();
+      const waiting = updates.next();
+      await startWorker({ paused: true }).runNow(id);
+      expect((await waiting).value.state).to.equal("waiting");
+      const cancelled = updates.next();
+      await file.close();
+      await becomesOwner(jobs);
+      await jobs.cancel(id);
+      expect((await cancelled).value.state).to.equal("cancelled");
+    });
+
     it("keeps its signals", async () => {
       const [jobs, controller] = [file.channel(), new AbortController()];
       const task = await jobs.push(1, { signal: controller.signal });
