@@ -20,6 +20,9 @@ const controls: [title: string, control: RegExp, line: string][] = [
   ["Failing fast", /whileOpen: .*/, "503 503 ERR_QUEUE_TIMEOUT"],
   ["Priority that grows with age", / - createdAt \/ MINUTE/, "urgent old recent"],
   ["A read-write lock", /slots: MOST_READERS/, "+a +b +WRITE +c -a -b -WRITE -c"],
+  ["Progress in a browser", /progress(?=\(await)/, 'data: {"state":"succeeded"}'],
+  ["A readiness probe", /if \(!ok\) .*/, "200 200"],
+  ["Hot reload", /await kept.*/, "false new"],
 ];
 
 // docs.test.ts runs the recipes as they stand. These show that their output is not by chance.

@@ -205,6 +205,16 @@ describe("a change of a file's owner", () => {
     expect(file.query("SELECT * FROM tasks", path)).to.eql([]);
   });
 
+  it("lets a reloaded module's handler run what the last one left", async () => {
+    const { owner, worker } = await pair({ handler: () => "old" });
+    const { id } = await worker.push(1, { delay: "1h" });
+    await owner.close({ timeout: "1s" });
+    const reloaded = file.channel({ handler: () => "new" });
+    await reloaded.runNow(id);
+    await reloaded.onIdle();
+    expect(await reloaded.get(id)).to.include({ result: "new" });
+  });
+
   it("rejects at `close` a wait from before it", async () => {
     const { owner, jobs } = await pair({ handler: echo, paused: true });
     const waits = [jobs.enqueue(1), jobs.onIdle()].map(reasonOf);
