@@ -7,7 +7,7 @@
 const FLOORS = {
   lib: [
     ["index.ts", "cli"],
-    ["workers", "otel", "cron", "dashboard"],
+    ["workers", "otel", "cron", "outbox", "dashboard"],
     ["sqlite", "redis"],
     ["stored"],
     ["memory"],
@@ -90,7 +90,7 @@ export default {
     ...Object.entries(FLOORS).flatMap(([root, floors]) => floorRules(root, floors)),
     forbid(
       "entry-points-work-with-any-store",
-      { path: "^lib/(workers|otel|cron|dashboard)/" },
+      { path: "^lib/(workers|otel|cron|outbox|dashboard)/" },
       { path: "^lib/(sqlite|redis)/" },
     ),
     forbid("types-need-no-checks", { path: "^lib/api/[^/]+$" }, { path: "^lib/api/checks/" }),

@@ -15,6 +15,10 @@ export interface Postgres {
   /** Without a database's name. */
   url: string;
   version: string;
+  /** As a crash would. */
+  stop(): void;
+  /** After `stop`, on the same port and files. */
+  start(): Promise<void>;
 }
 
 /** Debian keeps the server's programs off PATH, in a folder that `pg_config` names. */
@@ -46,26 +50,31 @@ export async function startPostgres(): Promise<Postgres> {
   const password = randomUUID();
   writeFileSync(join(folder, "password"), password);
   const account = ["--username=bench", "--pwfile=password", "--auth=scram-sha-256"];
-  run("initdb", "--pgdata=data", "--no-locale", "--encoding=UTF8", ...account);
+  run("initdb", "--pgdata=data", "--no-sync", "--no-locale", "--encoding=UTF8", ...account);
   const version = /\d+(\.\d+)?/.exec(run("postgres", "--version"))?.[0] ?? "";
 
   const port = await freePort();
   const args = ["-D", "data", "-h", "127.0.0.1", "-p", String(port), "-k", ""];
-  const server = spawn(join(programs, "postgres"), args, {
-    ...options,
-    stdio: ["ignore", "ignore", "pipe"],
-  });
-  let last = "";
-  for await (const line of createInterface(server.stderr)) {
-    last = line;
-    if (!line.includes("ready to accept connections")) continue;
-    server.stderr.destroy();
-    server.unref();
-    // The server must have stopped before its folder is removed.
-    process.prependOnceListener("exit", () => {
-      spawnSync(join(programs, "pg_ctl"), ["stop", "--pgdata=data", "--mode=immediate"], options);
+  const stop = (): void => {
+    spawnSync(join(programs, "pg_ctl"), ["stop", "--pgdata=data", "--mode=immediate"], options);
+  };
+  const start = async (): Promise<void> => {
+    const server = spawn(join(programs, "postgres"), args, {
+      ...options,
+      stdio: ["ignore", "ignore", "pipe"],
     });
-    return { url: `postgresql://bench:${password}@127.0.0.1:${port}`, version };
-  }
-  throw new Error(`postgres ended before it was ready: ${last}`);
+    let last = "";
+    for await (const line of createInterface(server.stderr)) {
+      last = line;
+      if (!line.includes("ready to accept connections")) continue;
+      server.stderr.destroy();
+      server.unref();
+      return;
+    }
+    throw new Error(`postgres ended before it was ready: ${last}`);
+  };
+  await start();
+  // The server must have stopped before its folder is removed.
+  process.prependOnceListener("exit", stop);
+  return { url: `postgresql://bench:${password}@127.0.0.1:${port}`, version, stop, start };
 }

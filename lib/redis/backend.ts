@@ -13,9 +13,11 @@ import type {
   LimitBackend,
   OpenChannel,
 } from "../stored/backend.js";
+import type { Receiver } from "../stored/receiver.js";
 import { Values } from "../core/values/values.js";
 import { Directory } from "./admin/directory.js";
 import { redisProbe } from "./admin/probe.js";
+import { redisReceiver } from "./admin/receiver.js";
 import { readVitals } from "./admin/vitals.js";
 import { RedisChannelBackend } from "./channel/channel.js";
 import { RedisGuest } from "./channel/guest.js";
@@ -53,6 +55,7 @@ export class RedisBackend implements Backend, Shared, Reader {
   readonly sharedLimits: SharedLimits;
   readonly suspects: Suspects;
   readonly probe: Probe;
+  readonly receiver: Receiver;
   readonly #heartbeat: Heartbeat;
   readonly #directory: Directory;
   readonly #opened = new Map<string, RedisChannelBackend>();
@@ -75,6 +78,7 @@ export class RedisBackend implements Backend, Shared, Reader {
     this.sharedLimits = new SharedLimits(this.session);
     this.#heartbeat = new Heartbeat(this, this.#keptParts.bind(this));
     this.#directory = new Directory(this);
+    this.receiver = redisReceiver(this);
     this.probe = redisProbe(this, () => Array.from(this.#opened.values(), ({ parts }) => parts));
   }
 

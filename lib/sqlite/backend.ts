@@ -14,6 +14,7 @@ import { summarize } from "../memory/probe.js";
 import type { LimitBackend } from "../stored/backend.js";
 import { StoredChannel } from "../stored/channel.js";
 import { managerIsClosed } from "../stored/manager.js";
+import type { Batch, Progress } from "../stored/receiver.js";
 import { FileChannel } from "./channel/channel.js";
 import { isAnyWindingDown } from "./channel/closing.js";
 import { attachCallers, detachCallers } from "./channel/guest-callers.js";
@@ -22,6 +23,7 @@ import { FileLedgers } from "./channel/ledgers.js";
 import { FileLimits } from "./channel/limits.js";
 import { Parts } from "./channel/parts.js";
 import { fileAdmin, waitsIn } from "./channel/probe.js";
+import { Relayed } from "./channel/relayed.js";
 import type { ManagerSide } from "./channel/side.js";
 import { Unopened } from "./channel/unopened.js";
 import { FileVitals } from "./channel/vitals.js";
@@ -45,6 +47,7 @@ export class FileBackend implements ManagerSide {
   readonly #guests = new Map<string, FileChannel>();
   readonly #unopened: Unopened;
   readonly #vitals: FileVitals;
+  readonly #relayed: Relayed;
   /** The last that was asked for. It doesn't reject. */
   #backup: Promise<unknown> | undefined = undefined;
   #hasRemoved = false;
@@ -71,6 +74,7 @@ export class FileBackend implements ManagerSide {
       throw error;
     }
     this.#vitals = new FileVitals(hub);
+    this.#relayed = new Relayed(this.store, this.visit.bind(this));
   }
 
   get isWindingDown(): boolean {
@@ -118,6 +122,14 @@ export class FileBackend implements ManagerSide {
       return { ...channel, whyNoWorker };
     });
     return { ...rest, channels: withNotes };
+  }
+
+  readMark(source: string): Promise<string[]> {
+    return this.#relayed.readMark(source);
+  }
+
+  addRelayed(batch: Batch): Promise<Progress> {
+    return this.#relayed.add(batch);
   }
 
   summaries(names: string[]): Promise<ChannelSummary[]> {

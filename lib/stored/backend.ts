@@ -21,6 +21,7 @@ import type { Probe } from "../core/observe/probes.js";
 import type { Vitals } from "../core/observe/vitals.js";
 import type { Schedules } from "../core/schedule/schedules.js";
 import type { INSPECT } from "../internal/platform/printing.js";
+import type { Receiver } from "./receiver.js";
 import type { StoredTask } from "./types.js";
 
 interface Printable {
@@ -32,6 +33,8 @@ export interface Backend {
   /** For messages, as in "not available on Redis". */
   readonly title: string;
   readonly probe: Probe;
+  /** Takes the tasks that `channelq/outbox` relays. */
+  readonly receiver: Receiver;
   /** Where the store is, for printing the manager. It holds no secret. */
   readonly address: object;
   /** Whether a closing channel is waiting for running tasks, which may yet add some. */

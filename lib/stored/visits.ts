@@ -1,6 +1,7 @@
 /** How a manager, and the command line through it, reaches channels that the program has not opened. */
 import type { Backend, ChannelBackend } from "./backend.js";
 import { StoredChannel } from "./channel.js";
+import type { Receiver } from "./receiver.js";
 
 /** Every channel in one manager's store. */
 export class Visits {
@@ -8,6 +9,10 @@ export class Visits {
 
   constructor(backend: Backend) {
     this.#backend = backend;
+  }
+
+  get receiver(): Receiver {
+    return this.#backend.receiver;
   }
 
   names(): Promise<string[]> {

@@ -25,10 +25,14 @@ export const redisServer = locate(
   ["redis-server"],
   "`apt-get install redis-server` or `brew install redis`",
 );
+export const postgres = locate(
+  ["initdb"],
+  "`brew install postgresql`, or `apt-get install postgresql` and add /usr/lib/postgresql/*/bin to PATH",
+);
 export const chromium = locate(["chromium", "chromium-browser"], "`apt-get install chromium`");
 
 export function reportLeftOut() {
-  for (const { path, absence } of isQuickRun ? [] : [redisServer, chromium]) {
+  for (const { path, absence } of isQuickRun ? [] : [redisServer, postgres, chromium]) {
     if (path === undefined) console.log(`Some tests were left out, because ${absence}`);
   }
 }

@@ -63,6 +63,7 @@ export interface Addition {
   isFresh?: boolean;
   hasData?: boolean;
   occurrence?: { name: string; at: number; next: number; overlaps: boolean };
+  relayed?: { source: string; after: string; tag: string; isFirst: boolean };
   skipsPlan?: boolean;
   isPiped?: boolean;
   mustExist?: boolean;
@@ -254,6 +255,7 @@ export interface Operations {
   touch: [object, Nothing];
   count: [object, { stats: ChannelStats; available?: number; isPaused: boolean; isFull: boolean }];
   look: [Which & { follows: boolean }, Nothing | { key: string }];
+  mark: [{ source: string }, { mark: string }];
   locate: [Which & { cursor: string }, { queues?: string[]; cursor?: string }];
   vitals: [
     { cursor: string; patience: number },

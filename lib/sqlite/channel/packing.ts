@@ -6,8 +6,9 @@ import { schedulerOf } from "../../core/scheduler/lifecycle.js";
 import type { Scheduler } from "../../core/scheduler/scheduler.js";
 import type { Origin } from "../../core/task/origin.js";
 import { rejection } from "../../internal/platform/promises.js";
+import { withLimits } from "../../stored/task-limits.js";
 import { Store } from "../state/store.js";
-import { hasLimits, payloadOf, withLimits } from "../tasks/drafts.js";
+import { hasLimits, payloadOf } from "../tasks/drafts.js";
 import { Storage, FileTask, type Home, type Payload } from "../tasks/record.js";
 import { Gate, NO_HANDLER } from "./gate.js";
 

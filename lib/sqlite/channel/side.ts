@@ -4,6 +4,7 @@ import type { Admin } from "../../core/observe/admin.js";
 import type { ChannelSummary } from "../../core/observe/summaries.js";
 import type { Claim } from "../../core/schedule/types.js";
 import type { Backend, ChannelBackend } from "../../stored/backend.js";
+import type { Receiver } from "../../stored/receiver.js";
 
 /**
  * A channel on one side of the socket: in the file that this process owns, or forwarded to another
@@ -38,6 +39,8 @@ export interface ManagerSide extends Required<
 > {
   /** The open channel, or else a guest. */
   visit(name: string): ChannelSide;
+  readMark: Receiver["readMark"];
+  addRelayed: Receiver["addRelayed"];
   backup(target: string): Promise<void>;
   summaries(names: string[]): Promise<ChannelSummary[]>;
   admin(): Admin;

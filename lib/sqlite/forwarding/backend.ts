@@ -11,6 +11,7 @@ import { outbox } from "../../internal/events/outbox.js";
 import { atMost } from "../../internal/time/waiting.js";
 import type { LimitBackend } from "../../stored/backend.js";
 import { managerIsClosed } from "../../stored/manager.js";
+import type { Batch, Progress } from "../../stored/receiver.js";
 import { FileChannel } from "../channel/channel.js";
 import type { ManagerSide } from "../channel/side.js";
 import { GUEST } from "../options/checks.js";
@@ -128,6 +129,14 @@ export class Forwarder implements ManagerSide {
 
   vitals(): Promise<Vitals> {
     return this.link.ask("vitals", undefined);
+  }
+
+  readMark(source: string): Promise<string[]> {
+    return this.link.ask("readMark", undefined, source);
+  }
+
+  addRelayed(batch: Batch): Promise<Progress> {
+    return this.link.ask("addRelayed", undefined, batch);
   }
 
   limit(name: string): LimitBackend {

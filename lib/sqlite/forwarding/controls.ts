@@ -7,8 +7,9 @@ import { sleep } from "../../internal/time/waiting.js";
 import type { GroupBackend, LimitBackend } from "../../stored/backend.js";
 import { distantInlet } from "../../stored/inlet.js";
 import { isPassing } from "../../stored/passing.js";
+import { withLimits } from "../../stored/task-limits.js";
 import type { Marks } from "../channel/side.js";
-import { hasLimits, withLimits } from "../tasks/drafts.js";
+import { hasLimits } from "../tasks/drafts.js";
 import type { Link } from "./link.js";
 import type { RemoteParts } from "./parts.js";
 

@@ -6,9 +6,9 @@ import { addCaller } from "../../core/task/callers.js";
 import { decodeThrown } from "../../core/values/thrown.js";
 import { readValue } from "../../core/values/values.js";
 import { STORED_DEFAULTS } from "../../stored/defaults.js";
+import { withLimits } from "../../stored/task-limits.js";
 import type { FileChannel } from "../channel/channel.js";
 import { ForwardedInput, LATE_ADD } from "../channel/packing.js";
-import { withLimits } from "../tasks/drafts.js";
 import { asStored, Packed, type FileTask } from "../tasks/record.js";
 import type { Extras, Texts } from "../wire/messages.js";
 

@@ -152,6 +152,8 @@ export const VERBS = {
   names: ofOwner("names", "repeatable"),
   locate: ofOwner("locate", "repeatable"),
   vitals: ofOwner("vitals", "repeatable"),
+  readMark: ofOwner("readMark", "repeatable"),
+  addRelayed: ofOwner("addRelayed", "repeatable"),
   waits: ofOwner("waits", "repeatable"),
   backup: ofOwner("backup", "repeatable"),
   async allIdle(call: Call, _: undefined, names: string[]): Promise<void> {

@@ -9,6 +9,7 @@ import { Deadlines } from "../../internal/time/deadlines.js";
 import { WallClock } from "../../internal/time/wall-clock.js";
 import type { Backend, ChannelBackend, LimitBackend, OpenChannel } from "../../stored/backend.js";
 import { managerIsClosed } from "../../stored/manager.js";
+import type { Receiver } from "../../stored/receiver.js";
 import { FileChannel } from "../channel/channel.js";
 import type { RemoteChannel } from "../forwarding/channel.js";
 import { declarationOf, GUEST, type ManagerSettings } from "../options/checks.js";
@@ -16,6 +17,7 @@ import { SharedChannel, type ChannelNeeds } from "./channel.js";
 import { DeclaredLimits } from "./limits.js";
 import { Ownership } from "./ownership.js";
 import { followingProbe } from "./probe.js";
+import { fileReceiver } from "./receiver.js";
 
 /**
  * One manager's file, which any number of managers may have open. Each call goes to the file itself
@@ -24,6 +26,7 @@ import { followingProbe } from "./probe.js";
 export class SharedBackend implements Backend {
   readonly title = FileChannel.TITLE;
   readonly probe: Probe;
+  readonly receiver: Receiver;
   readonly #settings: ManagerSettings;
   readonly #channels = new Map<string, SharedChannel>();
   readonly #limits = new DeclaredLimits();
@@ -41,6 +44,7 @@ export class SharedBackend implements Backend {
     this.#channelNeeds = { ...needs, values, noteClosing: ownership.review };
     const names = (): string[] => [...this.#channels.keys()];
     this.probe = followingProbe(() => ownership.side, observers, names);
+    this.receiver = fileReceiver(ownership, this.#channels, values);
   }
 
   get address(): object {

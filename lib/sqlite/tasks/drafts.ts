@@ -29,15 +29,3 @@ export function payloadOf(
 export function hasLimits({ timeout, waitTimeout, retry }: TaskLimits): boolean {
   return timeout < Infinity || waitTimeout < Infinity || retry !== undefined;
 }
-
-export function withLimits(
-  options: CheckedTaskOptions | undefined,
-  { timeout, waitTimeout, retry }: TaskLimits,
-): CheckedTaskOptions {
-  return {
-    ...(timeout < Infinity && { timeout }),
-    ...(waitTimeout < Infinity && { waitTimeout }),
-    ...options,
-    ...(retry && { retry: { ...retry, ...options?.retry } }),
-  };
-}

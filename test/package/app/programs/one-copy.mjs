@@ -3,6 +3,7 @@ import * as core from "channelq";
 import * as cron from "channelq/cron";
 import * as dashboard from "channelq/dashboard";
 import * as otel from "channelq/otel";
+import * as outbox from "channelq/outbox";
 import * as redis from "channelq/redis";
 import * as sqlite from "channelq/sqlite";
 import * as workers from "channelq/workers";
@@ -14,6 +15,7 @@ export async function check() {
     cron,
     dashboard,
     otel,
+    outbox,
     redis,
     sqlite,
     workers,

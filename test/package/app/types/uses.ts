@@ -2,6 +2,7 @@ import { type Channel, QueueManager } from "channelq";
 import { cron } from "channelq/cron";
 import { dashboard } from "channelq/dashboard";
 import { instrument } from "channelq/otel";
+import { postgresOutbox } from "channelq/outbox";
 import { RedisQueueManager } from "channelq/redis";
 import { SqliteQueueManager } from "channelq/sqlite";
 import { workerHandler } from "channelq/workers";
@@ -17,6 +18,8 @@ lengths.push(1);
 dashboard(1);
 // @ts-expect-error It takes a manager.
 instrument(1);
+// @ts-expect-error It takes a pool.
+postgresOutbox(manager, 1);
 // @ts-expect-error A pattern is no number.
 cron(1);
 // @ts-expect-error A URL is no number.

@@ -12,6 +12,7 @@
 -- given.rerunOf, hasData: the key of the ended task that it repeats, and whether it has new data
 -- given.isFresh: the rerun keeps nothing of what that task has done
 -- given.occurrence: as rules/schedules.lua has it
+-- given.relayed: as state/marks.lua has it
 -- given.mustExist: its manager has not opened the channel, so the name may be a mistake
 -- given.skipsPlan: no worker has said what its group's capacity is
 -- given.isPiped: it is a result from another store, which an open breaker must not refuse
@@ -162,9 +163,20 @@ local function admitOccurrence(channel, given, texts)
   return answer
 end
 
+local function admitRelayed(channel, given, texts)
+  local marks = require("state.marks")
+  if not marks.allows(given.relayed) then return { verdict = "passed" } end
+  -- A full Redis would let the call join a task, and then refuse to write the mark.
+  if request.fullError then return { refused = request.fullError } end
+  local answer = admit(channel, given, texts)
+  if not answer or answer.key then marks.note(given.relayed) end
+  return answer
+end
+
 return function(channel, given, texts)
   local way = given.rerunOf and admitRerun
     or given.occurrence and admitOccurrence
+    or given.relayed and admitRelayed
     or given.parent and admitChild
     or admit
   return way(channel, given, texts)

@@ -1,0 +1,44 @@
+import { ChannelClosedError } from "../../api/errors.js";
+import { checkName } from "../../stored/checks.js";
+import { addEach, readTask } from "../../stored/receiver.js";
+import type { Batch, Progress, Receiver } from "../../stored/receiver.js";
+import { withLimits } from "../../stored/task-limits.js";
+import type { Parts, Shared } from "../channel/parts.js";
+import { checkTaskOptions } from "../options/checks.js";
+import type { Admission } from "../tasks/intake.js";
+
+type Needs = Pick<Shared, "session" | "values"> & { readonly reach: (name: string) => Parts };
+
+export function redisReceiver(needs: Needs): Receiver {
+  return {
+    values: needs.values,
+    checkOptions(name, given) {
+      const { limits } = needs.reach(name);
+      const options = checkTaskOptions(given, limits.forTasks);
+      return limits.hasHandler ? options : withLimits(options, limits.own);
+    },
+    async readMark(source) {
+      const { mark } = await needs.session.ask("mark", undefined, { source });
+      return mark.split("\n").slice(1);
+    },
+    addRelayed: (batch) => addRelayed(needs, batch),
+  };
+}
+
+/** A batch may take several requests. Each add names the tag before its own, so none passes a refusal. */
+async function addRelayed({ reach }: Needs, { source, after, tasks }: Batch): Promise<Progress> {
+  const adds: Promise<Admission>[] = [];
+  const drafted = addEach(tasks, (task, index) => {
+    const { callers, intake } = reach(checkName(task.channel, "channel"));
+    if (callers.isShut) throw new ChannelClosedError(task.channel);
+    const draft = callers.draft(...readTask(task));
+    const before = tasks[index - 1]?.tag ?? after;
+    draft.given.relayed = { source, after: before, tag: task.tag, isFirst: index === 0 };
+    adds.push(intake.submit(draft));
+  });
+  for (const [added, answer] of (await Promise.allSettled(adds)).entries()) {
+    if (answer.status === "rejected") return { added, refusal: answer.reason };
+    if (answer.value === "passed") return { added };
+  }
+  return drafted;
+}

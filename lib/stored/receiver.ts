@@ -1,0 +1,74 @@
+/**
+ * How a manager takes tasks from a source that can't commit together with it, each exactly once.
+ *
+ * For each source the store keeps a _mark_: the tags of the tasks that the latest batch has added. A
+ * tag is stored in the same step as its task, and outlives it. A relay reads the mark, removes those
+ * tasks from the source for good, and only then picks the next batch. That batch names the last tag
+ * that the relay has read, and adds nothing if the mark has moved on since. So a relay that dies
+ * leaves a record of what it has added, and one that wakes up late can't add anything again.
+ */
+import type { CheckedTaskOptions } from "../api/checks/task-options.js";
+import { ConfigError } from "../api/errors.js";
+import { readValue, type Values } from "../core/values/values.js";
+
+export interface RelayedTask {
+  /** It has no line break, and is never used twice, not even for another try of the same task. */
+  readonly tag: string;
+  readonly channel: string;
+  /** These two are stored values. */
+  readonly data: string | null;
+  readonly options: string | null;
+}
+
+export interface Batch {
+  readonly source: string;
+  /** The last tag of the mark, or "" if there is no mark. */
+  readonly after: string;
+  readonly tasks: readonly RelayedTask[];
+}
+
+export interface Progress {
+  /** So many tasks, from the first on, are stored. One that has joined another counts. */
+  readonly added: number;
+  /** Why the next was not. It is absent if all were added, or if the mark has moved on. */
+  readonly refusal?: unknown;
+}
+
+export interface Receiver {
+  readonly values: Values;
+  /** Checks a task's options by what this process knows of the channel. Gives those to relay. */
+  checkOptions(channel: string, options: unknown): CheckedTaskOptions;
+  /** The names of the only channels that it can add to. Without it, it can add to any. */
+  channels?(): string[];
+  /** It gives only tags that are stored. */
+  readMark(source: string): Promise<string[]>;
+  /** Adds the tasks in order, up to the first refusal. The first that it adds begins a new mark. */
+  addRelayed(batch: Batch): Promise<Progress>;
+}
+
+/** Throws a `ConfigError` for a text that is no stored value. */
+export function readTask(task: RelayedTask): [data: unknown, options: unknown] {
+  const read = (name: "data" | "options"): unknown => {
+    try {
+      return readValue(task[name] ?? undefined);
+    } catch (cause) {
+      throw new ConfigError(`"${name}" can't be read: ${(cause as Error).message}`, { cause });
+    }
+  };
+  return [read("data"), read("options")];
+}
+
+/** Calls `add` for each task until it throws. */
+export function addEach(
+  tasks: readonly RelayedTask[],
+  add: (task: RelayedTask, index: number) => void,
+): Progress {
+  for (const [index, task] of tasks.entries()) {
+    try {
+      add(task, index);
+    } catch (refusal) {
+      return { added: index, refusal };
+    }
+  }
+  return { added: tasks.length };
+}
