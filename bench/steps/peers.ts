@@ -1,9 +1,9 @@
 /** OpenWorkflow and DBOS, which the benchmark installs in a folder of their own. */
-import { execSync } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { createRequire } from "node:module";
 import { setImmediate as turn } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
+import { installIn } from "../peers.js";
 import { newPath } from "../sqlite/files.js";
 import { chain, CONCURRENCY } from "./managers.js";
 
@@ -58,8 +58,7 @@ interface DbosModule {
 }
 
 export function installPeers(): void {
-  const command = "npm ci --ignore-scripts --prefer-offline --no-audit --no-fund --loglevel=error";
-  execSync(command, { cwd: FOLDER, stdio: ["ignore", "ignore", "inherit"] });
+  installIn(FOLDER);
 }
 
 const require = createRequire(FOLDER);

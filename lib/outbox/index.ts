@@ -1,2 +1,8 @@
 export { postgresOutbox } from "./outbox.js";
-export type { Outbox, OutboxClient, OutboxOptions, OutboxPool, OutboxTaskOptions } from "./types.js";
+export type {
+  Outbox,
+  OutboxClient,
+  OutboxOptions,
+  OutboxPool,
+  OutboxTaskOptions,
+} from "./types.js";

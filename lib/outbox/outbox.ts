@@ -36,7 +36,11 @@ export function postgresOutbox<Channels extends ChannelMap<Channels> = {}>(
   pool: OutboxPool,
   options?: OutboxOptions,
 ): Outbox<Channels>;
-export function postgresOutbox(manager: Manager, givenPool: unknown, options: unknown = {}): Outbox {
+export function postgresOutbox(
+  manager: Manager,
+  givenPool: unknown,
+  options: unknown = {},
+): Outbox {
   const pool = checkPool(givenPool);
   probeOf(manager);
   const table = new Table(checkOptions(options).table ?? checkTable("channelq_outbox", "table"));

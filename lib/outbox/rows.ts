@@ -19,7 +19,9 @@ export function rowOf(
   const channel = nameOf(manager, target);
   const options = receiver.checkOptions(channel, given);
   if (options.signal !== undefined) {
-    throw new ConfigError(`"signal" can't be stored in a row: give the task an "id" to cancel it by`);
+    throw new ConfigError(
+      `"signal" can't be stored in a row: give the task an "id" to cancel it by`,
+    );
   }
   checkKeys(options);
   refuseRetryFunctions(options.retry);

@@ -63,7 +63,8 @@ export class Turns {
     let outcome: Outcome;
     try {
       const source = await table.begin(client);
-      outcome = source === undefined ? { turn: "locked" } : await this.#move(client, source, wanted);
+      outcome =
+        source === undefined ? { turn: "locked" } : await this.#move(client, source, wanted);
       await client.query("COMMIT");
     } catch (error) {
       // Ending the connection rolls back, whatever state it is in.

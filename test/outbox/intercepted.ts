@@ -1,7 +1,10 @@
 import type pg from "pg";
 
 /** A pool that calls `around` in place of each query of the relay. */
-export function intercepted(pool: pg.Pool, around: (text: string, run: () => Promise<pg.QueryResult>) => unknown) {
+export function intercepted(
+  pool: pg.Pool,
+  around: (text: string, run: () => Promise<pg.QueryResult>) => unknown,
+) {
   const wrap = (target: pg.Pool | pg.PoolClient) => ({
     query: async (text, values) => around(text, () => target.query(text, values)),
     on: target.on.bind(target),

@@ -25,7 +25,11 @@ describeWithPostgres("an outbox in processes of its own", function () {
     const redis = useRedis();
 
     it("makes one task of each row while relays are killed", async () => {
-      const { inBatch } = await runChaos({ ...small, store: { url: redis.url }, worksMeanwhile: true });
+      const { inBatch } = await runChaos({
+        ...small,
+        store: { url: redis.url },
+        worksMeanwhile: true,
+      });
       expect(inBatch).to.be.above(0);
     });
   });
@@ -52,7 +56,9 @@ describeWithPostgres("an outbox in processes of its own", function () {
         return file;
       });
       const program = programOf(files);
-      const faults = files.flatMap((file) => program.getSemanticDiagnostics(program.getSourceFile(file)));
+      const faults = files.flatMap((file) =>
+        program.getSemanticDiagnostics(program.getSourceFile(file)),
+      );
       expect(ts.formatDiagnostics(faults, ts.createCompilerHost({}))).to.equal("");
     });
   });

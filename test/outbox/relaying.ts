@@ -24,7 +24,12 @@ export function relayingCases(world: World, open: Open) {
   it("keeps data and options as a store does", async () => {
     const { worker, relay } = await open();
     const { channel } = recording(worker, "jobs");
-    const data = { at: new Date(5), big: 2n ** 70n, text: "'); --\0\ud800 $1", map: new Map([[1, 2]]) };
+    const data = {
+      at: new Date(5),
+      big: 2n ** 70n,
+      text: "'); --\0\ud800 $1",
+      map: new Map([[1, 2]]),
+    };
     const delay = new Date(Date.now() + 3_600_000);
     const options = { id: "a", priority: 3, group: "g", name: "n", meta: { by: 1n } };
     const outbox = world.outbox(relay);
@@ -128,7 +133,9 @@ export function relayingCases(world: World, open: Open) {
     await world.commit(late, "jobs", [0, 1]);
     await frozen.opened;
     // PostgreSQL would do this by itself after 15 s.
-    await world.pool.query(`SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'`);
+    await world.pool.query(
+      `SELECT pg_terminate_backend(pid) FROM pg_locks WHERE locktype = 'advisory'`,
+    );
     const other = world.outbox(relay);
     await world.untilRows(0);
     await world.commit(other, "jobs", [2]);
@@ -187,7 +194,11 @@ export function storeCases(world: World, openStore: () => (options?: object) => 
     await world.commit(first, "jobs", [0]);
     await untilSeen(1);
     await first.close();
-    await world.commit(world.outbox(manager, world.pool, { table: `${world.table}b` }), "jobs", [1]);
+    await world.commit(
+      world.outbox(manager, world.pool, { table: `${world.table}b` }),
+      "jobs",
+      [1],
+    );
     await untilSeen(2);
     world.outbox(manager);
     await world.untilRows(0);
@@ -202,7 +213,9 @@ export function storeCases(world: World, openStore: () => (options?: object) => 
     const client = { query: async (_, values) => statements.push(values) };
     const error = await reasonOf(push(client, "unopened", "x".repeat(100)));
     expect(error.message).to.include('"maxPayload"');
-    await push(client, manager.channel("adds", { timeout: 70, waitTimeout: 80 }), 1, { timeout: 60 });
+    await push(client, manager.channel("adds", { timeout: 70, waitTimeout: 80 }), 1, {
+      timeout: 60,
+    });
     expect(JSON.parse(statements.at(-1)[2])).to.deep.equal({ timeout: 60, waitTimeout: 80 });
     await push(client, "unopened", 1, { slots: 50 });
   });

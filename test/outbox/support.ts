@@ -59,7 +59,8 @@ export function useOutboxes(server: Postgres) {
       await Promise.all(inputs.map((data) => outbox.push(client, channel, data, options)));
       await commit();
     },
-    rows: async () => (await world.pool.query(`SELECT * FROM ${world.table} ORDER BY position`)).rows,
+    rows: async () =>
+      (await world.pool.query(`SELECT * FROM ${world.table} ORDER BY position`)).rows,
     untilRows: (left: number) => until(async () => (await world.rows()).length === left),
   };
   beforeEach(() => {
@@ -80,4 +81,3 @@ export function recording(manager, name: string, options = {}) {
   const channel = manager.channel(name, { concurrency: 1, handler, ...options });
   return { channel, seen, untilSeen: (count: number) => until(() => seen.length >= count) };
 }
-

@@ -44,7 +44,16 @@ describe("installed", () => {
 
   it("exports what the source does, under the same names", async () => {
     const project = await withoutPeers();
-    for (const name of ["", "/workers", "/sqlite", "/redis", "/otel", "/dashboard", "/cron", "/outbox"]) {
+    for (const name of [
+      "",
+      "/workers",
+      "/sqlite",
+      "/redis",
+      "/otel",
+      "/dashboard",
+      "/cron",
+      "/outbox",
+    ]) {
       const list = `JSON.stringify(Object.entries(require("channelq${name}")).map(([k, v]) => [k, v.name]))`;
       const source = Object.keys(await import(`channelq${name}`)).map((key) => [key, key]);
       expect(JSON.parse(await project.node("--print", list))).to.deep.equal(source);
