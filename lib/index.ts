@@ -28,6 +28,7 @@ export { Mailbox, type MailboxEvents, type MailboxOptions } from "./core/flow/ma
 export { QueueManager, type ManagerOptions } from "./memory/manager.js";
 export type { ListOptions, Page, RerunOptions } from "./api/listing.js";
 export type { Recurrence, Schedule, ScheduleOptions, When } from "./api/schedule.js";
+export type { SchemaIssue, StandardSchema } from "./api/schema.js";
 export type { Explanation } from "./api/explanation.js";
 export type { ChannelHealth, Health, HealthProblem } from "./api/health.js";
 export type {

@@ -91,6 +91,11 @@ export class NonRetryableError extends Error {
   }
 }
 
+/** Gives one of the library's own errors the effect of a `NonRetryableError`. */
+export function markNonRetryable<Kind extends Error>(error: Kind): Kind {
+  return Object.defineProperty(error, NON_RETRYABLE, { value: true });
+}
+
 /** Unlike `instanceof`, this also knows the errors of another copy of the library. */
 export function isNonRetryable(error: unknown): boolean {
   return typeof error === "object" && error !== null && NON_RETRYABLE in error;

@@ -15,6 +15,7 @@ import type { ListOptions, Page, RerunOptions } from "./listing.js";
 import type * as options from "./options.js";
 import type { Failure, FailurePipeOptions, InputOf, PipeTarget } from "./pipe.js";
 import type { Schedule, ScheduleOptions, When } from "./schedule.js";
+import type * as schemas from "./schema.js";
 import type { StepSummary } from "./steps.js";
 import type { Context, Task, TaskPromise } from "./task.js";
 
@@ -209,7 +210,7 @@ export interface ManagedChannel<Data = unknown, Result = unknown>
   /** A frozen copy, with the defaults filled in. On Redis, as this process last heard. */
   readonly options: Pick<
     options.OptionsInForce,
-    CommonLimit | "order" | "handler" | "keepResult" | "batch"
+    CommonLimit | "order" | "handler" | "schema" | "keepResult" | "batch"
   >;
   /** The present limit on slots. On Redis it is for all processes, as this one last heard. */
   readonly concurrency: number;
@@ -318,12 +319,32 @@ export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Con
         DataOf<Channels[Name]>,
         ReturnOf<Channels[Name]> | PromiseLike<ReturnOf<Channels[Name]>>
       >
-    >,
+    > &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): ManagedChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
   channel<Name extends keyof Channels & string>(
     name: Name,
-    options: CommonBatchHandlerOptions<DataOf<Channels[Name]>, BatchReturn>,
+    options: CommonBatchHandlerOptions<DataOf<Channels[Name]>, BatchReturn> &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): ManagedChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+  channel<
+    Schema extends schemas.StandardSchema,
+    Returned extends BatchReturn,
+    Name extends string = string,
+  >(
+    name: Undeclared<Name, Channels> | undefined,
+    options: CommonChannelOptions &
+      schemas.SchemaBatchHandler<Schema, HandlerContext<schemas.SchemaInput<Schema>>, Returned>,
+  ): ManagedChannel<schemas.SchemaInput<Schema>, ItemResult<Awaited<Returned>>>;
+  channel<Schema extends schemas.StandardSchema, Returned, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: CommonChannelOptions &
+      schemas.SchemaHandler<Schema, HandlerContext<schemas.SchemaInput<Schema>>, Returned>,
+  ): ManagedChannel<schemas.SchemaInput<Schema>, Awaited<Returned>>;
+  channel<Schema extends schemas.StandardSchema, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: CommonChannelOptions & schemas.SchemaAlone<Schema>,
+  ): ManagedChannel<schemas.SchemaInput<Schema>>;
   channel<Data, Returned extends BatchReturn, Name extends string = string>(
     name: Undeclared<Name, Channels> | undefined,
     options: CommonBatchHandlerOptions<Data, Returned>,

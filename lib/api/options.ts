@@ -134,7 +134,7 @@ export interface ChannelLimits {
   overflow?: "reject" | "drop-oldest" | undefined;
 }
 
-/** Every channel option but `handler` and `batch`, which decide the channel's types. */
+/** Every channel option but `handler`, `schema` and `batch`, which decide the channel's types. */
 export interface ChannelOptions extends ChannelLimits {
   /** The order within a priority lane; in `"round-robin"`, groups take turns. Default `"fifo"`. */
   order?: "fifo" | "lifo" | "round-robin" | undefined;
@@ -197,6 +197,8 @@ export interface OptionsInForce {
   readonly batch: Readonly<BatchOptions<number>> | undefined;
   /** Undefined where the channel takes functions or, on a file or Redis, only adds tasks. */
   readonly handler: ((input: never, context: never) => unknown) | undefined;
+  /** The `schema` that this process has given the channel, itself and not a copy. */
+  readonly schema: object | undefined;
 }
 
 /** The options of one task. */

@@ -1,3 +1,11 @@
+/** One thing that a schema has found wrong. Its library may add fields. */
+export interface SchemaIssue {
+  /** In the words of the schema's library. */
+  readonly message: string;
+  /** The keys that lead to the wrong value. */
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[] | undefined;
+}
+
 /** The base of every error that channelq makes. What a task throws is never wrapped in one. */
 export class QueueError extends Error {
   /** The name of the error's class, which minifying doesn't change. */
@@ -10,6 +18,8 @@ export class QueueError extends Error {
   declare readonly taskId?: string;
   /** That task's `name`, if it has one. */
   declare readonly taskName?: string;
+  /** With the code `ERR_QUEUE_INVALID`: what the channel's `schema` has found wrong. */
+  declare readonly issues?: readonly SchemaIssue[];
 
   constructor(code: string, message: string, options?: { cause?: unknown }) {
     super(message, options);

@@ -4,6 +4,7 @@ import type * as types from "../api/channel.js";
 import type { Limit } from "../api/channel.js";
 import * as channelOptions from "../api/checks/channel-options.js";
 import { fields, identifier, string } from "../api/checks/check.js";
+import { ConfigError } from "../api/errors.js";
 import type { QueueEvents } from "../api/events.js";
 import type { Explanation } from "../api/explanation.js";
 import type { Health } from "../api/health.js";
@@ -15,7 +16,8 @@ import type {
   LimitOptions,
   PauseOptions,
 } from "../api/options.js";
-import type { Task } from "../api/task.js";
+import type * as schemas from "../api/schema.js";
+import type { Context, Task } from "../api/task.js";
 import { explain } from "../core/observe/explain.js";
 import { CLOSED, judge } from "../core/observe/health.js";
 import { probes } from "../core/observe/probes.js";
@@ -95,15 +97,35 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
     name: Name,
     options?: Partial<
       types.HandlerOptions<DataOf<Channels[Name]>, Eventually<ReturnOf<Channels[Name]>>>
-    >,
+    > &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): Declared<Channels[Name]>;
   channel<Name extends keyof Channels & string>(
     name: Name,
     options: types.BatchHandlerOptions<
       DataOf<Channels[Name]>,
       Eventually<BatchResults<ReturnOf<Channels[Name]>>>
-    >,
+    > &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): Declared<Channels[Name]>;
+  channel<
+    Schema extends schemas.StandardSchema,
+    Returned extends types.BatchReturn,
+    Name extends string = string,
+  >(
+    name: Undeclared<Name, Channels> | undefined,
+    options: ChannelOptions &
+      schemas.SchemaBatchHandler<Schema, Context<schemas.SchemaInput<Schema>>, Returned>,
+  ): Channel<schemas.SchemaInput<Schema>, types.ItemResult<Awaited<Returned>>>;
+  channel<Schema extends schemas.StandardSchema, Returned, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: ChannelOptions &
+      schemas.SchemaHandler<Schema, Context<schemas.SchemaInput<Schema>>, Returned>,
+  ): Channel<schemas.SchemaInput<Schema>, Awaited<Returned>>;
+  channel<Schema extends schemas.StandardSchema, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: ChannelOptions & schemas.SchemaAlone<Schema>,
+  ): Channel<schemas.SchemaInput<Schema>>;
   channel<Data, Returned extends types.BatchReturn, Name extends string = string>(
     name: Undeclared<Name, Channels> | undefined,
     options: types.BatchHandlerOptions<Data, Returned>,
@@ -238,6 +260,9 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
 
   #create(name: string, settings: channelOptions.Settings): Channel<unknown> {
     requireLimits(this.#hub, settings);
+    if (settings.schema !== undefined && settings.handler === undefined) {
+      throw new ConfigError(`"schema" needs a "handler": without one, the channel takes functions`);
+    }
     const channel = new Channel<unknown>(name, this.#hub, settings);
     const scheduler = this.#hub.schedulers.get(name) as Scheduler;
     this.#entries.set(name, { channel, scheduler, firstSettings: settings });

@@ -1,3 +1,4 @@
+import { checkData } from "../api/checks/schema.js";
 import { checkInput, checkTaskPairs } from "../api/checks/task-options.js";
 import { Schedules } from "../core/schedule/schedules.js";
 import type { Declaration, Occurrences, ScheduleHost } from "../core/schedule/types.js";
@@ -30,6 +31,7 @@ export function hostOf(scheduler: Scheduler, declare: ScheduleHost["declare"]): 
 
 function declare(scheduler: Scheduler, { input, options, overlap }: Declaration): Occurrences {
   checkInput(input, scheduler.settings);
+  checkData(scheduler.settings, input, scheduler.name);
   checkTaskPairs(options, scheduler.settings);
   // Weak, so that its result isn't kept until the next occurrence.
   let last: WeakRef<TaskRecord> | undefined;

@@ -1,6 +1,7 @@
 import type { BatchReturn, ItemResult } from "../api/channel.js";
 import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "../api/manager.js";
 import type { BatchOptions } from "../api/options.js";
+import type * as schemas from "../api/schema.js";
 import { loadPeersFor } from "../internal/peers/versions.js";
 import { withoutContext } from "../internal/platform/async-context.js";
 import { StoredChannel } from "../stored/channel.js";
@@ -71,12 +72,32 @@ export class RedisQueueManager<
         DataOf<Channels[Name]>,
         ReturnOf<Channels[Name]> | PromiseLike<ReturnOf<Channels[Name]>>
       >
-    >,
+    > &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): RedisChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
   channel<Name extends keyof Channels & string>(
     name: Name,
-    options: types.RedisBatchHandlerOptions<DataOf<Channels[Name]>, BatchReturn>,
+    options: types.RedisBatchHandlerOptions<DataOf<Channels[Name]>, BatchReturn> &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): RedisChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+  channel<
+    Schema extends schemas.StandardSchema,
+    Returned extends BatchReturn,
+    Name extends string = string,
+  >(
+    name: Undeclared<Name, Channels> | undefined,
+    options: types.RedisChannelOptions &
+      schemas.SchemaBatchHandler<Schema, types.RedisContext<schemas.SchemaInput<Schema>>, Returned>,
+  ): RedisChannel<schemas.SchemaInput<Schema>, ItemResult<Awaited<Returned>>>;
+  channel<Schema extends schemas.StandardSchema, Returned, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: types.RedisChannelOptions &
+      schemas.SchemaHandler<Schema, types.RedisContext<schemas.SchemaInput<Schema>>, Returned>,
+  ): RedisChannel<schemas.SchemaInput<Schema>, Awaited<Returned>>;
+  channel<Schema extends schemas.StandardSchema, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: types.RedisChannelOptions & schemas.SchemaAlone<Schema>,
+  ): RedisChannel<schemas.SchemaInput<Schema>>;
   channel<Data, Returned extends BatchReturn, Name extends string = string>(
     name: Undeclared<Name, Channels> | undefined,
     options: types.RedisBatchHandlerOptions<Data, Returned>,

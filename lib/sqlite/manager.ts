@@ -6,6 +6,7 @@ import type {
   ChannelOptions,
   OptionsInForce,
 } from "../api/options.js";
+import type * as schemas from "../api/schema.js";
 import { loadPeersFor } from "../internal/peers/versions.js";
 import { StoredChannel } from "../stored/channel.js";
 import { StoredManager } from "../stored/manager.js";
@@ -67,12 +68,36 @@ export class SqliteQueueManager<
         DataOf<Channels[Name]>,
         ReturnOf<Channels[Name]> | PromiseLike<ReturnOf<Channels[Name]>>
       >
-    >,
+    > &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): SqliteChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
   channel<Name extends keyof Channels & string>(
     name: Name,
-    options: types.SqliteBatchHandlerOptions<DataOf<Channels[Name]>, BatchReturn>,
+    options: types.SqliteBatchHandlerOptions<DataOf<Channels[Name]>, BatchReturn> &
+      schemas.DeclaredSchema<DataOf<Channels[Name]>>,
   ): SqliteChannel<DataOf<Channels[Name]>, ReturnOf<Channels[Name]>>;
+  channel<
+    Schema extends schemas.StandardSchema,
+    Returned extends BatchReturn,
+    Name extends string = string,
+  >(
+    name: Undeclared<Name, Channels> | undefined,
+    options: ChannelOptions &
+      schemas.SchemaBatchHandler<
+        Schema,
+        types.SqliteContext<schemas.SchemaInput<Schema>>,
+        Returned
+      >,
+  ): SqliteChannel<schemas.SchemaInput<Schema>, ItemResult<Awaited<Returned>>>;
+  channel<Schema extends schemas.StandardSchema, Returned, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: ChannelOptions &
+      schemas.SchemaHandler<Schema, types.SqliteContext<schemas.SchemaInput<Schema>>, Returned>,
+  ): SqliteChannel<schemas.SchemaInput<Schema>, Awaited<Returned>>;
+  channel<Schema extends schemas.StandardSchema, Name extends string = string>(
+    name: Undeclared<Name, Channels> | undefined,
+    options: ChannelOptions & schemas.SchemaAlone<Schema>,
+  ): SqliteChannel<schemas.SchemaInput<Schema>>;
   channel<Data, Returned extends BatchReturn, Name extends string = string>(
     name: Undeclared<Name, Channels> | undefined,
     options: types.SqliteBatchHandlerOptions<Data, Returned>,

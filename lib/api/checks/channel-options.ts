@@ -9,7 +9,9 @@ import type {
   Rate,
   RetryOptions,
 } from "../options.js";
+import type { StandardSchema } from "../schema.js";
 import * as check from "./check.js";
+import { checkSchema } from "./schema.js";
 
 /** A user's function that gives one group's limit. Its answer has yet to be checked. */
 export type Plan = (group: string) => unknown;
@@ -17,6 +19,7 @@ export type Plan = (group: string) => unknown;
 /** A channel's options, checked and with the defaults filled in. */
 export interface Settings {
   readonly handler: ((input: unknown, context: unknown) => unknown) | undefined;
+  readonly schema: StandardSchema | undefined;
   readonly concurrency: number;
   readonly order: NonNullable<ChannelOptions["order"]>;
   readonly groupConcurrency: number | Plan;
@@ -46,6 +49,7 @@ export interface Settings {
 
 export const DEFAULT_SETTINGS: Settings = {
   handler: undefined,
+  schema: undefined,
   concurrency: 1,
   order: "fifo",
   groupConcurrency: Infinity,
@@ -131,6 +135,7 @@ const breaker: check.Check<BreakerOptions<number>> = (value, name) => {
 
 export const checkChannelOptions = check.fields<Partial<Settings>>({
   handler: check.callable,
+  schema: checkSchema,
   concurrency: check.countOrInfinity,
   order: check.oneOf("fifo", "lifo", "round-robin"),
   groupConcurrency: orPlan(check.countOrInfinity),
@@ -233,8 +238,9 @@ export function reconfigure(current: Settings, defaults: Settings, options: unkn
   const keys = Object.keys(options as object) as (keyof Settings)[];
   const resets = Object.fromEntries(keys.map((key) => [key, defaults[key]]));
   const next = { ...current, ...resets, ...checked, ...completeRetry(checked, defaults) };
-  if (next.handler !== current.handler) {
-    throw new ConfigError(`"handler" can't be changed on a live channel`);
+  for (const key of ["handler", "schema"] as const) {
+    if (next[key] === current[key]) continue;
+    throw new ConfigError(`"${key}" can't be changed on a live channel`);
   }
   for (const key of ["order", "asyncContext", "keepResult"] as const) {
     if (next[key] !== current[key]) {
@@ -260,7 +266,9 @@ export function requireSame(
 ): void {
   for (const key of Object.keys(options) as (keyof Settings)[]) {
     if (known.some((settings) => agreesOn(key, options, settings))) continue;
-    if (key === "handler") throw otherHandler(name, known[0]?.handler !== undefined);
+    if (key === "handler" || key === "schema") {
+      throw otherCode(name, key, known[0]?.[key] !== undefined);
+    }
     const owner = `${kind} ${JSON.stringify(name)}`;
     const existing = check.show(known[0]?.[key]);
     if (existing !== check.show(options[key])) {
@@ -281,10 +289,11 @@ function agreesOn(
   return isDeepStrictEqual({ ...given, ...completeRetry(given, known) }[key], known[key]);
 }
 
-/** Two functions may print alike, so it says what is wrong in words. */
-function otherHandler(channel: string, hasOne: boolean): ConfigError {
+/** Two functions or schemas may print alike, so it says what is wrong in words. */
+function otherCode(channel: string, key: "handler" | "schema", hasOne: boolean): ConfigError {
+  const kind = key === "handler" ? "function" : "schema";
   const fault = hasOne
-    ? `already has another "handler". To look it up, pass the same function or no options`
-    : `already exists without a "handler". Give the handler in the first call that names it`;
+    ? `already has another "${key}". To look it up, pass the same ${kind} or no options`
+    : `already exists without a "${key}". Give the ${key} in the first call that names it`;
   return new ConfigError(`Channel ${JSON.stringify(channel)} ${fault}`);
 }

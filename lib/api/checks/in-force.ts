@@ -2,12 +2,14 @@ import type { Settings } from "./channel-options.js";
 
 /** Settings as a user would write them, in a copy that is frozen throughout. */
 export function optionsInForce(settings: Pick<Settings, "rate"> & Partial<Settings>): object {
-  const { rate, groupRate } = settings;
+  const { rate, groupRate, schema } = settings;
   const rates = groupRate === undefined ? {} : { groupRate: asWritten(groupRate) };
   const options = { ...settings, rate: asWritten(rate), ...rates };
   // A pause is a state. If the copy had it, giving the copy to `configure` would pause or resume.
   delete options.paused;
-  return frozenCopy(options) as object;
+  if (schema === undefined) return frozenCopy(options) as object;
+  // A copy of a schema would not work, and `configure` knows it by its identity.
+  return Object.freeze({ ...(frozenCopy({ ...options, schema: undefined }) as object), schema });
 }
 
 function asWritten(rates: Settings["groupRate"]): unknown {

@@ -1,3 +1,4 @@
+import { checkData } from "../../api/checks/schema.js";
 import { checkInput } from "../../api/checks/task-options.js";
 import { about, ChannelClosedError, QueueError } from "../../api/errors.js";
 import type { Task } from "../../api/task.js";
@@ -43,7 +44,8 @@ export function channelInlet(scheduler: Scheduler): Inlet {
     isClosed: () => scheduler.closure === "closed",
     check(value) {
       checkInput(value, scheduler.settings);
-      scheduler.packer?.pack(value, undefined, {});
+      if (scheduler.packer === undefined) checkData(scheduler.settings, value, scheduler.name);
+      else scheduler.packer.pack(value, undefined, {});
     },
     isFull: () => scheduler.policies.find(Capacity)?.room.isTaken ?? false,
     onceRoom(callback) {

@@ -1,4 +1,5 @@
 /** The one way in: every verb that adds a task comes through `admit`. */
+import { checkData } from "../../api/checks/schema.js";
 import { checkInput, idIsTaken, type CheckedTaskOptions } from "../../api/checks/task-options.js";
 import { about, ChannelClosedError, ConfigError, QueueError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
@@ -29,7 +30,7 @@ export interface Source extends Provenance {
 
 /** Turns what a call was given into what a store keeps. */
 export interface Packer {
-  /** The copy that stands for the input from here on. It throws for what can't be stored. */
+  /** The copy that stands for the input from here on. It throws for what can't be stored, or doesn't fit the `schema`. */
   pack(input: unknown, options: CheckedTaskOptions | undefined, source?: Source): unknown;
   newTask(origin: Origin, packed: unknown, rank: number): TaskRecord;
 }
@@ -83,6 +84,9 @@ export function admit(
 ): TaskRecord {
   const { settings, hooks, hub, packer } = scheduler;
   if (settings.handler === undefined) checkInput(input, settings);
+  if (settings.schema !== undefined && packer === undefined) {
+    checkData(settings, input, scheduler.name);
+  }
   const packed = packer === undefined ? input : packer.pack(input, options, source);
   if (scheduler.closure !== undefined && (source === undefined || scheduler.closure === "closed")) {
     throw new ChannelClosedError(scheduler.name);

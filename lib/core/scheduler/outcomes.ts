@@ -1,7 +1,10 @@
 /** From an attempt's one outcome to those of its tasks. */
 import { isNativeError } from "node:util/types";
 import { show } from "../../api/checks/check.js";
+import { outputOf } from "../../api/checks/schema.js";
 import { about, QueueError, tagged, type Subject } from "../../api/errors.js";
+import type { StandardSchema } from "../../api/schema.js";
+import { outbox } from "../../internal/events/outbox.js";
 import { markHandled } from "../../internal/platform/promises.js";
 import { isError, isPromise } from "../../internal/platform/realms.js";
 import type { Attempt } from "../task/attempt.js";
@@ -19,6 +22,24 @@ export function failAll(attempt: Attempt, error: unknown): void {
     identify(error, subjectOfAll(attempt.tasks));
   }
   for (const task of attempt.tasks) if (!task.hasEnded) failAttempt(task, attempt, error);
+}
+
+/** Fails each item of a batch whose data doesn't fit, and gives the outputs of the others. */
+export function outputsOf(
+  attempt: Attempt,
+  schema: StandardSchema,
+  read: (item: TaskRecord) => unknown,
+): Map<TaskRecord, unknown> {
+  const outputs = new Map<TaskRecord, unknown>();
+  for (const item of attempt.runningTasks) {
+    try {
+      outputs.set(item, outputOf(schema, read(item), item));
+    } catch (error) {
+      if (!item.hasEnded) failAttempt(item, attempt, error);
+    }
+  }
+  outbox.flush();
+  return outputs;
 }
 
 /** Gives each item of a batch its own outcome. */

@@ -1,6 +1,7 @@
 /** One attempt, from taking a slot to giving it back. */
 import type { AsyncResource } from "node:async_hooks";
 import { DEFAULT_GRACE } from "../../api/checks/channel-options.js";
+import { outputOf } from "../../api/checks/schema.js";
 import { about, QueueError, TimeoutError } from "../../api/errors.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { scopeOf, withoutContext, type Captured } from "../../internal/platform/async-context.js";
@@ -15,7 +16,7 @@ import type { StepRun } from "../task/suspension.js";
 import { AttemptContext } from "./context.js";
 import { cancel, schedulerOf, succeed, take } from "./lifecycle.js";
 import { isSerial } from "./locks.js";
-import { failAll, handOut } from "./outcomes.js";
+import { failAll, handOut, outputsOf } from "./outcomes.js";
 import type { Shortcut } from "./policy.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
@@ -75,10 +76,17 @@ function invoke(attempt: Attempt): void {
     if (attempt.phase === Phase.Live) {
       const handler = settings.handler ?? runFunction;
       const context = new AttemptContext(attempt, details.attempt);
-      const input = batch === undefined ? task.input : liveInputs(attempt, batch);
-      returned = hub.observers.isWatching
-        ? hub.observers.around(stamped(attempt), handler.bind(undefined, input, context))
-        : handler(input, context);
+      // A store's handler does this itself, once it has read the data.
+      const isWrapped = settings.schema !== undefined && scheduler.packer === undefined;
+      if (isWrapped) {
+        const call = callUsers.bind(undefined, attempt, handler, context, IN_MEMORY);
+        returned = hub.observers.isWatching ? hub.observers.around(stamped(attempt), call) : call();
+      } else {
+        const input = batch === undefined ? task.input : liveInputs(attempt, batch);
+        returned = hub.observers.isWatching
+          ? hub.observers.around(stamped(attempt), handler.bind(undefined, input, context))
+          : handler(input, context);
+      }
     }
     if (typeof (returned as PromiseLike<unknown> | null | undefined)?.then === "function") {
       const callbacks = (attempt.callbacks ??= {
@@ -95,6 +103,31 @@ function invoke(attempt: Attempt): void {
   onReturn.call(attempt, returned);
 }
 
+/** How a manager's tasks look to users. */
+export interface Reader {
+  readonly dataOf: (task: TaskRecord) => unknown;
+}
+
+const IN_MEMORY: Reader = { dataOf: (task) => task.input };
+
+/** Calls a user's handler with the output of the channel's `schema`, if it has one. */
+export function callUsers(
+  attempt: Attempt,
+  handler: (input: unknown, context: unknown) => unknown,
+  context: unknown,
+  { dataOf }: Reader,
+): unknown {
+  const { task, extras } = attempt;
+  const { schema } = schedulerOf(task).settings;
+  if (extras?.batch === undefined) {
+    return handler(schema ? outputOf(schema, dataOf(task), task) : dataOf(task), context);
+  }
+  const outputs = schema && outputsOf(attempt, schema, dataOf);
+  liveInputs(attempt, extras.batch);
+  const items = extras.batch.map((item) => (outputs ? outputs.get(item) : dataOf(item)));
+  return items.length === 0 ? undefined : handler(items, context);
+}
+
 function runFunction(input: unknown, context: unknown): unknown {
   return (input as (context: unknown) => unknown)(context);
 }
@@ -107,7 +140,7 @@ function stamped(attempt: Attempt): Stamped[] {
 }
 
 /** Leaves the items that were cancelled since its start, as by a `run` listener, out of the batch. */
-export function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
+function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
   const extras = attempt.ownExtras();
   for (const item of batch) if (item.hasEnded) noteReturn(item, attempt);
   extras.batch = batch.filter((item) => !item.hasEnded);

@@ -1,11 +1,13 @@
 /** What a task threw, or why it was cancelled, on its way to another process. */
 import { show } from "../../api/checks/check.js";
+import { isInvalid, storableIssues } from "../../api/checks/schema.js";
 import {
   CancelledError,
   ChannelClosedError,
   ChannelFullError,
   ConfigError,
   isNonRetryable,
+  markNonRetryable,
   NonRetryableError,
   QueueError,
   TimeoutError,
@@ -80,6 +82,7 @@ function flatten(thrown: unknown, levelsLeft: number, budget: Budget): Thrown {
       ([key, value]) => key !== "cause" && fits(value),
     ),
   );
+  if (isInvalid(thrown)) fields.issues ??= storableIssues(thrown.issues);
   const errors = "errors" in fields ? undefined : innerErrorsOf(thrown);
   return {
     name: text(name),
@@ -124,8 +127,9 @@ function revive(thrown: Thrown): unknown {
   const known = CLASSES.get(name);
   // Another library's "TimeoutError" must not pass for ours.
   const isOurs = String((fields as { code?: unknown }).code).startsWith("ERR_QUEUE_");
-  if (nonRetryable) Object.setPrototypeOf(error, NonRetryableError.prototype);
+  if (nonRetryable && !(known && isOurs)) Object.setPrototypeOf(error, NonRetryableError.prototype);
   else if (known && (isOurs || name in BUILT_IN)) Object.setPrototypeOf(error, known.prototype);
+  if (nonRetryable) markNonRetryable(error);
   Object.defineProperty(error, "name", { value: name, writable: true, configurable: true });
   Object.defineProperties(error, Object.getOwnPropertyDescriptors(fields));
   error.stack = stack;

@@ -27,7 +27,7 @@ export class Options {
   get inForce(): object {
     const { limits } = this.#needs;
     const settings = limits.own;
-    const { handler, localConcurrency, timeout, abortGrace, retry, keepResult } = settings;
+    const { handler, schema, localConcurrency, timeout, abortGrace, retry, keepResult } = settings;
     const shared = limits.areStored ? limits.shared : settings;
     const stored = SHARED.map((key): [string, unknown] => {
       // Functions are not stored, and this process may have them.
@@ -37,7 +37,7 @@ export class Options {
     // That of a channel which only adds travels with its tasks, and so comes first.
     const isOwn = !limits.hasHandler && settings.waitTimeout < Infinity;
     const { waitTimeout } = isOwn ? settings : shared;
-    const own = { handler, localConcurrency, timeout, abortGrace, retry, keepResult };
+    const own = { handler, schema, localConcurrency, timeout, abortGrace, retry, keepResult };
     return optionsInForce({
       ...Object.fromEntries(stored),
       rate: shared.rate,

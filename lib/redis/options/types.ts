@@ -60,7 +60,7 @@ export interface RedisChannelOptions
 /** What `channel.options` gives. Those that Redis stores are as this process last heard. */
 export interface RedisOptionsInForce extends Pick<
   OptionsInForce,
-  keyof CommonLimits | "handler" | "keepResult" | "order" | "batch"
+  keyof CommonLimits | "handler" | "schema" | "keepResult" | "order" | "batch"
 > {
   /** How many tasks this process may run at once; `Infinity` if only `concurrency` limits it. */
   readonly localConcurrency: number;

@@ -10,6 +10,7 @@ import { defer, markHandled, rejection, type Deferred } from "../../internal/pla
 import { unwatchSignal, watchSignal } from "../../internal/platform/signals.js";
 import { LONGEST_TIMER } from "../../internal/time/source.js";
 import { encodeThrown } from "../../core/values/thrown.js";
+import { rejectInvalid, rejectInvalidTask } from "../../stored/invalid.js";
 import type { Queue } from "../store/queue.js";
 import type { Draft, Drafter, Source } from "./drafter.js";
 import type { Events } from "./events.js";
@@ -66,19 +67,27 @@ export class Callers {
     return this.#needs.lifetime.isClosed && !this.#needs.takesLateAdds();
   }
 
-  /** Throws a `ConfigError` for bad input. */
+  /** Throws for bad input or invalid data. */
   draft(input: unknown, options: unknown, source?: Source): Draft {
     return this.#needs.drafter.draft(input, options, source);
   }
 
   push(input: unknown, options: unknown): Promise<Mirror> {
-    const draft = this.draft(input, options);
-    return this.isShut ? rejection(new ChannelClosedError(this.name)) : this.add(draft);
+    try {
+      const draft = this.draft(input, options);
+      return this.isShut ? rejection(new ChannelClosedError(this.name)) : this.add(draft);
+    } catch (error) {
+      return rejectInvalid(error);
+    }
   }
 
   enqueue(input: unknown, options: unknown, source?: Source): TaskPromise<unknown> {
-    const draft = this.draft(input, options, { ...source, isAwaited: true });
-    return this.outcomeOf(draft, (onLeave) => this.add(draft, onLeave));
+    try {
+      const draft = this.draft(input, options, { ...source, isAwaited: true });
+      return this.outcomeOf(draft, (onLeave) => this.add(draft, onLeave));
+    } catch (error) {
+      return rejectInvalidTask(error, options, this.queue.newKey());
+    }
   }
 
   /** Stores the task. Its caller leaves it at its signal, or at its own `waitTimeout` if it has joined. */

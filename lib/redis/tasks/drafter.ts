@@ -1,3 +1,4 @@
+import { checkData } from "../../api/checks/schema.js";
 import { replaces, type CheckedTaskOptions } from "../../api/checks/task-options.js";
 import type { Task } from "../../api/task.js";
 import type { Hold } from "../../core/steps/holds.js";
@@ -54,10 +55,11 @@ export class Drafter {
     this.#needs = needs;
   }
 
-  /** The synchronous part of adding, in the caller's context. Throws a `ConfigError` for bad input. */
+  /** The synchronous part of adding, in the caller's context. Throws for bad input or invalid data. */
   draft(input: unknown, givenOptions: unknown, source: Source = NO_SOURCE): Draft {
     const { queue, limits, values, events } = this.#needs;
     const options = checkTaskOptions(givenOptions, limits.forTasks);
+    checkData(limits.own, input, queue.name);
     const data = values.write(input, "data") ?? "";
     const meta = values.write(options.meta, "meta");
     const { name } = options;

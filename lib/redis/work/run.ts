@@ -1,4 +1,5 @@
 /** One call of the handler in this process, from the start that Redis has granted to its release. */
+import { outputOf } from "../../api/checks/schema.js";
 import type { CancelledError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
 import { AttemptContext } from "../../core/scheduler/context.js";
@@ -10,6 +11,7 @@ import { now } from "../../internal/time/clock.js";
 import { ContextFront, type AttemptBackend } from "../../stored/context.js";
 import { afterDuties, type Outcome } from "../../stored/duties.js";
 import { isInterruption } from "../../stored/interruptions.js";
+import { rejectInvalidTask } from "../../stored/invalid.js";
 import type { StoredTask } from "../../stored/types.js";
 import type { Values } from "../../core/values/values.js";
 import { CONSTANTS } from "../store/format.js";
@@ -136,14 +138,17 @@ export class Run implements Caller, AttemptBackend {
 
   call(context: AttemptContext): unknown {
     const { limits, observers } = this.#needs;
-    const { handler } = limits.own;
+    const { handler, schema } = limits.own;
     this.#context = context;
     // Some of a batch may have been cancelled since its start.
     if (this.isBatch) this.#given = this.items.filter(isLive);
-    const input = this.isBatch
-      ? this.#given.map(({ task }) => task.copyData())
-      : this.task.copyData();
-    const call = (): unknown => handler?.(input, new ContextFront(this, context));
+    const input = this.isBatch ? this.#batchInputs() : this.task.copyData();
+    if (this.#given.length === 0) return undefined;
+    const call = (): unknown => {
+      const data =
+        schema === undefined || this.isBatch ? input : outputOf(schema, input, this.task);
+      return handler?.(data, new ContextFront(this, context));
+    };
     // Each attempt gets its own, so that a store which one enters doesn't reach the next.
     if (!observers.isWatching) return withoutContext(call);
     const stamped = this.#given.map(({ task }) => {
@@ -196,7 +201,11 @@ export class Run implements Caller, AttemptBackend {
 
   subtask(input: unknown, options?: unknown): TaskPromise<unknown> {
     const { signal } = this.#context as AttemptContext;
-    return this.#ownChildren().subtask(input, options, signal);
+    try {
+      return this.#ownChildren().subtask(input, options, signal);
+    } catch (error) {
+      return rejectInvalidTask(error, options, this.#needs.queue.newKey());
+    }
   }
 
   steps(): Replay {
@@ -234,6 +243,23 @@ export class Run implements Caller, AttemptBackend {
       slots >= shared.concurrency ||
       own.localConcurrency === 1
     );
+  }
+
+  /** An item whose data doesn't fit the `schema` fails alone, and is not given to the handler. */
+  #batchInputs(): unknown[] {
+    const { limits, judge } = this.#needs;
+    const { schema } = limits.own;
+    if (schema === undefined) return this.#given.map(({ task }) => task.copyData());
+    const outputs = this.#given.flatMap((item) => {
+      try {
+        return [outputOf(schema, item.task.copyData(), item.task)];
+      } catch (error) {
+        item.verdict = judge.failure({ error, timedOut: false });
+        return [];
+      }
+    });
+    this.#given = this.#given.filter(({ verdict }) => verdict === undefined);
+    return outputs;
   }
 
   #ownChildren(): Children {

@@ -17,8 +17,8 @@ import { Store } from "../state/store.js";
 import { ADDERS_OWN } from "../tasks/drafts.js";
 import { FileLimits } from "./limits.js";
 
-/** `configure` can't change the first four, and a pause is stored by itself. */
-const UNSTORED = ["handler", "order", "asyncContext", "keepResult", "paused"];
+/** `configure` can't change the first five, and a pause is stored by itself. */
+const UNSTORED = ["handler", "schema", "order", "asyncContext", "keepResult", "paused"];
 
 /** Reconciles the options that the code gives a channel with those that the file has. */
 export class Declaring {

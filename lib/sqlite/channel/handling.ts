@@ -1,7 +1,7 @@
 import type { Settings } from "../../api/checks/channel-options.js";
 import { about, type ConfigError, tagged } from "../../api/errors.js";
 import { schedulerOf } from "../../core/scheduler/lifecycle.js";
-import { liveInputs } from "../../core/scheduler/run.js";
+import { callUsers, type Reader } from "../../core/scheduler/run.js";
 import type { Attempt } from "../../core/task/attempt.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { capture, emptyContext, scopeOf } from "../../internal/platform/async-context.js";
@@ -10,7 +10,7 @@ import { handlerResources } from "../../memory/handler-resources.js";
 import { succeededWithout } from "../../stored/checks.js";
 import { isInterruption } from "../../stored/interruptions.js";
 import type { Store } from "../state/store.js";
-import { Packed, type FileTask } from "../tasks/record.js";
+import { asStored, Packed, type FileTask } from "../tasks/record.js";
 import { Closing } from "./closing.js";
 import { contextFor } from "./context.js";
 
@@ -27,18 +27,22 @@ export function storedHandler(handler: Handler, store: Store): Handler {
     const restartClock = attempt.stopClock(scheduler.deadlines);
     // Until a hook is on, what follows an `await` shares one resource with every other task.
     const scope = scopeOf(scheduler.settings.asyncContext ? capture() : emptyContext());
-    const call = (data: unknown): unknown =>
-      scope.runInAsyncScope(handler, undefined, data, context);
     // Or a task that crashes the process at once would never count as interrupted.
     const isStored =
       (await store.journal.tried()) === undefined || (await whenWritable(store, attempt));
     restartClock();
     if (!isStored || !attempt.isLive) return undefined;
     try {
+      const result = await scope.runInAsyncScope(
+        callUsers,
+        undefined,
+        attempt,
+        handler,
+        context,
+        FROM_FILE,
+      );
       const { batch } = attempt.ownExtras();
-      if (batch === undefined) return results.one(first, await call(dataOf(first)));
-      const items = liveInputs(attempt, batch) as FileTask[];
-      return results.many(items, await call(items.map(dataOf)));
+      return batch ? results.many(batch.map(asStored), result) : results.one(first, result);
     } catch (error) {
       // It waited for a task that stays in the file, or the shutdown ended its tool.
       if (scheduler.isClosed && isInterruption(error)) handBack(attempt);
@@ -50,9 +54,7 @@ export function storedHandler(handler: Handler, store: Store): Handler {
   return stored;
 }
 
-function dataOf({ payload }: FileTask): unknown {
-  return payload.data.read();
-}
+const FROM_FILE: Reader = { dataOf: (task) => asStored(task).payload.data.read() };
 
 /** Resolves with false if the attempt has ended meanwhile, or its channel has begun to close. */
 export async function whenWritable({ journal }: Store, attempt: Attempt): Promise<boolean> {

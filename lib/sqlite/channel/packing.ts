@@ -1,3 +1,4 @@
+import { checkData } from "../../api/checks/schema.js";
 import { type CheckedTaskOptions, idIsTaken } from "../../api/checks/task-options.js";
 import { ChannelClosedError } from "../../api/errors.js";
 import type { Source } from "../../core/scheduler/intake.js";
@@ -38,6 +39,8 @@ export class Packing implements Home {
 
   pack(input: unknown, options: CheckedTaskOptions | undefined, source?: Source): Parcel {
     const forwarded = input instanceof ForwardedInput ? input : undefined;
+    // Another process has checked its add by its own schema, as on Redis.
+    if (forwarded === undefined) checkData(this.#scheduler.settings, input, this.#scheduler.name);
     const { data, meta } = forwarded?.payload ?? payloadOf(this.#store.values, input, options);
     if (this.#scheduler.closure !== "closed") {
       if (options?.id !== undefined) this.#requireUnused(options.id);

@@ -1,4 +1,5 @@
 import type { Settings } from "../../api/checks/channel-options.js";
+import { checkData } from "../../api/checks/schema.js";
 import { checkTaskOptions, type CheckedTaskOptions } from "../../api/checks/task-options.js";
 import type { Task, TaskPromise } from "../../api/task.js";
 import type { Announcer } from "../../core/scheduler/announcer.js";
@@ -59,9 +60,11 @@ export class Adding {
     this.#needs = needs;
   }
 
-  /** Throws a `ConfigError` for a mistake in the call. */
+  /** Throws a `ConfigError` for a mistake in the call, and the refusal of invalid data. */
   draft(data: unknown, given: unknown): Draft {
-    const options = checkTaskOptions(given, this.#needs.settings());
+    const settings = this.#needs.settings();
+    const options = checkTaskOptions(given, settings);
+    checkData(settings, data, this.#needs.name);
     return { payload: payloadOf(this.#needs.values, data, options), options };
   }
 

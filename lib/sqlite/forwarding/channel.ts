@@ -5,6 +5,7 @@ import type { Settings } from "../../api/checks/channel-options.js";
 import { countOrInfinity } from "../../api/checks/check.js";
 import { optionsInForce } from "../../api/checks/in-force.js";
 import { partsOf, type Query } from "../../api/checks/listing.js";
+import { checkData } from "../../api/checks/schema.js";
 import { ChannelClosedError } from "../../api/errors.js";
 import type { Explanation } from "../../api/explanation.js";
 import type { Page, RerunOptions } from "../../api/listing.js";
@@ -18,6 +19,7 @@ import { INSPECT, summary } from "../../internal/platform/printing.js";
 import { rejection } from "../../internal/platform/promises.js";
 import type { Calm, Counts, GroupBackend } from "../../stored/backend.js";
 import { needsHandler } from "../../stored/checks.js";
+import { rejectInvalid, rejectInvalidTask } from "../../stored/invalid.js";
 import type { StoredTask } from "../../stored/types.js";
 import { FileChannel } from "../channel/channel.js";
 import type { ChannelSide, Marks } from "../channel/side.js";
@@ -63,20 +65,33 @@ export class RemoteChannel implements ChannelSide {
   }
 
   push(data: unknown, options: unknown): Promise<StoredTask> {
-    const draft = this.parts.adding.draft(data, options);
-    return this.isClosed ? this.#refusal : this.parts.adding.push(draft);
+    try {
+      const draft = this.parts.adding.draft(data, options);
+      return this.isClosed ? this.#refusal : this.parts.adding.push(draft);
+    } catch (error) {
+      return rejectInvalid(error);
+    }
   }
 
   enqueue(data: unknown, options: unknown): TaskPromise<unknown> {
     const { adding, shared } = this.parts;
-    const draft = adding.draft(data, options);
-    if (this.isClosed) return withId(this.#refusal, draft.options?.id ?? shared.nextId());
-    return adding.enqueue(draft);
+    try {
+      const draft = adding.draft(data, options);
+      if (this.isClosed) return withId(this.#refusal, draft.options?.id ?? shared.nextId());
+      return adding.enqueue(draft);
+    } catch (error) {
+      return rejectInvalidTask(error, options, shared.nextId());
+    }
   }
 
   rerun(id: string, options: RerunOptions, isHeard?: true): Promise<StoredTask | undefined> {
     const data = this.parts.shared.values.copy(options.data, "data");
     if (this.isClosed) return this.#refusal;
+    try {
+      if (data !== undefined) checkData(this.settings, data, this.name);
+    } catch (error) {
+      return rejectInvalid(error);
+    }
     return this.#ask("rerun", id, { ...options, data }, isHeard ?? false);
   }
 

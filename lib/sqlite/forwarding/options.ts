@@ -54,6 +54,7 @@ export class RemoteOptions {
     const declared = this.#declared;
     // A function can't come along, but this process's code usually has the same one.
     const isAsDeclared = (key: string, value: unknown): boolean =>
+      key !== "schema" &&
       isDeepStrictEqual(toWire(value), (changes as Record<string, unknown>)[key]);
     const heard = { ...(fromWire(changes) as Changes), ...pick(declared, isAsDeclared) };
     const own = pick(this.settings, (key) => key === "handler" || this.#isOwn(key));
@@ -93,6 +94,6 @@ export class RemoteOptions {
   }
 
   #isOwn(key: string): boolean {
-    return this.onlyAdds && ADDERS_OWN.some((each) => each === key);
+    return key === "schema" || (this.onlyAdds && ADDERS_OWN.some((each) => each === key));
   }
 }

@@ -94,7 +94,8 @@ export class Connection implements End {
       return;
     }
     const options: Options = {
-      changes: toWire(differences(channel.settings, GUEST.settings)),
+      // A schema can't be sent, so each process has its own.
+      changes: toWire(differences({ ...channel.settings, schema: undefined }, GUEST.settings)),
       concurrency: toWire(channel.concurrency),
       isGuest: channel instanceof FileGuest,
       // An owner that is closing will soon give way, so nobody should warn of it.

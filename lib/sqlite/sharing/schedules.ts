@@ -1,3 +1,4 @@
+import { checkData } from "../../api/checks/schema.js";
 import { checkTaskPairs } from "../../api/checks/task-options.js";
 import { Schedules } from "../../core/schedule/schedules.js";
 import type { Declaration, Occurrences } from "../../core/schedule/types.js";
@@ -26,6 +27,7 @@ interface Channel {
 export function schedulesOf(channel: Channel, { deadlines, wallClock, values }: Clocks): Schedules {
   const declare = ({ name, input, options, overlap }: Declaration): Occurrences => {
     checkName(name, "name");
+    checkData(channel.side.settings, input, channel.name);
     const { data, meta } = payloadOf(values, input, options);
     checkTaskPairs(options, channel.side.settings);
     const template = { data: data.value, options: { ...options, meta: meta.value }, overlap };

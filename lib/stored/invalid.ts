@@ -1,0 +1,25 @@
+import { identifier } from "../api/checks/check.js";
+import { isInvalid } from "../api/checks/schema.js";
+import type { Key } from "../api/options.js";
+import type { TaskPromise } from "../api/task.js";
+import { withId } from "../core/task/callers.js";
+import { rejection } from "../internal/platform/promises.js";
+
+/**
+ * The answer of an add whose checks have thrown. Invalid data is a refusal, so it rejects, as for a
+ * full channel. A mistake in the call is thrown again.
+ */
+export function rejectInvalid(error: unknown): Promise<never> {
+  if (!isInvalid(error)) throw error;
+  return rejection(error);
+}
+
+/** The same where the promise has an id. The options have passed their checks by then. */
+export function rejectInvalidTask(
+  error: unknown,
+  options: unknown,
+  newId: string,
+): TaskPromise<never> {
+  const { id = newId } = (options ?? {}) as { id?: Key };
+  return withId(rejectInvalid(error), identifier(id, "id"));
+}
