@@ -29,6 +29,7 @@ export { QueueManager, type ManagerOptions } from "./memory/manager.js";
 export type { ListOptions, Page, RerunOptions } from "./api/listing.js";
 export type { Recurrence, Schedule, ScheduleOptions, When } from "./api/schedule.js";
 export type { SchemaIssue, StandardSchema } from "./api/schema.js";
+export type { Middleware } from "./api/middleware.js";
 export type { Explanation } from "./api/explanation.js";
 export type { ChannelHealth, Health, HealthProblem } from "./api/health.js";
 export type {

@@ -12,6 +12,7 @@ import type { Duplicate, QueueEvents } from "./events.js";
 import type { Explanation } from "./explanation.js";
 import type { Health } from "./health.js";
 import type { ListOptions, Page, RerunOptions } from "./listing.js";
+import type { Middleware } from "./middleware.js";
 import type * as options from "./options.js";
 import type { Failure, FailurePipeOptions, InputOf, PipeTarget } from "./pipe.js";
 import type { Schedule, ScheduleOptions, When } from "./schedule.js";
@@ -360,6 +361,8 @@ export interface Manager<Channels extends ChannelMap<Channels> = {}> extends Con
 
   /** Gets or creates a limit that channels share. */
   limit(name: string, options?: options.LimitOptions): Limit | Promised<Limit>;
+  /** Wraps each run of every task in this process. The first that is added is the outermost. */
+  use(middleware: Middleware<ManagedTask>): this;
   /** Whether this manager has a channel of that name. */
   has(name: string): boolean;
   /** Closes the channel, then forgets it. */

@@ -9,6 +9,7 @@ import type { QueueEvents } from "../api/events.js";
 import type { Explanation } from "../api/explanation.js";
 import type { Health } from "../api/health.js";
 import type { ChannelMap, DataOf, ReturnOf, Undeclared } from "../api/manager.js";
+import type { Middleware } from "../api/middleware.js";
 import type {
   ChannelOptions,
   CloseOptions,
@@ -155,6 +156,12 @@ export class QueueManager<Channels extends ChannelMap<Channels> = {}> extends Ev
   /** Gets or creates a limit that channels share, by naming it in their `limits`. */
   limit(name: string, options: LimitOptions = {}): Limit {
     return this.#limits.get(name, options);
+  }
+
+  /** Wraps each run of every task. The first that is added is the outermost. */
+  use(middleware: Middleware): this {
+    this.#hub.middlewares.add(middleware);
+    return this;
   }
 
   /** Whether this manager has a channel of that name. */

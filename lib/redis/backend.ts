@@ -2,6 +2,7 @@ import { requireSame } from "../api/checks/channel-options.js";
 import { ChannelClosedError } from "../api/errors.js";
 import type { Probe } from "../core/observe/probes.js";
 import type { Vitals } from "../core/observe/vitals.js";
+import { Middlewares } from "../core/task/middleware.js";
 import { Observers } from "../core/task/observers.js";
 import { withoutContext } from "../internal/platform/async-context.js";
 import { now } from "../internal/time/clock.js";
@@ -50,6 +51,7 @@ export class RedisBackend implements Backend, Shared, Reader {
   readonly warnings: Warnings;
   readonly values: Values;
   readonly observers = new Observers();
+  readonly middlewares = new Middlewares();
   readonly sharedLimits: SharedLimits;
   readonly suspects: Suspects;
   readonly probe: Probe;

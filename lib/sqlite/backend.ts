@@ -30,7 +30,10 @@ import { backUp } from "./file/backup.js";
 import { GUEST, type Declaration, type ManagerSettings } from "./options/checks.js";
 import { Store } from "./state/store.js";
 
-export interface OwnerNeeds extends Pick<Hub, "deadlines" | "wallClock" | "observers"> {
+export interface OwnerNeeds extends Pick<
+  Hub,
+  "deadlines" | "wallClock" | "observers" | "middlewares"
+> {
   readonly manager: { readonly channels: object[] };
   readonly settings: ManagerSettings;
 }

@@ -20,6 +20,7 @@ import type { Inlet } from "../core/flow/inlet.js";
 import type { Probe } from "../core/observe/probes.js";
 import type { Vitals } from "../core/observe/vitals.js";
 import type { Schedules } from "../core/schedule/schedules.js";
+import type { Middlewares } from "../core/task/middleware.js";
 import type { INSPECT } from "../internal/platform/printing.js";
 import type { StoredTask } from "./types.js";
 
@@ -32,6 +33,7 @@ export interface Backend {
   /** For messages, as in "not available on Redis". */
   readonly title: string;
   readonly probe: Probe;
+  readonly middlewares: Middlewares;
   /** Where the store is, for printing the manager. It holds no secret. */
   readonly address: object;
   /** Whether a closing channel is waiting for running tasks, which may yet add some. */

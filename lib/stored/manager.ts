@@ -5,6 +5,7 @@ import { string } from "../api/checks/check.js";
 import { QueueError } from "../api/errors.js";
 import type { Explanation } from "../api/explanation.js";
 import type { Health } from "../api/health.js";
+import type { Middleware } from "../api/middleware.js";
 import type { Key, LimitOptions, PauseOptions } from "../api/options.js";
 import { CLOSED, judge } from "../core/observe/health.js";
 import { probes } from "../core/observe/probes.js";
@@ -80,6 +81,12 @@ export abstract class StoredManager<
     const limit = this.#limits.get(backend) ?? new LimitFront(name, backend);
     this.#limits.set(backend, limit);
     return limit;
+  }
+
+  /** Wraps each run of every task in this process. The first that is added is the outermost. */
+  use(middleware: Middleware<StoredTask>): this {
+    this.#backend.middlewares.add(middleware);
+    return this;
   }
 
   /** Closes the channel, then forgets it. What it has stored stays. */

@@ -1,21 +1,14 @@
 import type { InspectOptions } from "node:util";
 import type { Task } from "../api/task.js";
+import { FIELDS, type Field } from "../core/task/view.js";
 import { INSPECT, summary } from "../internal/platform/printing.js";
 import type { StoredTask } from "./types.js";
-
-type Field = Exclude<keyof Task, "cancel" | "toJSON">;
 
 /** What a backend knows of one task. It holds more than users may see or change. */
 export interface TaskFacts extends Pick<Task, Field | "toJSON"> {
   /** Resolves, once that is stored, with whether this call ended the task. */
   requestCancel(reason: unknown): Promise<boolean>;
 }
-
-const FIELDS: readonly Field[] = [
-  ...(["id", "channel", "state", "data", "name", "meta", "priority", "group", "unique"] as const),
-  ...(["stack", "cost", "slots", "dueAt", "addedAt", "startedAt", "endedAt", "attempt"] as const),
-  ...(["progress", "result", "error", "parentId"] as const),
-];
 
 class View {
   static {

@@ -1,8 +1,17 @@
 import { health } from "./health.js";
+import { middleware } from "./middleware.js";
 import { nonRetryable } from "./non-retryable.js";
 import { runNow } from "./run-now.js";
 import { schemas } from "./schema.js";
 import { stepsWithChildren } from "./steps-with-children.js";
 import { times } from "./times.js";
 
-export const ADDITIONS = [schemas, times, nonRetryable, stepsWithChildren, runNow, health];
+export const ADDITIONS = [
+  schemas,
+  middleware,
+  times,
+  nonRetryable,
+  stepsWithChildren,
+  runNow,
+  health,
+];

@@ -73,7 +73,9 @@ export function schemas(open) {
       const outcomes = Promise.allSettled([1, "2", "3", 4].map((n) => jobs.enqueue({ n })));
       tighten();
       await jobs.resume();
-      const results = (await outcomes).map((each: any) => each.value ?? each.reason.code);
+      const results = (await outcomes).map((each) =>
+        "value" in each ? each.value : each.reason.code,
+      );
       expect(results).to.deep.equal(["ERR_QUEUE_INVALID", 2, 3, "ERR_QUEUE_INVALID"]);
       expect(calls).to.deep.equal([[{ n: 2 }, { n: 3 }]]);
       await jobs.onIdle();

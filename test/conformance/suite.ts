@@ -104,6 +104,7 @@ export const LOCAL = [
  * Each part gets `open(name, options)`, which returns the channel to add to, with `.worker`, the
  * channel that has the handler, and `.manager`. Every verb is awaited, so one text fits all.
  * `open.limit` does the same for a shared limit, and `open.now` gives the worker's channel at once.
+ * `open.use` and `open.warnings` give the worker's manager a middleware and an `error` listener.
  * `keeping` has the options under which a channel keeps its ended tasks.
  */
 export function conform(
@@ -123,6 +124,8 @@ export function conform(
     return Object.assign(manager.channel(name), { worker, manager });
   };
   open.now = (name, options) => current().worker.channel(name, options);
+  open.use = (middleware) => current().worker.use(middleware);
+  open.warnings = (listener) => current().worker.on("error", listener);
   open.limit = async (name, options) => {
     await current().worker.limit(name, options).running;
     current().twin?.limit(name);

@@ -3,6 +3,7 @@ import { outbox } from "../../internal/events/outbox.js";
 import { Condition } from "../../internal/platform/condition.js";
 import { Deadlines } from "../../internal/time/deadlines.js";
 import { WallClock } from "../../internal/time/wall-clock.js";
+import { Middlewares } from "../task/middleware.js";
 import { Observers } from "../task/observers.js";
 import type { TaskRecord } from "../task/record.js";
 import { Registry } from "../task/registry.js";
@@ -22,6 +23,7 @@ export class Hub {
   readonly registry = new Registry(() => this.#liveTasks());
   readonly arrivals = new Arrivals(this.registry);
   readonly observers: Observers;
+  readonly middlewares: Middlewares;
   /** While set, a closing channel waits for all: any of them may yet send it work. */
   isClosing = false;
   readonly #shared = new Map<object, unknown>();
@@ -33,11 +35,12 @@ export class Hub {
     manager: object,
     defaults: Settings,
     wiring: Wiring,
-    lasting?: Pick<Hub, "deadlines" | "wallClock" | "observers">,
+    lasting?: Pick<Hub, "deadlines" | "wallClock" | "observers" | "middlewares">,
   ) {
     this.deadlines = lasting?.deadlines ?? new Deadlines();
     this.wallClock = lasting?.wallClock ?? new WallClock(this.deadlines);
     this.observers = lasting?.observers ?? new Observers();
+    this.middlewares = lasting?.middlewares ?? new Middlewares();
     this.wiring = wiring;
     this.defaults = defaults;
     this.manager = manager;

@@ -3,6 +3,7 @@ import type { AsyncResource } from "node:async_hooks";
 import { DEFAULT_GRACE } from "../../api/checks/channel-options.js";
 import { outputOf } from "../../api/checks/schema.js";
 import { about, QueueError, TimeoutError } from "../../api/errors.js";
+import type { Task } from "../../api/task.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { scopeOf, withoutContext, type Captured } from "../../internal/platform/async-context.js";
 import { now } from "../../internal/time/clock.js";
@@ -77,9 +78,10 @@ function invoke(attempt: Attempt): void {
       const handler = settings.handler ?? runFunction;
       const context = new AttemptContext(attempt, details.attempt);
       // A store's handler does this itself, once it has read the data.
-      const isWrapped = settings.schema !== undefined && scheduler.packer === undefined;
+      const isWrapped =
+        (settings.schema !== undefined || hub.middlewares.isUsed) && scheduler.packer === undefined;
       if (isWrapped) {
-        const call = callUsers.bind(undefined, attempt, handler, context, IN_MEMORY);
+        const call = callUsers.bind(undefined, attempt, handler, context, inputOf);
         returned = hub.observers.isWatching ? hub.observers.around(stamped(attempt), call) : call();
       } else {
         const input = batch === undefined ? task.input : liveInputs(attempt, batch);
@@ -103,29 +105,32 @@ function invoke(attempt: Attempt): void {
   onReturn.call(attempt, returned);
 }
 
-/** How a manager's tasks look to users. */
-export interface Reader {
-  readonly dataOf: (task: TaskRecord) => unknown;
-}
-
-const IN_MEMORY: Reader = { dataOf: (task) => task.input };
-
-/** Calls a user's handler with the output of the channel's `schema`, if it has one. */
+/** Calls a user's handler through the manager's middleware, with the output of any `schema`. */
 export function callUsers(
   attempt: Attempt,
   handler: (input: unknown, context: unknown) => unknown,
-  context: unknown,
-  { dataOf }: Reader,
+  context: object,
+  dataOf: (task: TaskRecord) => unknown,
 ): unknown {
   const { task, extras } = attempt;
-  const { schema } = schedulerOf(task).settings;
-  if (extras?.batch === undefined) {
-    return handler(schema ? outputOf(schema, dataOf(task), task) : dataOf(task), context);
+  const { settings, hub } = schedulerOf(task);
+  const { schema } = settings;
+  let items: unknown[] | undefined;
+  if (extras?.batch !== undefined) {
+    const outputs = schema && outputsOf(attempt, schema, dataOf);
+    liveInputs(attempt, extras.batch);
+    items = extras.batch.map((item) => (outputs ? outputs.get(item) : dataOf(item)));
+    if (items.length === 0) return undefined;
   }
-  const outputs = schema && outputsOf(attempt, schema, dataOf);
-  liveInputs(attempt, extras.batch);
-  const items = extras.batch.map((item) => (outputs ? outputs.get(item) : dataOf(item)));
-  return items.length === 0 ? undefined : handler(items, context);
+  const handle = (): unknown =>
+    handler(items ?? (schema ? outputOf(schema, dataOf(task), task) : dataOf(task)), context);
+  if (!hub.middlewares.isUsed) return handle();
+  const { view } = attempt.tasks[0] as TaskRecord;
+  return hub.middlewares.around({ task: view as Task, attempt, context, handle });
+}
+
+function inputOf(task: TaskRecord): unknown {
+  return task.input;
 }
 
 function runFunction(input: unknown, context: unknown): unknown {
@@ -192,6 +197,7 @@ function releaseAfter(attempt: Attempt, stepsInFlight: Promise<void>): void {
 /** Frees the slot of a suspended attempt, whose function will never return. */
 export function letGo(attempt: Attempt, cause: { readonly error: unknown }): void {
   attempt.abort(cause);
+  attempt.extras?.onSuspend?.();
   release(attempt);
 }
 

@@ -1,5 +1,6 @@
 /** Makes the parts of one channel in this process, and passes what Redis says of it to each. */
 import { about, QueueError } from "../../api/errors.js";
+import type { Middlewares } from "../../core/task/middleware.js";
 import type { Observers } from "../../core/task/observers.js";
 import type { Schedules } from "../../core/schedule/schedules.js";
 import { now } from "../../internal/time/clock.js";
@@ -47,6 +48,7 @@ export interface Shared {
   readonly warnings: Warnings;
   readonly values: Values;
   readonly observers: Observers;
+  readonly middlewares: Middlewares;
   readonly sharedLimits: SharedLimits;
   readonly suspects: Suspects;
   readonly isWindingDown: boolean;
@@ -133,7 +135,7 @@ export class Parts {
   /** The program opens the channel. `front` emits its events. */
   open(front: object, own: OwnSettings, pauseFor: number): void {
     const { queue, events, lifetime, limits, tracker, announcer, plans, options } = this;
-    const { values, observers, suspects, reach, wakeWorkers, settings } = this.#shared;
+    const { values, observers, middlewares, suspects, reach, wakeWorkers, settings } = this.#shared;
     this.isOpened = true;
     events.addFront(front);
     limits.own = limits.first = own;
@@ -151,6 +153,7 @@ export class Parts {
           plans,
           values,
           observers,
+          middlewares,
           suspects,
         },
         ...{ reach, declare, wakeAll: wakeWorkers, lockDuration: settings.lockDuration },

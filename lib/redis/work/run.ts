@@ -4,6 +4,7 @@ import type { CancelledError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
 import { AttemptContext } from "../../core/scheduler/context.js";
 import type { Replay } from "../../core/steps/replay.js";
+import type { Middlewares } from "../../core/task/middleware.js";
 import type { Observers } from "../../core/task/observers.js";
 import { mayHang } from "../../core/scheduler/watchdog.js";
 import { withoutContext } from "../../internal/platform/async-context.js";
@@ -36,6 +37,7 @@ export interface RunNeeds extends ChildrenNeeds {
   readonly events: Events;
   readonly values: Values;
   readonly observers: Observers;
+  readonly middlewares: Middlewares;
   readonly runner: Runner;
   readonly judge: Judge;
   readonly pipes: Pipes;
@@ -137,17 +139,22 @@ export class Run implements Caller, AttemptBackend {
   }
 
   call(context: AttemptContext): unknown {
-    const { limits, observers } = this.#needs;
+    const { limits, observers, middlewares } = this.#needs;
     const { handler, schema } = limits.own;
     this.#context = context;
     // Some of a batch may have been cancelled since its start.
     if (this.isBatch) this.#given = this.items.filter(isLive);
     const input = this.isBatch ? this.#batchInputs() : this.task.copyData();
     if (this.#given.length === 0) return undefined;
-    const call = (): unknown => {
+    const handle = (): unknown => {
       const data =
         schema === undefined || this.isBatch ? input : outputOf(schema, input, this.task);
       return handler?.(data, new ContextFront(this, context));
+    };
+    const call = (): unknown => {
+      if (!middlewares.isUsed) return handle();
+      const [{ task }, attempt] = [this.#given[0] as Item, AttemptContext.attemptOf(context)];
+      return middlewares.around({ task: task.asTask, attempt, context, handle });
     };
     // Each attempt gets its own, so that a store which one enters doesn't reach the next.
     if (!observers.isWatching) return withoutContext(call);

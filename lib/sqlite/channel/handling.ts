@@ -1,8 +1,9 @@
 import type { Settings } from "../../api/checks/channel-options.js";
 import { about, type ConfigError, tagged } from "../../api/errors.js";
 import { schedulerOf } from "../../core/scheduler/lifecycle.js";
-import { callUsers, type Reader } from "../../core/scheduler/run.js";
+import { callUsers } from "../../core/scheduler/run.js";
 import type { Attempt } from "../../core/task/attempt.js";
+import type { TaskRecord } from "../../core/task/record.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { capture, emptyContext, scopeOf } from "../../internal/platform/async-context.js";
 import { isError, isPromise } from "../../internal/platform/realms.js";
@@ -39,7 +40,7 @@ export function storedHandler(handler: Handler, store: Store): Handler {
         attempt,
         handler,
         context,
-        FROM_FILE,
+        dataOf,
       );
       const { batch } = attempt.ownExtras();
       return batch ? results.many(batch.map(asStored), result) : results.one(first, result);
@@ -54,7 +55,9 @@ export function storedHandler(handler: Handler, store: Store): Handler {
   return stored;
 }
 
-const FROM_FILE: Reader = { dataOf: (task) => asStored(task).payload.data.read() };
+function dataOf(task: TaskRecord): unknown {
+  return asStored(task).payload.data.read();
+}
 
 /** Resolves with false if the attempt has ended meanwhile, or its channel has begun to close. */
 export async function whenWritable({ journal }: Store, attempt: Attempt): Promise<boolean> {

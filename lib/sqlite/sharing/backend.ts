@@ -2,6 +2,7 @@ import { EventEmitter } from "eventemitter3";
 import { checkChannelOptions, requireSame } from "../../api/checks/channel-options.js";
 import type { Probe } from "../../core/observe/probes.js";
 import type { Vitals } from "../../core/observe/vitals.js";
+import { Middlewares } from "../../core/task/middleware.js";
 import { Observers } from "../../core/task/observers.js";
 import { Values } from "../../core/values/values.js";
 import { markHandled } from "../../internal/platform/promises.js";
@@ -24,6 +25,7 @@ import { followingProbe } from "./probe.js";
 export class SharedBackend implements Backend {
   readonly title = FileChannel.TITLE;
   readonly probe: Probe;
+  readonly middlewares = new Middlewares();
   readonly #settings: ManagerSettings;
   readonly #channels = new Map<string, SharedChannel>();
   readonly #limits = new DeclaredLimits();
@@ -34,7 +36,14 @@ export class SharedBackend implements Backend {
     const [deadlines, observers] = [new Deadlines(), new Observers()];
     const wallClock = new WallClock(deadlines);
     const program = { channels: this.#channels, limits: this.#limits };
-    const needs = { manager, settings, deadlines, wallClock, observers };
+    const needs = {
+      manager,
+      settings,
+      deadlines,
+      wallClock,
+      observers,
+      middlewares: this.middlewares,
+    };
     const ownership = (this.#ownership = new Ownership(needs, program));
     const values = new Values(this.title, settings.maxPayload);
     this.#settings = settings;
