@@ -31,6 +31,7 @@ export type { Recurrence, Schedule, ScheduleOptions, When } from "./api/schedule
 export type { SchemaIssue, StandardSchema } from "./api/schema.js";
 export type { Middleware } from "./api/middleware.js";
 export type { Explanation } from "./api/explanation.js";
+export type { TaskUpdate, WatchOptions } from "./api/watching.js";
 export type { ChannelHealth, Health, HealthProblem } from "./api/health.js";
 export type {
   AdaptiveOptions,

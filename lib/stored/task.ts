@@ -1,5 +1,6 @@
 import type { InspectOptions } from "node:util";
 import type { Task } from "../api/task.js";
+import type { OnChange } from "../core/policy/watchers.js";
 import { FIELDS, type Field } from "../core/task/view.js";
 import { INSPECT, summary } from "../internal/platform/printing.js";
 import type { StoredTask } from "./types.js";
@@ -8,6 +9,8 @@ import type { StoredTask } from "./types.js";
 export interface TaskFacts extends Pick<Task, Field | "toJSON"> {
   /** Resolves, once that is stored, with whether this call ended the task. */
   requestCancel(reason: unknown): Promise<boolean>;
+  /** Calls back when a live task may have changed. Returns the function that stops it. */
+  follow(onChange: OnChange): () => void;
 }
 
 class View {

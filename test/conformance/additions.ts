@@ -5,6 +5,7 @@ import { runNow } from "./run-now.js";
 import { schemas } from "./schema.js";
 import { stepsWithChildren } from "./steps-with-children.js";
 import { times } from "./times.js";
+import { watching } from "./watching.js";
 
 export const ADDITIONS = [
   schemas,
@@ -14,4 +15,5 @@ export const ADDITIONS = [
   stepsWithChildren,
   runNow,
   health,
+  watching,
 ];

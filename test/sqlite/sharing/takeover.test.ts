@@ -205,6 +205,16 @@ describe("a change of a file's owner", () => {
     expect(file.query("SELECT * FROM tasks", path)).to.eql([]);
   });
 
+  it("lets a reloaded module's handler run what the last one left", async () => {
+    const { owner, worker } = await pair({ handler: () => "old" });
+    const { id } = await worker.push(1, { delay: "1h" });
+    await owner.close({ timeout: "1s" });
+    const reloaded = file.channel({ handler: () => "new" });
+    await reloaded.runNow(id);
+    await reloaded.onIdle();
+    expect(await reloaded.get(id)).to.include({ result: "new" });
+  });
+
   it("rejects at `close` a wait from before it", async () => {
     const { owner, jobs } = await pair({ handler: echo, paused: true });
     const waits = [jobs.enqueue(1), jobs.onIdle()].map(reasonOf);
@@ -237,6 +247,21 @@ describe("a change of a file's owner", () => {
       expect(task).to.include({ state: "succeeded", result: 2 });
       expect(heard).to.have.members(range(6).map((n) => `success ${n + 1}`));
       expect([isOwner(jobs), isOwner(worker)]).to.eql([false, true]);
+    });
+
+    it("keeps a `watch`, there and back", async () => {
+      const jobs = file.channel();
+      const { id } = await jobs.push(1, { delay: "1h" });
+      const updates = jobs.watch(id);
+      await updates.next();
+      const waiting = updates.next();
+      await startWorker({ paused: true }).runNow(id);
+      expect((await waiting).value.state).to.equal("waiting");
+      const cancelled = updates.next();
+      await file.close();
+      await becomesOwner(jobs);
+      await jobs.cancel(id);
+      expect((await cancelled).value.state).to.equal("cancelled");
     });
 
     it("keeps its signals", async () => {
