@@ -1,8 +1,19 @@
 import { health } from "./health.js";
+import { middleware } from "./middleware.js";
 import { nonRetryable } from "./non-retryable.js";
 import { runNow } from "./run-now.js";
+import { schemas } from "./schema.js";
 import { stepsWithChildren } from "./steps-with-children.js";
 import { times } from "./times.js";
 import { watching } from "./watching.js";
 
-export const ADDITIONS = [times, nonRetryable, stepsWithChildren, runNow, health, watching];
+export const ADDITIONS = [
+  schemas,
+  middleware,
+  times,
+  nonRetryable,
+  stepsWithChildren,
+  runNow,
+  health,
+  watching,
+];

@@ -2,6 +2,7 @@ import { expect } from "chai";
 import pg from "pg";
 import { ConfigError, QueueManager } from "channelq";
 import { postgresOutbox } from "channelq/outbox";
+import { useFile } from "../sqlite/support.js";
 import { range, reasonOf, until } from "../support/index.js";
 import { describeWithPostgres, usePostgres } from "../support/postgres.js";
 import { describeWithRedis, useRedis } from "../support/redis.js";
@@ -45,6 +46,35 @@ describeWithPostgres("postgresOutbox", () => {
   describe("on a file", () => {
     relayingCases(world, (options) => alone(stores.file()(options)));
     storeCases(world, stores.file as never);
+
+    describe("that takes no writes", () => {
+      const file = useFile();
+
+      for (const isCrashed of [false, true]) {
+        it(`keeps the rows, and adds each once after ${isCrashed ? "a crash" : "that"}`, async () => {
+          let manager = file.open().on("error", (error) => world.warnings.push(error));
+          await manager.channel("other").size;
+          file.query(
+            "CREATE TRIGGER fails BEFORE INSERT ON tasks BEGIN SELECT RAISE(ABORT, 'no'); END",
+          );
+          const first = world.outbox(manager);
+          await world.commit(first, "jobs", range(3));
+          await until(() => world.warnings.some(({ code }) => code === "ERR_QUEUE_OUTBOX"));
+          await first.close();
+          expect((await world.rows()).map(({ error }) => error)).to.deep.equal([null, null, null]);
+          // A crash copies the file at the call. The old manager must still be able to close.
+          const [old, crashing] = [file.path, isCrashed && file.crash()];
+          for (const path of new Set([old, file.path])) file.query("DROP TRIGGER fails", path);
+          await crashing;
+          if (isCrashed) manager = file.open();
+          const second = world.outbox(manager);
+          await world.untilRows(0).finally(second.close);
+          const { channel, seen } = recording(manager, "jobs");
+          await channel.onIdle();
+          expect(seen).to.deep.equal(range(3));
+        });
+      }
+    });
   });
 
   describe("on a file that another manager owns", () => {

@@ -1,5 +1,6 @@
 /** Cases for every kind of manager. */
 import { expect } from "chai";
+import { z } from "zod";
 import { gate, range, reasonOf, until } from "../support/index.js";
 import { failingToDelete, intercepted, isPick } from "./intercepted.js";
 import { recording, type World } from "./support.js";
@@ -89,6 +90,22 @@ export function relayingCases(world: World, open: Open) {
     await world.pool.query(`UPDATE ${world.table} SET error = NULL WHERE id = $1`, [taken.id]);
     await untilSeen(3);
     expect(seen).to.deep.equal([1, 2, "second"]);
+  });
+
+  it("holds data to the channel's schema, at the push and for a row that came another way", async () => {
+    const { worker, relay } = await open();
+    const { channel, seen, untilSeen } = recording(worker, "jobs", { schema: z.number() });
+    const outbox = world.outbox(relay);
+    const own = world.outbox(worker);
+    expect(await reasonOf(own.push(world.pool, channel, "a"))).to.include({
+      code: "ERR_QUEUE_INVALID",
+    });
+    await own.close();
+    await world.pool.query(`INSERT INTO ${world.table} (channel, data) VALUES ('jobs', '"b"')`);
+    await world.commit(outbox, "jobs", [1]);
+    await Promise.all([untilSeen(1), world.untilRows(1)]);
+    expect(seen).to.deep.equal([1]);
+    expect((await world.rows())[0].error).to.include("expected number");
   });
 
   it("lets a row join a task by its key", async () => {

@@ -1,7 +1,9 @@
 /** One attempt, from taking a slot to giving it back. */
 import type { AsyncResource } from "node:async_hooks";
 import { DEFAULT_GRACE } from "../../api/checks/channel-options.js";
+import { outputOf } from "../../api/checks/schema.js";
 import { about, QueueError, TimeoutError } from "../../api/errors.js";
+import type { Task } from "../../api/task.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { scopeOf, withoutContext, type Captured } from "../../internal/platform/async-context.js";
 import { now } from "../../internal/time/clock.js";
@@ -15,7 +17,7 @@ import type { StepRun } from "../task/suspension.js";
 import { AttemptContext } from "./context.js";
 import { cancel, schedulerOf, succeed, take } from "./lifecycle.js";
 import { isSerial } from "./locks.js";
-import { failAll, handOut } from "./outcomes.js";
+import { failAll, handOut, outputsOf } from "./outcomes.js";
 import type { Shortcut } from "./policy.js";
 
 export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
@@ -75,10 +77,18 @@ function invoke(attempt: Attempt): void {
     if (attempt.phase === Phase.Live) {
       const handler = settings.handler ?? runFunction;
       const context = new AttemptContext(attempt, details.attempt);
-      const input = batch === undefined ? task.input : liveInputs(attempt, batch);
-      returned = hub.observers.isWatching
-        ? hub.observers.around(stamped(attempt), handler.bind(undefined, input, context))
-        : handler(input, context);
+      // A store's handler does this itself, once it has read the data.
+      const isWrapped =
+        (settings.schema !== undefined || hub.middlewares.isUsed) && scheduler.packer === undefined;
+      if (isWrapped) {
+        const call = callUsers.bind(undefined, attempt, handler, context, inputOf);
+        returned = hub.observers.isWatching ? hub.observers.around(stamped(attempt), call) : call();
+      } else {
+        const input = batch === undefined ? task.input : liveInputs(attempt, batch);
+        returned = hub.observers.isWatching
+          ? hub.observers.around(stamped(attempt), handler.bind(undefined, input, context))
+          : handler(input, context);
+      }
     }
     if (typeof (returned as PromiseLike<unknown> | null | undefined)?.then === "function") {
       const callbacks = (attempt.callbacks ??= {
@@ -95,6 +105,34 @@ function invoke(attempt: Attempt): void {
   onReturn.call(attempt, returned);
 }
 
+/** Calls a user's handler through the manager's middleware, with the output of any `schema`. */
+export function callUsers(
+  attempt: Attempt,
+  handler: (input: unknown, context: unknown) => unknown,
+  context: object,
+  dataOf: (task: TaskRecord) => unknown,
+): unknown {
+  const { task, extras } = attempt;
+  const { settings, hub } = schedulerOf(task);
+  const { schema } = settings;
+  let items: unknown[] | undefined;
+  if (extras?.batch !== undefined) {
+    const outputs = schema && outputsOf(attempt, schema, dataOf);
+    liveInputs(attempt, extras.batch);
+    items = extras.batch.map((item) => (outputs ? outputs.get(item) : dataOf(item)));
+    if (items.length === 0) return undefined;
+  }
+  const handle = (): unknown =>
+    handler(items ?? (schema ? outputOf(schema, dataOf(task), task) : dataOf(task)), context);
+  if (!hub.middlewares.isUsed) return handle();
+  const { view } = attempt.tasks[0] as TaskRecord;
+  return hub.middlewares.around({ task: view as Task, attempt, context, handle });
+}
+
+function inputOf(task: TaskRecord): unknown {
+  return task.input;
+}
+
 function runFunction(input: unknown, context: unknown): unknown {
   return (input as (context: unknown) => unknown)(context);
 }
@@ -107,7 +145,7 @@ function stamped(attempt: Attempt): Stamped[] {
 }
 
 /** Leaves the items that were cancelled since its start, as by a `run` listener, out of the batch. */
-export function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
+function liveInputs(attempt: Attempt, batch: TaskRecord[]): unknown[] {
   const extras = attempt.ownExtras();
   for (const item of batch) if (item.hasEnded) noteReturn(item, attempt);
   extras.batch = batch.filter((item) => !item.hasEnded);
@@ -159,6 +197,7 @@ function releaseAfter(attempt: Attempt, stepsInFlight: Promise<void>): void {
 /** Frees the slot of a suspended attempt, whose function will never return. */
 export function letGo(attempt: Attempt, cause: { readonly error: unknown }): void {
   attempt.abort(cause);
+  attempt.extras?.onSuspend?.();
   release(attempt);
 }
 
