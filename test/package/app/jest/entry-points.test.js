@@ -41,7 +41,9 @@ test("keeps tasks in a file, under fake timers too", async () => {
   const [path, data] = [`data/${randomUUID()}.db`, new Map([[1, new Date(1)]])];
   manager = new SqliteQueueManager({ path });
   await manager.channel("jobs").push(data, { id: "x" });
-  expect(() => new SqliteQueueManager({ path })).toThrow("in use");
+  const second = new SqliteQueueManager({ path });
+  expect((await second.channel("jobs").get("x")).data).toEqual(data);
+  await second.close();
   await manager.close();
   manager = new SqliteQueueManager({ path });
   await manager.channel("jobs", { handler: (given) => given }).onIdle();
