@@ -3,19 +3,26 @@ import type { PipeTarget } from "../api/pipe.js";
 
 /** Anything that runs a statement with parameters `$1`, `$2` and so on, such as a client in a transaction. */
 export interface OutboxClient {
+  /** It rejects if the statement fails. Its answer is not read. */
   query(text: string, values: unknown[]): PromiseLike<unknown>;
 }
 
 interface Connection {
+  /** Runs one statement. */
   query(text: string, values?: unknown[]): Promise<{ rows: unknown[] }>;
+  /** Hears of a lost connection. */
   on(event: "error", listener: (error: Error) => void): unknown;
+  /** Undoes `on`. */
   off(event: "error", listener: (error: Error) => void): unknown;
 }
 
 /** What the relay uses of node-postgres's `Pool`. */
 export interface OutboxPool extends Connection {
+  /** A single `Client` lacks this, which tells it from a pool. */
   readonly totalCount: number;
+  /** The relay stops when this is true. */
   readonly ending?: boolean;
+  /** Takes a connection, for one batch. */
   connect(): Promise<Connection & { release(destroys?: boolean): void }>;
 }
 

@@ -24,12 +24,20 @@ postgresOutbox(manager, single);
 interface Channels {
   mail: (data: { to: string }) => void;
 }
-for (const outbox of [
-  postgresOutbox(new QueueManager<Channels>(), pool),
-  postgresOutbox(new SqliteQueueManager<Channels>({ path: "tasks.db" }), pool),
-  postgresOutbox(new RedisQueueManager<Channels>(), pool),
-]) {
-  void outbox.push(client, "mail", { to: "a@example.com" });
-  // @ts-expect-error A declared name has its data's type.
-  void outbox.push(client, "mail", { to: 1 });
-}
+const inMemory = postgresOutbox<Channels>(new QueueManager<Channels>(), pool);
+const onFile = postgresOutbox<Channels>(
+  new SqliteQueueManager<Channels>({ path: "tasks.db" }),
+  pool,
+);
+const onRedis = postgresOutbox<Channels>(
+  new RedisQueueManager<Channels>({ url: "redis://127.0.0.1" }),
+  pool,
+);
+
+void onFile.push(client, "mail", { to: "a@example.com" });
+// @ts-expect-error A declared name has its data's type.
+void inMemory.push(client, "mail", { to: 1 });
+// @ts-expect-error So it has on a file.
+void onFile.push(client, "mail", { to: 1 });
+// @ts-expect-error So it has on Redis.
+void onRedis.push(client, "mail", { to: 1 });
