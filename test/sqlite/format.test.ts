@@ -3,6 +3,7 @@ import { copyFileSync, readFileSync } from "node:fs";
 import { ConfigError } from "channelq";
 import { expect } from "chai";
 import { PROTOCOL } from "../../lib/sqlite/wire/messages.js";
+import { visits } from "../../lib/stored/visits.js";
 import { echo, reasonOf, until, useFakeClock } from "../support/index.js";
 import { listed } from "../support/pages.js";
 import { expectStepsToGoOn } from "../support/stored-steps.js";
@@ -46,7 +47,7 @@ describe("a file of format 1", () => {
   }
 
   it("has, with those of format 2, every kind of note and every detail that the docs name", async () => {
-    const paths = ["format-2.db", "format-2-shared.db"].map((name) => {
+    const paths = ["format-2.db", "format-2-shared.db", "format-2-relayed.db"].map((name) => {
       copyFileSync(new URL(`fixtures/${name}`, import.meta.url), `${file.path}.${name}`);
       return `${file.path}.${name}`;
     });
@@ -204,6 +205,17 @@ describe("a file of format 2 that several processes have had", () => {
     await until(() => answers.includes('"added"'));
     expect(answers).to.include('"state":"succeeded"');
     expect(await jobs.size).to.equal(2);
+  });
+});
+
+describe("a file of format 2 that an outbox has relayed to", () => {
+  const file = useFile();
+
+  it("has its tasks, and their tags in its mark", async () => {
+    copyFileSync(new URL("fixtures/format-2-relayed.db", import.meta.url), file.path);
+    expect(await listed(file.channel(), "waiting")).to.eql(["one", "two"]);
+    const { receiver } = visits.get(file.manager);
+    expect(await receiver.readMark("1-2-3")).to.eql(["one token", "two token"]);
   });
 });
 
