@@ -20,6 +20,7 @@ export {
   QueueError,
   TimeoutError,
 } from "./api/errors.js";
+export { RetryLaterError } from "./core/values/retry-later.js";
 export type { Duplicate, QueueEvents } from "./api/events.js";
 export { byType, type TypedInput } from "./core/flow/by-type.js";
 export { callbackHandler, fromCallback, type Done } from "./core/flow/callbacks.js";

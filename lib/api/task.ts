@@ -3,7 +3,7 @@ import type { StepCalls } from "./steps.js";
 
 /**
  * A task is `"delayed"` during a delay or backoff, and `"suspended"` while its steps wait for a
- * time, an event or a child. The last three states are final.
+ * time, an event or a child, or after a `RetryLaterError`. The last three states are final.
  */
 export type TaskState =
   "delayed" | "waiting" | "running" | "suspended" | "succeeded" | "failed" | "cancelled";

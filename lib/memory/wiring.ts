@@ -28,6 +28,7 @@ import type { PolicyHost, Wiring } from "../core/scheduler/policy-host.js";
 import type { Policy } from "../core/scheduler/policy.js";
 import { addFollowUp, addSubtask } from "../core/steps/local/children.js";
 import { replayOf } from "../core/steps/local/host.js";
+import { putBack } from "../core/steps/local/put-back.js";
 
 const waitPolicy = (limit: number): PolicyClass<PolicyHost> =>
   limit === 0 ? NowOrNever : WaitTimeout;
@@ -69,5 +70,6 @@ export const wiring: Wiring = {
     policies.use(Loans);
   },
 
+  putBack,
   calls: { followUp: addFollowUp, subtask: addSubtask, steps: replayOf },
 };

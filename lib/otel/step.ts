@@ -1,5 +1,6 @@
 import type { Context, HrTime, Span } from "@opentelemetry/api";
 import type { StepTry } from "../core/task/observers.js";
+import { delayAskedBy } from "../core/values/retry-later.js";
 import { now } from "../internal/time/clock.js";
 import { api, guarded, SCOPE } from "./api.js";
 import { recordError } from "./spans.js";
@@ -42,7 +43,7 @@ export class TracedStep {
   };
 
   readonly noteThrow = (thrown: unknown): void => {
-    this.#end("failed", thrown);
+    this.#end(delayAskedBy(thrown) === undefined ? "failed" : "suspended", thrown);
   };
 
   /** The attempt has ended first. The function may never return, and its span must not be lost. */
@@ -50,7 +51,7 @@ export class TracedStep {
     this.#end("interrupted");
   }
 
-  #end(outcome: "succeeded" | "failed" | "interrupted", thrown?: unknown): void {
+  #end(outcome: "succeeded" | "failed" | "suspended" | "interrupted", thrown?: unknown): void {
     if (!this.#parent.openSteps.delete(this)) return;
     const time = this.#parent.timeAt(now());
     if (outcome === "failed") recordError(this.#span, time, thrown, thrown);

@@ -5,6 +5,7 @@
  */
 import { show } from "../api/checks/check.js";
 import { isNonRetryable, NonRetryableError, QueueError } from "../api/errors.js";
+import { delayAskedBy, RetryLaterError } from "../core/values/retry-later.js";
 import { gettersOfError } from "../internal/platform/instances.js";
 import { isError } from "../internal/platform/realms.js";
 import { toBytes } from "./cloning.js";
@@ -12,7 +13,7 @@ import { survey } from "./survey.js";
 import type { Runtime } from "./types.js";
 
 /** Another library's class may have the same name as one of these, and must not pass for it. */
-const OURS: readonly unknown[] = [NonRetryableError, QueueError];
+const OURS: readonly unknown[] = [NonRetryableError, QueueError, RetryLaterError];
 
 /** The classes that both sides have. */
 const CLASSES = [
@@ -22,6 +23,7 @@ const CLASSES = [
   QueueError,
   RangeError,
   ReferenceError,
+  RetryLaterError,
   SyntaxError,
   TypeError,
   URIError,
@@ -80,6 +82,7 @@ function packError(value: Error, seen: Seen): PackedError {
 /** Built-in classes go by name, since each realm has its own. */
 function classIndexOf(error: Error): number {
   if (isNonRetryable(error)) return CLASSES.indexOf(NonRetryableError);
+  if (delayAskedBy(error) !== undefined) return CLASSES.indexOf(RetryLaterError);
   if (error instanceof QueueError) return CLASSES.indexOf(QueueError);
   for (let link: unknown = error; (link = Object.getPrototypeOf(link)) !== null;) {
     const name = (link as { constructor?: { name?: unknown } }).constructor?.name;

@@ -1,6 +1,7 @@
 import { health } from "./health.js";
 import { middleware } from "./middleware.js";
 import { nonRetryable } from "./non-retryable.js";
+import { retryLater } from "./retry-later.js";
 import { runNow } from "./run-now.js";
 import { schemas } from "./schema.js";
 import { stepsWithChildren } from "./steps-with-children.js";
@@ -10,6 +11,7 @@ import { watching } from "./watching.js";
 export const ADDITIONS = [
   schemas,
   middleware,
+  retryLater,
   times,
   nonRetryable,
   stepsWithChildren,

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { SpanStatusCode, trace } from "@opentelemetry/api";
 import { expect } from "chai";
-import { QueueManager } from "channelq";
+import { QueueManager, RetryLaterError } from "channelq";
 import { SqliteQueueManager } from "channelq/sqlite";
 import { useCluster } from "../redis/support.js";
 import { scratchFolder } from "../support/children.js";
@@ -38,6 +38,19 @@ function describeSteps(newManager) {
         .map((span) => [span.name, ...endOf(span)]),
     ]);
   }
+
+  it("shows no error for a step or a task that is put back", async () => {
+    let calls = 0;
+    const busy = () => {
+      if (++calls % 2 === 1) throw new RetryLaterError(0);
+    };
+    await open(({ step }) => step("call", busy).then(busy)).enqueue(null);
+    expect(await tree(3)).to.deep.equal([
+      ["suspended", UNSET, ["step call", "suspended", UNSET]],
+      ["suspended", UNSET, ["step call", "succeeded", UNSET]],
+      ["succeeded", UNSET],
+    ]);
+  });
 
   it("gives a step a span under its attempt, which is active in its function", async () => {
     const look = async () => {

@@ -10,6 +10,7 @@ import { PATIENCE } from "../scheduler/watchdog.js";
 import type { Attempt } from "../task/attempt.js";
 import type { TaskRecord } from "../task/record.js";
 import { subjectOf } from "../task/subject.js";
+import { delayAskedBy } from "../values/retry-later.js";
 import type { Cargo } from "./cargo.js";
 import type { Pipe } from "./pipe.js";
 
@@ -204,7 +205,9 @@ export class Handover {
   /** Resolves with whether to try again. */
   async #backOff(failure: { readonly error: unknown }): Promise<boolean> {
     const task = this.#task;
-    const { policies, counts, events, deadlines, hooks } = schedulerOf(task);
+    const asked = delayAskedBy(failure.error);
+    if (asked !== undefined) return this.#isWanted && this.#pause(asked);
+    const { policies, counts, events, hooks } = schedulerOf(task);
     const retry = this.#isWanted ? policies.find(Retry) : undefined;
     const backoff = retry?.backoffOf(task, failure.error);
     if (backoff === undefined || !this.#isWanted) return false;
@@ -212,15 +215,21 @@ export class Handover {
     counts.retries++;
     hooks.handoverRetried?.(task);
     events.announce("retry", task);
-    const due = defer();
-    const deadline = deadlines.set(now() + backoff, due.resolve, undefined);
-    outbox.flush();
-    await this.#waitFor(due.promise);
-    deadlines.clear(deadline);
-    if (this.#isStopped) return false;
+    if (!(await this.#pause(backoff))) return false;
     Object.assign(task.ownDetails(), { failure: undefined, attempt: task.attempt + 1 });
     hooks.handoverRetried?.(task);
     return true;
+  }
+
+  /** Resolves with false if it was stopped meanwhile. */
+  async #pause(time: number): Promise<boolean> {
+    const { deadlines } = schedulerOf(this.#task);
+    const due = defer();
+    const deadline = deadlines.set(now() + time, due.resolve, undefined);
+    outbox.flush();
+    await this.#waitFor(due.promise);
+    deadlines.clear(deadline);
+    return !this.#isStopped;
   }
 
   /** `stop` ends the wait early. */

@@ -15,6 +15,7 @@ import { NO_DETAILS } from "../task/details.js";
 import { leaveFamily } from "../task/family.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import type { Wait } from "../task/suspension.js";
+import { delayAskedBy } from "../values/retry-later.js";
 import type { Scheduler } from "./scheduler.js";
 
 /** A task knows its scheduler only as its `Owner`. */
@@ -51,11 +52,14 @@ export function fail(task: TaskRecord, error: unknown): void {
   end(task, Stage.Failed, error, "failure");
 }
 
-/** From running back to the backlog if a policy wants a retry, otherwise to failed. */
+/** From running to suspended for a `RetryLaterError`, to the backlog for a retry, or else to failed. */
 export function failAttempt(task: TaskRecord, attempt: Attempt, error: unknown): void {
   const scheduler = schedulerOf(task);
+  const isFinal = attempt.extras?.steps?.isFinal(error) === true;
+  const delay = delayAskedBy(error, isFinal);
+  if (delay !== undefined && scheduler.hub.wiring.putBack(task, attempt, delay)) return;
   scheduler.hooks.attemptFailed?.(task, attempt, error);
-  const mayRetry = task.runner !== undefined && attempt.extras?.steps?.isFinal(error) !== true;
+  const mayRetry = task.runner !== undefined && !isFinal;
   const dueAt = mayRetry ? scheduler.hooks.planRetry?.(task, attempt, error) : undefined;
   // Both call users' functions, and they may have cancelled the task.
   if (task.hasEnded) return;

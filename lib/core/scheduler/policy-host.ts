@@ -67,6 +67,8 @@ export interface Wiring {
   task(policies: PolicyHost["policies"], options: CheckedTaskOptions): void;
   /** For a task that an attempt of its own channel awaits. */
   subtask(policies: PolicyHost["policies"]): void;
+  /** For a `RetryLaterError`. Returns whether it has suspended the task. */
+  putBack(task: TaskRecord, attempt: Attempt, delay: number): boolean;
   /** The members of a context that use the task's ledger. */
   readonly calls: {
     followUp(this: void, parent: Attempt, input: unknown, options?: unknown): TaskRecord;

@@ -301,5 +301,5 @@ function noteReturn(task: TaskRecord, attempt: Attempt): void {
   if (task.details.unreturned !== attempt) return;
   task.ownDetails().unreturned = undefined;
   if (task.isInBacklog) schedulerOf(task).backlog.review(task);
-  else schedulerOf(task).hooks.gone?.(task);
+  else if (task.suspension === undefined) schedulerOf(task).hooks.gone?.(task);
 }

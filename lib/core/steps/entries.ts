@@ -37,8 +37,11 @@ export interface Entry extends Partial<Outcome> {
   news?: number;
   /** The end of a sleep, of a wait's timeout, or of a step's backoff. */
   dueAt?: number | undefined;
-  /** How many tries of a step have failed. For a subtask: of the step that made it, by then. */
+  /** How many tries of a step have failed. For a subtask: the `triesOf` the step that made it. */
   failures?: number | undefined;
+  /** How often a `RetryLaterError` has put a step back, and whether its latest try ended so. */
+  putBacks?: number;
+  isPutBack?: true | undefined;
   event?: string;
 
   /** For a follow-up or subtask: the attempt that made the call, and the step that it was in. */
@@ -52,7 +55,7 @@ export interface Entry extends Partial<Outcome> {
 }
 
 /** Names a sleep, or one backoff of a step. */
-export type Sleep = readonly [index: number, failures: number];
+export type Sleep = readonly [index: number, tries: number];
 
 export type News =
   | { readonly kind: "event"; readonly at: number; readonly event: string; readonly value?: Kept }
@@ -91,6 +94,11 @@ export function isNamed({ kind }: Pick<Entry, "kind">): boolean {
 /** A later entry with the same key replaces the earlier. */
 export function keyOf(entry: Pick<Entry, "kind" | "name">): string {
   return (isNamed(entry) ? "=" : "#") + entry.name;
+}
+
+/** How many tries of a step have ended without an outcome. */
+export function triesOf({ failures = 0, putBacks = 0 }: Entry): number {
+  return failures + putBacks;
 }
 
 export function rejects({ state, isUnstorable }: Partial<Outcome>): boolean {

@@ -8,6 +8,7 @@ import {
   hasTimedOut,
   isNamed,
   keyOf,
+  triesOf,
   type Entry,
   type Kept,
   type LedgerData,
@@ -24,7 +25,7 @@ export type Opening = Omit<Entry, "index" | "round" | "begun" | "startedAt">;
 const isSooner = (a: Timer, b: Timer): boolean =>
   a.dueAt === b.dueAt ? a.index < b.index : a.dueAt < b.dueAt;
 
-const sleepOf = ({ index, failures = 0 }: Entry): Sleep => [index, failures];
+const sleepOf = (entry: Entry): Sleep => [entry.index, triesOf(entry)];
 
 export class Ledger {
   /** How many reruns the task has had. */
@@ -123,9 +124,13 @@ export class Ledger {
 
   /** A step has failed with this error, and is to be tried again. */
   backOff(entry: Entry, error: Kept, dueAt: number): void {
-    Object.assign(entry, { failures: (entry.failures ?? 0) + 1, value: error, dueAt });
-    this.#timers.add(entry as Timer);
-    this.#unsaved.add(entry);
+    const failures = (entry.failures ?? 0) + 1;
+    this.#delay(entry, { failures, value: error, isPutBack: undefined, dueAt });
+  }
+
+  /** A step has asked to be tried again later. */
+  putBack(entry: Entry, dueAt: number): void {
+    this.#delay(entry, { putBacks: (entry.putBacks ?? 0) + 1, isPutBack: true, dueAt });
   }
 
   /** `news` is all that has come since the last call, up to `time`. */
@@ -152,6 +157,11 @@ export class Ledger {
 
   get #allTimers(): Timer[] {
     return this.#timers.from(undefined, Infinity);
+  }
+
+  #delay(entry: Entry, change: Partial<Entry> & { dueAt: number }): void {
+    this.#timers.add(Object.assign(entry, change));
+    this.#unsaved.add(entry);
   }
 
   #put(entry: Entry): void {

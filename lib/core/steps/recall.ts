@@ -4,6 +4,7 @@
  */
 import { Tally } from "../../internal/collections/tally.js";
 import type { Entry } from "./entries.js";
+import { triesOf } from "./entries.js";
 import type { Ledger } from "./ledger.js";
 
 export type ChildKind = "followUp" | "subtask";
@@ -35,7 +36,10 @@ export class Recall {
   readonly #hasNewcomers: boolean;
   readonly #counts = new Tally<string>();
 
-  /** The run has `items` tasks, of which `holders` had this ledger before it began. */
+  /**
+   * The run has `items` tasks, of which `holders` had this ledger before it began. `attempt` also
+   * counts each time that the task was put back, so that a subtask which failed before is repeated.
+   */
   constructor(ledger: Ledger, attempt: number, items: number, holders: number) {
     this.ledger = ledger;
     this.#attempt = attempt;
@@ -59,7 +63,7 @@ export class Recall {
     const name = this.#nameOf(digest);
     this.#counts.add(digest, 1);
     const within = steps?.currentStep;
-    const failures = this.#stepOf(within)?.failures;
+    const failures = this.#triesOf(within) || undefined;
     const facts = { attempt: this.#attempt, items: this.#items, within, failures };
     const opening = { kind, name, ...facts };
     return this.ledger.spend(this.ledger.begin(opening, time));
@@ -69,8 +73,9 @@ export class Recall {
     return `${digest} ${this.#counts.get(digest)}`;
   }
 
-  #stepOf(name: string | undefined): Entry | undefined {
-    return name === undefined ? undefined : this.ledger.find("step", name);
+  #triesOf(name: string | undefined): number {
+    const step = name === undefined ? undefined : this.ledger.find("step", name);
+    return step === undefined ? 0 : triesOf(step);
   }
 
   #stands(kind: ChildKind, entry: Entry): boolean {
@@ -78,7 +83,7 @@ export class Recall {
     const isOfRound = round === this.ledger.round;
     // A step's next try repeats a subtask that has failed, as a task's next attempt does.
     const hasFailed = kind === "subtask" && state !== undefined && state !== "succeeded";
-    if (hasFailed && failures < (this.#stepOf(within)?.failures ?? 0)) return false;
+    if (hasFailed && failures < this.#triesOf(within)) return false;
     if (isOfRound && attempt === this.#attempt) return true;
     // In a batch of other items, an equal call may be for another item, and must not be lost.
     if (this.#hasNewcomers || items !== this.#items) return false;

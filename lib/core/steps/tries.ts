@@ -3,6 +3,7 @@ import { about, type ConfigError } from "../../api/errors.js";
 import type { RetryOptions } from "../../api/options.js";
 import type { StepContext } from "../../api/steps.js";
 import { retryDelay } from "../policy/backoff.js";
+import { delayAskedBy } from "../values/retry-later.js";
 import { encodeThrown } from "../values/thrown.js";
 import type { Entry, Outcome } from "./entries.js";
 import type { FinalErrors } from "./final-errors.js";
@@ -51,10 +52,9 @@ export class Tries {
     return entry !== undefined && this.#own.has(entry) ? entry : undefined;
   }
 
-  /** The options of a step that waits for its next try, if one does. */
+  /** The options of a step that waits for its next try after a failure, if one does. */
   get backingOff(): RetryOptions<number> | undefined {
-    const [first] = this.#backoffs.values();
-    return first?.retry;
+    return [...this.#backoffs].find(([{ isPutBack }]) => !isPutBack)?.[1].retry;
   }
 
   run(entry: Entry, fn: StepFunction, own: RetryOptions<number> | undefined): void {
@@ -130,7 +130,13 @@ export class Tries {
 
   #fail(entry: Entry, error: unknown, retry: RetryOptions<number>): void {
     const host = this.#host;
-    const delay = this.#run.finalErrors.has(error) ? undefined : this.#delay(entry, error, retry);
+    const isFinal = this.#run.finalErrors.has(error);
+    const asked = delayAskedBy(error, isFinal);
+    if (asked !== undefined) {
+      this.#ledger.putBack(entry, Math.ceil(host.time + asked));
+      return;
+    }
+    const delay = isFinal ? undefined : this.#delay(entry, error, retry);
     const value = encodeThrown(error);
     if (delay === undefined) {
       this.#ledger.settle(entry, { state: "failed", value }, host.time);

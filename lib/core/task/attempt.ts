@@ -42,6 +42,8 @@ class Extras {
   share: SlotShare | undefined = undefined;
   /** Set once its function has used steps. */
   steps: StepRun | undefined = undefined;
+  /** When it first put a task back, so that the items of a batch return together. */
+  putBackAt: number | undefined = undefined;
   /** Tells its middleware that its function will never return. */
   onSuspend: (() => void) | undefined = undefined;
   /** How many of its follow-ups and subtasks a store has yet to answer. */

@@ -9,6 +9,8 @@ import type { TaskRecord } from "./record.js";
 /** The state that only some tasks need. A task gets its own when one of these is first set. */
 export class Details {
   attempt = 1;
+  /** How often a `RetryLaterError` has put it back. */
+  putBacks = 0;
   progress: unknown = undefined;
   /** It was restored or has resumed, and had started before. */
   hadStarted = false;

@@ -2,8 +2,11 @@ import type { Explanation } from "../../api/explanation.js";
 
 /** What a suspended task waits for. */
 export interface Wait {
-  /** The reason and the name are those of its first call that has no outcome. */
-  readonly reason: "sleep" | "event" | "child" | "backoff";
+  /**
+   * The reason and the name are those of its first call that has no outcome. A task that a
+   * `RetryLaterError` has put back has `"later"` and an empty name, and no news wakes it.
+   */
+  readonly reason: "sleep" | "event" | "child" | "backoff" | "later";
   readonly name: string;
   /** When it resumes if nothing else wakes it, in milliseconds since the epoch. */
   readonly until?: number | undefined;
@@ -35,6 +38,10 @@ const DOINGS = {
 };
 
 export function explainWait({ reason, name, until }: Wait): Explanation {
+  if (reason === "later") {
+    const message = "The task waits because a RetryLaterError has put it back.";
+    return { reason: "backoff", message, until: until as number };
+  }
   const message = `The task waits because ${DOINGS[reason]} step ${JSON.stringify(name)}.`;
   return { reason, message, step: name, ...(until !== undefined && { until }) };
 }

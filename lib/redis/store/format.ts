@@ -86,6 +86,8 @@ export interface TaskRecord extends NewRecord {
   news?: number;
   /** It has been suspended, and so has had its first start. */
   hasResumed?: boolean;
+  /** How often a `RetryLaterError` has put it back. */
+  putBacks?: number;
   /** The attempt that a migration interrupted, whose children have the older formats' keys. */
   olderAttempt?: number;
   /** An older format had its success, and some of its pipes may have had the result. */

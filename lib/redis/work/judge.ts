@@ -3,6 +3,7 @@ import { about, tagged, type ConfigError } from "../../api/errors.js";
 import type { RetryOptions } from "../../api/options.js";
 import { retryDelay } from "../../core/policy/backoff.js";
 import { batchFault } from "../../core/scheduler/outcomes.js";
+import { delayAskedBy } from "../../core/values/retry-later.js";
 import { isError } from "../../internal/platform/realms.js";
 import { succeededWithout } from "../../stored/checks.js";
 import type { Outcome } from "../../stored/duties.js";
@@ -60,6 +61,11 @@ export class Judge {
   /** The items of a batch share a `jitter`, so that they return together. */
   verdictOn(task: Mirror, outcome: Outcome, jitter?: number): Verdict {
     if ("result" in outcome) return this.#success(task, outcome.result);
+    const asked = delayAskedBy(outcome.error);
+    if (asked !== undefined) {
+      const ending = { wait: { reason: "later", name: "" }, backoff: storedTime(asked) } as const;
+      return { ending, text: undefined };
+    }
     const { events } = this.#needs;
     const failure = this.failure(outcome);
     const { ending, text, toReport } = failure;

@@ -19,7 +19,8 @@ export class HeldLedger extends Recall {
     items: number,
     holders: number,
   ) {
-    super(ledger, holder.task.attempt, items, holders);
+    const { attempt, record } = holder.task;
+    super(ledger, attempt + (record.putBacks ?? 0), items, holders);
   }
 }
 

@@ -49,6 +49,7 @@ interface Details {
   /** It goes to the front of its lane, by `front` or LIFO. */
   first?: true;
   attempt?: number;
+  putBacks?: number;
   stalls?: number;
   dueAt?: number;
   delayedUntil?: number;
@@ -181,6 +182,7 @@ function writeDetails(task: FileTask): string | null {
   const stored: Details = {
     first: rank < 0 || undefined,
     attempt: attempt > 1 ? attempt : undefined,
+    putBacks: details.putBacks || undefined,
     stalls: course?.stalls === 0 ? undefined : course?.stalls,
     ...{ dueAt, delayedUntil: course?.delayedUntil, parentId, stamp },
     progress: (progress as Packed | undefined)?.text,
@@ -212,6 +214,7 @@ function readDetails(task: FileTask, stored: Details): void {
       isWantedElsewhere,
     });
   }
+  if (stored.putBacks !== undefined) task.ownDetails().putBacks = stored.putBacks;
   if ((stalls ?? attempt ?? dueAt ?? parentId ?? stamp ?? progress ?? failure ?? pin) === undefined)
     return;
   Object.assign(task.ownDetails(), {

@@ -1,5 +1,6 @@
 import { expect } from "chai";
-import { echo } from "../../support/index.js";
+import { RetryLaterError } from "channelq";
+import { echo, until } from "../../support/index.js";
 import { JOB, reaches, suspendedIn } from "../steps/support.js";
 import { HOUR } from "../support.js";
 
@@ -20,6 +21,27 @@ export function storedRunNow(store) {
         expect(await resultAfterCrash(echo)).to.equal("data");
       });
     }
+
+    it("ends the wait after a RetryLaterError, whose cancelled subtask is then repeated", async () => {
+      const manager = store.open();
+      manager.channel("parts");
+      const channel = manager.channel("jobs", {
+        handler(data, { subtask }) {
+          const part = subtask(data, { channel: "parts", id: "part" });
+          return until(() => manager.get("part")).then(() => {
+            part.catch(() => undefined);
+            throw new RetryLaterError(HOUR);
+          });
+        },
+      });
+      await channel.push("data", { id: JOB });
+      await reaches(channel, JOB, "suspended");
+      const handler = (data, { subtask, attempt }) => {
+        store.manager.channel("parts", { handler: (text) => text + attempt });
+        return subtask(data, { channel: "parts", id: "part" });
+      };
+      expect(await resultAfterCrash(handler)).to.equal("data1");
+    });
 
     it("ends a sleep for the next process", async () => {
       const handler = (data, { sleep }) => sleep("nap", HOUR).then(() => data);

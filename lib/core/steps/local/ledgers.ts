@@ -127,6 +127,7 @@ export class Ledgers {
     this.tell(ledger, { kind: "child", at, index, id: task.id, ...outcome });
     const family = kind === "child" ? this.#families.get(ledger.id) : undefined;
     for (const parent of family?.parents ?? []) {
+      if (parent.suspension?.reason === "later") continue;
       const isLate = mayWakeLate((family?.invoked ?? 0) - 1);
       schedulerOf(parent).suspensions.wake(parent, isLate ? at + WAKE_DELAY : undefined);
     }

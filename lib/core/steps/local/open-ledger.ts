@@ -17,7 +17,8 @@ export class OpenLedger extends Recall {
   constructor(attempt: Attempt, stored: StoredLedger, holders: TaskRecord[]) {
     const scheduler = schedulerOf(attempt.task);
     const ledger = new Ledger(holders.length === 0 ? NO_DATA : stored.read(), epochTime());
-    super(ledger, (holders[0] ?? attempt.task).attempt, attempt.tasks.length, holders.length);
+    const { details } = holders[0] ?? attempt.task;
+    super(ledger, details.attempt + details.putBacks, attempt.tasks.length, holders.length);
     this.stored = stored;
     this.#ledgers = scheduler.shared(Ledgers);
     if (attempt.phase === Phase.Released) return;

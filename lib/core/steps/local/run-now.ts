@@ -13,6 +13,10 @@ export function runNow(task: TaskRecord): boolean {
 }
 
 function endDelay(task: TaskRecord): boolean {
+  if (task.suspension?.reason === "later") {
+    schedulerOf(task).suspensions.wake(task, undefined);
+    return true;
+  }
   if (task.stage !== Stage.Delayed) return false;
   // A restart or a duplicate would otherwise find the old time, and delay the task again.
   if ((task.dueAt ?? 0) > Date.now()) task.ownDetails().dueAt = Date.now();

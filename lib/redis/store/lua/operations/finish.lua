@@ -3,7 +3,8 @@
 -- given.key, run: the task, and the id of the run
 -- given.state: "succeeded" or "failed"; or none, if the task is to be tried again after
 -- given.backoff
--- given.wait, heard, isBackoff: it suspends instead, with that much news heard
+-- given.wait, heard, isBackoff: it suspends instead, with that much news heard. If the
+-- reason is "later", it does so for given.backoff
 -- given.inOrder: the option of that name in `retry`
 -- given.isBusy: its function has yet to return, so the run goes on until `release`
 -- given.timedOut, isExcused: it ran too long; the breaker's `when` has not picked its error
@@ -55,8 +56,10 @@ return function(channel, given, texts)
     and given.state == "succeeded"
     and tasks.isWaiting(task)
   if hasRun and task.state == "running" and given.wait then
-    runs.release(task)
-    return require("rules.suspension").begin(task, given)
+    if not given.isBusy then runs.release(task) end
+    require("rules.suspension").begin(task, given)
+    if given.wait.reason == "later" then outcomes.endAttempt(task) end
+    return
   end
   if hasRun and task.state == "running" or isInTime then return conclude(task, given, texts) end
   if hasRun and not given.isBusy then require("rules.returns").endRun(task) end

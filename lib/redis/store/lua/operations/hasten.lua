@@ -9,6 +9,10 @@ local request = require("base.request")
 local tasks = require("state.tasks")
 
 local function endDelay(task)
+  if require("rules.suspension").isPutBack(task) then
+    require("rules.suspension").resume(task)
+    return true
+  end
   if task.state ~= "delayed" then return nil end
   -- A duplicate's debounce would otherwise find the old time, and delay the task until then.
   if (task.dueAt or 0) > request.now then task.dueAt = request.now end

@@ -52,16 +52,23 @@ local function wakeForChild(task)
   setTime(task, at)
 end
 
--- For a task whose run has just been released. `given` is that of the operation `finish`.
+-- Whether a RetryLaterError has put it back. Only its time or `runNow` ends that wait.
+function suspension.isPutBack(task) return task.wait and task.wait.reason == "later" end
+
+-- For a task whose attempt has just ended. `given` is that of the operation `finish`.
 function suspension.begin(task, given)
   local isSerial = groups.limit(groups.of(task), "groupConcurrency") == 1
   if isSerial or given.isBackoff then
     task.pin = require("rules.returns").pinOf(task, isSerial or given.inOrder)
   end
   task.state, task.wait = "suspended", given.wait
+  if suspension.isPutBack(task) then
+    task.putBacks, task.wait["until"] = (task.putBacks or 0) + 1, request.now + given.backoff
+  end
   count(task, 1)
   setTime(task, given.wait["until"] or NEVER)
   notices.tell(task, "suspend")
+  if suspension.isPutBack(task) then return end
   -- News may have come that its run has not heard.
   if (task.lastEvent or 0) > given.heard then return suspension.resume(task) end
   if (task.news or 0) > given.heard then wakeForChild(task) end
@@ -74,7 +81,7 @@ function suspension.hear(task, position, event)
   if event then task.lastEvent = position end
   tasks.touch(task)
   if task.state == "running" then return notices.tellWorker(task, "change") end
-  if task.state ~= "suspended" then return end
+  if task.state ~= "suspended" or suspension.isPutBack(task) then return end
   if not event then return wakeForChild(task) end
   if event == true then return suspension.resume(task) end
   for _, awaited in ipairs(task.wait.events or {}) do
