@@ -99,6 +99,8 @@ export interface Context<Input = unknown> extends StepCalls {
   readonly signal: AbortSignal;
   /** Sets `task.progress` and emits `progress`. */
   progress(this: void, value: unknown): void;
+  /** Corrects what this start has spent against every rate. Later starts wait for an overspend. */
+  setCost(this: void, cost: number): void;
 
   /** Adds a task that runs in its turn and may outlive this one. */
   followUp<Result>(

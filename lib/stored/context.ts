@@ -14,6 +14,8 @@ export interface AttemptBackend {
   /** The only task, or the first of the batch. */
   readonly task: Pick<Task, "id" | "channel" | "name" | "group" | "meta" | "attempt">;
   progress(value: unknown): void;
+  /** The cost has yet to be checked. */
+  setCost(cost: number): void;
   followUp(input: unknown, options: unknown): Promise<StoredTask>;
   subtask(input: unknown, options: unknown): TaskPromise<unknown>;
   /** They are made at their first use. */
@@ -64,6 +66,10 @@ export class ContextFront implements StoredContext, HearsLate, Timed, Warns {
 
   get progress(): StoredContext["progress"] {
     return this.#backend.progress.bind(this.#backend);
+  }
+
+  get setCost(): StoredContext["setCost"] {
+    return this.#backend.setCost.bind(this.#backend);
   }
 
   get followUp(): StoredContext["followUp"] {

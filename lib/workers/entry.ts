@@ -1,6 +1,6 @@
 /** What runs in each worker. tinypool calls the default export, one attempt at a time. */
 import { isMainThread } from "node:worker_threads";
-import { show } from "../api/checks/check.js";
+import { show, weight } from "../api/checks/check.js";
 import { QueueError } from "../api/errors.js";
 import { messageOf, sending } from "./cloning.js";
 import { contextFrom } from "./labels.js";
@@ -40,6 +40,10 @@ export default async function run({ module, labels, parcel }: Assignment): Promi
     // A callback that outlives its attempt must not speak for the next one.
     if (current === uplink) report(uplink, "progress", "progress", value);
   };
+  const setCost = (cost: number): void => {
+    weight(cost, "cost");
+    if (current === uplink) uplink.send("cost", cost);
+  };
   try {
     const data = sending("data", () => uplink.read());
     if (job === undefined) {
@@ -48,7 +52,12 @@ export default async function run({ module, labels, parcel }: Assignment): Promi
       job = await loadAndReport(module, uplink);
       if (!(await uplink.answer()) || job === undefined) return;
     }
-    report(uplink, "returned", "result", await job(data, contextFrom(labels, progress)));
+    report(
+      uplink,
+      "returned",
+      "result",
+      await job(data, contextFrom(labels, { progress, setCost })),
+    );
   } catch (error) {
     if (shutdown !== undefined) await shutdown.heardAfter(error);
     reportThrown(uplink, "threw", error);

@@ -4,7 +4,7 @@ import { cloneError, fromBytes, messageOf, toBytes } from "./cloning.js";
 import { pack, unpack, type Packed } from "./packing.js";
 import type { WorkerContext } from "./types.js";
 
-export interface Labels extends Omit<WorkerContext, "meta" | "progress"> {
+export interface Labels extends Omit<WorkerContext, "meta" | "progress" | "setCost"> {
   /** As bytes, or the reason why it can't be cloned. */
   meta: Uint8Array | string | undefined;
 }
@@ -35,9 +35,9 @@ const NO_STEPS = Object.fromEntries(
 
 export function contextFrom(
   { meta, ...labels }: Labels,
-  progress: WorkerContext["progress"],
+  calls: Pick<WorkerContext, "progress" | "setCost">,
 ): WorkerContext {
-  const context = Object.defineProperties({ ...labels, progress }, NO_STEPS);
+  const context = Object.defineProperties({ ...labels, ...calls }, NO_STEPS);
   if (typeof meta !== "string")
     return Object.assign(context, { meta: meta && unpack(fromBytes(meta) as Packed) });
   return Object.defineProperty(context, "meta", {

@@ -27,6 +27,7 @@ export interface Report {
     | "loaded"
     | "unloadable"
     | "progress"
+    | "cost"
     | "returned"
     | "threw"
     | "crashed"

@@ -23,7 +23,7 @@ export interface WorkerOptions {
 /** The second argument of a worker module's default export. Its `meta` is a copy. */
 export type WorkerContext = Pick<
   Context,
-  "id" | "attempt" | "name" | "group" | "meta" | "progress"
+  "id" | "attempt" | "name" | "group" | "meta" | "progress" | "setCost"
 >;
 
 /** What the handler needs of the context that a channel gives it. */

@@ -35,7 +35,7 @@ function fromProcess(bytes: Uint8Array): Uplink {
     read: () => unpack(fromBytes(bytes) as Packed),
     send(kind, value) {
       const message = { channelqReport: toBytes({ kind, value: pack(value, "process") }) };
-      if (kind === "progress" || kind === "crashed" || kind === "signalled") sendNow(message);
+      if (["progress", "cost", "crashed", "signalled"].includes(kind)) sendNow(message);
       else process.send?.(message);
     },
     async answer() {

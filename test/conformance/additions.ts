@@ -4,6 +4,7 @@ import { nonRetryable } from "./non-retryable.js";
 import { retryLater } from "./retry-later.js";
 import { runNow } from "./run-now.js";
 import { schemas } from "./schema.js";
+import { setCost } from "./set-cost.js";
 import { stepsWithChildren } from "./steps-with-children.js";
 import { times } from "./times.js";
 import { watching } from "./watching.js";
@@ -12,6 +13,7 @@ export const ADDITIONS = [
   schemas,
   middleware,
   retryLater,
+  setCost,
   times,
   nonRetryable,
   stepsWithChildren,

@@ -47,6 +47,7 @@ import { failures } from "./stored/failures.js";
 import { storedHealth } from "./stored/health.js";
 import { options } from "./stored/options.js";
 import { storedRunNow } from "./stored/run-now.js";
+import { storedCosts } from "./stored/set-cost.js";
 import { startUp } from "./stored/start-up.js";
 import { unopened } from "./stored/unopened.js";
 import { subtasks } from "./subtasks.js";
@@ -161,6 +162,7 @@ export function conformAsStore(store, { isRedis = false } = {}) {
     storedFailurePipes,
     unopened,
     storedRunNow,
+    storedCosts,
     storedHealth,
   ])
     part(store, traits);

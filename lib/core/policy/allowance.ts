@@ -24,10 +24,14 @@ export class Allowance {
     return Math.max(...this.meters.map(({ expiresAt }) => expiresAt));
   }
 
+  /** A negative cost takes back a part of what was recorded at that moment. */
   record(cost: number, at: number): void {
     if (cost === 0) return;
-    const start = { at, cost };
-    for (const meter of this.meters) meter.record(start);
+    const start = { at, cost: Math.abs(cost) };
+    for (const meter of this.meters) {
+      if (cost > 0) meter.record(start);
+      else meter.refund(start);
+    }
   }
 
   /** How many tasks of cost 1 may start at `time`. */

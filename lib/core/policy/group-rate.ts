@@ -3,6 +3,7 @@ import { now } from "../../internal/time/clock.js";
 import { ExpiringMap } from "../../internal/time/expiring-map.js";
 import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
+import type { Charge } from "../task/charges.js";
 import type { TaskRecord } from "../task/record.js";
 import { Allowance } from "./allowance.js";
 import { ChannelPolicy } from "./channel-policy.js";
@@ -27,11 +28,21 @@ export class GroupRate extends ChannelPolicy implements Policy {
     return until > time ? { reason: "rate", why: "its group's rate is used up", until } : undefined;
   }
 
-  started({ task: { group, cost } }: Attempt): void {
+  started(attempt: Attempt): void {
+    const { group, cost } = attempt.task;
+    if (group !== undefined) this.#record(group, cost, attempt.chargeTime());
+  }
+
+  charged({ task: { group } }: Attempt, { cost, at }: Charge): void {
     if (group === undefined) return;
+    this.#record(group, cost, at);
+    this.scheduler.backlog.unblockGroup(group);
+  }
+
+  #record(group: string, cost: number, at: number): void {
     const allowance =
       this.#allowanceOf(group) ?? new Allowance(limitsOf(this.scheduler, group).groupRate);
-    allowance.record(cost, now());
+    allowance.record(cost, at);
     this.allowances.set(group, allowance, allowance.expiresAt);
   }
 

@@ -15,6 +15,8 @@ export interface Meter {
   /** When it will have forgotten every start. */
   readonly expiresAt: number;
   record(start: Start): void;
+  /** Takes back so much of what was recorded at that moment, as far as that still counts. */
+  refund(part: Start): void;
   /** How much cost fits. */
   room(time: number): number;
   /** The earliest moment, from `time` on, at which `cost` fits, or else at which nothing is used. */
@@ -56,6 +58,20 @@ class Window implements Meter {
     this.room(start.at);
     this.#starts.push(start);
     this.#used += start.cost;
+  }
+
+  refund({ at, cost }: Start): void {
+    let left = cost;
+    for (let index = this.#starts.size - 1; index >= 0 && left > 0; index--) {
+      const start = this.#starts.at(index) as Start;
+      if (start.at < at) return;
+      if (start.at > at) continue;
+      const part = Math.min(left, start.cost);
+      // Other windows may have the same object.
+      this.#starts.set(index, { at, cost: start.cost - part });
+      this.#used -= part;
+      left -= part;
+    }
   }
 
   room(time: number): number {
@@ -110,6 +126,11 @@ class Bucket implements Meter {
   record({ at, cost }: Start): void {
     if (this.#lack(at) === 0) [this.#fullAt, this.#taken] = [at, 0];
     this.#taken += cost;
+  }
+
+  /** A bucket that has been full since then has had those tokens back already. */
+  refund({ at, cost }: Start): void {
+    if (this.#fullAt <= at) this.#taken = Math.max(this.#taken - cost, 0);
   }
 
   room(time: number): number {

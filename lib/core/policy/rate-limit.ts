@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { now } from "../../internal/time/clock.js";
 import type { Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
+import type { Charge } from "../task/charges.js";
 import type { TaskRecord } from "../task/record.js";
 import { Allowance } from "./allowance.js";
 import { ChannelPolicy } from "./channel-policy.js";
@@ -29,7 +30,11 @@ export class RateLimit extends ChannelPolicy implements Policy {
       : undefined;
   }
 
-  started({ task }: Attempt): void {
-    this.allowance.record(task.cost, now());
+  started(attempt: Attempt): void {
+    this.allowance.record(attempt.task.cost, attempt.chargeTime());
+  }
+
+  charged(_attempt: Attempt, { cost, at }: Charge): void {
+    this.allowance.record(cost, at);
   }
 }

@@ -1,9 +1,9 @@
 import { show } from "../../api/checks/check.js";
 import { tooCostly, type CheckedTaskOptions } from "../../api/checks/task-options.js";
 import type { ConfigError } from "../../api/errors.js";
-import { now } from "../../internal/time/clock.js";
 import type { Lock, Obstacle, Policy } from "../scheduler/policy.js";
 import type { Attempt } from "../task/attempt.js";
+import type { Charge } from "../task/charges.js";
 import { Stage, type TaskRecord } from "../task/record.js";
 import { ChannelPolicy } from "./channel-policy.js";
 import { KeptTurns } from "./kept-turns.js";
@@ -113,9 +113,16 @@ export class Sharing extends ChannelPolicy implements Policy, Member {
     for (const limit of this.limits) {
       limit.take(attempt, limit.lenderOf(task));
       if (limit.isFull) limit.wakeBorrowers();
-      if (limit.settings.rate.length > 0) limit.allowance.record(task.cost, now());
+      if (limit.settings.rate.length > 0) limit.allowance.record(task.cost, attempt.chargeTime());
     }
     this.#standIn([]);
+  }
+
+  charged(_attempt: Attempt, { cost, at }: Charge): void {
+    for (const limit of this.limits) {
+      limit.allowance.record(cost, at);
+      limit.review();
+    }
   }
 
   released(attempt: Attempt): void {

@@ -1,8 +1,10 @@
 import type { InspectOptions } from "node:util";
+import { weight } from "../../api/checks/check.js";
 import type { Context } from "../../api/task.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { INSPECT, summary } from "../../internal/platform/printing.js";
 import { Attempt, Phase } from "../task/attempt.js";
+import { Charges } from "../task/charges.js";
 import { lateWarning, REPORT_LATE, type HearsLate } from "../task/late-errors.js";
 import { makeOverwritable } from "../task/overwritable.js";
 import type { TaskRecord } from "../task/record.js";
@@ -83,6 +85,22 @@ export class AttemptContext implements Context, HearsLate, Timed, Warns {
         events.announce("progress", task);
         hooks.progressed?.(task);
       }
+      outbox.flush();
+    };
+  }
+
+  get setCost(): (cost: number) => void {
+    const attempt = this.keep();
+    return (cost) => {
+      weight(cost, "cost");
+      const { task, chargedAt: at, phase } = attempt;
+      const extras = attempt.ownExtras();
+      if (extras.steps?.isSuspended) extras.steps.noteStray();
+      if (at === undefined || phase === Phase.Released) return;
+      const { hooks, dispatcher } = schedulerOf(task);
+      extras.charges ??= new Charges({ at, cost: task.cost });
+      for (const change of extras.charges.setTotal(cost)) hooks.charged?.(attempt, change);
+      dispatcher.wake();
       outbox.flush();
     };
   }

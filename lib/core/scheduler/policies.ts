@@ -35,6 +35,7 @@ export class Policies<Host> {
     left: undefined,
     taken: undefined,
     started: undefined,
+    charged: undefined,
     progressed: undefined,
     suspended: undefined,
     handoverRetried: undefined,

@@ -2,6 +2,7 @@ import type { CheckedTaskOptions } from "../../api/checks/task-options.js";
 import type { QueueError } from "../../api/errors.js";
 import type { Explanation } from "../../api/explanation.js";
 import type { Attempt } from "../task/attempt.js";
+import type { Charge } from "../task/charges.js";
 import type { TaskRecord } from "../task/record.js";
 
 /** Why a task can't start now. */
@@ -142,6 +143,8 @@ export interface Policy {
   /** A task became part of an attempt. */
   taken?(task: TaskRecord): void;
   started?(attempt: Attempt, lender: Attempt | undefined): void;
+  /** `ctx.setCost` has changed what the attempt has spent against rates, by this much. */
+  charged?(attempt: Attempt, change: Charge): void;
   progressed?(task: TaskRecord): void;
   /** A task has been suspended, or is now to resume sooner. */
   suspended?(task: TaskRecord): void;

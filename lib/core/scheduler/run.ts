@@ -27,6 +27,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   const attempt = spare === undefined || spare.extras !== undefined ? new Attempt(task) : spare;
   attempt.task = task;
   attempt.phase = Phase.Live;
+  attempt.chargedAt = undefined;
   attempt.noteProgress();
   take(task, attempt);
   scheduler.hooks.fill?.(attempt, shortcut);

@@ -1,6 +1,7 @@
 import { outbox } from "../../internal/events/outbox.js";
 import { now } from "../../internal/time/clock.js";
 import type { Deadline, Deadlines } from "../../internal/time/deadlines.js";
+import type { Charges } from "./charges.js";
 import type { TaskRecord } from "./record.js";
 import type { SlotShare } from "./slot-share.js";
 import type { StepRun } from "./suspension.js";
@@ -42,6 +43,8 @@ class Extras {
   share: SlotShare | undefined = undefined;
   /** Set once its function has used steps. */
   steps: StepRun | undefined = undefined;
+  /** Set once its function has called `setCost`. */
+  charges: Charges | undefined = undefined;
   /** When it first put a task back, so that the items of a batch return together. */
   putBackAt: number | undefined = undefined;
   /** Tells its middleware that its function will never return. */
@@ -63,6 +66,8 @@ export class Attempt {
   phase: Phase = Phase.Live;
   /** That of its start, or of its latest progress. */
   era = 0;
+  /** When its start was counted against rates, if there are any. */
+  chargedAt: number | undefined = undefined;
   extras: Extras | undefined = undefined;
   previous: Attempt | undefined = undefined;
   next: Attempt | undefined = undefined;
@@ -106,6 +111,11 @@ export class Attempt {
       if (extras.aborted !== undefined) extras.controller.abort(extras.aborted.error);
     }
     return extras.controller.signal;
+  }
+
+  /** Every rate counts its start at the same moment, by which a refund finds that. */
+  chargeTime(): number {
+    return (this.chargedAt ??= now());
   }
 
   noteProgress(): void {

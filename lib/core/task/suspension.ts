@@ -40,7 +40,7 @@ const DOINGS = {
 export function explainWait({ reason, name, until }: Wait): Explanation {
   if (reason === "later") {
     const message = "The task waits because a RetryLaterError has put it back.";
-    return { reason: "backoff", message, until: until as number };
+    return { reason: "backoff", message, until };
   }
   const message = `The task waits because ${DOINGS[reason]} step ${JSON.stringify(name)}.`;
   return { reason, message, step: name, ...(until !== undefined && { until }) };

@@ -11,6 +11,10 @@ export class Fifo<Item> {
     return this.#items[this.#head + index];
   }
 
+  set(index: number, item: Item): void {
+    this.#items[this.#head + index] = item;
+  }
+
   push(item: Item): void {
     this.#items.push(item);
   }

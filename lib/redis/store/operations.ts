@@ -191,6 +191,7 @@ export interface Operations {
     Nothing,
   ];
   release: [Run, Nothing];
+  cost: [Run & { cost: number }, Nothing];
   report: [
     Run & Pick<Ending, "timedOut" | "isExcused"> & { attempt?: number; isOfStep?: boolean },
     Nothing,

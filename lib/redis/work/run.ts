@@ -1,4 +1,5 @@
 /** One call of the handler in this process, from the start that Redis has granted to its release. */
+import { weight } from "../../api/checks/check.js";
 import { outputOf } from "../../api/checks/schema.js";
 import type { CancelledError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
@@ -69,6 +70,8 @@ export class Run implements Caller, AttemptBackend {
   #steps: Steps | undefined = undefined;
   #handovers: AbortController | undefined = undefined;
   #isLost = false;
+  /** The latest that `setCost` was given. */
+  #cost = 0;
   /** On the monotonic clock: the first heartbeat since its start or its latest progress. */
   #quietSince: number | undefined = undefined;
   /** Its calls that Redis has yet to answer, and one more until its function has returned. */
@@ -188,6 +191,18 @@ export class Run implements Caller, AttemptBackend {
       task.reportProgress(texts[0]);
       announcer.announce("progress", task, true);
     }
+  }
+
+  setCost(cost: number): void {
+    const { queue, lifetime } = this.#needs;
+    const { task, run } = this.items[0] as Item;
+    this.#cost = weight(cost, "cost");
+    if (this.replay?.isSuspended) this.replay.noteStray();
+    if (this.#unanswered === 0) return;
+    // A call that is sent again after an outage must not undo a later one.
+    const send = (): Promise<unknown> =>
+      queue.ask("cost", { key: task.key, run, cost: this.#cost });
+    lifetime.waitFor(lifetime.persist(send));
   }
 
   noteProgress(): void {

@@ -30,6 +30,9 @@ export function contextFor(attempt: Attempt): ContextFront {
     progress(value) {
       inner.progress(new Packed(values.write(value, "progress")));
     },
+    setCost(cost) {
+      inner.setCost(cost);
+    },
     followUp: (input, options) => addFollowUp(attempt, input, options),
     subtask: (input, options) => addSubtask(attempt, input, options),
     steps: () => replayOf(attempt),

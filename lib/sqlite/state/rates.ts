@@ -4,6 +4,7 @@ import { RateLimit } from "../../core/policy/rate-limit.js";
 import { SharedLimits } from "../../core/policy/shared-limit.js";
 import type { Policy } from "../../core/scheduler/policy.js";
 import type { Attempt } from "../../core/task/attempt.js";
+import type { Charge } from "../../core/task/charges.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { Keeper } from "./keeper.js";
 import { Spending, under } from "./spending.js";
@@ -25,24 +26,25 @@ export class Rates extends Keeper implements Policy {
     groups?.configured();
   }
 
-  started({ task: { group, cost } }: Attempt): void {
-    const { settings, policies, hub } = this.scheduler;
-    const { rate, groupRate, limits } = settings;
+  started(attempt: Attempt): void {
+    const { rate, groupRate, limits } = this.scheduler.settings;
     if (rate.length + limits.length === 0 && !isSet(groupRate)) return;
+    this.charged(attempt, { at: attempt.chargeTime(), cost: attempt.task.cost });
+  }
+
+  charged({ task: { group } }: Attempt, charge: Charge): void {
+    const { settings, policies, hub } = this.scheduler;
     // When the policies that were installed later have counted it too.
     outbox.post(() => {
-      this.#spending.note("", policies.find(RateLimit)?.allowance, cost);
+      this.#spending.note("", policies.find(RateLimit)?.allowance, charge);
       if (group !== undefined) {
-        this.#spending.note(
-          OF_GROUP + group,
-          policies.find(GroupRate)?.allowances.get(group),
-          cost,
-        );
+        const allowance = policies.find(GroupRate)?.allowances.get(group);
+        this.#spending.note(OF_GROUP + group, allowance, charge);
       }
-      for (const name of limits) {
+      for (const name of settings.limits) {
         const { allowance } = hub.shared(SharedLimits).get(name) ?? {};
         if (allowance?.rates.length)
-          new Spending(this.store, "limit", name).note("", allowance, cost);
+          new Spending(this.store, "limit", name).note("", allowance, charge);
       }
     });
   }

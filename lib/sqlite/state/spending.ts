@@ -23,8 +23,8 @@ export class Spending {
     this.#serials = needs.serials;
   }
 
-  /** Call when the allowance has recorded a start. */
-  note(key: string, allowance: Allowance | undefined, cost: number): void {
+  /** Call when the allowance has recorded a start, or a correction of one. */
+  note(key: string, allowance: Allowance | undefined, { at: moment, cost }: Start): void {
     if (allowance === undefined || allowance.rates.length === 0 || cost === 0) return;
     this.#meters.write(key, () => ({
       value: metersOf(allowance),
@@ -32,7 +32,7 @@ export class Spending {
     }));
     const windows = allowance.rates.filter(({ burst }) => burst === undefined);
     if (windows.length === 0) return;
-    const at = toEpoch(now());
+    const at = toEpoch(moment);
     const expiresAt = at + Math.max(...windows.map(({ interval }) => interval));
     this.#starts.add(String(this.#serials.next()), () => ({ value: { key, at, cost }, expiresAt }));
   }
@@ -47,6 +47,7 @@ export class Spending {
       }
       allowances.set(key, allowance);
     }
+    // A refund is a start with a negative cost, which leaves the window with the one that it corrects.
     for (const { key, at, cost } of [...this.#starts.read().values()].sort((a, b) => a.at - b.at)) {
       for (const meter of allowances.get(key)?.meters ?? []) {
         if (meter.rate.burst === undefined) meter.record({ at: fromPast(at), cost });

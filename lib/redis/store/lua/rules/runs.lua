@@ -116,6 +116,7 @@ function runs.release(task)
     group.running = group.running - 1
   end
   task.run, task.worker = nil, nil
+  if task.charges then task.charges = nil end
   if task.leader or task.isSerial then
     task.leader, task.isUncounted, task.isSerial, task.hasSerialGroup = nil, nil, nil, nil
   end

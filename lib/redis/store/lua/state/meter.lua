@@ -28,16 +28,25 @@ end
 -- A cost above the limit, as after the rate was lowered, fits once the window is empty.
 local function inWindow(subject, window, cost, index)
   local oldest = oldestIn(subject, window, index)
-  local left = window.limit - (oldest[1] and (subject.state.spent or 0) - oldest[1] or 0) + SLACK
+  local used = oldest[1] and (subject.state.spent or 0) - oldest[1] or 0
+  if subject.state.refunds then
+    used = math.max(used - require("state.refunds").sum(subject, window), 0)
+  end
+  local left = window.limit - used + SLACK
   if not oldest[1] or cost <= left then return 0, left end
   return math.ceil((oldest[2] - request.micros) / 1000 + window.interval), left
 end
 
 local function microsEach(bucket) return bucket.interval * 1000 / bucket.limit end
 
--- At worst it is empty, also after its rate was changed.
+local function markOf(bucket) return bucket.limit .. " " .. bucket.interval .. " " .. bucket.burst end
+
+-- At worst it is empty, also after its rate was changed. Only an overspend at this rate is a debt.
 local function lackOf(subject, bucket, index)
   local lack = ((subject.state["refilled" .. index] or 0) - request.micros) / microsEach(bucket)
+  if lack > bucket.burst and subject.state["overdrawn" .. index] == markOf(bucket) then
+    return lack
+  end
   return math.min(math.max(lack, 0), bucket.burst)
 end
 
@@ -85,7 +94,9 @@ function meter.spend(subject, cost)
   local longest, refill = 0, 0
   for index, rate in ipairs(subject.rates) do
     if rate.burst then
-      local micros = (lackOf(subject, rate, index) + cost) * microsEach(rate)
+      local lack = lackOf(subject, rate, index)
+      local micros = (lack + cost) * microsEach(rate)
+      if lack == 0 then subject.state["fullAt" .. index] = request.now end
       subject.state["refilled" .. index] = request.micros + micros
       refill = math.max(refill, micros / 1000)
     else
@@ -94,6 +105,28 @@ function meter.spend(subject, cost)
   end
   if longest > 0 then logStart(subject, cost, longest) end
   subject.state.meteredUntil = request.now + math.ceil(math.max(longest, refill)) + 1000
+end
+
+function meter.overspend(subject, cost)
+  for index, rate in ipairs(subject.rates) do
+    if rate.burst then subject.state["overdrawn" .. index] = markOf(rate) end
+  end
+  meter.spend(subject, cost)
+end
+
+-- Takes back a part of what was spent at that time. A bucket that has been full since then has had
+-- those tokens back already.
+function meter.refund(subject, cost, at)
+  local state, isDone = subject.state, {}
+  for index, rate in ipairs(subject.rates) do
+    if rate.burst and (state["fullAt" .. index] or 0) <= at then
+      local lack = math.max(lackOf(subject, rate, index) - cost, 0)
+      state["refilled" .. index] = request.micros + lack * microsEach(rate)
+    elseif not rate.burst and not isDone[rate.interval] then
+      isDone[rate.interval] = true
+      require("state.refunds").add(subject, rate, cost, at)
+    end
+  end
 end
 
 return meter

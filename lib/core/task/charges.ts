@@ -1,0 +1,41 @@
+/** What one start has spent against its rates, which `ctx.setCost` may correct. */
+import { now } from "../../internal/time/clock.js";
+
+/** A cost at a moment on the monotonic clock. A negative one takes back a part of that moment's. */
+export interface Charge {
+  readonly at: number;
+  readonly cost: number;
+}
+
+/**
+ * An overspend counts from now, so it holds later starts back however long the task has run. A
+ * refund comes off the latest charges, each at its own time, so it never outlasts what it refunds.
+ */
+export class Charges {
+  #total: number;
+  readonly #charges: Charge[];
+
+  constructor(start: Charge) {
+    this.#total = start.cost;
+    this.#charges = [start];
+  }
+
+  /** Gives the changes that bring the total to `cost`. */
+  setTotal(cost: number): Charge[] {
+    let change = cost - this.#total;
+    this.#total = cost;
+    if (change > 0) {
+      const charge = { at: now(), cost: change };
+      this.#charges.push(charge);
+      return [charge];
+    }
+    const refunds: Charge[] = [];
+    for (let last; change < 0 && (last = this.#charges.pop());) {
+      const part = Math.max(change, -last.cost);
+      change -= part;
+      refunds.push({ at: last.at, cost: part });
+      if (last.cost + part > 0) this.#charges.push({ at: last.at, cost: last.cost + part });
+    }
+    return refunds;
+  }
+}

@@ -1,0 +1,102 @@
+import { expect } from "chai";
+import { ConfigError } from "channelq";
+import { gate, reasonOf, until } from "../support/index.js";
+import { HOUR, waitsFor } from "./support.js";
+
+const RATES = {
+  window: { limit: 10, interval: HOUR },
+  bucket: { limit: 10, interval: HOUR, burst: 10 },
+};
+
+/** Sets each of the costs that are its data. */
+const spending = (costs, { setCost }) => costs.forEach(setCost);
+
+export function setCost(open) {
+  const OWNERS = {
+    channel: async (rate) => ({ rate }),
+    group: async (rate) => ({ groupRate: rate }),
+    "shared limit": async (rate) => (await open.limit("api", { rate }), { limits: ["api"] }),
+  };
+
+  describe("`ctx.setCost`", () => {
+    for (const [kind, rate] of Object.entries(RATES)) {
+      for (const [owner, optionsFor] of Object.entries(OWNERS)) {
+        it(`refunds a ${owner}'s ${kind} at once, and has later starts wait for an overspend`, async () => {
+          const [refund, end] = [gate(), gate()];
+          const jobs = await open("jobs", {
+            ...(await optionsFor(rate)),
+            concurrency: 2,
+            async handler(cost, { setCost }) {
+              if (cost === 2) await refund.opened;
+              setCost(cost);
+              if (cost === 2) await end.opened;
+            },
+          });
+          const reason = owner === "shared limit" ? "limit" : "rate";
+          await jobs.push(2, { cost: 10, group: "g" });
+          const second = jobs.enqueue(28, { cost: 7, group: "g", id: "b" });
+          await waitsFor(reason, jobs, second);
+          refund.open();
+          await second;
+          const { until } = await waitsFor(reason, jobs, await jobs.push(0, { group: "g" }));
+          // The bucket lacks 30, and gains 10 an hour.
+          const wait = kind === "bucket" ? 2.1 * HOUR : HOUR;
+          expect(until - Date.now()).to.be.within(wait - HOUR / 20, wait + 1000);
+          await jobs.clear();
+          end.open();
+        });
+      }
+
+      it(`counts only its last call against a ${kind}, and leaves the task's own cost`, async () => {
+        const jobs = await open("jobs", {
+          rate: [rate, { ...rate, limit: 11 }],
+          handler: spending,
+        });
+        const task = await jobs.push([9, 30, 0, 4], { cost: 2 });
+        await jobs.onIdle();
+        expect([await jobs.available, task.cost]).to.deep.equal([6, 2]);
+        await jobs.enqueue([3], { cost: 0 });
+        expect(await jobs.available).to.equal(3);
+      });
+    }
+
+    it("ends a refund when its start leaves the window", async () => {
+      const rate = { limit: 10, interval: 30 };
+      const jobs = await open("jobs", { rate, keepFailed: 1, handler: spending });
+      const tasks = await Promise.all(
+        [[0], [], [], []].map(async (costs) => jobs.push(costs, { cost: 10 })),
+      );
+      await until(() => tasks.every(({ state }) => state === "succeeded"));
+      const [, ...times] = tasks.map(({ startedAt }) => startedAt);
+      // A refund that stayed would let two of them start in each window.
+      expect(Math.min(times[1] - times[0], times[2] - times[1])).to.be.at.least(rate.interval / 2);
+    });
+
+    it("corrects the one start of a batch, and holds if the attempt fails", async () => {
+      const jobs = await open("jobs", {
+        rate: RATES.window,
+        batch: { size: 2, wait: Infinity },
+        handler(items, { setCost }) {
+          setCost(items.length * 2);
+          throw new Error("no");
+        },
+      });
+      await Promise.all([reasonOf(jobs.enqueue(1)), reasonOf(jobs.enqueue(2))]);
+      expect(await jobs.available).to.equal(6);
+    });
+
+    it("does nothing without a rate or after the run, and refuses what is no cost", async () => {
+      let late;
+      const handler = (_, { setCost }) => void (late = setCost)(5);
+      await (await open("free", { handler })).enqueue(1);
+      const jobs = await open("jobs", { rate: RATES.window, handler });
+      await jobs.enqueue(1);
+      await jobs.onIdle();
+      late(0);
+      expect(await jobs.worker.available).to.equal(5);
+      for (const cost of [-1, NaN, Infinity, "1", undefined]) {
+        expect(() => late(cost)).to.throw(ConfigError, /"cost" to be a finite number/);
+      }
+    });
+  });
+}
