@@ -17,7 +17,7 @@ import type * as options from "./options.js";
 import type { Failure, FailurePipeOptions, InputOf, PipeTarget } from "./pipe.js";
 import type { Schedule, ScheduleOptions, When } from "./schedule.js";
 import type * as schemas from "./schema.js";
-import type { StepSummary } from "./steps.js";
+import type { Given, InChannel, StepSummary } from "./steps.js";
 import type { Context, Task, TaskPromise } from "./task.js";
 import type { TaskUpdate, WatchOptions } from "./watching.js";
 
@@ -101,12 +101,22 @@ export interface HandlerContext<Data = unknown> extends Omit<Context, "followUp"
     input: Data,
     options?: CommonTaskOptions & { channel?: undefined },
   ): Awaitable<ManagedTask<Data>>;
+  followUp<Other, Result>(
+    this: void,
+    input: Given<Other>,
+    options: CommonTaskOptions & InChannel<Other, Result>,
+  ): Awaitable<ManagedTask<Other, Result>>;
   followUp<Other>(
     this: void,
     input: Other,
     options: CommonTaskOptions & { channel: string },
   ): Awaitable<ManagedTask<Other>>;
   /** Adds a task in another channel, to await. It is cancelled when this one ends. */
+  subtask<Other, Result>(
+    this: void,
+    input: Given<Other>,
+    options: CommonTaskOptions & InChannel<Other, Result>,
+  ): TaskPromise<Result>;
   subtask<Result = unknown>(
     this: void,
     input: unknown,

@@ -27,12 +27,21 @@ export interface WaitOptions {
 /** The options of `ctx.invoke`. A child ends with its parent, so it takes no `signal`. */
 export type InvokeOptions = Omit<TaskOptions, "signal">;
 
-/** A channel of the same manager, whose types `ctx.invoke` takes. */
+/** A channel of the same manager, whose types `ctx.invoke`, `followUp` and `subtask` take. */
 export interface InvokeTarget<Data, Result> {
   /** Its name in its manager. */
   readonly name: string;
   /** Only its types are used. */
   enqueue(data: Data): PromiseLike<Result>;
+}
+
+/** This spells `NoInfer<Data>`, which TypeScript has only from 5.4. */
+export type Given<Data> = [Data][Data extends unknown ? 0 : never];
+
+/** The option of a follow-up or subtask that takes its types from its channel. */
+export interface InChannel<Data, Result> {
+  /** A channel of the same manager. */
+  channel: InvokeTarget<Data, Result>;
 }
 
 /** The calls whose outcomes a task remembers, each under a name that is unique in its run. */
@@ -58,8 +67,7 @@ export interface StepCalls {
     this: void,
     name: string,
     channel: InvokeTarget<Data, Result>,
-    // This spells `NoInfer<Data>`, which TypeScript has only from 5.4.
-    data: [Data][Data extends unknown ? 0 : never],
+    data: Given<Data>,
     options?: InvokeOptions,
   ): Promise<Result>;
   invoke<Result = unknown>(

@@ -1,5 +1,5 @@
 import type { TaskOptions } from "./options.js";
-import type { StepCalls } from "./steps.js";
+import type { Given, InChannel, InvokeTarget, StepCalls } from "./steps.js";
 
 /**
  * A task is `"delayed"` during a delay or backoff, and `"suspended"` while its steps wait for a
@@ -82,6 +82,14 @@ type Elsewhere = TaskOptions & {
   /** The name of an existing channel of the same manager. Default: this task's. */
   channel: string;
 };
+type ForFunctions = TaskOptions & {
+  /** An existing channel of the same manager that takes functions, or its name. */
+  channel:
+    | string
+    | (InvokeTarget<TaskFunction, unknown> & {
+        get(id: string): { data: TaskFunction } | undefined;
+      });
+};
 
 /** What a running attempt is given. Its members work when destructured. */
 export interface Context<Input = unknown> extends StepCalls {
@@ -112,8 +120,13 @@ export interface Context<Input = unknown> extends StepCalls {
   followUp<Result>(
     this: void,
     input: TaskFunction<Result>,
-    options: Elsewhere,
+    options: ForFunctions,
   ): Task<TaskFunction, Awaited<Result>>;
+  followUp<Other, Result>(
+    this: void,
+    input: Given<Other>,
+    options: TaskOptions & InChannel<Other, Result>,
+  ): Task<Other, Result>;
   followUp<Data>(this: void, input: Data, options: Elsewhere): Task<Data>;
 
   /** Adds a task to await. It may borrow this one's slot, and is cancelled when this one ends. */
@@ -126,7 +139,12 @@ export interface Context<Input = unknown> extends StepCalls {
   subtask<Result>(
     this: void,
     input: TaskFunction<Result>,
-    options: Elsewhere,
+    options: ForFunctions,
   ): TaskPromise<Awaited<Result>>;
+  subtask<Other, Result>(
+    this: void,
+    input: Given<Other>,
+    options: TaskOptions & InChannel<Other, Result>,
+  ): TaskPromise<Result>;
   subtask<Result = unknown>(this: void, input: unknown, options: Elsewhere): TaskPromise<Result>;
 }

@@ -2,6 +2,7 @@
 import type { Group, Limit } from "../api/channel.js";
 import type { CommonTaskOptions, EventsOf, HandlerContext, Promised } from "../api/manager.js";
 import type * as core from "../api/options.js";
+import type { Given, InChannel } from "../api/steps.js";
 import type { Task, TaskPromise } from "../api/task.js";
 
 /** A read-only view of one task, which follows it for as long as its channel is open. */
@@ -47,12 +48,22 @@ export interface StoredContext<Data = unknown> extends Omit<
     input: Data,
     options?: StoredTaskOptions & { channel?: undefined },
   ): Promise<StoredTask<Data>>;
+  followUp<Other, Result>(
+    this: void,
+    input: Given<Other>,
+    options: StoredTaskOptions & InChannel<Other, Result>,
+  ): Promise<StoredTask<Other, Result>>;
   followUp<Other>(
     this: void,
     input: Other,
     options: StoredTaskOptions & { channel: string },
   ): Promise<StoredTask<Other>>;
   /** Adds a task to await. A run that is repeated after a crash gets the same one. */
+  subtask<Other, Result>(
+    this: void,
+    input: Given<Other>,
+    options: StoredTaskOptions & InChannel<Other, Result>,
+  ): TaskPromise<Result>;
   subtask<Result = unknown>(
     this: void,
     input: unknown,

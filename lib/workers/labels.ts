@@ -2,14 +2,14 @@
 import { ConfigError } from "../api/errors.js";
 import { cloneError, fromBytes, messageOf, toBytes } from "./cloning.js";
 import { pack, unpack, type Packed } from "./packing.js";
-import type { WorkerContext } from "./types.js";
+import type { CallerContext, WorkerContext } from "./types.js";
 
 export interface Labels extends Omit<WorkerContext, "meta" | "progress" | "setCost"> {
   /** As bytes, or the reason why it can't be cloned. */
   meta: Uint8Array | string | undefined;
 }
 
-export function labelsOf({ id, attempt, name, group, meta }: WorkerContext): Labels {
+export function labelsOf({ id, attempt, name, group, meta }: CallerContext): Labels {
   return { id, attempt, name, group, meta: meta === undefined ? undefined : packMeta(meta) };
 }
 

@@ -27,6 +27,8 @@ export type WorkerContext = Pick<
 >;
 
 /** What the handler needs of the context that a channel gives it. */
-export type CallerContext = WorkerContext & Pick<Context, "signal">;
+export type CallerContext = Omit<WorkerContext, "setCost"> &
+  Pick<Context, "signal"> &
+  Partial<Pick<Context, "setCost">>;
 
 export type WorkerHandler<Data, Result> = (data: Data, context: CallerContext) => Promise<Result>;

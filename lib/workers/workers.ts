@@ -100,7 +100,7 @@ export class Workers implements HandlerResource {
     const onReport = (report: Report): void => {
       if (report.kind === "progress")
         scope.runInAsyncScope(progress, undefined, unpack(report.value));
-      else if (report.kind === "cost") context.setCost(unpack(report.value) as number);
+      else if (report.kind === "cost") context.setCost?.(unpack(report.value) as number);
       else if (report.kind === "signalled") wasSignalled = true;
       else if (report.kind === "loaded") pool.noteLoaded(link);
       else if (report.kind === "unloadable") pool.failLoad(link, unpack(report.value) as Error);

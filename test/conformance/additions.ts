@@ -1,3 +1,4 @@
+import { channelObjects } from "./channel-objects.js";
 import { health } from "./health.js";
 import { middleware } from "./middleware.js";
 import { nonRetryable } from "./non-retryable.js";
@@ -14,6 +15,7 @@ export const ADDITIONS = [
   middleware,
   retryLater,
   setCost,
+  channelObjects,
   times,
   nonRetryable,
   stepsWithChildren,

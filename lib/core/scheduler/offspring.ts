@@ -1,5 +1,6 @@
 /** Checks the calls by which a running task adds others, and ties each new task to its parent. */
-import { fields, string, unexpected } from "../../api/checks/check.js";
+import { fields, unexpected } from "../../api/checks/check.js";
+import { checkTarget } from "../../api/checks/steps.js";
 import {
   checkTaskPairs,
   TASK_CHECKS,
@@ -15,7 +16,7 @@ import type { Scheduler } from "./scheduler.js";
 
 const checkFields = fields<CheckedTaskOptions & { channel?: string }>({
   ...TASK_CHECKS,
-  channel: string,
+  channel: checkTarget,
 });
 
 /** A checked call that has yet to add its task. */

@@ -1,4 +1,5 @@
 import * as check from "../../api/checks/check.js";
+import { checkTarget } from "../../api/checks/steps.js";
 import { cancelled } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
 import { keyOf, type Entry } from "../../core/steps/entries.js";
@@ -140,7 +141,7 @@ export class Children {
       throw check.unexpected("options", "an object", given);
     }
     const { channel = queue.name, ...options } = given as { channel?: unknown };
-    const target = reach(check.string(channel, "channel"));
+    const target = reach(checkTarget(channel));
     const draft = target.callers.draft(input, options, { ...source, parentId: this.#task.id });
     Object.assign(draft.given, {
       parent: `${queue.queue} ${this.#task.key}`,

@@ -1,3 +1,4 @@
+import { checkTarget } from "../../api/checks/steps.js";
 import { ChannelClosedError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
 import { AttemptContext } from "../../core/scheduler/context.js";
@@ -98,10 +99,10 @@ function joinSignalOf(parent: Attempt): AbortSignal {
   return controller.signal;
 }
 
-/** Start-up may not have come to the channel yet. Options that are wrong are refused later. */
+/** Start-up may not have come to the channel yet. Other options that are wrong are refused later. */
 function reachTarget(parent: Attempt, given: unknown): void {
-  const name = (given as { channel?: unknown } | null | undefined)?.channel;
-  if (typeof name === "string") Unopened.of(schedulerOf(parent.task)).reach(name);
+  const target = (given as { channel?: unknown } | null | undefined)?.channel;
+  if (target !== undefined) Unopened.of(schedulerOf(parent.task)).reach(checkTarget(target));
 }
 
 function childOf(parent: Attempt, kind: ChildKind, input: unknown, birth: Birth): FileTask {

@@ -27,5 +27,5 @@ typeOf(memory.onNoneRunning()).is<Promise<void>>();
 memory.configure({ retry: { attempts: 2, when: async () => false } });
 
 // A test may call a worker's function with a context of its own.
-const context: WorkerContext = { id: "1", attempt: 1, progress() {} };
+const context: WorkerContext = { id: "1", attempt: 1, progress() {}, setCost() {} };
 typeOf(context.group).is<string | undefined>();

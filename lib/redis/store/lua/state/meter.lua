@@ -44,10 +44,8 @@ local function markOf(bucket) return bucket.limit .. " " .. bucket.interval .. "
 -- At worst it is empty, also after its rate was changed. Only an overspend at this rate is a debt.
 local function lackOf(subject, bucket, index)
   local lack = ((subject.state["refilled" .. index] or 0) - request.micros) / microsEach(bucket)
-  if lack > bucket.burst and subject.state["overdrawn" .. index] == markOf(bucket) then
-    return lack
-  end
-  return math.min(math.max(lack, 0), bucket.burst)
+  if lack <= bucket.burst then return math.max(lack, 0) end
+  return subject.state["overdrawn" .. index] == markOf(bucket) and lack or bucket.burst
 end
 
 local function inBucket(subject, bucket, cost, index)
