@@ -39,7 +39,7 @@ end
 
 local function microsEach(bucket) return bucket.interval * 1000 / bucket.limit end
 
-local function markOf(bucket) return bucket.limit .. " " .. bucket.interval .. " " .. bucket.burst end
+local function markOf(rate) return rate.limit .. " " .. rate.interval .. " " .. rate.burst end
 
 -- At worst it is empty, also after its rate was changed. Only an overspend at this rate is a debt.
 local function lackOf(subject, bucket, index)
