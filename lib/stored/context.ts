@@ -77,7 +77,7 @@ export class ContextFront implements StoredContext, HearsLate, Timed, Warns {
   }
 
   get subtask(): StoredContext["subtask"] {
-    return this.#backend.subtask.bind(this.#backend) as StoredContext["subtask"];
+    return this.#backend.subtask.bind(this.#backend);
   }
 
   get step(): StepCalls["step"] {
