@@ -23,10 +23,12 @@ export interface WorkerOptions {
 /** The second argument of a worker module's default export. Its `meta` is a copy. */
 export type WorkerContext = Pick<
   Context,
-  "id" | "attempt" | "name" | "group" | "meta" | "progress"
+  "id" | "attempt" | "name" | "group" | "meta" | "progress" | "setCost"
 >;
 
 /** What the handler needs of the context that a channel gives it. */
-export type CallerContext = WorkerContext & Pick<Context, "signal">;
+export type CallerContext = Omit<WorkerContext, "setCost"> &
+  Pick<Context, "signal"> &
+  Partial<Pick<Context, "setCost">>;
 
 export type WorkerHandler<Data, Result> = (data: Data, context: CallerContext) => Promise<Result>;

@@ -27,6 +27,7 @@ export function start(task: TaskRecord, shortcut: Shortcut | undefined): void {
   const attempt = spare === undefined || spare.extras !== undefined ? new Attempt(task) : spare;
   attempt.task = task;
   attempt.phase = Phase.Live;
+  attempt.chargedAt = undefined;
   attempt.noteProgress();
   take(task, attempt);
   scheduler.hooks.fill?.(attempt, shortcut);
@@ -301,5 +302,5 @@ function noteReturn(task: TaskRecord, attempt: Attempt): void {
   if (task.details.unreturned !== attempt) return;
   task.ownDetails().unreturned = undefined;
   if (task.isInBacklog) schedulerOf(task).backlog.review(task);
-  else schedulerOf(task).hooks.gone?.(task);
+  else if (task.suspension === undefined) schedulerOf(task).hooks.gone?.(task);
 }
