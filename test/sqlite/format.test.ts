@@ -188,6 +188,17 @@ describe("a file of format 2 that several processes have had", () => {
     expect(await listed(jobs, "cancelled")).to.eql([]);
   });
 
+  it("runs a task that was put back at its time, as the same attempt", async () => {
+    const attempts = [];
+    file.open().channel("later", { handler: (_, { attempt }) => attempts.push(attempt) });
+    await clock.tick(MINUTE - 1);
+    await rest();
+    expect(attempts).to.eql([]);
+    await clock.tick(1);
+    await rest();
+    expect(attempts).to.eql([1]);
+  });
+
   it("answers a repeated add from its receipt, with an outcome that is only a note", async () => {
     const [{ owner: id, value }] = file.query("SELECT * FROM notes WHERE kind = 'receipts'");
     const [first, , count = 1] = JSON.parse(value).at(-1);
