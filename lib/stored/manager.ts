@@ -9,6 +9,7 @@ import type { Middleware } from "../api/middleware.js";
 import type { Key, LimitOptions, PauseOptions } from "../api/options.js";
 import { CLOSED, judge } from "../core/observe/health.js";
 import { probes } from "../core/observe/probes.js";
+import { isEnd } from "../core/task/ends.js";
 import { INSPECT, summary } from "../internal/platform/printing.js";
 import { markHandled } from "../internal/platform/promises.js";
 import { now } from "../internal/time/clock.js";
@@ -34,7 +35,7 @@ export function managerIsClosed(): QueueError {
 /** A live task comes before any that has ended. */
 function recency(task: StoredTask | undefined): number {
   if (task === undefined) return -Infinity;
-  return ["succeeded", "failed", "cancelled"].includes(task.state) ? (task.addedAt ?? 0) : Infinity;
+  return isEnd(task.state) ? (task.addedAt ?? 0) : Infinity;
 }
 
 /** The verbs of a manager whose tasks are stored. Except for `health` and those that take an id, they are about the channels that it has opened. */

@@ -1,10 +1,11 @@
 /** Kills the service twice in the middle of one job, and checks what the outside services got. */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Terminal } from "../../link-checker/terminal.js";
+import type { Child } from "../../webhooks/demo/spawn.js";
 import { describeHome, type Home } from "../../webhooks/manager.js";
 import { type Received, startMocks } from "../mocks.js";
 import { audit } from "./audit.js";
-import { type Child, startChild } from "./child.js";
+import { startChild } from "./child.js";
 
 const PAGES = 50;
 const KILL_AT_PAGE = 20;

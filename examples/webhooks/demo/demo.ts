@@ -4,8 +4,9 @@ import type { Terminal } from "../../link-checker/terminal.js";
 import { CUSTOMERS, planOf } from "../customers.js";
 import { describeHome, type Home } from "../manager.js";
 import { startReceiver } from "../receiver.js";
-import { type Child, startChild } from "./child.js";
+import { startChild } from "./child.js";
 import { judge, Ledger } from "./ledger.js";
+import type { Child } from "./spawn.js";
 
 /** Each customer posts as many events as its plan delivers in this many seconds. */
 const SECONDS_OF_WORK = 3;

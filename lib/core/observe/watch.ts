@@ -6,6 +6,7 @@ import type { TaskUpdate, WatchOptions } from "../../api/watching.js";
 import { defer } from "../../internal/platform/promises.js";
 import { unwatchSignal, watchSignal } from "../../internal/platform/signals.js";
 import type { OnChange } from "../policy/watchers.js";
+import { isEnd } from "../task/ends.js";
 
 export interface Watched<Task extends TaskUpdate> {
   readonly subject: Subject;
@@ -21,10 +22,6 @@ const DONE = { done: true, value: undefined } as const;
 
 function updateOf({ state, progress, attempt, result, error }: TaskUpdate): TaskUpdate {
   return { state, progress, attempt, result, error };
-}
-
-function hasEnded({ state }: TaskUpdate): boolean {
-  return state === "succeeded" || state === "failed" || state === "cancelled";
 }
 
 function differs(task: TaskUpdate, { state, attempt, progress }: TaskUpdate): boolean {
@@ -63,7 +60,7 @@ export class Watch<Task extends TaskUpdate> implements AsyncIterableIterator<Tas
   next(): Promise<IteratorResult<TaskUpdate, undefined>> {
     const answer = this.#turn.then(async () => {
       const value = (this.#last = await this.#read());
-      if (value === undefined || hasEnded(value)) this.#finish();
+      if (value === undefined || isEnd(value.state)) this.#finish();
       return value === undefined ? DONE : { done: false as const, value };
     });
     this.#turn = answer.catch(this.#finish.bind(this));

@@ -1,5 +1,6 @@
 import type { StepSummary } from "../../api/steps.js";
 import type { Task } from "../../api/task.js";
+import { isEnd } from "../task/ends.js";
 import { isNamed, rejects, valueOf, type Entry, type LedgerData } from "./entries.js";
 import { Ledger } from "./ledger.js";
 
@@ -20,7 +21,7 @@ export function summarize(data: LedgerData, state: Task["state"], time: number):
 }
 
 function stateOfUnended({ kind, dueAt }: Entry, ofTask: Task["state"]): StepSummary["state"] {
-  if (["succeeded", "failed", "cancelled"].includes(ofTask)) return "cancelled";
+  if (isEnd(ofTask)) return "cancelled";
   if (kind !== "step") return "waiting";
   if (dueAt !== undefined) return "delayed";
   return ofTask === "running" ? "running" : "waiting";

@@ -1,12 +1,11 @@
 import type { EventName } from "../../api/events.js";
+import { END_EVENTS } from "../../core/task/ends.js";
 import type { Observers } from "../../core/task/observers.js";
 import { unheardFailure } from "../../stored/failures.js";
 import { CONSTANTS, type TaskRecord } from "../store/format.js";
 import type { Queue } from "../store/queue.js";
 import type { Events } from "./events.js";
 import type { Mirror } from "./mirror.js";
-
-const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
 
 /** A change to a task. "look" and "missed" bring all of its values. */
 export interface Notice {
@@ -58,7 +57,7 @@ export class Announcer {
   /** Has Redis tell again of this process's tasks that ended while it missed frames. */
   async recall(from: string, upTo: string): Promise<void> {
     const { queue, events } = this.#needs;
-    for (const [state, event] of Object.entries(OUTCOMES)) {
+    for (const [state, event] of Object.entries(END_EVENTS)) {
       let after = events.hears(event) || events.hears("done") ? from : undefined;
       while (after !== undefined) ({ after } = await queue.ask("missed", { state, after, upTo }));
     }
@@ -82,6 +81,6 @@ export class Announcer {
       return [event];
     const cause: EventName[] = record.timedOut === true ? ["timeout"] : [];
     if (event === "retry") return [...cause, event];
-    return [...cause, OUTCOMES[record.state as keyof typeof OUTCOMES], "done"];
+    return [...cause, END_EVENTS[record.state as keyof typeof END_EVENTS], "done"];
   }
 }

@@ -12,6 +12,7 @@ import type { Task, TaskPromise } from "../../api/task.js";
 import type { Inlet } from "../../core/flow/inlet.js";
 import { Pipes } from "../../core/flow/pipes.js";
 import { stepsOf } from "../../core/steps/local/verbs.js";
+import { isEnd } from "../../core/task/ends.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { INSPECT } from "../../internal/platform/printing.js";
 import { rejection } from "../../internal/platform/promises.js";
@@ -20,7 +21,6 @@ import { needsHandler, refuseRetryFunctions } from "../../stored/checks.js";
 import type { StoredTask } from "../../stored/types.js";
 import { Suspects } from "../state/suspects.js";
 import { asStored } from "../tasks/record.js";
-import { ENDED_STATES } from "../tasks/rows.js";
 import { enqueue, push, relayResults } from "./adding.js";
 import { allowingLateAdds, Closing } from "./closing.js";
 import type { Ended } from "./ended.js";
@@ -138,7 +138,7 @@ export class FileChannel implements ChannelSide {
   list(query: Query): Promise<Page<StoredTask>> {
     const { inner, ended } = this.parts;
     return this.parts.read(() => {
-      if (ENDED_STATES.some((state) => state === query.state)) return ended.page(query);
+      if (isEnd(query.state)) return ended.page(query);
       const { tasks, next } = inner.list(query);
       return { tasks: tasks.map(viewOf), next };
     });

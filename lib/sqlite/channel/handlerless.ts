@@ -1,10 +1,10 @@
-import { scheduler as realTime } from "node:timers/promises";
 import type { Settings } from "../../api/checks/channel-options.js";
 import { optionsInForce } from "../../api/checks/in-force.js";
 import { ChannelClosedError, ConfigError } from "../../api/errors.js";
 import type { TaskPromise } from "../../api/task.js";
 import type { Calm, ChannelBackend } from "../../stored/backend.js";
 import type { StoredTask } from "../../stored/types.js";
+import { quietPause } from "../journal/next-turn.js";
 import { FileChannel } from "./channel.js";
 
 /** Milliseconds between looks at whether a full channel has room. */
@@ -66,7 +66,7 @@ export class HandlerlessChannel extends FileChannel {
   async #untilRoom(): Promise<void> {
     const { scheduler, inner } = this.parts;
     while (!this.isClosed && inner.size >= this.#limited.capacity) {
-      await realTime.wait(ROOM_PAUSE, { ref: false } as object);
+      await quietPause(ROOM_PAUSE);
     }
     if (scheduler.closure === "closed") throw new ChannelClosedError(this.name);
   }

@@ -1,5 +1,4 @@
 import { existsSync } from "node:fs";
-import { scheduler as realTime } from "node:timers/promises";
 import { EventEmitter } from "eventemitter3";
 import type { Settings } from "../../api/checks/channel-options.js";
 import { ChannelClosedError } from "../../api/errors.js";
@@ -14,8 +13,9 @@ import { managerIsClosed } from "../../stored/manager.js";
 import type { Batch, Progress } from "../../stored/receiver.js";
 import { FileChannel } from "../channel/channel.js";
 import type { ManagerSide } from "../channel/side.js";
+import { quietPause } from "../journal/next-turn.js";
 import { GUEST } from "../options/checks.js";
-import { isAboutChannel } from "../serving/peer.js";
+import { hearsTasks } from "../serving/peer.js";
 import type { Hearing, ToOwner } from "../wire/messages.js";
 import { remoteAdmin } from "./admin.js";
 import { CatchingUp } from "./catching-up.js";
@@ -63,7 +63,7 @@ export class Forwarder implements ManagerSide {
       ...{ path: settings.path, requestTimeout: settings.requestTimeout, deadlines, mirrors },
       introduce: this.#introduce.bind(this),
       resume: () => {
-        this.#catchingUp.recall(!this.#hears().events.every(isAboutChannel));
+        this.#catchingUp.recall(hearsTasks(this.#hears()));
       },
       preface: this.#newHearing.bind(this),
       noteEnd: (endSerial) => {
@@ -222,7 +222,7 @@ export class Forwarder implements ManagerSide {
 
   async #watchListeners(): Promise<void> {
     while (!this.#isClosed) {
-      await realTime.wait(HEARING_PAUSE, { ref: false } as object);
+      await quietPause(HEARING_PAUSE);
       this.link.wake();
     }
   }

@@ -14,6 +14,7 @@ import type { StepSummary } from "../../api/steps.js";
 import type { TaskPromise } from "../../api/task.js";
 import type { Inlet } from "../../core/flow/inlet.js";
 import { withId } from "../../core/task/callers.js";
+import { isEnd } from "../../core/task/ends.js";
 import { encodeThrown } from "../../core/values/thrown.js";
 import { INSPECT, summary } from "../../internal/platform/printing.js";
 import { rejection } from "../../internal/platform/promises.js";
@@ -23,7 +24,6 @@ import { rejectInvalid, rejectInvalidTask } from "../../stored/invalid.js";
 import type { StoredTask } from "../../stored/types.js";
 import { FileChannel } from "../channel/channel.js";
 import type { ChannelSide, Marks } from "../channel/side.js";
-import { ENDED_STATES } from "../tasks/rows.js";
 import { remoteGroup, remoteInlet, remoteMarks } from "./controls.js";
 import type { Answer, Arguments, Verb } from "./link.js";
 import type { RemoteParts } from "./parts.js";
@@ -115,8 +115,7 @@ export class RemoteChannel implements ChannelSide {
   list(query: Query): Promise<Page<StoredTask>> {
     // The owner knows each state's own shape, but a mistake should throw at the call.
     partsOf(query, /^[\d_.e+-]+$/);
-    const hasEnded = ENDED_STATES.some((state) => state === query.state);
-    return hasEnded ? this.#listEnded(query) : this.#ask("list", query);
+    return isEnd(query.state) ? this.#listEnded(query) : this.#ask("list", query);
   }
 
   waiting(): Promise<StoredTask[]> {

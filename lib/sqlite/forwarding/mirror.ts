@@ -5,7 +5,8 @@ import { decodeThrown } from "../../core/values/thrown.js";
 import { TaskView, type TaskFacts } from "../../stored/task.js";
 import type { StoredTask } from "../../stored/types.js";
 import { Packed, type Payload } from "../tasks/record.js";
-import type { Snapshot, Texts } from "../wire/messages.js";
+import type { Snapshot } from "../wire/messages.js";
+import { payloadFrom } from "../wire/snapshots.js";
 
 /** What a mirror needs of its manager. */
 export interface Home {
@@ -28,10 +29,6 @@ const COPIED = [
   ...(["id", "channel", "name", "group", "unique", "stack", "dueAt", "parentId"] as const),
   ...(["state", "addedAt", "startedAt", "endedAt"] as const),
 ];
-
-export function payloadFrom([data, meta]: Texts): Payload {
-  return { data: new Packed(data), meta: new Packed(meta) };
-}
 
 /** A task that another process has, as that process last told of it. */
 export class Mirror implements TaskFacts {

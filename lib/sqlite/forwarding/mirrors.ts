@@ -1,14 +1,15 @@
 import { about, QueueError } from "../../api/errors.js";
 import type { EventName } from "../../api/events.js";
 import type { OnChange } from "../../core/policy/watchers.js";
+import { END_EVENTS } from "../../core/task/ends.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { KeepAlive } from "../../internal/platform/keep-alive.js";
 import type { Payload } from "../tasks/record.js";
 import type { Snapshot } from "../wire/messages.js";
-import { Mirror, payloadFrom, type Caller, type Home } from "./mirror.js";
+import { payloadFrom } from "../wire/snapshots.js";
+import { Mirror, type Caller, type Home } from "./mirror.js";
 
 const FIRST_SWEEP = 4096;
-const OUTCOMES = { succeeded: "success", failed: "failure", cancelled: "cancel" } as const;
 
 interface Needs {
   readonly cancel: Home["cancel"];
@@ -78,7 +79,7 @@ export class Mirrors implements Home {
     const { serial } = task.snapshot;
     if (this.announcedEnds?.has(serial)) return;
     this.announcedEnds?.add(serial);
-    this.#needs.announce(OUTCOMES[task.state as keyof typeof OUTCOMES], task);
+    this.#needs.announce(END_EVENTS[task.state as keyof typeof END_EVENTS], task);
     this.#needs.announce("done", task);
   }
 

@@ -4,3 +4,8 @@ import { scheduler } from "node:timers/promises";
 export function nextTurn(): Promise<void> {
   return scheduler.yield();
 }
+
+/** A pause that no fake clock holds back either, and that doesn't keep the process alive. */
+export function quietPause(milliseconds: number): Promise<void> {
+  return scheduler.wait(milliseconds, { ref: false } as object);
+}

@@ -9,18 +9,19 @@ import { STORED_DEFAULTS } from "../../stored/defaults.js";
 import { withLimits } from "../../stored/task-limits.js";
 import type { FileChannel } from "../channel/channel.js";
 import { ForwardedInput, LATE_ADD } from "../channel/packing.js";
-import { asStored, Packed, type FileTask } from "../tasks/record.js";
+import { asStored, type FileTask } from "../tasks/record.js";
 import type { Extras, Texts } from "../wire/messages.js";
+import { payloadFrom } from "../wire/snapshots.js";
 
 /** Gives the task that was made or joined. The caller flushes. */
 export function addFor(
   adder: string,
   channel: FileChannel,
-  [data, meta]: Texts,
+  texts: Texts,
   extras: Extras | undefined,
 ): FileTask {
   const { scheduler, store } = channel.parts;
-  const input = new ForwardedInput({ data: new Packed(data), meta: new Packed(meta) }, adder);
+  const input = new ForwardedInput(payloadFrom(texts), adder);
   return channel.withinLimits(() => {
     const options = extras && optionsIn(extras, channel);
     const { lastSerial } = scheduler.registry;

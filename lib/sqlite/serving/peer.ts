@@ -20,6 +20,10 @@ export function isAboutChannel(event: EventName): boolean {
   return ABOUT_CHANNELS.includes(event);
 }
 
+export function hearsTasks({ events }: Hearing): boolean {
+  return !events.every(isAboutChannel);
+}
+
 /** What the owner knows of one other process. */
 export class Peer {
   /** The channels that it has opened, each with whether it has the handler. */
@@ -40,7 +44,7 @@ export class Peer {
   ) {}
 
   get hearsTasks(): boolean {
-    return !this.hearing.events.every(isAboutChannel);
+    return hearsTasks(this.hearing);
   }
 
   hasAdded({ serial, course }: FileTask): boolean {

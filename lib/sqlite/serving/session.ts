@@ -1,10 +1,10 @@
-import { scheduler as realTime } from "node:timers/promises";
 import { QueueError } from "../../api/errors.js";
 import { encodeThrown } from "../../core/values/thrown.js";
 import { outbox } from "../../internal/events/outbox.js";
 import { checkName } from "../../stored/checks.js";
 import { TaskView } from "../../stored/task.js";
 import type { FileBackend } from "../backend.js";
+import { quietPause } from "../journal/next-turn.js";
 import { FileTask } from "../tasks/record.js";
 import type { AddAnswer, Extras, Texts } from "../wire/messages.js";
 import { snapshotOf } from "../wire/snapshots.js";
@@ -131,7 +131,7 @@ export class Session {
           return;
         }
       }
-      await realTime.wait(RETRY_PAUSE, { ref: false } as object);
+      await quietPause(RETRY_PAUSE);
     }
   }
 

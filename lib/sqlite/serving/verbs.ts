@@ -7,6 +7,7 @@ import { checkQuery, checkRerunOptions, type Query } from "../../api/checks/list
 import { checkTaskFields } from "../../api/checks/task-options.js";
 import type { Page, RerunOptions } from "../../api/listing.js";
 import type { Admin, ChannelAdmin } from "../../core/observe/admin.js";
+import { isEnd } from "../../core/task/ends.js";
 import { decodeThrown } from "../../core/values/thrown.js";
 import type { Calm, GroupBackend, LimitBackend } from "../../stored/backend.js";
 import { checkId, checkName } from "../../stored/checks.js";
@@ -18,7 +19,6 @@ import { FileLimits } from "../channel/limits.js";
 import type { Template } from "../channel/side.js";
 import { Suspects } from "../state/suspects.js";
 import type { FileTask } from "../tasks/record.js";
-import { ENDED_STATES } from "../tasks/rows.js";
 import { TASKS_AT_ONCE } from "../wire/messages.js";
 import { findTask } from "./finder.js";
 import { Interest, type Peer } from "./peer.js";
@@ -167,7 +167,7 @@ export const VERBS = {
   // A view would load its payload, so these two give live tasks as they are.
   list(call: Call, name: string, given: Query): Promise<Page<StoredTask>> {
     const [channel, query] = [channelOf(call, name), checkQuery(given)];
-    if (ENDED_STATES.some((state) => state === query.state)) return channel.list(query);
+    if (isEnd(query.state)) return channel.list(query);
     return channel.parts.read(() => channel.parts.inner.list(query) as Page<never>);
   },
   waiting(call: Call, name: string): Promise<StoredTask[]> {

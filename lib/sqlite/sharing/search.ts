@@ -3,8 +3,8 @@
  * the system ends a lock with its process, so there is no vote and no lease.
  */
 import type { Socket } from "node:net";
-import { scheduler as realTime } from "node:timers/promises";
 import type { Link } from "../forwarding/link.js";
+import { quietPause } from "../journal/next-turn.js";
 import { SocketLine } from "../wire/line.js";
 import { addressOf, connectTo } from "../wire/socket.js";
 
@@ -41,8 +41,7 @@ export async function followOwners(seeker: Seeker): Promise<void> {
       }
     }
     const pause = tries < EAGER_TRIES && !link.hasFault ? PAUSE : LONG_PAUSE;
-    // No fake clock holds this wait back, and it doesn't keep the process alive.
-    await realTime.wait(pause * (1 + Math.random()), { ref: false } as object);
+    await quietPause(pause * (1 + Math.random()));
   }
 }
 

@@ -1,5 +1,6 @@
 import { encodeThrown } from "../../core/values/thrown.js";
 import type { FileTask, Packed, Payload } from "../tasks/record.js";
+import { payloadIn } from "../tasks/rows.js";
 import type { Snapshot, Texts } from "./messages.js";
 
 export function snapshotOf(task: FileTask, hasPayload: boolean): Snapshot {
@@ -36,4 +37,8 @@ export function snapshotOf(task: FileTask, hasPayload: boolean): Snapshot {
 
 export function textsOf({ data, meta }: Payload): Texts {
   return [data.text ?? null, meta.text ?? null];
+}
+
+export function payloadFrom([data, meta]: Texts): Payload {
+  return payloadIn({ data, meta });
 }
