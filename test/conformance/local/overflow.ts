@@ -2,7 +2,7 @@ import { expect } from "chai";
 import { CancelledError, ChannelFullError, Mailbox } from "channelq";
 import { echo, range, reasonOf, until } from "../../support/index.js";
 import { listed } from "../../support/pages.js";
-import { pushInGroups, waitsFor } from "../support.js";
+import { held, pushInGroups, waitsFor } from "../support.js";
 
 export function overflow(open) {
   describe('an `overflow` of `"drop-oldest"`', () => {
@@ -56,9 +56,13 @@ export function overflow(open) {
       const got = [];
       const handler = (n) => got.push(n);
       const target = await open("target", { capacity: 1, paused: true, handler });
-      const source = await open("source", { concurrency: 4, handler: async (n) => n });
+      // A result that came before the last start would fill the target, and hold that start back.
+      const work = held();
+      const source = await open("source", { concurrency: 4, handler: work.handler });
       source.pipe(target);
       await Promise.all(range(4).map((n) => source.push(n)));
+      await work.starts(...range(4));
+      work.end(...range(4));
       await until(async () => (await source.stats()).succeeded === 4);
       await target.resume();
       await source.manager.onIdle();
